@@ -1,0 +1,57 @@
+"""Compensated feedback for two-player linear-quadratic games with a lagging actuator.
+
+The names in `__all__` are the public API; see docs/python.md. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cfcontroller.errors import InputError, RigFault
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from cfcontroller.analysis.simulate import simulate
+    from cfcontroller.config import Config, example_config, load_config, make_config
+    from cfcontroller.control.controller import Controller
+    from cfcontroller.plan import Plan, make_plan
+    from cfcontroller.plan.file import load_plan, save_plan
+
+# Loaded on first use, so that the command line can limit BLAS threads before numpy starts.
+_HOMES = {
+    "Config": "config",
+    "example_config": "config",
+    "load_config": "config",
+    "make_config": "config",
+    "Plan": "plan",
+    "make_plan": "plan",
+    "load_plan": "plan.file",
+    "save_plan": "plan.file",
+    "Controller": "control.controller",
+    "simulate": "analysis.simulate",
+}
+
+__all__ = [
+    "Config",
+    "Controller",
+    "InputError",
+    "Plan",
+    "RigFault",
+    "example_config",
+    "load_config",
+    "load_plan",
+    "make_config",
+    "make_plan",
+    "save_plan",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cfcontroller' has no attribute {name!r}")
+    return getattr(import_module(f"cfcontroller.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

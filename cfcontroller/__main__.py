@@ -1,0 +1,3 @@
+from cfcontroller.cli import main
+
+main()

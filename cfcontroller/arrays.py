@@ -1,0 +1,18 @@
+"""The array type used throughout."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def frozen(array: Array) -> Array:
+    """A read-only, C-ordered copy: one memory layout keeps products bit-identical in replay."""
+    copy = np.array(array, dtype=np.float64, order="C")
+    copy.setflags(write=False)
+    return copy
+
+
+def transposed(array: Array) -> Array:
+    """The transpose of a matrix, or of each matrix in a stack."""
+    return array.swapaxes(-1, -2)

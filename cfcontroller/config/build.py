@@ -1,0 +1,166 @@
+"""The checked configuration that the rest of the product reads."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfcontroller.arrays import Array, frozen
+from cfcontroller.config import plant as plant_table
+from cfcontroller.config.keys import checked, plain, wrong
+from cfcontroller.config.schema import Player1Table, Settings
+from cfcontroller.config.values import vector, weight
+from cfcontroller.errors import InputError
+from cfcontroller.game.model import Game, Plant, Weights
+from cfcontroller.game.plant import Carts, discretize
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Config:
+    """Made by `load_config`, `make_config` or `example_config`."""
+
+    source: str
+    settings: Settings
+    game: Game
+    carts: Carts | None
+    continuous: Plant | None
+    measured: tuple[int, ...]
+    noise: Array
+    state_limit: Array  # inf where there is none
+    timeout: float
+    x0: Array | None
+    folder: Path  # what relative paths in the settings start from
+
+    def __repr__(self) -> str:
+        return f"<Config {self.source}: {self.game.n} states, horizon {self.settings.horizon}>"
+
+    @property
+    def timeout_periods(self) -> int:
+        return min(self.periods(self.timeout, math.floor), 0xFFFF)
+
+    @property
+    def host_runs_player2(self) -> bool:
+        return self.settings.control.player2 == "host"
+
+    @property
+    def exact_state(self) -> bool:
+        """Whether y is x itself, with no noise."""
+        return self.measured == tuple(range(self.game.n)) and not self.noise.any()
+
+    @property
+    def exact_sensors(self) -> bool:
+        """Whether a whole sample gives [x; u2] with no need to estimate."""
+        sensors = self.settings.sensors
+        return self.exact_state and sensors.telemetry and not sensors.telemetry_noise
+
+    @property
+    def state_names(self) -> list[str]:
+        return ["p1", "v1", "p2", "v2"] if self.carts else [f"x{i}" for i in range(self.game.n)]
+
+    def periods(self, seconds: float, whole: Any = math.ceil) -> int:
+        """Seconds as whole periods; 0.6 / 0.015 counts as 40 despite rounding."""
+        return int(whole(round(seconds / self.game.period, 6)))
+
+    def initial_state(self) -> Array:
+        if self.x0 is None:
+            raise InputError(
+                f"{self.source}: simulation.x0: missing; expected the {self.game.n} numbers "
+                "of the state to start from"
+            )
+        return self.x0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings with defaults filled in and any model file inline."""
+        return self.settings.model_dump(exclude_none=True)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Config":
+        """A copy with other values: `config.changed({"player2.tau": 0.4})`."""
+        settings = self.to_dict()
+        for key, value in changes.items():
+            table, _, name = key.strip().lower().rpartition(".")
+            if table and not isinstance(settings.setdefault(table, {}), dict):
+                raise InputError(f"{self.source}: {key}: {table} is not a table")
+            (settings[table] if table else settings)[name] = value
+        return make_config(settings, source=self.source, folder=self.folder)
+
+
+def make_config(
+    settings: Mapping[str, Any], *, source: str = "settings", folder: Path = Path()
+) -> Config:
+    """Check a dictionary with the keys of the configuration file. Arrays may be numpy's."""
+    try:
+        if not isinstance(settings, Mapping):
+            raise wrong("settings", "a dictionary of tables", settings)
+        with np.errstate(all="ignore"):
+            return _build(checked(plain(settings)), source, folder)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _build(settings: Settings, source: str, folder: Path) -> Config:
+    table = plant_table.without_file(settings.plant, folder)
+    settings = settings.model_copy(update={"plant": table})
+    carts = plant_table.carts(table)
+    given = carts.plant() if carts else plant_table.matrices(table)
+    continuous = None if table.time == "discrete" else given
+    plant = discretize(given, settings.period, table.discretization) if continuous else given
+    if not all(np.isfinite(M).all() for M in (plant.A, plant.B1, plant.B2)):
+        raise InputError("plant: it overflows within one period; check the values and their units")
+    n = len(plant.A)
+    game = Game(
+        frozen(plant.A),
+        frozen(plant.B1),
+        frozen(plant.B2),
+        _weights("player1", settings.player1, plant.B1),
+        _weights("player2", settings.player2, plant.B2),
+        settings.period,
+        None if settings.horizon == "infinite" else settings.horizon,
+        settings.player2.tau,
+    )
+    if settings.link.serial and settings.link.zmq:
+        raise InputError("link: expected either serial or zmq, found both")
+    measured = _measured(settings.sensors.measure, n, carts)
+    limit, x0 = settings.limits.state, settings.simulation.x0
+    return Config(
+        source,
+        settings,
+        game,
+        carts,
+        continuous,
+        measured,
+        vector("sensors.noise", settings.sensors.noise, len(measured), sign="0 or more"),
+        vector("limits.state", math.inf if limit is None else limit, n, sign="above 0", infinite=True),
+        _timeout(settings),
+        None if x0 is None else vector("simulation.x0", x0, n, single=False),
+        folder,
+    )
+
+
+def _weights(name: str, table: Player1Table, B: Array) -> Weights:
+    n, m = B.shape
+    Q = weight(f"{name}.q", table.q, n)
+    QN = Q if table.qn is None else weight(f"{name}.qn", table.qn, n)
+    return Weights(Q, weight(f"{name}.r", table.r, m, definite=True), QN)
+
+
+def _measured(measure: str | list[int], n: int, carts: Carts | None) -> tuple[int, ...]:
+    if measure == "state":
+        return tuple(range(n))
+    if measure == "positions" and carts:
+        return (0, 2)
+    if isinstance(measure, list) and 0 < len(measure) == len(set(measure) & set(range(n))):
+        return tuple(measure)
+    expected = f'different state indices from 0 to {n - 1} ("positions" is for the two carts)'
+    raise wrong("sensors.measure", expected, measure)
+
+
+def _timeout(settings: Settings) -> float:
+    timeout, shortest = settings.limits.timeout, 2 * settings.period
+    if timeout is None:
+        return max(0.1, 3 * settings.period)
+    if timeout < shortest:
+        raise wrong("limits.timeout", f"at least two periods ({shortest:g} s)", timeout)
+    return timeout

@@ -1,0 +1,111 @@
+"""The keys of a configuration, their types and defaults. Keys arrive in lower case."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+LAWS = ("cf", "cf-slow", "ref")
+MAX_STATES = 64
+MAX_INPUTS = 8
+MAX_HORIZON = 100_000
+MAX_LOOKAHEAD = 16
+
+Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+
+
+class Table(BaseModel):
+    """A field's description is what an error message says was expected.
+
+    Arrays are `Any` here: their shapes depend on the plant, and `values` checks them.
+    """
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+
+class PlantTable(Table):
+    mass: Any = None
+    spring: Any = None
+    damper: Any = None
+    wall_spring: Any = None
+    friction: Any = None
+    a: Any = None
+    b1: Any = None
+    b2: Any = None
+    file: str | None = Field(None, description="the name of a .mat or .npz file, in quotes")
+    time: Annotated[Literal["continuous", "discrete"] | None, Word] = Field(
+        None, description='"continuous" or "discrete"'
+    )
+    discretization: Annotated[Literal["zoh", "euler"], Word] = Field(
+        "zoh", description='"zoh" or "euler"'
+    )
+
+
+class Player1Table(Table):
+    q: Any = Field(description="the state weight: a number, a diagonal or a matrix")
+    r: Any = Field(description="the force weight: a number, a diagonal or a matrix")
+    qn: Any = None
+
+
+class Player2Table(Player1Table):
+    tau: Positive = Field(description="the actuator's time constant in seconds, above 0")
+    start: Annotated[Literal["rest", "nash"], Word] = Field("rest", description='"rest" or "nash"')
+
+
+class ControlTable(Table):
+    law: Annotated[Literal["cf", "cf-slow", "ref"], Word] = Field(
+        "cf", description='"cf", "cf-slow" or "ref"'
+    )
+    lookahead: int = Field(
+        7, ge=1, le=MAX_LOOKAHEAD, description=f"a whole number from 1 to {MAX_LOOKAHEAD}"
+    )
+    player2: Annotated[Literal["rig", "host"], Word] = Field("rig", description='"rig" or "host"')
+    adapt_lag: bool = Field(False, description="true or false")
+
+
+class SensorsTable(Table):
+    measure: Annotated[Literal["state", "positions"] | list[int], Word] = Field(
+        "state", description='"state", "positions" or a list of state indices counted from 0'
+    )
+    noise: Any = 0.0
+    telemetry: bool = Field(True, description="true or false")
+    telemetry_noise: float = Field(
+        0.0, ge=0, le=1e12, description="a standard deviation in newtons, 0 or more"
+    )
+    disturbance: Positive = Field(0.1, description="a standard deviation in newtons, above 0")
+
+
+class LimitsTable(Table):
+    force: Positive = Field(description="the largest force in newtons, above 0")
+    state: Any = None
+    timeout: float | None = Field(None, gt=0, le=600, description="seconds, above 0 and up to 600")
+
+
+class SimulationTable(Table):
+    x0: Any = None
+    duration: Positive = Field(10.0, description="seconds, above 0")
+
+
+class LinkTable(Table):
+    serial: str | None = Field(None, description="a device or a pyserial URL, in quotes")
+    baud: int = Field(115200, gt=0, le=100_000_000, description="a whole number such as 115200")
+    zmq: list[str] | None = Field(
+        None, min_length=2, max_length=2, description="two endpoints: [state, command]"
+    )
+    telemetry: str | None = Field(None, description="a serial port or a ZeroMQ endpoint")
+    keys: str | None = Field(None, description="the folder that `cfcontroller keygen` wrote")
+
+
+class Settings(Table):
+    period: float = Field(0.015, ge=1e-4, le=60, description="seconds, from 0.0001 to 60")
+    horizon: Annotated[Annotated[int, Field(ge=1, le=MAX_HORIZON)] | Literal["infinite"], Word] = (
+        Field(description=f'a whole number of steps from 1 to {MAX_HORIZON:,}, or "infinite"')
+    )
+    plant: PlantTable
+    player1: Player1Table
+    player2: Player2Table
+    control: ControlTable = ControlTable.model_validate({})
+    sensors: SensorsTable = SensorsTable.model_validate({})
+    limits: LimitsTable
+    simulation: SimulationTable = SimulationTable.model_validate({})
+    link: LinkTable = LinkTable.model_validate({})

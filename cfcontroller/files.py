@@ -1,0 +1,119 @@
+"""Reading users' text as editors save it, and writing without losing anything."""
+
+import codecs
+import os
+import secrets
+import stat
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from cfcontroller.errors import InputError
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def open_input(path: Path, limit: int | None = None) -> IO[bytes]:
+    """Open a regular file of at most `limit` bytes."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path} is not a regular file. Give the path of a file.")
+        if limit is not None and status.st_size > limit:
+            raise InputError(
+                f"{path} has {status.st_size:,} bytes; the limit is {limit:,}. "
+                "Check that it is the right file, or make it smaller."
+            )
+        return path.open("rb")
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Check the path and its permissions."
+        ) from None
+
+
+def read_text(path: Path, limit: int) -> str:
+    """A text file in any Unicode encoding or a legacy code page, with lines ending in LF."""
+    with open_input(path, limit) as file:
+        data = file.read()
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError:
+        text = "\0"
+    text = text.rstrip("\0\x1a") or text
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file, or is damaged. Save it as UTF-8 text.")
+    return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    head = data[:200]
+    if head.count(0) > len(head) // 4:
+        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII in every code page, so only comments can come out wrong.
+        return data.decode("cp1252", errors="replace")
+
+
+def read_arrays(path: Path, limit: int) -> dict[str, Any]:
+    """Every array of an .npz that unpacks to at most `limit` bytes. Never unpickles."""
+    import numpy as np
+
+    with open_input(path, limit) as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                size = sum(entry.file_size for entry in archive.infolist())
+            if size <= limit:
+                file.seek(0)
+                with np.load(file, allow_pickle=False) as arrays:
+                    return {name: arrays[name] for name in arrays.files}
+        except Exception as error:  # zipfile, zlib and numpy each have their own kinds
+            raise InputError(
+                f"{path} is damaged or is not an .npz of plain arrays ({error}). Write it again."
+            ) from None
+    raise InputError(f"{path} unpacks to {size:,} bytes; the limit is {limit:,}. Make it smaller.")
+
+
+def check_output(path: Path, *, replace: bool = False) -> None:
+    """Refuse an output path before any long work is done for it."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if os.path.lexists(path) and not (replace and path.is_file()):
+        raise InputError(f"{path} exists and is left as it is. Choose another name, or remove it.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it first.")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"No permission to write in {path.parent}. Choose another folder.")
+
+
+@contextmanager
+def atomic_write(path: Path, *, replace: bool = False) -> Iterator[IO[bytes]]:
+    """Write a file that appears whole or not at all."""
+    check_output(path, replace=replace)
+    partial = path.with_name(f".{secrets.token_hex(6)}.part")
+    try:
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        check_output(path, replace=replace)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Check the free space and permissions."
+        ) from None
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,21 @@
+"""The two halves of a Kalman filter. Each takes one covariance or a stack of them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfcontroller.arrays import Array, transposed
+
+
+def spread(P: Array, F: Array, Q: Array) -> Array:
+    """The covariance one step on."""
+    return F @ P @ transposed(F) + Q
+
+
+def correction(P: Array, seen: NDArray[np.intp], variance: Array) -> tuple[Array, Array]:
+    """The gain and the new covariance after measuring the states `seen`."""
+    HP = P[..., seen, :]
+    gain = transposed(np.linalg.solve(HP[..., seen] + np.diag(variance), HP))
+    keep = np.broadcast_to(np.eye(P.shape[-1]), P.shape).copy()
+    keep[..., seen] -= gain
+    # Joseph's form stays positive when a measurement is far sharper than the prediction.
+    return gain, keep @ P @ transposed(keep) + (gain * variance) @ transposed(gain)

@@ -1,0 +1,69 @@
+"""Continuous plants and their sampling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfcontroller.arrays import Array
+from cfcontroller.game.model import Plant
+
+
+@dataclass(frozen=True)
+class Carts:
+    """Two carts joined by a spring and a damper; x = [p1, v1, p2, v2]."""
+
+    mass: tuple[float, float]
+    spring: float
+    damper: float
+    wall_spring: tuple[float, float] = (0.0, 0.0)
+    friction: tuple[float, float] = (0.0, 0.0)
+
+    def plant(self) -> Plant:
+        (m1, m2), k, c = self.mass, self.spring, self.damper
+        (k1, k2), (c1, c2) = self.wall_spring, self.friction
+        A = [
+            [0, 1, 0, 0],
+            [-(k + k1) / m1, -(c + c1) / m1, k / m1, c / m1],
+            [0, 0, 0, 1],
+            [k / m2, c / m2, -(k + k2) / m2, -(c + c2) / m2],
+        ]
+        return Plant(
+            np.array(A, float), np.array([[0, 1 / m1, 0, 0]]).T, np.array([[0, 0, 0, 1 / m2]]).T
+        )
+
+
+def discretize(plant: Plant, period: float, method: str) -> Plant:
+    """Sample with "zoh" (exact for held forces) or "euler"."""
+    n, m1 = plant.B1.shape
+    top = np.hstack([plant.A, plant.B1, plant.B2]) * period
+    if method == "euler":
+        top[:, :n] += np.eye(n)
+    else:
+        from scipy.linalg import expm
+
+        top = expm(np.vstack([top, np.zeros((top.shape[1] - n, top.shape[1]))]))[:n]
+    return Plant(top[:, :n], top[:, n : n + m1], top[:, n + m1 :])
+
+
+def spectral_radius(A: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(A)).max())
+
+
+def controllable_states(plant: Plant) -> int:
+    """The dimension that both players can reach together.
+
+    The basis is kept orthonormal: the powers in [B, AB, ...] lose rank when A is near I.
+    """
+    n = len(plant.A)
+    shifted = plant.A - np.trace(plant.A) / n * np.eye(n)
+    shifted /= np.linalg.norm(shifted) or 1.0
+    block = np.hstack([plant.B1, plant.B2])
+    block = block / np.maximum(np.linalg.norm(block, axis=0), 1e-300)
+    basis = np.zeros((n, 0))
+    while block.shape[1] and basis.shape[1] < n:
+        for _ in range(2):
+            block = block - basis @ (basis.T @ block)
+        directions, sizes, _ = np.linalg.svd(block, full_matrices=False)
+        fresh = directions[:, sizes > 1e-10]
+        basis, block = np.hstack([basis, fresh]), shifted @ fresh
+    return int(basis.shape[1])
