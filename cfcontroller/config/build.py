@@ -132,7 +132,9 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
         continuous,
         measured,
         vector("sensors.noise", settings.sensors.noise, len(measured), sign="0 or more"),
-        vector("limits.state", math.inf if limit is None else limit, n, sign="above 0", infinite=True),
+        vector(
+            "limits.state", math.inf if limit is None else limit, n, sign="above 0", infinite=True
+        ),
         _timeout(settings),
         None if x0 is None else vector("simulation.x0", x0, n, single=False),
         folder,

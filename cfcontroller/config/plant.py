@@ -89,7 +89,9 @@ def _inputs(key: str, value: Any, n: int) -> Array:
 def _read_model(path: Path) -> dict[str, Any]:
     if path.suffix.lower() not in (".mat", ".npz"):
         raise InputError(f"expected a .mat or .npz file, found {path}")
-    stored = _read_mat(path) if path.suffix.lower() == ".mat" else read_arrays(path, MAX_MODEL_BYTES)
+    stored = (
+        _read_mat(path) if path.suffix.lower() == ".mat" else read_arrays(path, MAX_MODEL_BYTES)
+    )
     found = {}
     for key in _MATRICES:
         # A workspace may hold both A and an unrelated a.

@@ -1,0 +1,54 @@
+"""One look for every figure, and saving it. No screen is needed."""
+
+import io
+import warnings
+from pathlib import Path
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.figure import Figure
+
+from cfcontroller.errors import InputError
+from cfcontroller.files import atomic_write, check_output
+
+FORMATS = ("png", "pdf", "svg")
+# Okabe and Ito's colours stay apart for colour-blind readers; the dashes do so in grey print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":")
+
+mpl.rcParams.update(
+    {
+        "axes.grid": True,
+        "axes.prop_cycle": cycler(color=COLOURS),
+        "axes.spines.right": False,
+        "axes.spines.top": False,
+        "figure.constrained_layout.use": True,
+        "font.size": 9,
+        "grid.alpha": 0.25,
+        "legend.frameon": False,
+        "lines.linewidth": 1.4,
+        "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+        "savefig.dpi": 200,
+        "text.parse_math": False,  # a $ in a user's file name stays a $
+    }
+)
+
+
+def check_figure_path(path: Path, *, replace: bool = False) -> None:
+    if path.suffix.lower()[1:] not in FORMATS:
+        raise InputError(f"{path}: a figure's name ends in .png, .pdf or .svg. Choose one.")
+    check_output(path, replace=replace)
+
+
+def rendered(figure: Figure, kind: str, dpi: int | None = None) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # drawn as a box; no harm
+        figure.savefig(buffer, format=kind, dpi=dpi)
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: Path, *, replace: bool = False) -> None:
+    check_figure_path(path, replace=replace)
+    with atomic_write(path, replace=replace) as file:
+        file.write(rendered(figure, path.suffix.lower()[1:]))
