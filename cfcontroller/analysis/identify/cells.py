@@ -1,0 +1,51 @@
+"""Numbers from the cells of a table. Whatever could be read in two ways is refused."""
+
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from cfcontroller.arrays import Array
+from cfcontroller.errors import InputError
+
+_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_GROUPED = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*")
+
+
+def uses_decimal_comma(cells: Mapping[str, list[str]], lines: list[int]) -> bool:
+    """True if some comma can only be a decimal mark."""
+    doubtful = None
+    for name, column in cells.items():
+        for line, cell in zip(lines, column, strict=True):
+            if "," in cell:
+                if not _GROUPED.fullmatch(cell):
+                    return True
+                doubtful = doubtful or f"line {line}: {name} is {cell.strip()!r}"
+    if doubtful:
+        raise InputError(
+            f"{doubtful}, where the comma may separate thousands. "
+            "Save the numbers with a decimal point and no other separator."
+        )
+    return False
+
+
+def values(name: str, cells: list[str], lines: list[int], decimal_comma: bool) -> Array:
+    """One column, with NaN for an empty cell."""
+    result = np.empty(len(cells))
+    for i, cell in enumerate(cells):
+        if decimal_comma and "." in cell:
+            raise InputError(
+                f"line {lines[i]}: {name} is {cell.strip()[:40]!r}, but the file has decimal "
+                "commas. Use one decimal mark throughout, and no thousands separators."
+            )
+        try:
+            result[i] = float(cell.replace(",", "."))
+        except ValueError:
+            if cell.strip().casefold() not in _MISSING:
+                raise InputError(
+                    f"line {lines[i]}: {name} is {cell.strip()[:40]!r}, which is not a plain "
+                    "number. Correct the cell, empty it, or remove the line."
+                ) from None
+            result[i] = math.nan
+    return result

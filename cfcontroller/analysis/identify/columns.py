@@ -1,0 +1,89 @@
+"""The columns of a log, and the names and units that users give them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from cfcontroller.errors import InputError
+
+_TIME = {"s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}
+_TIME |= {"us": 1e-6, "microsecond": 1e-6, "ns": 1e-9, "min": 60.0}
+_LENGTH = {"m": 1.0, "metre": 1.0, "meter": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
+_LENGTH |= {"in": 0.0254, "inch": 0.0254}
+_SPEED = {f"{word}/{per}": size for word, size in _LENGTH.items() for per in ("s", "sec")}
+_FORCE = {"n": 1.0, "newton": 1.0, "mn": 1e-3, "kn": 1e3, "lbf": 4.4482216152605, "kgf": 9.80665}
+_KINDS = {
+    "t": (_TIME, "s, ms, us, ns or min", "seconds"),
+    "p": (_LENGTH, "m, cm, mm, um or in", "metres"),
+    "v": (_SPEED, "m/s, cm/s, mm/s, um/s or in/s", "metres per second"),
+    "u": (_FORCE, "N, mN, kN, lbf or kgf", "newtons"),
+}
+REQUIRED = ("t", "p1", "p2", "u1")
+COLUMNS = (*REQUIRED, "v1", "v2", "u2", "u2_command")
+
+_BRACKETED = re.compile(r"(.*?)[\[({<]([^\[\](){}<>]*)[\])}>]")
+# Without brackets only these count as units, since "cart_a" is just a name.
+_BARE = {*_TIME, *_LENGTH, *_SPEED, *_FORCE, "count", "counts", "ticks", "v", "mv", "volts"}
+_BARE -= {"in", "min"}
+
+
+def plain(name: str) -> str:
+    """A name without the differences that do not matter: case, spacing and quotes."""
+    return re.sub(r"[\s_-]+", "_", name.casefold().replace("\u03bc", "u")).strip("_#%'\"")
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """The name and the unit, which may be empty, of "p1 [mm]", "p1 / mm" or "p1_mm"."""
+    heading = heading.strip()[:200]
+    if match := _BRACKETED.fullmatch(heading):
+        return plain(match[1]), match[2].strip()
+    for mark in re.finditer(r" in |[\s_/,]", heading):
+        if plain(unit := heading[mark.end() :].strip()) in _BARE:
+            return plain(heading[: mark.start()].rstrip(" /,")), unit
+    return plain(heading), ""
+
+
+def assignments(items: Iterable[str], flag: str, example: str) -> dict[str, str]:
+    """COLUMN=VALUE words from the command line."""
+    found: dict[str, str] = {}
+    for item in items:
+        key, _, value = item.partition("=")
+        if plain(key) not in COLUMNS or not value.strip():
+            raise InputError(
+                f"{flag} {item}: expected a form such as {example}, "
+                f"with one of {', '.join(COLUMNS)} on the left."
+            )
+        if found.setdefault(plain(key), value.strip()) != value.strip():
+            raise InputError(f"{flag} is given twice for {plain(key)}. Keep one.")
+    return found
+
+
+def si_factor(column: str, written: str, given: str | None) -> float:
+    """What turns a column into SI units, from the file's unit and the one that --unit gives."""
+    _, words, si = _KINDS[column[0]]
+    in_file = _size(column, written)
+    if given is None:
+        if written and in_file is None:
+            raise InputError(
+                f"The unit of {column} is {written!r}, which is not {words}. "
+                f"Add --unit {column}=FACTOR, the number of {si} in one such unit."
+            )
+        return in_file or 1.0
+    try:
+        factor = float(given)
+    except ValueError:
+        factor = (_size(column, given.removeprefix("-")) or 0.0) * (-1 if given[0] == "-" else 1)
+    if not 1e-15 <= abs(factor) <= 1e15 or (column == "t" and factor < 0):
+        raise InputError(f"--unit {column}={given}: expected {words}, or a factor to {si}.")
+    if in_file is not None and not math.isclose(abs(factor), in_file):
+        raise InputError(
+            f"The file gives {column} in {written}, but --unit says {given}. Drop the flag or "
+            f"correct the heading. To reverse the sign, use --unit {column}=-{written}."
+        )
+    return factor
+
+
+def _size(column: str, word: str) -> float | None:
+    sizes, word = _KINDS[column[0]][0], plain(word).replace("_", "")
+    # "seconds" is a plural; "ms" under a position is not.
+    return sizes.get(word[:-1] if len(word) > 5 and word[:-1] in sizes else word)

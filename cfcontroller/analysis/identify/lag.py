@@ -1,0 +1,74 @@
+"""Player 2's lag, from its command and the force that it applied.
+
+At the sample times a sampled lag and a continuous one with a held command are the same:
+u2[k+1] = a u2[k] + (1 - a) command[k], with a = exp(-period / tau).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.signal import lfilter
+
+from cfcontroller.analysis.identify.grid import Grid
+from cfcontroller.analysis.identify.uncertainty import COVERAGE, FLOOR, covariance
+from cfcontroller.arrays import Array
+
+
+@dataclass(frozen=True)
+class Lag:
+    tau: float
+    error: float  # half the 95% interval
+    gain: float
+    delay: float
+    u2: Array  # simulated, at each row
+
+
+def lagged(command: Array, step: float, tau: float, start: float) -> Array:
+    """The force at both ends of every step."""
+    a = np.exp(-step / tau)
+    return np.append(start, lfilter([1 - a], [1, -a], command, zi=[a * start])[0])
+
+
+def filled(t: Array, values: Array) -> Array:
+    known = np.isfinite(values)
+    return np.asarray(np.interp(t, t[known], values[known]))
+
+
+def fit_lag(grid: Grid, command: Array, u2: Array) -> Lag | None:
+    """Minimise the error of the simulated force. Gain, offset and dead time are fitted too."""
+    t, size = grid.log.t, float(np.nanstd(u2))
+    known = np.isfinite(u2) & np.isfinite(command)
+    if size < 1e-12 or known.sum() < 20 or np.nanmax(np.abs(command)) < 1e-12:
+        return None
+    means = grid.mean_force(filled(t, command))
+    # The force is unknown at first and wherever the command was not logged, so it starts anew.
+    fresh = np.r_[True, np.isnan(command[:-1])]
+    fresh[grid.gaps] = True
+    run = np.cumsum(fresh) - 1
+    age = t - t[fresh][run]
+    target = np.where(known, u2, 0.0)
+
+    def simulate(x: Array) -> Array:
+        tau = np.exp(x[0])
+        drive = x[1] * grid.delayed(means, x[2] * grid.log.period) + x[3] * size
+        forced = np.interp(t, grid.times, lagged(drive, grid.step, tau, 0.0))
+        decay = np.exp(-age / tau)
+        weight = decay * known
+        start = np.bincount(run, weight * (target - forced)) / (np.bincount(run, weight**2) + 1e-12)
+        return np.asarray(forced + start[run] * decay)
+
+    def residual(x: Array) -> Array:
+        return np.asarray((simulate(x) - target)[known] / size)
+
+    low, high = np.log(grid.step / 20), np.log(t[-1] * 10)
+    starts = [np.array([x, 1.0, 0.0, 0.0]) for x in np.linspace(low, high, 14)[1:-1]]
+    start = min(starts, key=lambda x: float(np.var(residual(x))))
+    reach = max(2.0, 0.1 / grid.log.period)
+    bounds = ([low, -np.inf, -1, -np.inf], [high, np.inf, reach, np.inf])
+    best = least_squares(residual, start, bounds=bounds, x_scale="jac", max_nfev=60)
+    noise = max(float(np.std(best.fun)), 1e-6)
+    spread = covariance(best.jac / noise, best.fun / noise, np.array([1, 1e3, reach, 1e3]))
+    tau = float(np.exp(best.x[0]))
+    error = tau * float(np.hypot(COVERAGE * np.sqrt(spread[0, 0]), FLOOR))
+    return Lag(tau, error, float(best.x[1]), float(best.x[2] * grid.log.period), simulate(best.x))

@@ -1,0 +1,71 @@
+"""The first search: many starting points on short segments, where few false minima lie."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from cfcontroller.analysis.identify import model as m
+from cfcontroller.analysis.identify.grid import cut
+from cfcontroller.analysis.identify.problem import Problem
+from cfcontroller.analysis.identify.solver import Fit
+from cfcontroller.errors import InputError
+
+_STEPS = 2500
+
+
+def search(problem: Problem, tries: int = 6) -> Fit:
+    """Scan natural frequency and damping, then descend from the best of different frequencies."""
+    grid = problem.model.grid
+    theta = np.zeros(m.SIZE)
+    theta[m.GAIN] = problem.motion / problem.seconds**2 / np.abs(problem.model.forces).max()
+    theta[m.CREEP] = np.log(0.03 * problem.state_scale[2])
+    segments = cut(grid, problem.length, _STEPS)
+    blank = Fit.begin(problem, segments, theta, problem.first_states())
+    taus = problem.seconds * np.array([0.2, 3] if problem.model.through_lag else [1])
+    shapes = list(itertools.product((0.05, 1.5), (0.0, 0.3), taus))
+    found = [
+        min((_scanned(blank, rate, *shape) for shape in shapes), key=lambda pair: pair[0])
+        for rate in np.geomspace(1, 2.2 * problem.length, 10) / problem.seconds
+    ]
+    smooth = [i for i in problem.free if i not in (m.STICTION, m.CREEP, m.DELAY1, m.DELAY2)]
+    fits = [
+        fit.improved([], 1).improved(smooth, 15, 1e-2)
+        for _, fit in sorted(found, key=lambda pair: pair[0])[:tries]
+    ]
+    return min(fits, key=Fit.variance)
+
+
+def _scanned(blank: Fit, rate: float, damping: float, wall: float, tau: float) -> tuple[float, Fit]:
+    """The best gain and biases for one shape of response, in which the error is linear."""
+    theta = blank.theta.copy()
+    theta[[m.SPRING, m.DAMPER, m.LOG_TAU]] = rate**2 / 2, damping * rate, np.log(tau)
+    theta[[m.WALL1, m.WALL2]] = wall * theta[m.SPRING]
+    free = [i for i in (m.GAIN, m.BIAS1, m.BIAS2) if i in blank.problem.free]
+    rows = replace(blank, theta=theta).linearised(free)[0].reshape(-1, len(free) + 1)
+    move = np.linalg.lstsq(rows[:, 1:], -rows[:, 0], rcond=None)[0]
+    theta[free] += move * blank.problem.scale(theta)[free]
+    theta[m.GAIN] = max(abs(theta[m.GAIN]), blank.theta[m.GAIN])
+    return float(np.square(rows[:, 0] + rows[:, 1:] @ move).sum()), replace(blank, theta=theta)
+
+
+def check_signs(first: Fit) -> None:
+    """Refuse a log that fits far better with an encoder or a motor reversed."""
+    problem, model = first.problem, first.problem.model
+    driven = np.abs(model.forces).max(axis=1) > 0
+    names = ("p1", "p2", "u1", "u2_command" if model.through_lag else "u2")
+    fits = {}
+    # Reversing everything changes nothing, so each case is tried once, by its shortest name.
+    used = [0, 1, *(2 + np.flatnonzero(driven))]
+    cases = [*((i,) for i in used), *(((0, 1), (1, 2), (1, 3)) if driven.all() else ())]
+    for case in cases:
+        signs = np.where(np.isin(np.arange(4), case), -1.0, 1.0)
+        flipped = replace(model, y=model.y * signs[:2], forces=model.forces * signs[2:, None])
+        fits[case] = search(replace(problem, model=flipped), 2)
+    best = min(fits, key=lambda case: fits[case].variance())
+    if fits[best].variance() < first.variance() / 2:
+        raise InputError(
+            f"The log fits far better with {' and '.join(names[i] for i in best)} reversed. "
+            "Positions and forces must all count in the same direction. Correct the wiring, or "
+            f"give a negative unit, such as --unit {names[best[0]]}=-1 (or -mm)."
+        )

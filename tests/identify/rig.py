@@ -1,0 +1,93 @@
+"""A simulated rig that shares no code or method with the fit: tiny steps and Karnopp friction."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Rig:
+    mass: tuple = (1.2, 1.2)
+    spring: float = 200.0
+    damper: float = 1.0
+    wall_spring: tuple = (0.0, 0.0)
+    friction: tuple = (0.0, 0.0)
+    dry_friction: tuple = (0.0, 0.0)
+    breakaway: float = 1.0  # static friction over sliding friction
+    tau: float = 0.2
+    sampled_lag: bool = False
+    delay: float = 0.0  # of the first motor; under one period
+
+    def truth(self):
+        values = {"spring": self.spring, "damper": self.damper, "tau": self.tau}
+        for name in ("mass", "wall_spring", "friction", "dry_friction"):
+            values[f"{name}1"], values[f"{name}2"] = getattr(self, name)
+        return values
+
+    def run(self, t, u1, command=None, start=(0.0, 0.0), step=2e-4):
+        """Exact columns, by leapfrog steps of at most `step` seconds."""
+        command = np.zeros(len(t)) if command is None else command
+        (m1, m2), (k1, k2), (c1, c2) = self.mass, self.wall_spring, self.friction
+        (p1, p2), v1, v2, a1, a2, u2, before = start, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        rows = []
+        spans = np.diff(t, append=2 * t[-1] - t[-2]).tolist()
+        for span, force, wanted in zip(spans, u1.tolist(), command.tolist(), strict=True):
+            rows.append((p1, v1, p2, v2, u2))
+            count = math.ceil(span / step - 1e-6)
+            h = span / count
+            for i in range(count):
+                fade = 1.0 if self.sampled_lag else math.exp(-(i + 0.5) * h / self.tau)
+                p1, p2 = p1 + v1 * h / 2, p2 + v2 * h / 2
+                w1, w2 = v1 + a1 * h / 2, v2 + a2 * h / 2
+                link = self.spring * (p2 - p1) + self.damper * (w2 - w1)
+                f1 = (force if (i + 0.5) * h > self.delay else before) + link - k1 * p1 - c1 * w1
+                f2 = wanted + (u2 - wanted) * fade - link - k2 * p2 - c2 * w2
+                n1 = self._speed(v1, f1, h / m1, self.dry_friction[0])
+                n2 = self._speed(v2, f2, h / m2, self.dry_friction[1])
+                a1, a2, v1, v2 = (n1 - v1) / h, (n2 - v2) / h, n1, n2
+                p1, p2 = p1 + v1 * h / 2, p2 + v2 * h / 2
+            u2, before = wanted + (u2 - wanted) * math.exp(-span / self.tau), force
+        columns = dict(zip(("p1", "v1", "p2", "v2", "u2"), np.array(rows).T, strict=True))
+        return {"t": t, "u1": u1, "u2_command": command, **columns}
+
+    def _speed(self, v, force, per_newton, dry):
+        if v == 0 and abs(force) <= dry * self.breakaway:
+            return 0.0
+        new = v + (force - math.copysign(dry, v or force)) * per_newton
+        return 0.0 if new * v < 0 and abs(force) <= dry * self.breakaway else new
+
+
+def doublets(rng, t, size, shortest=0.06, longest=0.5):
+    """Pushes of random size and length, each undone at once so that free carts stay near."""
+    force, now = np.zeros(len(t)), 0.1
+    while now < t[-1]:
+        width, level = rng.uniform(shortest, longest), rng.choice([-1, 1]) * rng.uniform(0.4, 1)
+        for share, sign in ((0.5, 1), (1, -1), (0.5, 1)):
+            force[(t >= now) & (t < now + share * width)] = sign * level * size
+            now += share * width
+    return force
+
+
+def steps(rng, t, size, hold=2.5):
+    """A step and a return to zero, each held until the carts have come to rest."""
+    index = ((t + hold - 0.5) // hold).astype(int)
+    levels = size * rng.uniform(0.6, 1, index.max() + 1) * np.resize([0, 1, 0, -1], index.max() + 1)
+    return levels[index]
+
+
+def measured(rng, columns, keep, encoder=0.0, noise=0.0, force_noise=0.0, offsets=False):
+    """What the sensors make of the columns named in `keep`."""
+    log = {name: columns[name].copy() for name in keep.split()}
+    for name, offset in {"p1": 0.013, "p2": -0.21, "u1": 0.15, "u2": -0.1}.items():
+        if name in log:
+            log[name] += offsets * offset
+            log[name] += rng.normal(0, noise if name[0] == "p" else force_noise, len(log[name]))
+            if encoder and name[0] == "p":
+                log[name] = np.round(log[name] / encoder) * encoder
+    return log
+
+
+def csv_text(columns):
+    rows = (",".join(f"{x:.9g}" for x in row) for row in zip(*columns.values(), strict=True))
+    return "\n".join([",".join(columns), *rows]) + "\n"
