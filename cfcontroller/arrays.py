@@ -1,7 +1,7 @@
 """The array type used throughout."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 
@@ -16,3 +16,9 @@ def frozen(array: Array) -> Array:
 def transposed(array: Array) -> Array:
     """The transpose of a matrix, or of each matrix in a stack."""
     return array.swapaxes(-1, -2)
+
+
+def floats(values: ArrayLike) -> list[float]:
+    """A user's number, list or array as a flat list."""
+    numbers: list[float] = np.asarray(values, dtype=np.float64).ravel().tolist()
+    return numbers

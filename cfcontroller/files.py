@@ -1,6 +1,7 @@
 """Reading users' text as editors save it, and writing without losing anything."""
 
 import codecs
+import io
 import os
 import secrets
 import stat
@@ -69,22 +70,27 @@ def _decode(data: bytes) -> str:
 
 
 def read_arrays(path: Path, limit: int) -> dict[str, Any]:
+    with open_input(path, limit) as file:
+        return unpack_arrays(file.read(), str(path), limit)
+
+
+def unpack_arrays(data: bytes, source: str, limit: int) -> dict[str, Any]:
     """Every array of an .npz that unpacks to at most `limit` bytes. Never unpickles."""
     import numpy as np
 
-    with open_input(path, limit) as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                size = sum(entry.file_size for entry in archive.infolist())
-            if size <= limit:
-                file.seek(0)
-                with np.load(file, allow_pickle=False) as arrays:
-                    return {name: arrays[name] for name in arrays.files}
-        except Exception as error:  # zipfile, zlib and numpy each have their own kinds
-            raise InputError(
-                f"{path} is damaged or is not an .npz of plain arrays ({error}). Write it again."
-            ) from None
-    raise InputError(f"{path} unpacks to {size:,} bytes; the limit is {limit:,}. Make it smaller.")
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+        if size <= limit:
+            with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+                return {name: arrays[name] for name in arrays.files}
+    except Exception as error:  # zipfile, zlib and numpy each have their own kinds
+        raise InputError(
+            f"{source} is damaged or is not an .npz of plain arrays ({error}). Write it again."
+        ) from None
+    raise InputError(
+        f"{source} unpacks to {size:,} bytes; the limit is {limit:,}. Make it smaller."
+    )
 
 
 def check_output(path: Path, *, replace: bool = False) -> None:

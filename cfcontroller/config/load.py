@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -35,7 +35,18 @@ def example_config(name: str = "paper") -> Config:
     return make_config(_parse(example_text(name), name), source=name)
 
 
-def assignments(items: Iterable[str], flag: str) -> dict[str, Any]:
+def true_config(nominal: Config, changes: Iterable[str] | Mapping[str, Any]) -> Config:
+    """The rig as it really is, where that differs from what the controller believes."""
+    if not changes:
+        return nominal
+    true = nominal.changed(changes if isinstance(changes, Mapping) else assignments(changes))
+    ours, theirs = nominal.game, true.game
+    if (ours.n, ours.m1, ours.m2) != (theirs.n, theirs.m1, theirs.m2):
+        raise InputError("--true: the plant must keep its numbers of states and inputs.")
+    return true
+
+
+def assignments(items: Iterable[str], flag: str = "--true") -> dict[str, Any]:
     """KEY=VALUE words from a command line, with values as in the file and quotes optional."""
     changes = {}
     for item in items:

@@ -1,5 +1,6 @@
 """Player 1's best response to a lagging Player 2 (Theorem 1 and Corollary 3 of the paper)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -72,13 +73,12 @@ def _stationary_value(game: Game, K2: Array, slow: bool) -> Array:
     return P
 
 
-def lagged_model(game: Game, K2: Array, alpha: float) -> tuple[Array, Array]:
-    """F (one per entry of K2) and G in z+ = F z + G u1, for z = [x; u2]."""
-    n, m2 = game.n, game.m2
-    F = np.zeros((*K2.shape[:-2], n + m2, n + m2))
-    F[..., :n, :n], F[..., :n, n:] = game.A, game.B2
-    F[..., n:, :n], F[..., n:, n:] = -(1 - alpha) * K2, alpha * np.eye(m2)
-    return F, np.vstack([game.B1, np.zeros((m2, game.m1))])
+def lagged_model(game: Game, tau: float) -> tuple[Array, Array]:
+    """F and G of z+ = F z + G u, for z = [x; u2] and u = [u1; Player 2's command]."""
+    alpha, n, m1, m2 = math.exp(-game.period / tau), game.n, game.m1, game.m2
+    F = np.block([[game.A, game.B2], [np.zeros((m2, n)), alpha * np.eye(m2)]])
+    G = np.block([[game.B1, np.zeros((n, m2))], [np.zeros((m2, m1)), (1 - alpha) * np.eye(m2)]])
+    return F, G
 
 
 def feedback(game: Game, K: Array, L: Array, K2: Array) -> Array:

@@ -14,7 +14,7 @@ def spread(P: Array, F: Array, Q: Array) -> Array:
 def correction(P: Array, seen: NDArray[np.intp], variance: Array) -> tuple[Array, Array]:
     """The gain and the new covariance after measuring the states `seen`."""
     HP = P[..., seen, :]
-    gain = transposed(np.linalg.solve(HP[..., seen] + np.diag(variance), HP))
+    gain = transposed(np.asarray(np.linalg.solve(HP[..., seen] + np.diag(variance), HP), float))
     keep = np.broadcast_to(np.eye(P.shape[-1]), P.shape).copy()
     keep[..., seen] -= gain
     # Joseph's form stays positive when a measurement is far sharper than the prediction.

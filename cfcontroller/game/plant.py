@@ -19,30 +19,32 @@ class Carts:
     friction: tuple[float, float] = (0.0, 0.0)
 
     def plant(self) -> Plant:
+        """With arrays for parameters, this is a stack of plants."""
         (m1, m2), k, c = self.mass, self.spring, self.damper
         (k1, k2), (c1, c2) = self.wall_spring, self.friction
-        A = [
-            [0, 1, 0, 0],
-            [-(k + k1) / m1, -(c + c1) / m1, k / m1, c / m1],
-            [0, 0, 0, 1],
-            [k / m2, c / m2, -(k + k2) / m2, -(c + c2) / m2],
-        ]
-        return Plant(
-            np.array(A, float), np.array([[0, 1 / m1, 0, 0]]).T, np.array([[0, 0, 0, 1 / m2]]).T
+        entries = np.broadcast_arrays(
+            *(0.0, 1, 0, 0, 0, 0),
+            *(-(k + k1) / m1, -(c + c1) / m1, k / m1, c / m1, 1 / m1, 0),
+            *(0, 0, 0, 1, 0, 0),
+            *(k / m2, c / m2, -(k + k2) / m2, -(c + c2) / m2, 0, 1 / m2),
         )
+        M = np.stack(entries, axis=-1).reshape(*entries[0].shape, 4, 6)
+        return Plant(M[..., :4], M[..., 4:5], M[..., 5:])
 
 
 def discretize(plant: Plant, period: float, method: str) -> Plant:
-    """Sample with "zoh" (exact for held forces) or "euler"."""
-    n, m1 = plant.B1.shape
-    top = np.hstack([plant.A, plant.B1, plant.B2]) * period
+    """Sample a plant, or a stack of them, with "zoh" (exact for held forces) or "euler"."""
+    n, m1 = plant.B1.shape[-2:]
+    top = np.concatenate([plant.A, plant.B1, plant.B2], axis=-1) * period
     if method == "euler":
-        top[:, :n] += np.eye(n)
+        top[..., :n] += np.eye(n)
     else:
         from scipy.linalg import expm
 
-        top = expm(np.vstack([top, np.zeros((top.shape[1] - n, top.shape[1]))]))[:n]
-    return Plant(top[:, :n], top[:, n : n + m1], top[:, n + m1 :])
+        square = np.zeros((*top.shape[:-2], top.shape[-1], top.shape[-1]))
+        square[..., :n, :] = top
+        top = expm(square)[..., :n, :]
+    return Plant(top[..., :n], top[..., n : n + m1], top[..., n + m1 :])
 
 
 def spectral_radius(A: Array) -> float:

@@ -1,0 +1,33 @@
+"""What is doubtful about a plant, though a plan can be made for it."""
+
+import math
+
+import numpy as np
+
+from cfcontroller.config import Config
+from cfcontroller.game.model import Plant
+from cfcontroller.game.plant import controllable_states, spectral_radius
+
+
+def plant_warnings(config: Config) -> list[str]:
+    game, found = config.game, []
+    if (reach := controllable_states(game)) < game.n:
+        found.append(
+            f"The plant is uncontrollable: the players reach {reach} of its {game.n} state "
+            "directions. Check A, B1 and B2."
+        )
+    sensors = np.eye(game.n)[:, list(config.measured)]
+    if (seen := controllable_states(Plant(game.A.T, sensors, sensors))) < game.n:
+        found.append(
+            f"The sensors reveal {seen} of the plant's {game.n} state directions, so the rest "
+            "cannot be estimated. Check sensors.measure."
+        )
+    if config.continuous and config.settings.plant.discretization == "euler":
+        growth = np.linalg.eigvals(config.continuous.A).real.max() * game.period
+        # A free mass has a double pole, which rounding splits by about 1e-8.
+        if growth < 1e-6 and (radius := spectral_radius(game.A)) > math.exp(1e-6):
+            found.append(
+                f"Euler's method makes this passive plant unstable (spectral radius {radius:.3f}). "
+                'Use plant.discretization = "zoh".'
+            )
+    return found

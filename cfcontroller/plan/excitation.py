@@ -1,0 +1,85 @@
+"""A gentle open-loop run that gives `identify` something to fit."""
+
+import numpy as np
+
+from cfcontroller.arrays import Array, frozen
+from cfcontroller.config import Config
+from cfcontroller.config.schema import MAX_HORIZON
+from cfcontroller.errors import InputError
+from cfcontroller.game.compensation import lagged_model
+from cfcontroller.game.model import Game
+from cfcontroller.plan.gains import Plan, check_size
+
+_TONES = 24
+_SHORTEST = 200  # steps; fewer leave no room for a band of tones
+
+
+def excitation_plan(config: Config, seconds: float, amplitude: float | None) -> Plan:
+    """Forces of at most `amplitude` that, by the model, use at most half of limits.state."""
+    limit, steps = config.settings.limits.force, config.periods(seconds)
+    amplitude = limit / 10 if amplitude is None else amplitude
+    if not np.isfinite(config.state_limit).any():
+        raise InputError(
+            f"{config.source}: limits.state: missing; an excitation run has no feedback, so it "
+            "needs the travel at which to stop"
+        )
+    if not 0 < amplitude <= limit:
+        raise InputError(f"--amplitude: expected above 0 and up to limits.force ({limit:g} N)")
+    if not _SHORTEST <= steps <= MAX_HORIZON:
+        period = config.game.period
+        raise InputError(
+            f"--duration: expected {_SHORTEST * period:g} to {MAX_HORIZON * period:g} s"
+        )
+    changes = {"horizon": steps, "control.adapt_lag": False, "player2.start": "rest"}
+    if config.continuous:
+        changes["plant.discretization"] = "zoh"
+    config = config.changed(changes)
+    check_size(config)
+    game = config.game
+    driven = game.m1 + game.m2 * config.host_runs_player2
+    forces = np.zeros((steps, game.m1 + game.m2))
+    forces[:, :driven] = amplitude * _multisines(steps, driven)
+    with np.errstate(all="ignore"):
+        used = (_excursion(game, forces) / config.state_limit).max()
+    if not used < 1e3:
+        raise InputError(
+            f"{config.source}: plant: without feedback it leaves limits.state at once. "
+            "Record a run with `cfcontroller run` and identify from that."
+        )
+    none, none2 = np.zeros((steps, game.m1, game.n)), np.zeros((steps, game.m2, game.n))
+    return Plan(
+        config,
+        K=none,
+        L=none,
+        K1_nash=none,
+        K2_nash=none2,
+        K_slow=none,
+        L_slow=none,
+        H=np.zeros((steps, game.m1, game.m1)),
+        lag_taus=np.zeros(0),
+        lag_gains=np.zeros((0, 2, 2, *none.shape)),
+        excitation=frozen(forces / max(1.0, 2 * used)),
+    )
+
+
+def _multisines(steps: int, count: int) -> Array:
+    """Each is the second difference of a faded signal, so a free cart ends where it began."""
+    k, random = np.arange(-1, steps + 1), np.random.default_rng(0)
+    fade = np.sin(np.pi / 2 * np.clip(np.minimum(k, steps - 1 - k) / (0.15 * steps), 0, 1)) ** 4
+    signals = np.empty((steps, count))
+    for i in range(count):
+        # Radians per step, from a cycle in 100 steps to a cycle in 7; no two inputs share a tone.
+        tones = np.geomspace(2 * np.pi / 100, 2 * np.pi / 7, _TONES * count)[i::count]
+        waves = np.sin(np.outer(k, tones) + random.uniform(0, 2 * np.pi, _TONES))
+        force = np.diff(fade * (waves @ tones**-2.0), 2)
+        signals[:, i] = force / np.abs(force).max()
+    return signals
+
+
+def _excursion(game: Game, forces: Array) -> Array:
+    F, G = lagged_model(game, game.tau)
+    z = peak = np.zeros(len(F))
+    for u in forces:
+        z = F @ z + G @ u
+        peak = np.maximum(peak, np.abs(z))
+    return peak[: game.n]

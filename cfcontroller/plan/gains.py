@@ -1,0 +1,76 @@
+"""The offline planner: every gain that a run can need."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from cfcontroller.arrays import Array, frozen
+from cfcontroller.config import Config
+from cfcontroller.errors import InputError
+from cfcontroller.game.compensation import compensate
+from cfcontroller.game.model import Game
+from cfcontroller.game.nash import nash_gains
+from cfcontroller.game.stationary import stationary_gains
+
+MAX_TABLE_NUMBERS = 32_000_000
+# With adapt_lag: 28 time constants 23% apart. The configured one has its own table besides.
+LAG_GRID = np.geomspace(0.025, 6.4, 28)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """u1 = -K[k] x - L[k] w and u_i* = -Ki_nash[k] x. An infinite horizon has one entry."""
+
+    config: Config
+    K: Array
+    L: Array
+    K1_nash: Array
+    K2_nash: Array
+    K_slow: Array
+    L_slow: Array
+    H: Array
+    lag_taus: Array  # T
+    lag_gains: Array  # T x (cf, cf-slow) x (K, L) x N x m1 x n
+    excitation: Array  # N x (m1 + m2) forces that replace the law; empty in a game
+    cache: dict[str, Any] = field(default_factory=dict, init=False)
+
+    def __repr__(self) -> str:
+        return f"<Plan for {self.config!r}>"
+
+
+def equilibrium(game: Game) -> tuple[Array, Array]:
+    """Both players' feedback Nash gains, for either kind of horizon."""
+    return nash_gains(game, game.horizon) if game.horizon else stationary_gains(game)[:2]
+
+
+def make_plan(config: Config) -> Plan:
+    """Compute the gains of all three laws."""
+    game = config.game
+    check_size(config)
+    try:
+        K1, K2 = equilibrium(game)
+        full, slow = compensate(game, K2), compensate(game, K2, slow=True)
+    except InputError as error:
+        raise InputError(f"{config.source}: {error}") from None
+    tables = {}
+    for tau in LAG_GRID if config.settings.control.adapt_lag else ():
+        with suppress(InputError):  # no stabilising gain for this tau, so no table for it
+            lagged = replace(game, tau=float(tau))
+            tables[tau] = [compensate(lagged, K2, slow=kind)[:2] for kind in (False, True)]
+    gains = full.K, full.L, K1, K2, slow.K, slow.L, full.H
+    by_lag = np.array(list(tables)), np.reshape(list(tables.values()), (-1, 2, 2, *K1.shape))
+    return Plan(config, *map(frozen, (*gains, *by_lag, np.zeros((0, game.m1 + game.m2)))))
+
+
+def check_size(config: Config) -> None:
+    game, control = config.game, config.settings.control
+    z, rows = game.n + game.m2, (control.lookahead + 1) * (game.m1 + game.m2)
+    tables = 1 + len(LAG_GRID) * control.adapt_lag
+    numbers = (game.horizon or 1) * z * (z + tables * rows)
+    if numbers > MAX_TABLE_NUMBERS:
+        raise InputError(
+            f"{config.source}: horizon: the gain tables would hold {numbers:,} numbers; the limit "
+            f'is {MAX_TABLE_NUMBERS:,}. Shorten the horizon or the look-ahead, or use "infinite".'
+        )
