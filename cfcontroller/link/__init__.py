@@ -1,0 +1,1 @@
+"""Messages, framing, and the serial and ZeroMQ links behind one interface."""

@@ -1,0 +1,54 @@
+"""Which ZeroMQ endpoints may be bound."""
+
+import ipaddress
+import socket
+from pathlib import Path
+
+from cfcontroller.errors import InputError
+
+
+def is_endpoint(name: str) -> bool:
+    return name.startswith(("tcp://", "ipc://"))
+
+
+def check_endpoint(endpoint: str) -> None:
+    if not is_endpoint(endpoint):
+        raise InputError(
+            f"{endpoint!r} is no ZeroMQ endpoint. Expected tcp://127.0.0.1:5555 or ipc:///path."
+        )
+
+
+def is_local(endpoint: str) -> bool:
+    host = endpoint.removeprefix("tcp://").rpartition(":")[0].strip("[]")
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return endpoint.startswith("ipc://") or host in ("localhost", "lo")
+
+
+def check_bind(endpoint: str, *, keyed: bool, insecure: bool) -> None:
+    check_endpoint(endpoint)
+    if not (is_local(endpoint) or keyed or insecure):
+        raise InputError(
+            f"Anyone on the network could reach {endpoint}. Bind tcp://127.0.0.1:PORT, use keys "
+            "where the command takes --keys, or pass --insecure-bind."
+        )
+    if endpoint.startswith("ipc://") and not endpoint.startswith("ipc://@"):
+        claim_socket_path(Path(endpoint.removeprefix("ipc://")))
+
+
+def claim_socket_path(path: Path) -> None:
+    """Make way for a new socket. ZeroMQ would delete whatever is there, even a live one."""
+    if path.is_socket():
+        with socket.socket(socket.AF_UNIX) as probe:
+            probe.settimeout(1)
+            try:
+                probe.connect(str(path))
+            except ConnectionRefusedError:
+                path.unlink()
+                return
+            except OSError:
+                pass
+        raise InputError(f"{path} is in use. Stop the program that holds it, or choose another.")
+    if path.exists():
+        raise InputError(f"{path} exists and is not a socket. Choose another path.")

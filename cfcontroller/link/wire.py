@@ -1,0 +1,108 @@
+"""The host's end of the protocol: messages in and out, with Player 2's telemetry merged in."""
+
+import time
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from cfcontroller.errors import RigFault
+from cfcontroller.link.base import Address, Link
+from cfcontroller.link.endpoints import is_endpoint
+from cfcontroller.link.messages import RUNNING, Info, State, Telemetry, decode, packer
+
+_LOG = 64  # raw messages kept from one tick to the next; a flood pushes the rest out
+_REPORTS = 64
+
+
+def open_link(name: str, command: str | None, address: Address) -> Link:
+    if (address.zmq and command is not None) or (is_endpoint(name) and name == address.telemetry):
+        from cfcontroller.link.zeromq import HostLink
+
+        return HostLink(name, command, address.keys)
+    from cfcontroller.link.ports import open_serial
+
+    return open_serial(name, address.baud)
+
+
+class Wire:
+    def __init__(self, address: Address, telemetry_wait: float, lockstep: bool = False) -> None:
+        self._address, self._side_wait, self._lockstep = address, telemetry_wait, lockstep
+        state, command = address.zmq or (address.serial or "", None)
+        self.link = open_link(state, command, address)
+        self.side: Link | None = None
+        self.side_fault: RigFault | None = None
+        self._pack = packer(single=self.link.framed)
+        self._reports: dict[tuple[int, int], list[float]] = {}
+        self._reporting = True
+        self._garbage = 0
+        self.log: deque[tuple[bool, bytes]] = deque(maxlen=_LOG)  # (sent, payload)
+        self.arrived = self.sent = 0.0
+
+    @property
+    def garbage(self) -> int:
+        return self._garbage + self.link.dropped + (self.side.dropped if self.side else 0)
+
+    def open_side(self) -> None:
+        if self._address.telemetry and self.side is None:
+            self.side = open_link(self._address.telemetry, None, self._address)
+
+    def send(self, message: Sequence[Any]) -> None:
+        payload = self._pack(message)
+        self.link.send(payload)
+        self.sent = time.perf_counter()
+        self.log.append((True, payload))
+
+    def receive(self, wait: float) -> list[Info | State]:
+        payloads = self.link.receive(wait)
+        self.arrived = time.perf_counter()
+        messages = self._decoded(payloads)
+        if self.side or self._reports:
+            self._merge(messages)
+        return messages
+
+    def _decoded(self, payloads: list[bytes]) -> list[Info | State]:
+        messages: list[Info | State] = []
+        for payload in payloads:
+            self.log.append((False, payload))
+            message = decode(payload)
+            if type(message) is State or type(message) is Info:
+                messages.append(message)
+            elif type(message) is Telemetry:
+                self._reports[message.run, message.step] = message.u2
+                if len(self._reports) > _REPORTS:
+                    del self._reports[next(iter(self._reports))]
+            else:
+                self._garbage += 1
+        return messages
+
+    def _merge(self, messages: list[Info | State]) -> None:
+        lacking = [
+            (i, message)
+            for i, message in enumerate(messages)
+            if isinstance(message, State) and message.u2 is None and message.mode == RUNNING
+        ]
+        newest = (lacking[-1][1].run, lacking[-1][1].step) if lacking else None
+        self._listen(newest)
+        for i, state in lacking:
+            messages[i] = state._replace(u2=self._reports.pop((state.run, state.step), None))
+
+    def _listen(self, wanted: tuple[int, int] | None) -> None:
+        """Read the second link, waiting a little for the report that belongs to a sample."""
+        wait = 1.0 if self._lockstep and self._reporting else self._side_wait
+        deadline, wait = self.arrived + wait, 0.0
+        while self.side and wait >= 0:
+            try:
+                self._garbage += len(self._decoded(self.side.receive(wait)))
+            except RigFault as fault:  # the estimator carries on without it
+                self.side.close()
+                self.side, self.side_fault = None, fault
+            if wanted is None or wanted in self._reports:
+                break
+            wait = deadline - time.perf_counter()
+        if wanted:
+            self._reporting = wanted in self._reports
+
+    def close(self) -> None:
+        self.link.close()
+        if self.side:
+            self.side.close()
