@@ -1,0 +1,90 @@
+"""Every way a run can fail: what happened, the likely cause, and what to do."""
+
+from cfcontroller.errors import RigFault
+
+_CLEAR = "clear the fault with `run --reset` or `ctl reset`."
+
+MESSAGES = {
+    "no-rig": (
+        "No rig answered in {seconds:g} s ({heard}). It may be off, on another port or baud rate, "
+        "or using other keys. Check those, or try `cfcontroller doctor`."
+    ),
+    "mismatch": (
+        "The rig does not match the configuration: {differences}. It is probably set up for "
+        "another experiment. Change the configuration or the firmware so that they agree."
+    ),
+    "busy": (
+        "The rig is in run {run}, which this controller did not start. Another controller is "
+        "probably driving it. Stop that one first."
+    ),
+    "not-started": (
+        "The rig ignored START for {seconds:g} s. Commands may not reach it, or take longer than "
+        "limits.timeout. Check the command wire or endpoint, or raise limits.timeout."
+    ),
+    "not-stopped": (
+        "The rig did not confirm STOP. The link is probably down; the rig zeroes its force by "
+        "itself after its timeout. Check that the motors are off, then check the link."
+    ),
+    "silence": (
+        "No fresh sample came for {seconds:.3g} s. A cable may be loose, or the rig hung or "
+        "rebooted. Check the link and the rig's power; on a lossy link raise limits.timeout."
+    ),
+    "reboot": (
+        "The rig rebooted during the run. Motor current may have pulled its supply down, or its "
+        "watchdog fired. Check its power and wiring, then start again."
+    ),
+    "stopped": (
+        "The rig left the run without our STOP. Another program on the link probably stopped it. "
+        "Close that program, then start again."
+    ),
+    "command-timeout": (
+        "The rig got no command in time, zeroed its forces and latched. The controller stalled or "
+        "was killed, or commands were lost. Check this PC's load and the link, then " + _CLEAR
+    ),
+    "rig-limit": (
+        "The rig tripped one of its own limits and latched. A cart probably ran past its travel. "
+        "Move the carts back, check the model and the signs of the forces, then " + _CLEAR
+    ),
+    "emergency-stop": (
+        "The rig's emergency stop is latched. Someone pressed it, or its wire is broken. "
+        "Make the rig safe, release the button, then " + _CLEAR
+    ),
+    "rig-fault": (
+        "The rig latched fault mode {mode}. A sensor or a drive has probably failed. "
+        "Look the mode up in its firmware, mend the cause, then " + _CLEAR
+    ),
+    "wrong-size": (
+        "The sample's {name} has {found} numbers, where {expected} are due. The firmware probably "
+        "differs from the configuration. Check sensors.measure and what the rig sends."
+    ),
+    "non-finite": (
+        "The sample's {name} holds {value}, which is no usable number. A sensor may have failed, "
+        "or the firmware divided by zero. Check both before the next run."
+    ),
+    "state-limit": (
+        "The state is past limits.state: {name} is {value:.4g} and its limit is {limit:g}. The "
+        "start may be too far out, or the model or a force's sign is wrong. Move the carts back "
+        "and check those."
+    ),
+    "diverged": (
+        "The estimate or the force is no longer a finite number. The model probably has an "
+        "unstable mode that the sensors do not see. Check [plant] and [sensors]."
+    ),
+    "step-jump": (
+        "The rig's step jumped from {before} to {after}. Its firmware probably miscounts. "
+        "Check that it starts each run at step 0 and adds one each period."
+    ),
+    "error": (
+        "The controller failed: {error}. This is a defect in cfcontroller or its installation. "
+        "Check that the motors are off, and report it with the recording."
+    ),
+}
+_MODES = {2: "command-timeout", 3: "rig-limit", 4: "emergency-stop"}
+
+
+def fault(cause: str, **facts: object) -> RigFault:
+    return RigFault(cause, MESSAGES[cause].format(**facts))
+
+
+def latched(mode: int) -> RigFault:
+    return fault(_MODES.get(mode, "rig-fault"), mode=mode)

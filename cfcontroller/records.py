@@ -1,0 +1,42 @@
+"""What a run tells the recorder and the views. See docs/recordings.md.
+
+Anything absent is an empty list, because viewers' schemas have no null.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypedDict
+
+
+class Tick(TypedDict):
+    run: int
+    step: int
+    t: float
+    timestamp: float
+    # What came from the rig.
+    y: list[float]
+    telemetry: list[float]
+    u1_reported: list[float]
+    # What was sent back.
+    u1_ahead: list[float]
+    u2_ahead: list[float]
+    clipped: bool
+    # The controller's account of the step.
+    x: dict[str, float]
+    u1: list[float]
+    u2: list[float]
+    u2_nash: list[float]
+    u2_command: list[float]
+    w: list[float]
+    tau: float
+    J1: float
+    J2: float
+    # Loop health.
+    missed: bool
+    misses: int
+    reaction_us: float
+    offset_us: float
+
+
+# A topic and its message: "run", "idle", "tick", "wire", "event" or "summary".
+Record = tuple[str, Any]
+Emit = Callable[[Record], None]
