@@ -1,0 +1,1 @@
+"""MCAP recordings, their replay, and the live views of a run."""

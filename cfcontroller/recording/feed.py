@@ -1,0 +1,95 @@
+"""The loop's end of a worker process: a bounded queue in front of a pipe that never blocks."""
+
+import fcntl
+import json
+import os
+import pickle
+import select
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from cfcontroller.errors import InputError
+from cfcontroller.records import Record
+
+_MARKS = ("file", "run", "summary")  # small and rare, and a recording is nothing without them
+_START = 60.0  # seconds; a cold Python on a busy machine
+
+
+class Feed:
+    def __init__(self, kind: str, bound: int, **settings: Any) -> None:
+        self._bound, self._queue, self._replies = bound, bytearray(), b""
+        self.alive = True
+        home = str(Path(__file__).parents[2])  # the worker must be this very copy of the code
+        start = (
+            f"import sys; sys.path.append({home!r}); from {__package__}.worker import main; main()"
+        )
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", start, kind],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+        )
+        assert self._process.stdin and self._process.stdout
+        self._pipe, self._back = self._process.stdin, self._process.stdout
+        for end in (self._pipe, self._back):
+            os.set_blocking(end.fileno(), False)
+        with suppress(AttributeError, OSError):
+            fcntl.fcntl(self._pipe, fcntl.F_SETPIPE_SZ, 1 << 18)
+        self._queue += pickle.dumps(settings)
+        self.drain(0, _START)
+        select.select([self._back], [], [], _START)
+        answer = next(iter(self.replies()), {})
+        if not answer.get("ready"):
+            self.close(0)
+            raise InputError(
+                answer.get("error", f"The {kind} did not start. Reinstall cfcontroller.")
+            )
+
+    def put(self, records: list[Record]) -> None:
+        """Queue a batch and write what the pipe takes. A full queue drops the batch."""
+        if len(self._queue) > self._bound:
+            room = len(self._queue) < 2 * self._bound
+            records = [record for record in records if room and record[0] in _MARKS]
+        if records and self.alive:
+            self._queue += pickle.dumps(records)
+        self._write()
+
+    def _write(self) -> None:
+        try:
+            if self._queue:
+                del self._queue[: os.write(self._pipe.fileno(), self._queue)]
+        except BlockingIOError:
+            pass
+        except OSError:
+            self.alive = False
+            self._queue.clear()
+
+    def drain(self, down_to: int, seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while len(self._queue) > down_to:
+            if (left := deadline - time.monotonic()) <= 0:
+                return False
+            select.select([], [self._pipe], [], left)
+            self._write()
+        return True
+
+    def replies(self) -> list[dict[str, Any]]:
+        with suppress(BlockingIOError):
+            self._replies += os.read(self._back.fileno(), 1 << 16)
+        *lines, self._replies = self._replies.split(b"\n")
+        return [json.loads(line) for line in lines]
+
+    def close(self, seconds: float) -> list[dict[str, Any]]:
+        """Give the worker a while to finish. One that is stuck goes on by itself."""
+        deadline = time.monotonic() + seconds
+        self.drain(0, seconds)
+        self._pipe.close()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(max(deadline - time.monotonic(), 0.2))
+        replies = self.replies()
+        self._back.close()
+        return replies

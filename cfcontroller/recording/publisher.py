@@ -1,0 +1,31 @@
+"""The sink that publishes ticks as PlotJuggler's ZeroMQ source reads them."""
+
+import msgpack
+import zmq
+
+from cfcontroller.errors import InputError
+from cfcontroller.link.endpoints import check_bind
+from cfcontroller.records import Record
+
+
+class Publisher:
+    def __init__(self, endpoint: str, insecure: bool) -> None:
+        check_bind(endpoint, keyed=False, insecure=insecure)
+        self._socket: zmq.Socket[bytes] = zmq.Context().socket(zmq.PUB)
+        self._socket.linger, self._socket.maxmsgsize = 500, 1 << 16
+        self._socket.ipv6 = "[" in endpoint
+        try:
+            self._socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+        except zmq.ZMQError as error:
+            raise InputError(
+                f"--live: cannot bind {endpoint}: {error.strerror}. Choose another endpoint."
+            ) from None
+
+    def handle(self, records: list[Record]) -> None:
+        for _, tick in records:
+            parts = [b"cfcontroller", msgpack.packb(tick), b"%.6f" % tick["timestamp"]]
+            self._socket.send_multipart(parts)
+
+    def close(self) -> None:
+        self._socket.close()
+        self._socket.context.term()

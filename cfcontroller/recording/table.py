@@ -1,0 +1,80 @@
+"""A recording as columns, with the same names wherever they appear."""
+
+import math
+from array import array
+from pathlib import Path
+
+import numpy as np
+
+from cfcontroller.arrays import Array
+from cfcontroller.config import Config
+from cfcontroller.console import note
+from cfcontroller.errors import InputError
+from cfcontroller.recording.reader import Progress, Recording
+from cfcontroller.records import Tick
+
+_SCALARS = ("J1", "J2", "tau", "clipped", "missed", "reaction_us", "offset_us", "timestamp")
+
+
+def numbered(name: str, count: int) -> list[str]:
+    return [name] if count == 1 else [f"{name}_{i}" for i in range(count)]
+
+
+class Columns:
+    def __init__(self, config: Config) -> None:
+        game, states = config.game, config.state_names
+        self.u1, self.u2 = numbered("u1", game.m1), numbered("u2", game.m2)
+        self.u2_command = numbered("u2_command", game.m2)
+        self.w = [f"w_{name}" for name in states]
+        self.measured = [f"{states[i]}_measured" for i in config.measured]
+        self.names = [
+            *("t", *states, *self.u1, *self.u2, *self.u2_command),
+            *(*numbered("u2_nash", game.m2), *numbered("u1_command", game.m1), *self.w),
+            *(*self.measured, *numbered("u2_measured", game.m2), "step", *_SCALARS),
+        ]
+        self._absent = [[math.nan] * size for size in (game.m1, len(self.measured), game.m2)]
+
+    def row(self, tick: Tick) -> list[float]:
+        no_command, no_sample, no_telemetry = self._absent
+        row = [
+            *(tick["t"], *tick["x"].values(), *tick["u1"], *tick["u2"], *tick["u2_command"]),
+            *(*tick["u2_nash"], *(tick["u1_ahead"][: len(self.u1)] or no_command), *tick["w"]),
+            *(*(tick["y"] or no_sample), *(tick["telemetry"] or no_telemetry), tick["step"]),
+            *(tick[name] + 0 for name in _SCALARS),  # type: ignore[literal-required]
+        ]
+        if len(row) != len(self.names):
+            raise ValueError(f"step {tick['step']} has the wrong sizes")
+        return row
+
+    def split(self, rows: "array[float]") -> dict[str, Array]:
+        """Views of the columns of rows laid end to end."""
+        matrix = np.frombuffer(rows).reshape(-1, len(self.names))
+        return dict(zip(self.names, matrix.T, strict=True))
+
+
+def read_columns(recording: Recording, progress: Progress | None = None) -> dict[str, Array]:
+    columns, rows = Columns(recording.plan.config), array("d")
+    with recording.checked():
+        for topic, tick in recording.messages(progress):
+            if topic == "tick":
+                rows.extend(columns.row(tick))
+    return columns.split(rows)
+
+
+def measured_columns(path: Path) -> dict[str, Array]:
+    """What was measured or sent, free of the model that the controller had. NaN marks the rest."""
+    recording = Recording(path)
+    config = recording.plan.config
+    if not config.carts:
+        raise InputError(f"{path} is not a run of the two carts, which is all that identify fits.")
+    table = read_columns(recording)
+    for text in recording.notes():
+        note(text)
+    found = {name: table[name] for name in ("t", "u1")}
+    for name in (*config.state_names, "u2"):
+        if np.isfinite(values := table.get(f"{name}_measured", np.nan)).any():
+            found[name] = np.asarray(values)
+    # A Player 2 on the rig plays gains that an excitation run does not know.
+    if config.host_runs_player2 or not len(recording.plan.excitation):
+        found["u2_command"] = table["u2_command"]
+    return found

@@ -1,0 +1,89 @@
+"""The sink that shows a run on standard error: a live panel on a terminal, else plain lines."""
+
+import math
+import sys
+import time
+from typing import Any
+
+from cfcontroller.console import note
+from cfcontroller.records import Record, Tick
+
+_TRACK = 41  # characters
+
+
+def gauge(value: float, span: float, mark: str) -> str:
+    """`mark` on a line from -span to span."""
+    line = "-" * (_TRACK // 2) + "+" + "-" * (_TRACK // 2)
+    at = round((min(max(value / span, -1), 1) + 1) / 2 * (_TRACK - len(mark)))
+    return f"|{line[:at]}{mark}{line[at + len(mark) :]}|"
+
+
+class View:
+    def __init__(self, ticks: bool, events: bool) -> None:
+        self._ticks, self._events, self._due = ticks, events, 0.0
+        self._run: dict[str, Any] = {}
+        self._span = 1e-9
+        self._live: Any = None
+        self._console: Any = None
+        if ticks and sys.stderr.isatty():
+            from rich.console import Console
+
+            console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+            self._console = None if console.is_dumb_terminal else console
+
+    def handle(self, records: list[Record]) -> None:
+        for topic, message in records:
+            if topic == "run":
+                self._run, self._due, self._span = message, 0.0, message["travel"] or 1e-9
+            elif topic == "tick" and self._ticks and self._run:
+                self._show(message)
+            elif topic == "event" and (self._events or message["kind"] == "warning"):
+                self.close()
+                note(f"{message['kind']}: {message['message']}")
+            elif topic == "summary":
+                self.close()
+                if self._events:
+                    note("run {run}: {cause} at step {steps}, J1 {J1:.6g}, J2 {J2:.6g}, "
+                         "{misses} misses".format(**message))  # fmt: skip
+
+    def _show(self, tick: Tick) -> None:
+        if self._console:
+            from rich.live import Live
+            from rich.text import Text
+
+            if self._live is None:
+                self._live = Live(console=self._console, auto_refresh=False, redirect_stderr=False)
+                self._live.start()
+            self._live.update(Text(self._panel(tick), no_wrap=True), refresh=True)
+        elif time.monotonic() >= self._due:
+            self._due = time.monotonic() + 1
+            states = " ".join(f"{name} {x:+.4f}" for name, x in list(tick["x"].items())[:4])
+            note(f"{self._title(tick)}  {states}  u1 {tick['u1'][0]:+.3f}  {self._totals(tick)}")
+
+    def _title(self, tick: Tick) -> str:
+        of = f"/{self._run['steps']}" if self._run["steps"] else ""
+        return f"{self._run['law']}  step {tick['step']}{of}  t {tick['t']:.2f} s"
+
+    def _totals(self, tick: Tick) -> str:
+        return f"|w| {math.hypot(*tick['w']):.4f}  J1 {tick['J1']:.5g}  misses {tick['misses']}"
+
+    def _panel(self, tick: Tick) -> str:
+        x, limit = tick["x"], self._run["force_limit"]
+        shown = [("cart 1", x["p1"]), ("cart 2", x["p2"])] if "p1" in x else list(x.items())[:4]
+        self._span = max(self._span, *(abs(value) for _, value in shown))
+        lines = [self._title(tick)]
+        for name, value in shown:
+            track = gauge(value, self._span, f"[{name[-1]}]")
+            lines.append(f"{name:7}{track} {value:+9.4f}{' m' * ('p1' in x)}")
+        for name, force in (("u1", tick["u1"][0]), ("u2", tick["u2"][0])):
+            flag = "  clipped" * (name == "u1" and tick["clipped"])
+            lines.append(f"{name:7}{gauge(force, limit, '#')} {force:+9.3f} N{flag}")
+        lines.append(f"{self._totals(tick)}  J2 {tick['J2']:.5g}  tau {tick['tau']:.3g} s")
+        health = "sample missed" if tick["missed"] else "on time"
+        lines.append(f"link   {health}, reaction {tick['reaction_us']:.0f} us")
+        return "\n".join(lines)
+
+    def close(self) -> None:
+        if self._live:
+            self._live.stop()
+            self._live = None

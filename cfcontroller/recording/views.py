@@ -1,0 +1,41 @@
+"""The live views of a run, fed alike by the loop and by replay."""
+
+from dataclasses import dataclass
+
+from cfcontroller.recording.feed import Feed
+from cfcontroller.records import Record
+
+_BOUND = 1 << 20
+
+
+@dataclass(frozen=True)
+class Viewing:
+    ticks: bool = True
+    events: bool = False
+    live: str | None = None
+    insecure: bool = False
+
+
+class Views:
+    def __init__(self, viewing: Viewing) -> None:
+        self._publisher = None
+        self._ticks = viewing.ticks
+        if viewing.live:
+            self._publisher = Feed(
+                "publisher", _BOUND, endpoint=viewing.live, insecure=viewing.insecure
+            )
+        self._terminal = Feed("view", _BOUND, ticks=viewing.ticks, events=viewing.events)
+
+    def put(self, records: list[Record]) -> None:
+        ticks = [record for record in records if record[0] == "tick"]
+        if self._publisher:
+            self._publisher.put(ticks)
+        newest = ticks[-1] if ticks and self._ticks else None
+        self._terminal.put(
+            [r for r in records if r is newest or r[0] in ("run", "event", "summary")]
+        )
+
+    def close(self) -> None:
+        for feed in (self._publisher, self._terminal):
+            if feed:
+                feed.close(2.0)

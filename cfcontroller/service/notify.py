@@ -1,0 +1,34 @@
+"""systemd's readiness notice and watchdog. Without systemd it does nothing."""
+
+import os
+import socket
+from contextlib import suppress
+
+
+class Notifier:
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._socket.setblocking(False)
+        watchdog = os.environ.get("WATCHDOG_USEC", "")
+        self._interval = int(watchdog) / 3e6 if watchdog.isdecimal() else None
+        self._due, self._status = 0.0, ""
+
+    def send(self, text: str) -> None:
+        if self._address:
+            with suppress(OSError):
+                self._socket.sendto(text.encode(), self._address)
+
+    def alive(self, status: str, now: float) -> None:
+        """Called by the loop itself, so that a hung loop starves the watchdog."""
+        if status != self._status:
+            self._status = status
+            self.send(f"STATUS={status}")
+        if self._interval and now >= self._due:
+            self._due = now + self._interval
+            self.send("WATCHDOG=1")
+
+    def close(self) -> None:
+        self.send("STOPPING=1")
+        self._socket.close()

@@ -1,0 +1,63 @@
+"""One run: wait for the rig, run, stop."""
+
+import time
+from typing import Any
+
+from cfcontroller.control.faults import fault
+from cfcontroller.errors import RigFault
+from cfcontroller.link.messages import RUNNING
+from cfcontroller.plan import Plan
+from cfcontroller.service.loop import Loop, Options, running
+
+
+def run_once(
+    plan: Plan,
+    options: Options,
+    *,
+    law: str | None = None,
+    duration: float | None = None,
+    reset: bool = False,
+    wait: float = 10.0,
+) -> tuple[dict[str, Any] | None, int]:
+    """The summary, if a run began, and the number of any signal. Raises if none could begin."""
+    with running(plan, options) as loop:
+        loop.connect()
+        _await_rig(loop, wait, reset)
+        if not loop.signal.number:
+            loop.start(law, duration)
+        while loop.session.run:
+            loop.turn()
+    return loop.session.result, loop.signal.number
+
+
+def _await_rig(loop: Loop, wait: float, reset: bool) -> None:
+    session, began, heard = loop.session, time.perf_counter(), False
+    foreign: list[float] = []
+    while session.phase != "idle" and not loop.signal.number:
+        loop.turn()
+        now, state = time.perf_counter(), session.rig.state
+        if loop.wire is None:
+            raise RigFault("unplugged", "The link broke before the run began. Reconnect the rig.")
+        if session.fault and not session.resetting:
+            if not (reset and state and state.mode > RUNNING):
+                raise session.fault
+            session.reset(now)
+            reset = False
+        if state and state.mode == RUNNING:
+            # The run of a controller that has died ends by itself within the timeout.
+            foreign = foreign or [now]
+            if now > foreign[0] + min(2 * loop.plan.config.timeout, 1.0):
+                raise fault("busy", run=state.run)
+        if state and session.rig.info and not heard:
+            began, heard = now + 25 * loop.plan.config.game.period, True  # the filter settles
+        if now > began + wait:
+            raise fault("no-rig", seconds=wait, heard=_heard(loop))
+
+
+def _heard(loop: Loop) -> str:
+    assert loop.wire
+    if loop.session.rig.state:
+        return "it sends STATE but no INFO, or is never idle"
+    if loop.wire.garbage:
+        return f"{loop.wire.garbage} unreadable messages came"
+    return f"nothing came on {loop.wire.link.name}"
