@@ -1,0 +1,162 @@
+"""The `firmware-sim` command."""
+
+import argparse
+import json
+import os
+import sys
+import threading
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import IO, TYPE_CHECKING
+
+from cfcontroller import __version__
+from cfcontroller.console import note, run_program
+from cfcontroller.errors import InputError
+from firmware_sim.conditions import Conditions, conditions_from, flag
+
+if TYPE_CHECKING:
+    from cfcontroller.config import Config
+    from cfcontroller.link.base import Link
+    from firmware_sim.rig import Rig
+    from firmware_sim.world import World
+
+_EXAMPLES = """examples:
+  firmware-sim rig.toml --serial                 # prints the path of a new pty
+  firmware-sim rig.toml --zmq tcp://127.0.0.1:5555 tcp://127.0.0.1:5556 --lockstep
+  firmware-sim rig.toml --serial /tmp/rig --loss 0.3 --true player2.tau=0.4
+  firmware-sim --replay run.mcap --serial"""
+
+
+def parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "firmware-sim",
+        usage="%(prog)s [RIG.TOML] [--serial [PATH] | --zmq STATE COMMAND] [options]",
+        description="A simulated rig. It prints its address, then runs until it is stopped.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add, link = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
+    add("config", nargs="?", type=Path, metavar="RIG.TOML", help="the configuration")
+    add("--version", action="version", version=f"firmware-sim {__version__}")
+    link("--serial", nargs="?", const="", metavar="PATH", help="a pty, linked from PATH; or a port")
+    link("--zmq", nargs=2, metavar=("STATE", "COMMAND"), help="bind these endpoints")
+    add("--baud", type=int, default=115200, help="for a real port; see --pace for a pty")
+    add("--telemetry", nargs="?", const="", metavar="WHERE", help="send u2 on a second link")
+    add("--keys", type=Path, metavar="FOLDER", help="CURVE keys from `cfcontroller keygen`")
+    add("--insecure-bind", action="store_true", help="bind beyond loopback with no keys")
+    add("--lockstep", action="store_true", help="wait for each command, for exact results")
+    add("--true", action="append", default=[], metavar="KEY=VALUE", help="differ from RIG.TOML")
+    add("--replay", type=Path, metavar="RUN.MCAP", help="play a recording instead of simulating")
+    add("--log", type=Path, metavar="FILE", help="write the true state and forces as JSON lines")
+    add("--until-eof", action="store_true", help="exit when standard input closes")
+    add = parser.add_argument_group("conditions").add_argument
+    for name, field in Conditions.model_fields.items():
+        text = (field.description or "").replace("%", "%%")
+        if field.annotation is bool:
+            add(flag(name), action="store_true", help=text)
+        else:
+            add(flag(name), metavar="X", help=text)
+    return parser
+
+
+def main() -> None:
+    run_program(lambda: _run(parser().parse_args()))
+
+
+def _run(args: argparse.Namespace) -> None:
+    import numpy as np
+
+    from cfcontroller.files import check_output
+    from cfcontroller.service.signals import catching
+    from firmware_sim.device import Specification
+    from firmware_sim.rig import Rig
+    from firmware_sim.runner import Runner
+
+    given = {name: getattr(args, name) for name in Conditions.model_fields}
+    conditions = conditions_from({k: value for k, value in given.items() if value is not None})
+    config, world = _world(args, conditions)
+    game = config.game
+    sizes = len(config.measured), game.m1, game.m2
+    specification = Specification(game.period, *sizes, config.settings.limits.force)
+    if args.log:
+        check_output(args.log)
+    with ExitStack() as stack, catching() as signal, np.errstate(all="ignore"):
+        link, side = _links(args, config, stack)
+        side_framed = side.framed if side else None
+        rig = Rig(specification, world, conditions, framed=link.framed, side_framed=side_framed)
+        if args.log:
+            log = stack.enter_context(args.log.open("x", buffering=1))
+            rig.on_tick = lambda: _write_truth(rig, log)
+        orphaned = threading.Event()
+        if args.until_eof:
+            threading.Thread(target=_await_eof, args=(orphaned,), daemon=True).start()
+        print(*(end.name for end in (link, side) if end), sep="\n", flush=True)
+        runner = Runner(rig, link, side, lambda: bool(signal.number) or orphaned.is_set())
+        runner.run(lockstep=args.lockstep)
+    sys.exit(signal.number and 128 + signal.number)
+
+
+def _await_eof(ended: threading.Event) -> None:
+    while os.read(0, 4096):
+        pass
+    ended.set()
+
+
+def _world(args: argparse.Namespace, conditions: Conditions) -> tuple["Config", "World"]:
+    from cfcontroller.config.load import load_config, true_config
+    from firmware_sim.carts import SimulatedCarts
+
+    if args.replay:
+        from cfcontroller.recording.reader import Recording
+        from firmware_sim.playback import Playback
+
+        if args.true or args.log:
+            raise InputError("--true and --log need simulated physics. Leave out --replay.")
+        recording = Recording(args.replay)
+        playback = Playback(recording)
+        for text in recording.notes():
+            note(text)
+        return recording.plan.config, playback
+    if not args.config:
+        raise InputError("Give a configuration (`cfcontroller init rig.toml`), or --replay.")
+    nominal = load_config(args.config)
+    true = true_config(nominal, args.true)
+    return true, SimulatedCarts(nominal, true, conditions)
+
+
+def _links(
+    args: argparse.Namespace, config: "Config", stack: ExitStack
+) -> tuple["Link", "Link | None"]:
+    from cfcontroller.link.endpoints import is_endpoint
+    from firmware_sim.ports import open_port, open_zmq
+
+    serial, zmq, telemetry, keys = args.serial, args.zmq, args.telemetry, args.keys
+    if serial is None and zmq is None and not args.replay:
+        table = config.settings.link
+        # A device named in the configuration is the real rig's, and not ours to open.
+        serial = "" if (table.serial or "").startswith("/dev/") else table.serial
+        zmq, telemetry = table.zmq, telemetry if telemetry is not None else table.telemetry
+        telemetry = (
+            "" if (telemetry or "").startswith("/dev/") and not args.telemetry else telemetry
+        )
+        keys = keys or (config.folder / table.keys if table.keys else None)
+    if zmq:
+        link = open_zmq(zmq[0], zmq[1], keys, args.insecure_bind)
+    else:
+        link = open_port(serial or "", args.baud)
+    stack.enter_context(closing(link))
+    if telemetry is None:
+        return link, None
+    if is_endpoint(telemetry):
+        side = open_zmq(telemetry, None, keys, args.insecure_bind)
+    else:
+        side = open_port(telemetry, args.baud)
+    return link, stack.enter_context(closing(side))
+
+
+def _write_truth(rig: "Rig", log: IO[str]) -> None:
+    device = rig.device
+    line = {"t": rig.now / 1e9, "mode": device.mode, "run": device.run, "step": device.step}
+    state = {name: getattr(rig.world, name).tolist() for name in ("x", "u1", "u2")}
+    log.write(json.dumps(line | state) + "\n")

@@ -1,0 +1,84 @@
+"""Everything that can be made to go wrong. Each field is also a flag of `firmware-sim`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from cfcontroller.errors import InputError
+
+Seconds = Annotated[float, Field(ge=0, le=60)]
+Chance = Annotated[float, Field(ge=0, le=1)]
+Moment = Annotated[float | None, Field(ge=0, le=1e9)]
+Size = Annotated[float | None, Field(gt=0, le=1e12)]
+
+
+def _flag(default: Any, text: str) -> Any:
+    return Field(default, description=text)
+
+
+class Conditions(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+    seed: Annotated[int, Field(ge=0)] = _flag(0, "seeds every random draw")
+    physics: Literal["discrete", "continuous"] | None = _flag(
+        None, "discrete (the planner's model; default) or continuous"
+    )
+
+    delay: Seconds = _flag(0.0, "seconds that each command is under way")
+    sample_delay: Seconds = _flag(0.0, "seconds that each sample is under way")
+    jitter: Seconds = _flag(0.0, "up to this many seconds more, both ways, in order")
+    loss: Chance = _flag(0.0, "the share of messages lost, both ways")
+    burst: Annotated[float, Field(ge=1, le=1e6)] = _flag(1.0, "mean messages lost in a row")
+    keep_every: Annotated[int, Field(ge=1)] = _flag(1, "send only every Nth sample of a run")
+    duplicate: Chance = _flag(0.0, "the share of messages that arrive twice")
+    reorder: Chance = _flag(0.0, "the share of messages that the next one overtakes")
+    bit_flip: Chance = _flag(0.0, "the share of messages damaged (ZeroMQ: cut short)")
+    boot_text: bool = _flag(False, "print text on the link at each boot")
+    pace: Annotated[int, Field(ge=300)] | None = _flag(None, "pace the bytes at this baud rate")
+    clock_skew: Annotated[float, Field(ge=-0.5, le=0.5)] = _flag(0.0, "0.01: the clock is 1% slow")
+    wrap_after: Moment = _flag(None, "seq and t_us wrap this many seconds after the first boot")
+
+    reboot_at: Moment = _flag(None, "reboot this many seconds into a run, once")
+    boot_time: Seconds = _flag(0.05, "seconds of silence in a reboot")
+    unplug_at: Moment = _flag(None, "close the link and exit this many seconds into a run")
+    estop_at: Moment = _flag(None, "press the emergency stop this many seconds into a run, once")
+    estop_for: Moment = _flag(1.0, "seconds until it is released")
+    nan_at: Moment = _flag(None, "a sensor reads NaN this many seconds into each run")
+    telemetry_until: Moment = _flag(None, "u2 is unknown from this many seconds into each run")
+    tau_change_at: Moment = _flag(None, "tau changes this many seconds into each run")
+    tau_after: Size = _flag(None, "the tau that it changes to")
+
+    noise: Moment = _flag(None, "standard deviation of every measurement; default sensors.noise")
+    encoder_step: Size = _flag(None, "positions are multiples of this")
+    coulomb: Size = _flag(None, "dry friction on each cart, in newtons")
+    force_limit: Size = _flag(None, "the most that either motor delivers")
+    slew_limit: Size = _flag(None, "newtons per second that Player 1's force can change")
+    end_stop: Size = _flag(None, "metres from zero at which a cart stops dead")
+    travel_limit: Size = _flag(None, "metres from zero at which the rig trips")
+
+    @property
+    def nonlinear(self) -> bool:
+        return bool(self.coulomb or self.slew_limit or self.end_stop)
+
+
+def flag(name: object) -> str:
+    return "--" + str(name).replace("_", "-")
+
+
+def conditions_from(values: dict[str, Any]) -> Conditions:
+    try:
+        conditions = Conditions(**values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(
+            f"{flag(first['loc'][0])} {first['input']}: {first['msg']}. See firmware-sim --help."
+        ) from None
+    if (conditions.tau_change_at is None) != (conditions.tau_after is None):
+        raise InputError("--tau-change-at and --tau-after go together. Give both.")
+    if (
+        conditions.loss < 1
+        and conditions.burst > 1
+        and conditions.loss > 1 - 1 / (1 + conditions.burst)
+    ):
+        raise InputError("--burst is too short for that much --loss. Raise it, or leave it out.")
+    return conditions

@@ -1,0 +1,152 @@
+"""Device, world and link faults together, as a sequence of events on the rig's own clock.
+
+There is no real clock here, so tests can run a whole rig exactly and without waiting.
+"""
+
+import math
+import secrets
+from collections.abc import Callable
+
+from cfcontroller.link import messages as wire
+from cfcontroller.link.framing import Deframer, frame
+from cfcontroller.link.messages import EMERGENCY, RUNNING, WRAP
+from firmware_sim.channel import Channel, Packet
+from firmware_sim.conditions import Conditions
+from firmware_sim.device import Device, Forces, Specification
+from firmware_sim.world import World
+
+_INFO_EVERY = 200_000_000  # ns
+_FLOAT32 = 3.4e38
+_BOOT_TEXT = b"ets Jul 29 2019 12:21:46\r\n\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\n\xff\xfe"
+
+
+class Rig:
+    def __init__(
+        self,
+        specification: Specification,
+        world: World,
+        conditions: Conditions,
+        *,
+        framed: bool,
+        side_framed: bool | None = None,
+    ) -> None:
+        """`side_framed` is None unless u2 travels on a link of its own."""
+        self._spec, self.world, self.conditions = specification, world, conditions
+        self._framed, self._side_framed = framed, side_framed
+        self.period = period = round(specification.period * 1e9)
+        self._out = Channel(conditions, conditions.sample_delay, period, framed)
+        self._in = Channel(conditions, conditions.delay, period, framed)
+        self._frames = Deframer()
+        self.now = self.next_tick = self._info_at = self._released_at = 0
+        self._moments = {"reboot": conditions.reboot_at, "estop": conditions.estop_at}
+        self._moments["unplug"] = conditions.unplug_at
+        self.unplugged = False
+        self.on_tick: Callable[[], None] = lambda: None
+        self._reseed("idle")
+        self._boot(round((conditions.wrap_after or 0) * 1e9))
+
+    def _reseed(self, phase: str) -> None:
+        self._out.reseed(f"{self.conditions.seed} {phase} out")
+        self._in.reseed(f"{self.conditions.seed} {phase} in")
+
+    def _boot(self, wrap_after: int = 0) -> None:
+        self.device = Device(self._spec, secrets.randbits(32), -(wrap_after // self.period) % WRAP)
+        self._epoch, self._info_at = self.next_tick + wrap_after, 0
+        self._up_at, self._greet = self.next_tick, self.conditions.boot_text
+        self._apply()
+
+    @property
+    def next_event(self) -> int:
+        return min(self.next_tick, self._in.next_due, self._out.next_due)
+
+    def receive(self, payload: bytes, now: int) -> None:
+        self._in.put(Packet(frame(payload) if self._framed else payload), max(now, self.now))
+
+    def stall(self, periods: int, *, paused: bool) -> None:
+        """The process was not run for whole periods. Its counters keep real time either way."""
+        self.device.skip(periods, paused=paused)
+        if paused:
+            self._epoch -= periods * self.period
+        else:
+            self.next_tick += periods * self.period
+
+    def step(self) -> list[Packet]:
+        """Handle the next event, and return what leaves the rig."""
+        self.now = self.next_event
+        if self.now == self.next_tick:  # first, so that a command one period late is late
+            return self._tick()
+        if self.now == self._out.next_due:
+            return [self._out.take()]
+        data = self._in.take().data
+        if self.now >= self._up_at:
+            for payload in self._frames.feed(data) if self._framed else [data]:
+                self.device.receive(wire.decode(payload))
+            self._apply()
+        return []
+
+    def _apply(self) -> None:
+        self.world.apply(self.now / 1e9, *self.device.forces(), self.device.mode == RUNNING)
+
+    def _due(self, what: str) -> bool:
+        moment, device = self._moments[what], self.device
+        if (
+            moment is None
+            or device.mode != RUNNING
+            or (device.step + 1) * self.period < moment * 1e9 - 1
+        ):
+            return False
+        self._moments[what] = None
+        return True
+
+    def _tick(self) -> list[Packet]:
+        self.next_tick += self.period
+        self.unplugged = self._due("unplug")
+        if self.unplugged or self._due("reboot"):
+            self.next_tick += math.ceil(self.conditions.boot_time * 1e9 / self.period) * self.period
+            self._boot()
+            self.on_tick()
+            return []
+        if self._due("estop"):
+            self._released_at = self.now + round((self.conditions.estop_for or 0) * 1e9) + 1
+        device = self.device
+        if device.starting:
+            self._reseed("run")
+        asked = device.forces()[0]
+        reading = self.world.read(self.now / 1e9, device.starting)
+        device.advance(EMERGENCY if self.now < self._released_at else reading.hazard)
+        step = device.step if device.mode == RUNNING else None
+        u2 = self.world.begin(step, device.forces()[1])
+        self._apply()
+        self.on_tick()
+        return self._report(step, reading.y, reading.u1 or asked, u2)
+
+    def _report(
+        self, step: int | None, y: list[float] | None, u1: Forces, u2: Forces | None
+    ) -> list[Packet]:
+        device, side = self.device, []
+        if self._greet:
+            self._greet = False
+            self._out.put(Packet(_BOOT_TEXT), self.now)
+        if step is None and self.now + self.period > self._info_at:
+            self._info_at = self.now + _INFO_EVERY
+            self._out.put(Packet(_encoded(device.info, self._framed)), self.now)
+        if self._side_framed is not None:
+            if u2 is not None and step is not None:
+                report = wire.Telemetry(device.run, step, _single(u2))
+                side.append(Packet(_encoded(report, self._side_framed), side=True))
+            u2 = None
+        if y is not None and (step or 0) % self.conditions.keep_every == 0:
+            t_us = (self.now - self._epoch) // 1000 % WRAP
+            counters = device.seq, t_us, device.mode, device.run, device.step
+            state = wire.State(*counters, _single(y), u1, u2 and _single(u2))
+            self._out.put(Packet(_encoded(state, self._framed), step), self.now)
+        return side
+
+
+def _single(values: list[float]) -> list[float]:
+    """As a float32 would hold them; packing a larger number raises instead."""
+    return [value * math.inf if abs(value) > _FLOAT32 else value for value in values]
+
+
+def _encoded(message: wire.Message, framed: bool) -> bytes:
+    return frame(wire.encode(message, single=True)) if framed else wire.encode(message)

@@ -1,0 +1,71 @@
+"""Starts a simulated rig from a test."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cfcontroller.errors import InputError
+from firmware_sim.conditions import flag
+
+__all__ = ["RunningRig", "start_rig"]
+_ANY_PORT = "tcp://127.0.0.1:*"
+
+
+@dataclass(frozen=True)
+class RunningRig:
+    args: list[str]  # what `cfcontroller run` or `serve` needs to reach it
+    process: subprocess.Popen[str]
+    _log: Path
+
+    def truth(self) -> list[dict[str, Any]]:
+        """One entry per period so far: t, mode, run, step, x, and the u1 and u2 it begins with."""
+        return [json.loads(line) for line in self._log.read_text().split("\n")[:-1]]
+
+
+@contextmanager
+def start_rig(
+    config: str | Path,
+    link: str = "serial",
+    *,
+    lockstep: bool = False,
+    telemetry: bool = False,
+    true: Mapping[str, Any] | None = None,
+    **conditions: Any,
+) -> Iterator[RunningRig]:
+    """Run `firmware-sim` on a pty ("serial") or on free loopback ports ("zmq").
+
+    `conditions` are its flags, with underscores. The rig ends with the block, or with this process.
+    """
+    if link not in ("serial", "zmq"):
+        raise InputError(f'link: expected "serial" or "zmq", found {link!r}')
+    words = ["--serial"] if link == "serial" else ["--zmq", _ANY_PORT, _ANY_PORT]
+    words += ["--telemetry", *[_ANY_PORT] * (link == "zmq")] * telemetry + ["--lockstep"] * lockstep
+    words += [f"--true={key}={json.dumps(value)}" for key, value in (true or {}).items()]
+    for name, value in conditions.items():
+        if value is not None and value is not False:
+            words.append(flag(name) if value is True else f"{flag(name)}={value}")
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as errors:
+        log = Path(folder) / "truth.jsonl"
+        words += [] if "replay" in conditions else [f"--log={log}"]
+        command = [sys.executable, "-m", "firmware_sim", str(config), "--until-eof", *words]
+        pipe = subprocess.PIPE
+        with subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=errors, text=True
+        ) as process:
+            try:
+                assert process.stdout
+                lines = [process.stdout.readline().split() for _ in range(1 + telemetry)]
+                if not all(lines):
+                    process.wait()
+                    errors.seek(0)
+                    raise InputError(f"firmware-sim did not start: {errors.read().strip()}")
+                args = [f"--{link}", *lines[0], *["--telemetry", *lines[-1]] * telemetry]
+                yield RunningRig(args + ["--lockstep"] * lockstep, process, log)
+            finally:
+                process.kill()
