@@ -1,0 +1,1 @@
+"""Offline work: simulation, sweeps, sensitivity, reports and identification."""

@@ -1,0 +1,73 @@
+"""Figures of plans, sensitivities and sweeps."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cfcontroller.analysis.sensitivity import StepByStep
+from cfcontroller.analysis.style import COLOURS, DASHES
+from cfcontroller.analysis.sweep import Sweep
+from cfcontroller.arrays import Array
+from cfcontroller.plan import Plan
+
+_UNITS = {"tau": "true tau (s)", "delay": "delay (periods)", "loss": "share lost"}
+
+
+def gains_figure(plan: Plan) -> Figure:
+    figure, names = Figure((7, 5)), plan.config.state_names[:8]
+    t = np.arange(len(plan.K)) * plan.config.game.period
+    gains = {"K": plan.K, "L": plan.L, "K1 (Nash)": plan.K1_nash, "K2 (Nash)": plan.K2_nash}
+    for axes, (title, gain) in zip(figure.subplots(2, 2).flat, gains.items(), strict=True):
+        if plan.config.game.horizon:
+            for i, name in enumerate(names):
+                axes.plot(t, gain[:, 0, i], DASHES[i % 4], label=name)
+            axes.set_xlabel("time (s)")
+        else:
+            axes.bar(names, gain[0, 0, : len(names)])
+        axes.set_title(title + ", first input" * (gain.shape[1] > 1))
+    if plan.config.game.horizon:
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=8)
+    return figure
+
+
+def sensitivity_figure(result: StepByStep) -> Figure:
+    figure = Figure((7, 6))
+    top, middle, bottom = figure.subplots(3, sharex=True)
+    top.plot(result.t, result.gradient)
+    top.set(ylabel="dJ1 / du2 (per N)", title="Cost to Player 1 of a deviation at each step")
+    middle.plot(result.t, result.first_order, color=COLOURS[1])
+    middle.set(ylabel="share of J1", title="The lag's own deviations, to first order")
+    bottom.plot(result.t, result.cf_gain, color=COLOURS[2], label="gap identity (exact)")
+    bottom.plot(result.t, result.corollary2, "--", color="grey", label="Corollary 2's term")
+    bottom.set(xlabel="time (s)", ylabel="share of J1", title="What CF wins back from REF")
+    bottom.legend()
+    return figure
+
+
+def sweep_figure(sweep: Sweep, rows: dict[str, Array]) -> Figure:
+    count = len(sweep.axes)
+    figure = Figure((max(6.5, 3.2 * count), 5.5))
+    grid = figure.subplots(2, count, sharex="col", sharey="row", squeeze=False)
+    curves = count == 1 and not sweep.draws
+    size = 4 if len(rows[sweep.columns[0]]) < 200 else 1.5
+    for column, axis in zip(grid.T, sweep.axes, strict=True):
+        order = np.argsort(rows[axis.label])
+        x = rows[axis.label][order]
+        for axes, cost in zip(column, ("J1", "J2"), strict=True):
+            for i, law in enumerate(sweep.laws):
+                style = DASHES[i] if curves else "none"
+                y = rows[f"{cost}_{law}"][order]
+                axes.plot(x, y, linestyle=style, marker="o", markersize=size, label=law.upper())
+            finite = np.concatenate([rows[f"{cost}_{law}"] for law in sweep.laws])
+            finite = finite[np.isfinite(finite) & (finite > 0)]
+            if len(finite) and finite.max() > 50 * finite.min():
+                axes.set_yscale("log")
+        if "cf_worse" in rows and (worse := rows["cf_worse"][order] > 0).any():
+            y = rows["J1_cf"][order][worse]
+            column[0].plot(x[worse], y, "kx", markersize=2 * size, label="CF worse than REF")
+        label = f"{axis.name} error (%)" if axis.percent else _UNITS.get(axis.name, axis.name)
+        column[1].set(xlabel=label, xscale="log" if axis.logarithmic else "linear")
+    grid[0, 0].set_ylabel("J1")
+    grid[1, 0].set_ylabel("J2")
+    legend = grid[0, 0].get_legend_handles_labels()
+    figure.legend(*legend, loc="outside upper center", ncols=4, markerscale=4 / size)
+    return figure

@@ -1,0 +1,1 @@
+"""Recorded runs as figures and as one self-contained page."""

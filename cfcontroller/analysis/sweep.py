@@ -1,0 +1,102 @@
+"""Costs of every law over a grid or random draws of the truth, in bounded memory."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+
+from cfcontroller.analysis.axes import Axis, scenarios
+from cfcontroller.analysis.batch import many_runs
+from cfcontroller.arrays import Array
+from cfcontroller.errors import InputError
+from cfcontroller.plan import Plan
+
+MAX_RUNS = 10_000_000
+MAX_WORK = 2_000_000_000  # steps of all runs together
+KEPT = 4000  # runs for the plot and the table
+_CHUNK_NUMBERS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Sweep:
+    plan: Plan
+    laws: list[str]
+    axes: list[Axis]
+    steps: int
+    draws: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if len({axis.name for axis in self.axes}) < len(self.axes):
+            raise InputError("--vary: a name appears twice. Give each once.")
+        if self.runs > MAX_RUNS or self.runs * self.steps > MAX_WORK:
+            raise InputError(
+                f"The sweep has {self.runs:,} runs of {self.steps:,} steps; the limits are "
+                f"{MAX_RUNS:,} runs and {MAX_WORK:,} steps in all. Use fewer points, or --draws."
+            )
+
+    @property
+    def runs(self) -> int:
+        return self.draws or math.prod(len(axis.values) for axis in self.axes)
+
+    @property
+    def columns(self) -> list[str]:
+        per_law = [f"{name}_{law}" for law in self.laws for name in ("J1", "J2", "stopped")]
+        return [axis.label for axis in self.axes] + per_law + ["cf_worse"] * self._compared
+
+    @property
+    def _compared(self) -> bool:
+        return {"cf", "ref"} <= set(self.laws)
+
+    def chunks(self) -> Iterator[Array]:
+        """Rows that follow `columns`. Every law meets the same noise and the same losses."""
+        config, random = self.plan.config, np.random.default_rng(self.seed)
+        z = config.game.n + config.game.m2
+        most = 100 if config.settings.control.adapt_lag else 4000
+        size = min(max(_CHUNK_NUMBERS // (self.steps * (z + 2) + 8 * z * z), 1), most)
+        for first in range(0, self.runs, size):
+            numbers = np.arange(first, min(first + size, self.runs))
+            if self.draws:
+                points = [axis.draws(random, len(numbers)) for axis in self.axes]
+            else:
+                at = np.unravel_index(numbers, [len(axis.values) for axis in self.axes])
+                points = [axis.values[i] for axis, i in zip(self.axes, at, strict=True)]
+            truth = scenarios(config, self.axes, np.column_stack(points), self.steps, random)
+            results = {law: many_runs(self.plan, law, truth) for law in self.laws}
+            columns: list[Any] = [*points, *(part for pair in results.values() for part in pair)]
+            if self._compared:
+                columns.append(results["cf"][0][:, 0] > results["ref"][0][:, 0] * (1 + 1e-9))
+            yield np.column_stack(columns)
+
+    def run(
+        self, csv: IO[bytes] | None, progress: Callable[[float], None]
+    ) -> tuple[dict[str, Any], dict[str, Array]]:
+        """Exact statistics of all runs, and the columns of at most about KEPT of them."""
+        names, done, kept = self.columns, 0, []
+        total, low, high = (np.full(len(names), start) for start in (0.0, np.inf, -np.inf))
+        pick = np.random.default_rng(0)
+        if csv:
+            csv.write((",".join(names) + "\n").encode())
+        for rows in self.chunks():
+            if csv:
+                np.savetxt(csv, rows, "%.12g", ",")
+            with np.errstate(over="ignore"):
+                total += rows.sum(axis=0)
+            low, high = np.minimum(low, rows.min(axis=0)), np.maximum(high, rows.max(axis=0))
+            kept.append(rows[pick.random(len(rows)) * self.runs < KEPT])
+            done += len(rows)
+            progress(done / self.runs)
+        stats = {
+            name: {"mean": total[i] / done, "min": low[i], "max": high[i]}
+            for i, name in enumerate(names)
+        }
+        counts = dict(zip(names, total.tolist(), strict=True))
+        summary: dict[str, Any] = {"runs": done, "steps": self.steps, "laws": {}}
+        for law in self.laws:
+            costs = {cost: stats[f"{cost}_{law}"] for cost in ("J1", "J2")}
+            summary["laws"][law] = costs | {"stopped": int(counts[f"stopped_{law}"])}
+        if self._compared:
+            summary["cf_worse"] = int(counts["cf_worse"])
+        return summary, dict(zip(names, np.vstack(kept).T, strict=True))
