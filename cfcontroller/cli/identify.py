@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from cfcontroller.cli.console import note, print_json, print_table, progress, say
+from cfcontroller.console import note, print_json, print_table, progress, say
 from cfcontroller.cli.options import Force, Json, Plot
 
 if TYPE_CHECKING:

@@ -9,3 +9,16 @@ ConfigFile = Annotated[Path, Argument(metavar="RIG.TOML", help="The configuratio
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
 Force = Annotated[bool, Option("--force", help="Replace output files that exist.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a figure: .png, .pdf or .svg.")]
+Law = Annotated[str | None, Option("--law", metavar="LAW", help="cf, cf-slow or ref.")]
+PlanFile = Annotated[
+    Path | None, Option("--plan", metavar="FILE", help="Gains from `cfcontroller plan`.")
+]
+Duration = Annotated[float | None, Option(metavar="SECONDS", help="End the run after this long.")]
+Seed = Annotated[int, Option(min=0, metavar="N", help="Seeds the random draws.")]
+Live = Annotated[
+    str | None,
+    Option(metavar="ENDPOINT", help="Publish each tick for PlotJuggler's ZeroMQ source."),
+]
+Insecure = Annotated[bool, Option("--insecure-bind", help="Let --live bind beyond loopback.")]
+Quiet = Annotated[bool, Option("--quiet", help="No live view.")]
+Recording = Annotated[Path, Argument(metavar="RUN.MCAP", help="A recording.")]

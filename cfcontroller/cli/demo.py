@@ -1,0 +1,135 @@
+"""demo."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from cfcontroller.cli.options import Json
+from cfcontroller.cli.planning import CASES, COSTS
+from cfcontroller.console import note, print_json, print_table, say
+from cfcontroller.errors import RigFault
+from cfcontroller.link.base import Address
+
+# Table II of Rabbani, Mojahed and Nazari, arXiv 2503.19200: J1, J2, ISE1, ISE2.
+_TABLE_II = {
+    "fne": (325.31, 330.45, 0.1655, 0.1689),
+    "ref": (492.40, 492.11, 0.4566, 0.5076),
+    "cf": (439.67, 556.40, 0.2681, 0.3113),
+}
+_WHY = """Table II cannot be matched exactly, and nothing here is fitted to it. The paper gives
+neither the terminal weights nor Player 2's starting force (we take QN = 50 Q and its Nash
+force), it does not define ISE, and its game is symmetric although its first J1 and J2 differ."""
+# A simulated rig is in no danger, so it may wait out a machine that stalls.
+_PATIENT = {"timeout = 0.1 ": "timeout = 5.0 ", "lookahead = 7 ": "lookahead = 16"}
+
+
+def demo(
+    zmq: Annotated[bool, Option("--zmq", help="Use ZeroMQ instead of a pty.")] = False,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FOLDER", help="Gets a dated folder of results.")
+    ] = Path("demo-output"),
+    as_json: Json = False,
+) -> None:
+    """Control a simulated rig live, without and with compensation.
+
+    \b
+    Example:
+      cfcontroller demo --zmq
+    """
+    from cfcontroller.config.load import example_text, load_config
+    from cfcontroller.plan import make_plan
+    from cfcontroller.recording.destination import Destination
+    from cfcontroller.service.loop import Options
+    from cfcontroller.service.once import run_once
+
+    output.mkdir(parents=True, exist_ok=True)
+    folder = _new_folder(output)
+    text = example_text("paper")
+    for usual, patient in _PATIENT.items():
+        text = text.replace(usual, patient)
+    (folder / "rig.toml").write_text(text, "utf-8")
+    plan, results = make_plan(load_config(folder / "rig.toml")), dict[str, dict[str, Any]]()
+    with _simulator(folder / "rig.toml", zmq) as address:
+        for law in ("ref", "cf"):
+            note(f"Running {CASES[law]} live against firmware-sim on {address}")
+            options = Options(address, Destination(folder, f"{law}.mcap"))
+            result, signal = run_once(plan, options, law=law, wait=60)
+            if signal or not result:
+                raise Exit(128 + signal)
+            if result["message"]:
+                raise RigFault(result["cause"], result["message"])
+            results[law] = result
+    results = {"fne": _draw(plan, folder)} | results
+    files = {"plot": str(folder / "demo.png"), "report": str(folder / "report.html")}
+    if as_json:
+        print_json(results | files)
+        return
+    _compare(results)
+    say(f"\nPlot        {files['plot']}")
+    say(f"Recordings  {results['ref']['recording']}\n            {results['cf']['recording']}")
+    say(f"Report      {files['report']}")
+
+
+def _new_folder(parent: Path) -> Path:
+    while True:
+        with suppress(FileExistsError):
+            folder = parent / time.strftime("%Y-%m-%dT%H-%M-%S")
+            folder.mkdir()
+            return folder
+        time.sleep(0.2)  # another demo took this second
+
+
+@contextmanager
+def _simulator(config: Path, zmq: bool) -> Iterator[Address]:
+    link = ["--zmq", *["tcp://127.0.0.1:*"] * 2] if zmq else ["--serial"]
+    command = [sys.executable, "-m", "firmware_sim", str(config), "--until-eof", *link]
+    pipe = subprocess.PIPE
+    # In a session of its own, so that Ctrl-C lets the controller stop it in order.
+    with subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, text=True, start_new_session=True
+    ) as rig:
+        assert rig.stdout
+        if not (words := rig.stdout.readline().split()):
+            raise RigFault("no-rig", "firmware-sim did not start. Mend the error above.")
+        yield Address(zmq=(words[0], words[1])) if zmq else Address(words[0])
+
+
+def _draw(plan: Any, folder: Path) -> dict[str, Any]:
+    """Saves the plot and the report, and returns the costs of the case with no lag."""
+    from cfcontroller.analysis.report import figures, page, trace
+    from cfcontroller.analysis.simulate import simulate
+    from cfcontroller.analysis.style import save_figure
+    from cfcontroller.recording.reader import Recording
+
+    ideal = simulate(plan, "fne")
+    live = [
+        trace.from_recording(CASES[law], Recording(folder / f"{law}.mcap")) for law in ("ref", "cf")
+    ]
+    three = [*live, trace.from_simulation(CASES["fne"], plan.config, ideal)]
+    save_figure(figures.overview(three), folder / "demo.png")
+    (folder / "report.html").write_bytes(page.page(live))
+    return {name: getattr(ideal, name) for name in COSTS}
+
+
+def _compare(results: dict[str, dict[str, Any]]) -> None:
+    def row(label: str, costs: Any, misses: object = "") -> list[str]:
+        J1, J2, ISE1, ISE2 = costs
+        return [label, f"{J1:.2f}", f"{J2:.2f}", f"{ISE1:.4f}", f"{ISE2:.4f}", str(misses)]
+
+    rows = []
+    for law, result in results.items():
+        label = f"{CASES[law]} ({'computed' if law == 'fne' else 'live'})"
+        rows.append(row(label, [result[name] for name in COSTS], result.get("misses", "")))
+        rows.append(row("  the paper's Table II", _TABLE_II[law]))
+    print_table(["case", *COSTS, "misses"], rows)
+    ours, theirs = [run["J1"] for run in results.values()], [row[0] for row in _TABLE_II.values()]
+    for who, (fne, ref, cf) in (("Here", ours), ("In the paper", theirs)):
+        lag, cut = ref / fne - 1, 1 - cf / ref
+        say(f"{who}, the lag costs Player 1 {lag:.0%}, and CF cuts the lagged cost by {cut:.1%}.")
+    say(_WHY)

@@ -1,0 +1,120 @@
+"""replay."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from cfcontroller.cli import options as flags
+from cfcontroller.cli.planning import planned
+from cfcontroller.console import note, print_json, print_table, progress, say
+from cfcontroller.errors import InputError
+from cfcontroller.records import Record
+
+if TYPE_CHECKING:
+    from cfcontroller.recording.replay import Replay
+
+_ROWS = 16
+
+
+def replay(
+    recording: flags.Recording,
+    law: flags.Law = None,
+    config: Annotated[
+        Path | None, Option(metavar="RIG.TOML", help="Another controller for the same samples.")
+    ] = None,
+    speed: Annotated[
+        float | None, Option(metavar="FACTOR", help="Pace it and show it; 1 is real time.")
+    ] = None,
+    tolerance: Annotated[float, Option(min=0, metavar="N", help="The largest match.")] = 1e-6,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE.CSV", help="Save both commands.")
+    ] = None,
+    live: flags.Live = None,
+    insecure_bind: flags.Insecure = False,
+    quiet: flags.Quiet = False,
+    force: flags.Force = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Run the controller again on a recording, and compare its commands.
+
+    \b
+    Examples:
+      cfcontroller replay run.mcap
+      cfcontroller replay run.mcap --law ref -o what-if.csv
+      cfcontroller replay run.mcap --speed 1 --live tcp://127.0.0.1:9872
+    """
+    from cfcontroller.config import load_config
+    from cfcontroller.files import atomic_write
+    from cfcontroller.recording.export import csv_line
+    from cfcontroller.recording.reader import Recording
+    from cfcontroller.recording.replay import Replay
+    from cfcontroller.recording.table import numbered
+    from cfcontroller.recording.views import Viewing, Views
+
+    if (speed is not None and not 1e-6 <= speed < math.inf) or not tolerance < math.inf:
+        raise InputError("--speed and --tolerance: expected finite numbers above 0")
+    source = Recording(recording)
+    again = Replay(source, planned(load_config(config)) if config else None, law, tolerance)
+    m1, rows, stride = source.plan.config.game.m1, list[list[float]](), 1
+    with ExitStack() as stack:
+        shown = bool(speed and not quiet)
+        records = again.records(None if shown else stack.enter_context(progress("Replaying")))
+        if speed or live:
+            views = stack.enter_context(closing(Views(Viewing(shown, False, live, insecure_bind))))
+            time.sleep(0.3 * bool(live))  # subscribers that were waiting need a moment to join
+            records = _paced(records, speed) if speed else records
+        if csv := output and stack.enter_context(atomic_write(output, replace=force)):
+            names = ["step", "t", *numbered("u1_recorded", m1), *numbered("u1_replayed", m1)]
+            csv.write((",".join(names) + "\n").encode())
+        for topic, message in records:
+            if command := again.command:
+                if csv or again.what_if:
+                    row = [command.step, message["t"], *message["u1_ahead"][:m1], *command.u1]
+                    if csv:
+                        csv.write(csv_line(row))
+                    if (again.result.steps - 1) % stride == 0:
+                        rows.append(row)
+                    if len(rows) > _ROWS:
+                        rows, stride = rows[::2], 2 * stride
+                if again.what_if:
+                    message = message | {"u1": command.u1, "u1_ahead": command.u1_ahead}
+            if speed or live:
+                views.put([(topic, message)])
+    for text in source.notes():
+        note(text)
+    facts = {"law": again.core.law, "tolerance": tolerance, "what_if": again.what_if}
+    whole = {"unfinished": not (source.closed and source.summary), "missing": source.missing}
+    if as_json:
+        print_json(asdict(again.result) | facts | whole)
+    elif again.what_if:
+        cells = ([f"{row[0]}", f"{row[2]:.5g}", f"{row[2 + m1]:.5g}"] for row in rows)
+        print_table(["step", "recorded u1", f"{again.core.law} would command"], cells)
+    _verdict(again, as_json)
+
+
+def _paced(records: Iterable[Record], speed: float) -> Iterator[Record]:
+    """Each deadline counts from the start, so nothing drifts."""
+    start = time.perf_counter()
+    for topic, message in records:
+        if topic == "tick":
+            time.sleep(max(start + message["t"] / speed - time.perf_counter(), 0))
+        yield topic, message
+
+
+def _verdict(again: "Replay", as_json: bool) -> None:
+    result, tell = again.result, note if as_json else say
+    if result.stopped:
+        tell(f"The controller stops at {result.stopped}")
+    tell(f"{result.steps} commands compared; largest difference {result.max_difference:.3g} N.")
+    if result.first_mismatch is not None and not again.what_if:
+        note(
+            f"mismatch: first at step {result.first_mismatch}. The recording was edited, lacks "
+            "steps, or came from a release whose controller differs."
+        )
+        raise Exit(1)

@@ -1,0 +1,125 @@
+"""run and excite."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from cfcontroller.cli.groups import LinkFlags, LoopFlags, grouped
+from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
+from cfcontroller.cli.planning import COSTS, planned
+from cfcontroller.console import note, print_json, say
+from cfcontroller.errors import InputError, RigFault
+
+if TYPE_CHECKING:
+    from cfcontroller.plan import Plan
+    from cfcontroller.service.loop import Options
+
+Reset = Annotated[bool, Option("--reset", help="Clear a fault that the rig has latched.")]
+Wait = Annotated[float, Option(min=0, metavar="SECONDS", help="How long to wait for the rig.")]
+
+
+@grouped
+def run(
+    config: ConfigFile,
+    link: LinkFlags,
+    loop: LoopFlags,
+    plan: PlanFile = None,
+    law: Law = None,
+    duration: Duration = None,
+    reset: Reset = False,
+    wait: Wait = 10.0,
+    as_json: Json = False,
+) -> None:
+    """Wait for the rig, make one run, stop the rig, and print a summary.
+
+    \b
+    Examples:
+      cfcontroller run rig.toml --serial /dev/ttyACM0 --law ref
+      cfcontroller run rig.toml --zmq tcp://127.0.0.1:5555 tcp://127.0.0.1:5556 --json
+    """
+    from cfcontroller.config import load_config
+    from cfcontroller.plan.stability import stable_tables
+    from cfcontroller.plan.tables import law_name
+
+    settings = load_config(config)
+    options = loop.options(settings, link)
+    if duration is not None and not 0 < duration < 1e9:
+        raise InputError("--duration: expected seconds, above 0")
+    made = planned(settings, plan)
+    stable_tables(made, law_name(made, law))
+    _once(made, options, as_json, law=law, duration=duration, reset=reset, wait=wait)
+
+
+@grouped
+def excite(
+    config: ConfigFile,
+    link: LinkFlags,
+    loop: LoopFlags,
+    duration: Annotated[float, Option(metavar="SECONDS", help="The length of the run.")] = 20.0,
+    amplitude: Annotated[
+        float | None, Option(metavar="N", help="The largest force. Default limits.force / 10.")
+    ] = None,
+    reset: Reset = False,
+    wait: Wait = 10.0,
+    as_json: Json = False,
+) -> None:
+    """Shake the rig gently, with no feedback, and record it for `identify`.
+
+    \b
+    Example:
+      cfcontroller excite rig.toml --serial /dev/ttyACM0 --record excite.mcap
+    """
+    from cfcontroller.config import load_config
+    from cfcontroller.plan.excitation import excitation_plan
+
+    settings = load_config(config)
+    options = loop.options(settings, link)
+    made = excitation_plan(settings, duration, amplitude)
+    note(f"Exciting the rig for {duration:g} s with at most {abs(made.excitation).max():.3g} N.")
+    _once(made, options, as_json, reset=reset, wait=wait)
+
+
+def _once(plan: "Plan", options: "Options", as_json: bool, **how: Any) -> None:
+    from cfcontroller.service.once import run_once
+
+    try:
+        result, signal = run_once(plan, options, **how)
+    except RigFault as fault:
+        if as_json:
+            print_json({"completed": False, "cause": fault.cause, "message": fault.message})
+        raise
+    if result and as_json:
+        print_json(result)
+    elif result:
+        print_summary(result)
+    elif as_json:
+        print_json({"completed": False, "cause": "signal", "message": "No run had begun."})
+    for warning in result["warnings"] if result else ():
+        note(f"warning: {warning}")
+    if result and result["message"]:
+        note(f"fault: {result['message']}")
+    raise Exit(128 + signal if signal else 3 if result and result["message"] else 0)
+
+
+def print_summary(result: dict[str, Any]) -> None:
+    ending = "completed" if result["cause"] == "completed" else f"ended by {result['cause']}"
+    costs = "  ".join(f"{name} {result[name]:.7g}" for name in COSTS)
+    doubts = ["partial"] * (not result["completed"]) + ["estimated"] * result["costs_estimated"]
+    lines = {
+        "run": f"{result['law']}, {result['steps']} steps, {ending}",
+        "costs": costs + (f"  ({', '.join(doubts)})" if doubts else ""),
+        "force": "peak {peak_force:.4g} N, clipped in {clipped} steps".format(**result),
+        "misses": "{misses} ({lost} lost, {late} late, {skipped} skipped)".format(**result),
+        "link": "{garbage} unreadable, {repeats} repeated, {unsent} unsent".format(**result),
+    }
+    spread = "median {median:.4g}, p99 {p99:.4g}, max {max:.4g}"
+    for name, key, unit in (("reaction", "reaction_us", "us"), ("interval", "interval_ms", "ms")):
+        if result[key]:
+            lines[name] = f"{spread.format(**result[key])} {unit}"
+    if result["tau_measured"]:
+        lines["tau"] = f"{result['tau_estimate']:.3g} s, from the telemetry"
+    if "recording" in result:
+        lost = result["recording_lost"]
+        lines["recording"] = result["recording"] + f" (lacks {lost} ticks)" * bool(lost)
+    for name, text in lines.items():
+        say(f"{name:10} {text}")

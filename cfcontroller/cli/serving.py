@@ -1,0 +1,129 @@
+"""serve, ctl and keygen."""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from cfcontroller.cli.groups import LinkFlags, LoopFlags, grouped
+from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
+from cfcontroller.cli.planning import planned
+from cfcontroller.cli.running import print_summary
+from cfcontroller.console import note, print_json, say
+from cfcontroller.service.operator import SYSTEM_SOCKET, ask, await_status, own_socket
+
+Socket = Annotated[
+    Path | None,
+    Option(metavar="PATH", envvar="CFCONTROLLER_SOCKET", help="The operator's socket."),
+]
+_PATIENCE = 30.0  # seconds; the service gives up on the rig well before
+
+
+class Action(StrEnum):
+    start = "start"
+    stop = "stop"
+    reset = "reset"
+    status = "status"
+
+
+@grouped
+def serve(
+    config: ConfigFile,
+    link: LinkFlags,
+    loop: LoopFlags,
+    plan: PlanFile = None,
+    law: Law = None,
+    socket: Socket = None,
+    socket_group: Annotated[
+        bool, Option("--socket-group", help="Let this user's group operate the service too.")
+    ] = False,
+) -> None:
+    """Stay connected to the rig, and run when `cfcontroller ctl` says so.
+
+    \b
+    Example:
+      cfcontroller serve rig.toml --serial /dev/ttyACM0 --record-limit 500
+    """
+    from cfcontroller.config import load_config
+    from cfcontroller.plan.stability import stable_tables
+    from cfcontroller.plan.tables import law_name
+    from cfcontroller.service.serve import serve
+
+    settings = load_config(config)
+    options = loop.options(settings, link, service=True)
+    made, path = planned(settings, plan), socket or own_socket()
+    stable_tables(made, law_name(made, law))
+    note(f"Serving {options.address}; the operator's socket is {path}.")
+    raise Exit(128 + serve(made, options, path, group=socket_group, law=law))
+
+
+def ctl(
+    action: Annotated[Action, Argument(metavar="start|stop|reset|status", show_default=False)],
+    law: Law = None,
+    duration: Duration = None,
+    wait: Annotated[bool, Option("--wait", help="With start: return when the run ends.")] = False,
+    socket: Socket = None,
+    as_json: Json = False,
+) -> None:
+    """Operate a running `cfcontroller serve`.
+
+    \b
+    Examples:
+      cfcontroller ctl start --law ref --wait
+      cfcontroller ctl status --json
+    """
+    path = socket or own_socket()
+    if not socket and not path.exists() and SYSTEM_SOCKET.parent.exists():
+        path = SYSTEM_SOCKET
+    if action is Action.start:  # after a run, the service needs a few samples to be idle again
+        await_status(path, lambda status: status["state"] != "connecting", 2.0)
+    status = ask(path, {"command": action.value, "law": law, "duration": duration})
+    if action is not Action.status and "error" not in status:
+        status = await_status(path, lambda status: status["settled"], _PATIENCE)
+        if wait:
+            status = await_status(path, lambda status: not status["run"], math.inf)
+        status = await_status(path, _at_rest, 2.0)
+    if as_json:
+        print_json(status)
+    else:
+        _print_status(status)
+    if "error" in status:
+        note(f"error: {status['error']}")
+        raise Exit(status["exit"])
+    raise Exit(3 if status["fault"] and action in (Action.start, Action.reset) else 0)
+
+
+def _at_rest(status: dict[str, Any]) -> bool:
+    return bool(status["state"] != "connecting" or not status["connected"])
+
+
+def _print_status(status: dict[str, Any]) -> None:
+    say(f"{'state':10} {status['state']}")
+    if status["link_problem"]:
+        say(f"{'link':10} {status['link_problem']}")
+    if status["fault"]:
+        say(f"{'fault':10} {status['fault']['message']}")
+    if status["run"]:
+        say("{:10} {law}, step {step}".format("run", **status["run"]))
+    elif status["last_run"]:
+        print_summary(status["last_run"])
+        for warning in status["last_run"]["warnings"]:
+            note(f"warning: {warning}")
+
+
+def keygen(folder: Annotated[Path, Argument(metavar="FOLDER", help="A new folder.")]) -> None:
+    """Make CURVE keys for ZeroMQ across a lab network.
+
+    \b
+    Example:
+      cfcontroller keygen keys
+    """
+    from cfcontroller.link.keys import generate
+
+    generate(folder)
+    note(
+        f"Move {folder / 'rig'} to the rig's computer and keep {folder / 'host'} here. Give each "
+        f"side its folder with --keys. The rig admits the keys in {folder / 'rig/allowed'}."
+    )

@@ -1,0 +1,147 @@
+"""sensitivity and sweep."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from cfcontroller.cli.options import ConfigFile, Duration, Force, Json, Plot, Seed
+from cfcontroller.cli.planning import planned, stable_laws
+from cfcontroller.console import print_json, print_table, progress, say
+
+if TYPE_CHECKING:
+    from cfcontroller.analysis.sweep import Sweep
+    from cfcontroller.arrays import Array
+
+_TABLE_ROWS = 60
+
+
+def sensitivity(
+    config: ConfigFile,
+    top: Annotated[int, Option(min=1, metavar="N", help="How many steps to list.")] = 10,
+    plot: Plot = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Show at which steps a deviation by Player 2 hurts Player 1 most.
+
+    \b
+    Example:
+      cfcontroller sensitivity rig.toml --plot sensitivity.pdf
+    """
+    import numpy as np
+
+    from cfcontroller.analysis.sensitivity import step_by_step
+    from cfcontroller.config import load_config
+
+    result = step_by_step(planned(load_config(config)))
+    worst = np.argsort(-np.linalg.norm(result.gradient, axis=1), kind="stable")[:top].tolist()
+    if plot:
+        from cfcontroller.analysis import plots, style
+
+        style.save_figure(plots.sensitivity_figure(result), plot, replace=force)
+    if as_json:
+        series = ("t", "gradient", "deviation", "first_order", "cf_gain", "corollary2")
+        totals = {"J1_ref": result.J1_ref, "J1_cf": result.J1_cf, "worst_steps": worst}
+        print_json(totals | {name: getattr(result, name).tolist() for name in series})
+        return
+    rows = (
+        [str(k), f"{result.t[k]:.4g}"]
+        + [
+            " ".join(f"{v:.4g}" for v in values[k])
+            for values in (result.gradient, result.deviation)
+        ]
+        + [f"{result.first_order[k]:.4g}", f"{result.cf_gain[k]:.4g}"]
+        for k in worst
+    )
+    header = ["step", "t (s)", "dJ1/du2", "lag's du2 (N)", "its cost", "CF's gain"]
+    print_table(header, rows, "The steps at which a deviation costs most:")
+    say(f"J1(REF) - J1(CF), without clipping   {result.J1_ref - result.J1_cf:.8g}")
+    say(f"CF's gain, summed over the steps     {result.cf_gain.sum():.8g}")
+    say(f"Corollary 2's sum                    {result.corollary2.sum():.3g}")
+    say("Corollary 2 counts only L w, as if K were the Nash gain. Under CF it is not.")
+
+
+def sweep(
+    config: ConfigFile,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUES",
+            help="tau, mass, mass1, mass2, spring, damper, wall_spring, friction, gain1, gain2, "
+            "delay (periods), loss or noise. Values: A,B,C or LOW:HIGH[:COUNT], with % for an "
+            "error from RIG.TOML. Default: tau around the configured one.",
+        ),
+    ] = None,
+    draws: Annotated[
+        int | None, Option(min=1, metavar="N", help="Random draws instead of the grid.")
+    ] = None,
+    seed: Seed = 0,
+    duration: Duration = None,
+    csv: Annotated[
+        Path | None, Option("--csv", "-o", metavar="FILE", help="Save one row for each run.")
+    ] = None,
+    plot: Plot = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Compare the laws when the rig differs from the plan.
+
+    \b
+    Examples:
+      cfcontroller sweep rig.toml --vary tau=0.05:3.2:7 --plot tau.png
+      cfcontroller sweep rig.toml --vary mass=-10%:10% --vary loss=0:0.3 --draws 100000 -o all.csv
+    """
+    from cfcontroller.analysis.axes import parse_axis
+    from cfcontroller.analysis.scenario import steps_for
+    from cfcontroller.analysis.sweep import Sweep
+    from cfcontroller.config import load_config
+    from cfcontroller.files import atomic_write
+
+    settings = load_config(config)
+    tau = settings.game.tau
+    axes = [parse_axis(word, settings) for word in vary or [f"tau={tau / 16}:{tau * 4}:7"]]
+    if plot:
+        from cfcontroller.analysis import plots, style
+
+        style.check_figure_path(plot, replace=force)
+    made = planned(settings)
+    study = Sweep(made, stable_laws(made), axes, steps_for(settings, duration), draws, seed)
+    with ExitStack() as stack:
+        file = stack.enter_context(atomic_write(csv, replace=force)) if csv else None
+        summary, rows = study.run(file, stack.enter_context(progress("Sweeping")))
+    if plot:
+        style.save_figure(plots.sweep_figure(study, rows), plot, replace=force)
+    if as_json:
+        listed = {name: values.tolist() for name, values in rows.items()}
+        print_json(summary | ({"rows": listed} if study.runs <= _TABLE_ROWS else {}))
+    else:
+        _print_sweep(study, summary, rows)
+
+
+def _print_sweep(study: "Sweep", summary: dict[str, Any], rows: dict[str, "Array"]) -> None:
+    costs = [(cost, law) for cost in ("J1", "J2") for law in study.laws]
+    if study.runs <= _TABLE_ROWS:
+        labels = [axis.label for axis in study.axes]
+        cells = (
+            [f"{rows[label][i]:.4g}" for label in labels]
+            + [
+                f"{rows[f'{c}_{law}'][i]:.5g}" + "!" * bool(rows[f"stopped_{law}"][i])
+                for c, law in costs
+            ]
+            + ["CF worse" if "cf_worse" in rows and rows["cf_worse"][i] else ""]
+            for i in range(study.runs)
+        )
+        print_table([*labels, *(f"{cost} {law}" for cost, law in costs), ""], cells)
+    else:
+        cells = (
+            [f"{cost} {law}", *(f"{value:.5g}" for value in summary["laws"][law][cost].values())]
+            for cost, law in costs
+        )
+        print_table(["cost", "mean", "min", "max"], cells)
+    if "cf_worse" in summary:
+        say(f"CF is worse than REF in {summary['cf_worse']:,} of {study.runs:,} runs.")
+    for law, stats in summary["laws"].items():
+        if stats["stopped"]:
+            say(f"! {stats['stopped']:,} {law} runs would stop on limits.state or limits.timeout.")

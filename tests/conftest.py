@@ -1,0 +1,44 @@
+import os
+
+# Before numpy starts: idle BLAS workers would spin on the cores that the rig and the loop need.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.support")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-toolchain", action="store_true", help="fail where a tool is missing"
+    )
+
+
+@pytest.fixture(scope="session")
+def toolchain(request):
+    """toolchain(present, packages) skips the test, or fails it, unless `present`."""
+
+    def need(present, packages):
+        if not present:
+            missing = (
+                pytest.fail if request.config.getoption("--require-toolchain") else pytest.skip
+            )
+            missing(f"left out: needs the Debian packages {packages}")
+
+    return need
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    """Recordings and sockets of one test stay away from the checkout and from other tests."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CFCONTROLLER_SOCKET", str(tmp_path / "c.sock"))
