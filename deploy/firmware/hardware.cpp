@@ -1,0 +1,39 @@
+// Your encoders and motor drivers. Fill in the three marked places, and set BUILT_IN_PLANT to 0.
+// Until read_sensors is filled in, the rig latches a fault and never raises ENABLE_PIN.
+#include "settings.h"
+
+#if !BUILT_IN_PLANT
+
+void begin_plant() {
+    // ======== YOUR CODE 1 of 3 ========
+    // Set up the encoders and the drivers, with the motors at zero.
+}
+
+static bool read_sensors(float *y, float *u2) {
+    // ======== YOUR CODE 2 of 3 ========
+    // Store p1, v1, p2, v2 in y[0] to y[3], in m and m/s. Store NAN for a sensor that has failed.
+    // If you measure Player 2's force, store it in u2[0], in N, and return true.
+    y[0] = y[1] = y[2] = y[3] = u2[0] = NAN;
+    return false;
+}
+
+static void set_motors(float u1, float u2) {
+    // ======== YOUR CODE 3 of 3 ========
+    // Turn newtons into your drivers' signals. A positive force must raise its cart's position.
+    (void)u1;
+    (void)u2;
+}
+
+bool cf_board_read(uint32_t, float *y, float *u2) { return read_sensors(y, u2); }
+
+void cf_board_drive(uint32_t, bool running, const float *u1, const float *u2) {
+    // Off first and on last, so that the drivers are never enabled with an old force.
+    if (!running) digitalWrite(ENABLE_PIN, LOW);
+    set_motors(u1[0], u2 ? u2[0] : 0.0f);
+    if (running) digitalWrite(ENABLE_PIN, HIGH);
+}
+
+// A normally closed switch to ground, so that a broken wire stops the rig too.
+bool cf_board_emergency() { return digitalRead(EMERGENCY_PIN) == HIGH; }
+
+#endif

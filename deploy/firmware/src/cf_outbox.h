@@ -1,0 +1,32 @@
+/* Encodes the rig's messages, and holds one period's worth until the board has room for them. */
+#ifndef CF_OUTBOX_H
+#define CF_OUTBOX_H
+
+#include "cf_device.h"
+#include "cf_frame.h"
+
+/* With every counter at its widest. */
+#define CF_INFO_BYTES (CF_FRAME_OVERHEAD + 16)
+#define CF_STATE_BYTES (CF_FRAME_OVERHEAD + 24 + 5 * (CF_MAX_Y + 2 * CF_MAX_INPUTS))
+
+typedef struct {
+    uint32_t t_us;
+    float y[CF_MAX_Y], u1[CF_MAX_INPUTS], u2[CF_MAX_INPUTS];
+    bool u2_known;
+} cf_sample;
+
+/* Starts zeroed. */
+typedef struct {
+    uint8_t bytes[CF_INFO_BYTES + CF_STATE_BYTES];
+    uint8_t size, sent;
+} cf_outbox;
+
+/* An empty outbox has room for one INFO and one STATE. */
+bool cf_outbox_empty(const cf_outbox *outbox);
+void cf_outbox_info(cf_outbox *outbox, const cf_settings *settings, uint32_t boot);
+void cf_outbox_state(cf_outbox *outbox, const cf_device *device, const cf_sample *sample);
+
+/* Give the board as many bytes as it takes without waiting. */
+void cf_outbox_flush(cf_outbox *outbox);
+
+#endif

@@ -1,0 +1,35 @@
+/* The core's entry points. It keeps the schedule, and joins the state machine to the board. */
+#ifndef CF_RIG_H
+#define CF_RIG_H
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#include "cf_inbox.h"
+#include "cf_outbox.h"
+
+#define CF_BYTES_PER_POLL 16
+#define CF_MIN_PERIOD_US 100ul
+#define CF_MAX_PERIOD_US 60000000ul
+
+typedef struct {
+    cf_device device;
+    cf_inbox inbox;
+    cf_outbox outbox;
+    uint32_t boot, due_us, since_info_us;
+    float u1[CF_MAX_INPUTS]; /* as the board last got them */
+} cf_rig;
+
+/* `settings` must outlive the rig. If they are unusable, this returns false: then do not poll. */
+bool cf_rig_init(cf_rig *rig, const cf_settings *settings, uint32_t boot);
+
+/* Call as often as possible. Does one period's work and returns true, or reads at most
+   CF_BYTES_PER_POLL bytes and one message. */
+bool cf_rig_poll(cf_rig *rig);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,27 @@
+/* What a board tells the core about its rig, and how much room the core sets aside. */
+#ifndef CF_SETTINGS_H
+#define CF_SETTINGS_H
+
+#include <stdint.h>
+
+/* Raise these for a larger plant: here, or with the same -D for every file. */
+#ifndef CF_MAX_Y
+#define CF_MAX_Y 4
+#endif
+#ifndef CF_MAX_INPUTS
+#define CF_MAX_INPUTS 1 /* of each player */
+#endif
+#if CF_MAX_Y > 15 || CF_MAX_INPUTS > 8
+#error "A STATE must fit one COBS block: CF_MAX_Y is at most 15, and CF_MAX_INPUTS at most 8"
+#endif
+
+#define CF_MAX_AHEAD 16
+
+typedef struct {
+    uint32_t period_us;
+    uint8_t ny, m1, m2;
+    float force_limit;       /* clips both players' forces */
+    float y_limit[CF_MAX_Y]; /* |y[i]| past this trips the rig; INFINITY for no limit */
+} cf_settings;
+
+#endif
