@@ -1,0 +1,52 @@
+from contextlib import ExitStack, closing
+from pathlib import Path
+from shutil import which
+
+import pytest
+
+from tests.firmware import builds
+from tests.firmware.rigs import CoreRig, PythonRig
+from tests.firmware.uno import Uno
+
+
+@pytest.fixture(scope="session")
+def core_program(toolchain, tmp_path_factory):
+    present = which("gcc") and all(
+        Path(builds.output_of("gcc", f"-print-file-name={name}").strip()).is_absolute()
+        for name in ("libasan.so", "libubsan.so", "libc.so")
+    )
+    toolchain(present, "gcc libc6-dev")
+    return builds.sanitized_core(tmp_path_factory.mktemp("core"))
+
+
+@pytest.fixture
+def make_core(core_program):
+    with ExitStack() as stack:
+        yield lambda **shape: stack.enter_context(closing(CoreRig(core_program, **shape)))
+
+
+@pytest.fixture(params=["python", pytest.param("c", marks=pytest.mark.deploy)])
+def make_rig(request):
+    return PythonRig if request.param == "python" else request.getfixturevalue("make_core")
+
+
+@pytest.fixture(scope="session")
+def emulator(toolchain, tmp_path_factory):
+    tools = all(map(which, ("make", "gcc", "avr-gcc", "arduino-builder")))
+    folders = "/usr/include/simavr", "/usr/share/arduino/hardware/arduino/avr"
+    toolchain(
+        tools and all(Path(folder).is_dir() for folder in folders),
+        "make gcc libc6-dev gcc-avr avr-libc arduino-core-avr arduino-builder libsimavr-dev",
+    )
+    return builds.emulator(tmp_path_factory.mktemp("emulator"))
+
+
+@pytest.fixture(scope="session")
+def sketch(emulator, tmp_path_factory):
+    return builds.sketch(tmp_path_factory.mktemp("sketch"))
+
+
+@pytest.fixture
+def uno(emulator, sketch):
+    with closing(Uno(emulator, sketch)) as board:
+        yield board
