@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from cfcontroller.console import note, print_json, print_table, progress, say
 from cfcontroller.cli.options import Force, Json, Plot
+from cfcontroller.console import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from cfcontroller.analysis.identify import Identification

@@ -9,7 +9,7 @@ from cfcontroller.errors import InputError
 _TIME = {"s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}
 _TIME |= {"us": 1e-6, "microsecond": 1e-6, "ns": 1e-9, "min": 60.0}
 _LENGTH = {"m": 1.0, "metre": 1.0, "meter": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
-_LENGTH |= {"in": 0.0254, "inch": 0.0254}
+_LENGTH |= {"millimetre": 1e-3, "millimeter": 1e-3, "in": 0.0254, "inch": 0.0254, "inches": 0.0254}
 _SPEED = {f"{word}/{per}": size for word, size in _LENGTH.items() for per in ("s", "sec")}
 _FORCE = {"n": 1.0, "newton": 1.0, "mn": 1e-3, "kn": 1e3, "lbf": 4.4482216152605, "kgf": 9.80665}
 _KINDS = {

@@ -14,7 +14,7 @@ from cfcontroller.errors import InputError
 _STEPS = 2500
 
 
-def search(problem: Problem, tries: int = 6) -> Fit:
+def search(problem: Problem, tries: int = 5) -> Fit:
     """Scan natural frequency and damping, then descend from the best of different frequencies."""
     grid = problem.model.grid
     theta = np.zeros(m.SIZE)
@@ -23,16 +23,17 @@ def search(problem: Problem, tries: int = 6) -> Fit:
     segments = cut(grid, problem.length, _STEPS)
     blank = Fit.begin(problem, segments, theta, problem.first_states())
     taus = problem.seconds * np.array([0.2, 3] if problem.model.through_lag else [1])
-    shapes = list(itertools.product((0.05, 1.5), (0.0, 0.3), taus))
+    shapes = list(itertools.product((0.05, 1.5), (0.0, 0.3, 2.0), taus))
     found = [
         min((_scanned(blank, rate, *shape) for shape in shapes), key=lambda pair: pair[0])
         for rate in np.geomspace(1, 2.2 * problem.length, 10) / problem.seconds
     ]
     smooth = [i for i in problem.free if i not in (m.STICTION, m.CREEP, m.DELAY1, m.DELAY2)]
-    fits = [
-        fit.improved([], 1).improved(smooth, 15, 1e-2)
-        for _, fit in sorted(found, key=lambda pair: pair[0])[:tries]
-    ]
+    # Equal masses and no dry friction at first: else a poor start just freezes one cart.
+    rough = [i for i in smooth if i not in (m.RATIO, m.DRY1, m.DRY2)]
+    found.sort(key=lambda pair: pair[0])
+    fits = [fit.improved([], 1).improved(rough, 6, 2e-2) for _, fit in found[: 2 * tries]]
+    fits = [fit.improved(smooth, 20, 3e-3) for fit in sorted(fits, key=Fit.variance)[:tries]]
     return min(fits, key=Fit.variance)
 
 
@@ -45,7 +46,13 @@ def _scanned(blank: Fit, rate: float, damping: float, wall: float, tau: float) -
     rows = replace(blank, theta=theta).linearised(free)[0].reshape(-1, len(free) + 1)
     move = np.linalg.lstsq(rows[:, 1:], -rows[:, 0], rcond=None)[0]
     theta[free] += move * blank.problem.scale(theta)[free]
-    theta[m.GAIN] = max(abs(theta[m.GAIN]), blank.theta[m.GAIN])
+    # A response out of phase gets a gain near zero, from which no descent recovers. So the gain
+    # is raised until the response is at least comparable in size to the motion.
+    unforced = np.linalg.norm(rows[:, 0] - rows[:, 1])
+    matched = (
+        blank.theta[m.GAIN] * unforced / (np.linalg.norm(rows[:, 1]) + 1e-9 * unforced + 1e-99)
+    )
+    theta[m.GAIN] = max(abs(theta[m.GAIN]), matched / 2, blank.problem.bounds()[0][m.GAIN])
     return float(np.square(rows[:, 0] + rows[:, 1:] @ move).sum()), replace(blank, theta=theta)
 
 

@@ -16,6 +16,7 @@ from cfcontroller.files import read_text
 MAX_BYTES = 256 << 20
 MAX_ROWS = 2_000_000
 _TITLE_LINES = 200
+_COMMENT = re.compile(r"\s*[#%](?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #DIV/0!
 
 
 def read_table(
@@ -118,7 +119,7 @@ def _find_header(lines: list[str], names: Mapping[str, str]) -> tuple[int, str, 
 
 def _rows(lines: list[str], top: int, delimiter: str, size: int) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(lines[top + 1 :], top + 2):
-        if not line.strip(' \t\xa0,;|"-=') or line.lstrip().startswith(("#", "%")):
+        if not line.strip(' \t\xa0,;|"-=') or _COMMENT.match(line):
             continue
         row = _split(line, delimiter)
         if "".join(row[size:]).strip():

@@ -10,6 +10,7 @@ BLOCKS = 16
 COVERAGE = 2.45
 # Time steps and force noise bias a fit by about this share, and no residual shows it.
 FLOOR = 0.003
+_KEEP = 3.5  # standard deviations; of ten absent terms, one would often pass two
 
 
 def covariance(J: Array, residual: Array, scale: Array, blocks: list[int] | None = None) -> Array:
@@ -77,7 +78,7 @@ def negligible(values: Array, spread: Array, candidates: list[int]) -> list[int]
     left, dropped = list(candidates), []
     while left:
         scores = np.abs(values[left]) / np.sqrt(np.maximum(np.diag(spread)[left], 1e-200))
-        if scores.min() > COVERAGE:
+        if scores.min() > _KEEP:
             break
         dropped.append(i := left.pop(int(scores.argmin())))
         pull = spread[i] / max(spread[i, i], 1e-200)
