@@ -74,6 +74,6 @@ def random_rigs(count: int) -> None:
 
 
 if __name__ == "__main__":
-    seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 4
+    seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 3
     named_cases(seeds)
     random_rigs(10 * seeds)

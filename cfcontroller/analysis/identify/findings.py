@@ -44,7 +44,7 @@ def summary(result: Identification) -> dict[str, Any]:
 
 
 def undetermined(result: Identification) -> list[str]:
-    """Parameters known to worse than half their value."""
+    """Parameters known to worse than a fifth of their value."""
     found = result.parameters
 
     def absent(name: str) -> bool:

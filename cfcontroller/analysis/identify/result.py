@@ -28,7 +28,7 @@ class Parameter:
 
     @property
     def determined(self) -> bool:
-        return self.error < 0.5 * abs(self.value)
+        return self.error < 0.2 * abs(self.value)
 
 
 @dataclass(frozen=True)
