@@ -11,6 +11,7 @@ from cfcontroller.errors import InputError, RigFault
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from cfcontroller.analysis.sensitivity import nash_sensitivity
     from cfcontroller.analysis.simulate import simulate
     from cfcontroller.config import Config, example_config, load_config, make_config
     from cfcontroller.control.controller import Controller
@@ -28,6 +29,7 @@ _HOMES = {
     "load_plan": "plan.file",
     "save_plan": "plan.file",
     "Controller": "control.controller",
+    "nash_sensitivity": "analysis.sensitivity",
     "simulate": "analysis.simulate",
 }
 
@@ -42,6 +44,7 @@ __all__ = [
     "load_plan",
     "make_config",
     "make_plan",
+    "nash_sensitivity",
     "save_plan",
     "simulate",
 ]

@@ -42,7 +42,7 @@ def run_bridge(
     it is called with zeros first, last, and on every fault.
     """
     config = config if isinstance(config, Config) else load_config(config)
-    game, hardware = config.game, _Hardware(config, read, write, emergency_stop)
+    game, hardware = config.game, Hardware(config, read, write, emergency_stop)
     sizes = len(config.measured), game.m1, game.m2
     specification = Specification(game.period, *sizes, config.settings.limits.force)
     if serial is None:
@@ -58,7 +58,7 @@ def run_bridge(
             write([0.0] * game.m1, [0.0] * game.m2)
 
 
-class _Hardware:
+class Hardware:
     def __init__(self, config: Config, read: Read, write: Write, estop: Callable[[], bool]) -> None:
         self._read, self._write, self._estop, self._m2 = read, write, estop, config.game.m2
         self._limits = config.state_limit[list(config.measured)].tolist()

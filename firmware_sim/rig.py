@@ -85,7 +85,8 @@ class Rig:
         return []
 
     def _apply(self) -> None:
-        self.world.apply(self.now / 1e9, *self.device.forces(), self.device.mode == RUNNING)
+        self._u1, u2_command = self.device.forces()
+        self.world.apply(self.now / 1e9, self._u1, u2_command, self.device.mode == RUNNING)
 
     def _due(self, what: str) -> bool:
         moment, device = self._moments[what], self.device
@@ -111,7 +112,7 @@ class Rig:
         device = self.device
         if device.starting:
             self._reseed("run")
-        asked = device.forces()[0]
+        asked = self._u1
         reading = self.world.read(self.now / 1e9, device.starting)
         device.advance(EMERGENCY if self.now < self._released_at else reading.hazard)
         step = device.step if device.mode == RUNNING else None

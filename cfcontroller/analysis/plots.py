@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cfcontroller.analysis.sensitivity import StepByStep
-from cfcontroller.analysis.style import COLOURS, DASHES
+from cfcontroller.analysis.style import COLOURS, DASHES, logarithmic
 from cfcontroller.analysis.sweep import Sweep
 from cfcontroller.arrays import Array
 from cfcontroller.plan import Plan
@@ -35,10 +35,10 @@ def sensitivity_figure(result: StepByStep) -> Figure:
     top.plot(result.t, result.gradient)
     top.set(ylabel="dJ1 / du2 (per N)", title="Cost to Player 1 of a deviation at each step")
     middle.plot(result.t, result.first_order, color=COLOURS[1])
-    middle.set(ylabel="share of J1", title="The lag's own deviations, to first order")
+    middle.set(ylabel="part of J1", title="The lag's own deviations, to first order")
     bottom.plot(result.t, result.cf_gain, color=COLOURS[2], label="gap identity (exact)")
     bottom.plot(result.t, result.corollary2, "--", color="grey", label="Corollary 2's term")
-    bottom.set(xlabel="time (s)", ylabel="share of J1", title="What CF wins back from REF")
+    bottom.set(xlabel="time (s)", ylabel="part of J1", title="What CF wins back from REF")
     bottom.legend()
     return figure
 
@@ -48,7 +48,7 @@ def sweep_figure(sweep: Sweep, rows: dict[str, Array]) -> Figure:
     figure = Figure((max(6.5, 3.2 * count), 5.5))
     grid = figure.subplots(2, count, sharex="col", sharey="row", squeeze=False)
     curves = count == 1 and not sweep.draws
-    size = 4 if len(rows[sweep.columns[0]]) < 200 else 1.5
+    size = 4 if len(rows[sweep.columns[0]]) < 200 else 1.2
     for column, axis in zip(grid.T, sweep.axes, strict=True):
         order = np.argsort(rows[axis.label])
         x = rows[axis.label][order]
@@ -60,12 +60,14 @@ def sweep_figure(sweep: Sweep, rows: dict[str, Array]) -> Figure:
             finite = np.concatenate([rows[f"{cost}_{law}"] for law in sweep.laws])
             finite = finite[np.isfinite(finite) & (finite > 0)]
             if len(finite) and finite.max() > 50 * finite.min():
-                axes.set_yscale("log")
+                logarithmic(axes, "y")
         if "cf_worse" in rows and (worse := rows["cf_worse"][order] > 0).any():
             y = rows["J1_cf"][order][worse]
             column[0].plot(x[worse], y, "kx", markersize=2 * size, label="CF worse than REF")
         label = f"{axis.name} error (%)" if axis.percent else _UNITS.get(axis.name, axis.name)
-        column[1].set(xlabel=label, xscale="log" if axis.logarithmic else "linear")
+        column[1].set_xlabel(label)
+        if axis.logarithmic:
+            logarithmic(column[1], "x")
     grid[0, 0].set_ylabel("J1")
     grid[1, 0].set_ylabel("J2")
     legend = grid[0, 0].get_legend_handles_labels()

@@ -8,9 +8,9 @@ from cfcontroller.analysis.scenario import steps_for
 from cfcontroller.arrays import Array
 from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.errors import InputError
-from cfcontroller.game.compensation import gap_terms
+from cfcontroller.game.compensation import compensate, gap_terms
 from cfcontroller.game.costs import total_costs
-from cfcontroller.game.sensitivity import Sensitivity, nash_sensitivity
+from cfcontroller.game.sensitivity import Sensitivity, linearise
 from cfcontroller.plan import Plan
 from cfcontroller.plan.gains import MAX_TABLE_NUMBERS
 from cfcontroller.plan.tables import tables_for
@@ -21,7 +21,6 @@ class StepByStep:
     """One row per step."""
 
     t: Array
-    nash: Sensitivity
     gradient: Array  # dJ1 / du2 along the Nash trajectory
     deviation: Array  # u2 - u2* under REF
     first_order: Array  # their product
@@ -31,30 +30,44 @@ class StepByStep:
     J1_cf: float
 
 
+def _steps(plan: Plan) -> int:
+    config = plan.config
+    steps = steps_for(config, None)
+    if steps > min(MAX_HORIZON, MAX_TABLE_NUMBERS // config.game.n**2):
+        raise InputError(f"{config.source}: simulation.duration: too many steps here; shorten it")
+    return steps
+
+
+def _per_step(plan: Plan, *gains: Array) -> list[Array]:
+    return [np.broadcast_to(M, (_steps(plan), *M.shape[1:])) for M in gains]
+
+
+def nash_sensitivity(plan: Plan) -> Sensitivity:
+    """Proposition 1 along the Nash loop; an infinite horizon is cut at simulation.duration."""
+    return linearise(plan.config.game, *_per_step(plan, plan.K1_nash, plan.K2_nash))
+
+
 def step_by_step(plan: Plan) -> StepByStep:
     config, game = plan.config, plan.config.game
-    steps, n, m1, x0 = steps_for(config, None), game.n, game.m1, config.initial_state()
-    if steps > min(MAX_HORIZON, MAX_TABLE_NUMBERS // n**2):
-        raise InputError(f"{config.source}: simulation.duration: too many steps here; shorten it")
+    steps, n, m1, x0 = _steps(plan), game.n, game.m1, config.initial_state()
     ref, cf = (tables_for(plan, law)[0] for law in ("ref", "cf"))
-    K1, K2, L, H, law = (
-        np.broadcast_to(M, (steps, *M.shape[1:]))
-        for M in (plan.K1_nash, plan.K2_nash, plan.L, plan.H, cf.now[:, :m1])
-    )
+    BP_w = compensate(game, plan.K2_nash).BP_w
+    K2, cross, H, law = _per_step(plan, plan.K2_nash, BP_w, plan.H, cf.now[:, :m1])
     z0 = np.concatenate([x0, -K2[0] @ x0 * (config.settings.player2.start == "nash")])
     with np.errstate(all="ignore"):
         runs = [table.rollout(z0, steps, clip=False) for table in (ref, cf)]
         J1 = [float(total_costs(game, z[:, :n], u[:, :m1], z[:, n:])[0]) for z, u in runs]
         z, u = runs[0][0][:-1], runs[0][1]
-        nash, deviation = nash_sensitivity(game, K1, K2), z[:, n:] - u[:, m1:]
-        gradient = nash.gradient(x0)
+        gradient, deviation = nash_sensitivity(plan).gradient(x0), z[:, n:] - u[:, m1:]
         return StepByStep(
             np.arange(steps, dtype=float) * game.period,
-            nash,
             gradient,
             deviation,
             (gradient * deviation).sum(axis=1),
             gap_terms(H, u[:, :m1] - np.einsum("kij,kj->ki", law, z)),
-            gap_terms(H, np.einsum("kij,kj->ki", L, deviation @ game.B2.T)),
+            gap_terms(
+                np.linalg.inv(H).astype(float),
+                np.einsum("kij,kj->ki", cross, deviation @ game.B2.T),
+            ),
             *J1,
         )

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import matplotlib as mpl
 from cycler import cycler
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from cfcontroller.errors import InputError
 from cfcontroller.files import atomic_write, check_output
@@ -18,6 +20,7 @@ DASHES = ("-", "--", "-.", ":")
 
 mpl.rcParams.update(
     {
+        "axes.formatter.useoffset": False,
         "axes.grid": True,
         "axes.prop_cycle": cycler(color=COLOURS),
         "axes.spines.right": False,
@@ -32,6 +35,17 @@ mpl.rcParams.update(
         "text.parse_math": False,  # a $ in a user's file name stays a $
     }
 )
+
+
+def logarithmic(axes: Axes, which: str) -> None:
+    """A log scale for "x" or "y" with plain numbers; the usual labels need the maths parser."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    low, high = sorted(axis.get_view_interval())
+    if high < 1e3 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
 
 
 def check_figure_path(path: Path, *, replace: bool = False) -> None:

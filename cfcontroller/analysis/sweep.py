@@ -15,7 +15,7 @@ from cfcontroller.plan import Plan
 
 MAX_RUNS = 10_000_000
 MAX_WORK = 2_000_000_000  # steps of all runs together
-KEPT = 4000  # runs for the plot and the table
+KEPT = 1500  # runs for the plot and the table
 _CHUNK_NUMBERS = 4_000_000
 
 

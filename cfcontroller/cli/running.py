@@ -1,5 +1,6 @@
 """run and excite."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
@@ -88,12 +89,13 @@ def _once(plan: "Plan", options: "Options", as_json: bool, **how: Any) -> None:
         if as_json:
             print_json({"completed": False, "cause": fault.cause, "message": fault.message})
         raise
-    if result and as_json:
-        print_json(result)
-    elif result:
-        print_summary(result)
-    elif as_json:
-        print_json({"completed": False, "cause": "signal", "message": "No run had begun."})
+    with suppress(OSError):  # a terminal that has closed must not hide the exit code
+        if as_json:
+            print_json(
+                result or {"completed": False, "cause": "signal", "message": "No run began."}
+            )
+        elif result:
+            print_summary(result)
     for warning in result["warnings"] if result else ():
         note(f"warning: {warning}")
     if result and result["message"]:

@@ -60,7 +60,7 @@ def sensitivity(
     say(f"J1(REF) - J1(CF), without clipping   {result.J1_ref - result.J1_cf:.8g}")
     say(f"CF's gain, summed over the steps     {result.cf_gain.sum():.8g}")
     say(f"Corollary 2's sum                    {result.corollary2.sum():.3g}")
-    say("Corollary 2 counts only L w, as if K were the Nash gain. Under CF it is not.")
+    say("Corollary 2 counts only the terms in w, as if K were the Nash gain. It is not.")
 
 
 def sweep(

@@ -1,6 +1,7 @@
 """Player 1's best response to a lagging Player 2 (Theorem 1 and Corollary 3 of the paper)."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ class Compensation(NamedTuple):
     K: Array
     L: Array
     H: Array
+    BP_w: Array  # the columns of B'P that meet w
 
 
 def _augmented(game: Game, K2: Array, K2_next: Array, slow: bool) -> tuple[Array, Array]:
@@ -42,14 +44,14 @@ def compensate(game: Game, K2: Array, *, slow: bool = False) -> Compensation:
     """The augmented Riccati recursion against Player 2's gains K2 (N x m2 x n)."""
     steps, R, Q = len(K2), game.player1.R, _padded(game.player1.Q)
     gain = np.full((steps, game.m1, 2 * game.n), np.nan)
-    H = np.full((steps, game.m1, game.m1), np.nan)
+    H, BP_w = np.full((steps, game.m1, game.m1), np.nan), np.empty((steps, game.m1, game.n))
     P = _padded(game.player1.QN) if game.horizon else _stationary_value(game, K2[0], slow)
     with np.errstate(all="ignore"):
         for k in range(steps - 1, -1, -1):
             # K2 has no entry N. Any stand-in serves, as the terminal weight has no w block.
             A, B = _augmented(game, K2[k], K2[min(k + 1, steps - 1)], slow)
             BP = B.T @ P
-            H[k] = R + BP @ B
+            H[k], BP_w[k] = R + BP @ B, BP[:, game.n :]
             try:
                 gain[k] = np.linalg.solve(H[k], BP @ A)
             except np.linalg.LinAlgError:
@@ -58,19 +60,20 @@ def compensate(game: Game, K2: Array, *, slow: bool = False) -> Compensation:
             P = Q + gain[k].T @ R @ gain[k] + A_cl.T @ P @ A_cl
             P = (P + P.T) / 2
     check_overflow(last_nonfinite(gain, H))
-    return Compensation(gain[:, :, : game.n], gain[:, :, game.n :], H)
+    return Compensation(gain[:, :, : game.n], gain[:, :, game.n :], H, BP_w)
 
 
 def _stationary_value(game: Game, K2: Array, slow: bool) -> Array:
     A, B = _augmented(game, K2, K2, slow)
-    try:
-        P: Array = solve_discrete_are(A, B, _padded(game.player1.Q), game.player1.R)
-    except (np.linalg.LinAlgError, ValueError):
-        raise InputError(
-            f"No stationary gain of Player 1 makes the loop stable with tau = {game.tau:g} s. "
-            "Weigh every undamped state in player1.Q, raise player2.R, or use a finite horizon."
-        ) from None
-    return P
+    for balanced in (True, False):  # balancing usually helps, and at times makes it fail
+        with suppress(np.linalg.LinAlgError, ValueError):
+            Q, R = _padded(game.player1.Q), game.player1.R
+            P: Array = solve_discrete_are(A, B, Q, R, balanced=balanced)
+            return P
+    raise InputError(
+        f"No stationary gain of Player 1 makes the loop stable with tau = {game.tau:g} s. "
+        "Weigh every undamped state in player1.Q, raise player2.R, or use a finite horizon."
+    )
 
 
 def lagged_model(game: Game, tau: float) -> tuple[Array, Array]:

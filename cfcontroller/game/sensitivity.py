@@ -36,7 +36,7 @@ class Sensitivity:
         return 2 * (np.asarray(x0) @ self.Lambda) @ self.B2
 
 
-def nash_sensitivity(game: Game, K1: Array, K2: Array) -> Sensitivity:
+def linearise(game: Game, K1: Array, K2: Array) -> Sensitivity:
     """Linear in N: Lambda_j's sum is Phi(j+1, 0)' P_{j+1}, with P Player 1's cost to go."""
     A_cl = game.A - game.B1 @ K1 - game.B2 @ K2
     S = game.player1.Q + transposed(K1) @ game.player1.R @ K1

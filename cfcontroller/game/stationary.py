@@ -14,6 +14,7 @@ from cfcontroller.game.plant import spectral_radius
 
 TOLERANCE = 1e-12
 MAX_STEPS = 50_000
+_CHECK_EVERY = 8  # a check costs more than a step
 _LONGEST_CYCLE = 64
 _REMEDY = "Raise a player's R, weigh the other states too, or use a finite horizon."
 
@@ -31,6 +32,9 @@ def stationary_gains(game: Game) -> tuple[Array, Array, float]:
         for step in range(1, MAX_STEPS + 1):
             K, S = riccati.gains(P)
             P_new = riccati.value(P, K)
+            if step % _CHECK_EVERY:
+                recent.append(P := P_new)
+                continue
             if not np.isfinite(P_new).all():
                 check_overflow(step)
             residual = _distance(P, P_new)
@@ -39,7 +43,7 @@ def stationary_gains(game: Game) -> tuple[Array, Array, float]:
                     raise InputError(f"The stationary gain equations are singular. {_REMEDY}")
                 return K[None, : game.m1], K[None, game.m1 :], residual
             P = P_new
-            if step >= 32 and step.bit_count() == 1:
+            if step >= 256 and step.bit_count() == 1:
                 _refuse_cycle(P, recent, residual)
                 P = _shortcut(riccati, P, K)
             recent.append(P)

@@ -81,6 +81,11 @@ def _reals_or_nil(values: Any) -> list[float] | None:
     return None if values is None else _reals(values)
 
 
+def _extension(code: int, data: bytes) -> bytes:
+    """msgpack's own hook refuses some codes, even in a trailing element that we ignore."""
+    return data
+
+
 _LAYOUTS: dict[int, tuple[Any, tuple[Callable[[Any], Any], ...]]] = {
     INFO: (Info, (_whole,) * 6),
     STATE: (State, (*(_whole,) * 5, _reals, _reals, _reals_or_nil)),
@@ -96,7 +101,7 @@ _TYPES = {layout[0]: kind for kind, layout in _LAYOUTS.items()}
 def decode(payload: bytes) -> Message | None:
     """The message, or None for garbage and unknown types. Never raises."""
     try:
-        items = msgpack.unpackb(payload, strict_map_key=False, raw=True)
+        items = msgpack.unpackb(payload, strict_map_key=False, raw=True, ext_hook=_extension)
         if type(items) is not list or type(items[0]) is not int or len(payload) > MAX_PAYLOAD:
             return None
         if items[0] == STATE and len(items) == 9:

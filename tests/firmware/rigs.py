@@ -8,7 +8,7 @@ import numpy as np
 from cfcontroller.config import make_config
 from cfcontroller.link.framing import Deframer
 from cfcontroller.link.messages import WRAP
-from firmware_sim.bridge import _Hardware
+from firmware_sim.bridge import Hardware
 from firmware_sim.conditions import Conditions
 from firmware_sim.device import Specification
 from firmware_sim.rig import Rig
@@ -58,7 +58,7 @@ class PythonRig(ScriptedRig):
             "player2": {"q": 1, "r": 1, "tau": 1.0},
             "limits": {"force": FORCE_LIMIT, "state": [Y_LIMIT] * ny},
         }
-        world = _Hardware(
+        world = Hardware(
             make_config(tables), lambda: (self.y, self.u2), self._drive, lambda: self.pressed
         )
         specification = Specification(period, ny, shape.m1, shape.m2, FORCE_LIMIT)

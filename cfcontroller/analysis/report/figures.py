@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cfcontroller.analysis.report.trace import REACTION_BINS, Trace
-from cfcontroller.analysis.style import COLOURS, DASHES
+from cfcontroller.analysis.style import COLOURS, DASHES, logarithmic
 from cfcontroller.recording.table import Columns
 
 _UNITS = {"p": "m", "v": "m/s", "u": "N"}
@@ -40,6 +40,8 @@ def _panels(traces: list[Trace], names: list[str], *, predicted: bool = False) -
             if predicted and name in trace.predicted:
                 expected = trace.predicted["t"], trace.predicted[name]
                 axes.plot(*expected, color=_look(i)["color"], linewidth=4, alpha=0.22, zorder=1)
+        if name == "tau":
+            axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
         unit = "s" if name == "tau" else _UNITS.get(name[2:3] if name[0] == "w" else name[0])
         axes.set_ylabel(name.replace("w_", "w, ") + (f" ({unit})" if unit else ""))
     for axes in panels[len(names) :]:
@@ -108,9 +110,12 @@ def latency(traces: list[Trace]) -> Figure:
     used = np.flatnonzero(sum(trace.reactions for trace in traces))
     for i, trace in enumerate(traces):
         axes.stairs(trace.reactions, REACTION_BINS, linewidth=1.4, **_look(i))
-    axes.set(xscale="log", xlabel="sample read to command written (µs)", ylabel="ticks")
+    axes.set(xlabel="sample read to command written (µs)", ylabel="ticks")
     if len(used):
         axes.set_xlim(min(REACTION_BINS[used[0]] / 2, 10), max(REACTION_BINS[used[-1]] * 2, 1000))
+    else:
+        axes.set_xlim(10, 1000)
+    logarithmic(axes, "x")
     _legend(figure, traces)
     return figure
 

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from cfcontroller import simulate
+from cfcontroller.plan.excitation import excitation_plan
+from firmware_sim.testing import start_rig
+from tests.support import ENCODERS, call, config, config_file, run
+
+
+@pytest.mark.parametrize("amplitude", [None, 20])
+def test_it_is_bounded_and_brings_free_carts_back(amplitude):
+    settings = config("lab", {"simulation.x0": [0, 0, 0, 0]})
+    result = simulate(excitation_plan(settings, 10, amplitude))
+    assert 1 < result.peak_force <= (amplitude or 2)
+    assert (np.abs(result.x) <= 0.5001 * settings.state_limit).all()
+    assert abs(result.x[-1, 0] + result.x[-1, 2]) < 1e-6
+
+
+def test_it_needs_limits_and_keeps_within_them():
+    assert call("excite", config_file("lab"), "--serial", "x", "--amplitude", 21).code == 2
+    path = config_file("lab", {"limits.state": None})
+    assert "limits.state: missing" in call("excite", path, "--serial", "x").err
+
+
+def test_identify_recovers_the_rig_from_an_excitation_run():
+    guess = {"sensors.telemetry": True, "control.player2": "host", "simulation.x0": [0, 0, 0, 0]}
+    path = config_file("lab", ENCODERS | guess | {"sensors.noise": 2e-5})
+    true = {"plant.mass": [1.5, 0.9], "plant.spring": 310, "plant.damper": 1.6, "player2.tau": 0.12}
+    with start_rig(
+        path, lockstep=True, true=true, encoder_step=2.5e-5, physics="continuous"
+    ) as rig:
+        assert run("excite", path, *rig.args, "--duration", 10, "--record", "e.mcap").code == 0
+    assert call("replay", "e.mcap", "--json").json["max_difference"] == 0
+    fit = call("identify", "e.mcap", "--json").json
+    plant = fit["plant"]
+    found = [*plant["mass"], plant["spring"], plant["damper"], fit["tau"]]
+    assert found == pytest.approx([1.5, 0.9, 310, 1.6, 0.12], rel=0.03)
+    assert min(fit["fit_percent"].values()) > 95

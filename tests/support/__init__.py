@@ -1,0 +1,128 @@
+"""What several test modules share: configurations, commands, and waiting without timing."""
+
+import contextlib
+import io
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cfcontroller import example_config, make_config
+from cfcontroller.cli.app import app
+from cfcontroller.console import run_program
+
+ROOT = Path(__file__).parents[2]
+LINKS = ("serial", "zmq")
+ENDLESS = {"horizon": "infinite"}
+# For wall-clock tests that are not about timeouts: the machine may stall.
+PATIENT = {"limits.timeout": 20.0}
+ENCODERS = {"sensors.measure": "positions", "sensors.noise": 1e-4, "sensors.telemetry": False}
+
+
+def config(name="paper", changes=None):
+    return example_config(name).changed(changes or {})
+
+
+def config_file(name="paper", changes=None, path="rig.toml"):
+    settings, lines = config(name, changes).to_dict(), []
+    for key, value in sorted(settings.items(), key=lambda item: isinstance(item[1], dict)):
+        if isinstance(value, dict):
+            lines += [f"[{key}]", *(f"{k} = {json.dumps(v)}" for k, v in value.items())]
+        else:
+            lines.append(f"{key} = {json.dumps(value)}")
+    Path(path).write_text("\n".join(lines) + "\n")
+    return path
+
+
+def linear_config(A, B1, B2, Q1, Q2, R=1, horizon=20, **changes):
+    settings = {
+        "horizon": horizon,
+        "plant": {"A": A, "B1": B1, "B2": B2, "time": "discrete"},
+        "player1": {"Q": Q1, "R": R},
+        "player2": {"Q": Q2, "R": R, "tau": 0.1},
+        "limits": {"force": 1e9},
+    }
+    return make_config(settings).changed(changes)
+
+
+def random_config(seed, **changes):
+    random = np.random.default_rng(seed)
+    n, m1, m2 = random.integers(2, 6), random.integers(1, 4), random.integers(1, 4)
+
+    def weight(size, floor=0.0):
+        root = random.normal(size=(size, size))
+        return root @ root.T + floor * np.eye(size)
+
+    A = random.normal(size=(n, n))
+    A *= random.uniform(0.7, 1.05) / np.abs(np.linalg.eigvals(A)).max()
+    B1, B2 = (0.3 * random.normal(size=(n, m)) for m in (m1, m2))
+    drawn = {
+        "player1.R": weight(m1, 0.5),
+        "player2.R": weight(m2, 0.5),
+        "player1.QN": weight(n),
+        "player2.QN": weight(n),
+        "player2.tau": random.uniform(0.01, 0.3),
+        "player2.start": ["rest", "nash"][seed % 2],
+        "simulation.x0": random.normal(size=n),
+    }
+    return linear_config(A, B1, B2, weight(n), weight(n), **{"horizon": 12} | drawn | changes)
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def call(*words):
+    """An offline command, in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            run_program(lambda: app(list(map(str, words)), prog_name="cfcontroller"))
+        except SystemExit as stop:
+            return Result(stop.code or 0, out.getvalue(), err.getvalue())
+
+
+@contextlib.contextmanager
+def spawn(*words, module="cfcontroller", **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    with subprocess.Popen([sys.executable, "-m", module, *map(str, words)], **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def finished(process):
+    out, err = process.communicate(timeout=120)
+    assert "Traceback" not in (err or "")
+    return Result(process.returncode, out, err)
+
+
+def run(*words, **options):
+    """A command as a process of its own."""
+    with spawn(*words, **options) as process:
+        return finished(process)
+
+
+def eventually(condition, seconds=60):
+    """The first true value. The deadline only keeps a failure from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+    return value
+
+
+def under_way(rig, step=5):
+    """Wait until a simulated rig is past a step of a run."""
+    eventually(lambda: any(t["mode"] == 1 and t["step"] >= step for t in rig.truth()[-1:]))

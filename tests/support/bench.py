@@ -1,0 +1,95 @@
+"""The host's and the rig's state machines together, on a fake clock."""
+
+from random import Random
+
+import numpy as np
+
+from cfcontroller import make_plan
+from cfcontroller.control.run import Setting
+from cfcontroller.control.session import Session
+from cfcontroller.game.costs import total_costs
+from cfcontroller.link import messages
+from cfcontroller.link.framing import Deframer
+from firmware_sim.carts import SimulatedCarts
+from firmware_sim.conditions import conditions_from
+from firmware_sim.device import Specification
+from firmware_sim.rig import Rig
+
+
+class Bench:
+    def __init__(self, config, *, true=None, framed=False, plan=None, **conditions):
+        game, conditions = config.game, conditions_from(conditions)
+        sizes = len(config.measured), game.m1, game.m2
+        specification = Specification(game.period, *sizes, config.settings.limits.force)
+        self.config, self.plan = config, plan or make_plan(config)
+        self.world = SimulatedCarts(config, config.changed(true or {}), conditions)
+        self.rig = Rig(specification, self.world, conditions, framed=framed)
+        self.rig.on_tick = self._note_truth
+        self.records, self.sent, self.periods, self.backlog = [], [], [], []
+        self.frozen = self.deaf = self.mute = False
+        self._frames = Deframer() if framed else None
+        self._pack = messages.packer(single=framed)
+        self._applied = None
+        self.session = Session(self.plan, Setting(self._send, self.records.append), Random(0))
+
+    @property
+    def now(self):
+        return self.rig.now / 1e9
+
+    @property
+    def ticks(self):
+        return [message for topic, message in self.records if topic == "tick"]
+
+    def _send(self, message):
+        self.sent.append(messages.decode(self._pack(message)))
+        if not self.mute:
+            self.rig.receive(self._pack(message), self.rig.now)
+
+    def _note_truth(self):
+        device, world = self.rig.device, self.world
+        self.periods.append(
+            {"mode": device.mode, "step": device.step, "x": world.x, "u2": world.u2, "u1": world.u1}
+        )
+
+    def period(self, count=1):
+        for _ in range(count):
+            end = self.rig.next_tick + self.rig.period
+            while self.rig.next_event < end:
+                tick = self.rig.next_event == self.rig.next_tick
+                packets = self.rig.step()
+                self.periods[-1]["u1"] = self.world.u1  # as the period ends
+                for packet in [] if self.deaf else packets:
+                    payloads = self._frames.feed(packet.data) if self._frames else [packet.data]
+                    self.backlog += filter(None, map(messages.decode, payloads))
+                if (tick or packets) and not self.frozen:
+                    batch, self.backlog = self.backlog, []
+                    self.session.receive(batch, self.now)
+                    self.session.poll(self.now, self.now)
+
+    def until(self, condition, most=20_000):
+        for _ in range(most):
+            if condition():
+                return
+            self.period()
+        raise AssertionError(f"it never happened; the host is {self.session.phase}")
+
+    def start(self, law=None, steps=None):
+        self.until(lambda: self.session.phase == "idle")
+        self.session.start(self.session.prepare(law, steps), self.now)
+        return self
+
+    def to_step(self, step):
+        self.until(lambda: self.rig.device.mode == 1 and self.rig.device.step >= step)
+        return self
+
+    def finish(self):
+        self.until(lambda: self.session.run is None)
+        return self.session.result
+
+    def true_J1(self):
+        """Of the last run, from what the simulated rig really did."""
+        running = [p for p in self.periods if p["mode"] == 1]
+        first = max(i for i, p in enumerate(running) if p["step"] == 0)
+        steps = running[first : first + self.config.game.horizon + 1]
+        x, u1, u2 = (np.array([p[name] for p in steps]) for name in ("x", "u1", "u2"))
+        return total_costs(self.config.game, x, u1[:-1], u2)[0]
