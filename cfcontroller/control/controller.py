@@ -40,7 +40,6 @@ class Controller:
             if not core.settling.ready:
                 self.settle(y)
             core.open()
-        core.observe(int(k), floats(y), *(None if u is None else floats(u) for u in (u2, u1)))
-        command = core.command()
-        core.prepare()
-        return command
+        forces = (None if u is None else floats(u) for u in (u2, u1))
+        core.tau_after(core.observe(int(k), floats(y), *forces))
+        return core.command()

@@ -19,6 +19,8 @@ from cfcontroller.plan.stability import stable_tables
 from cfcontroller.plan.tables import law_name
 
 Numbers = list[float]
+# A step, its z, its telemetry, the covariance of z, and the adapted tau.
+Seen = tuple[int, Numbers, Numbers | None, Array, float]
 
 
 class Command(NamedTuple):
@@ -38,7 +40,7 @@ class Command(NamedTuple):
 
 
 class Core:
-    """For one run: `settle` and `open`, then `observe`, `command` and `prepare` at each step."""
+    """For one run: `settle` and `open`, then `observe` and `command` at each step."""
 
     def __init__(self, plan: Plan, law: str | None = None) -> None:
         config = plan.config
@@ -47,9 +49,10 @@ class Core:
         self._taus, self._choice = [table.tau for table in self._tables], 0
         self.table, self._excitation = self._tables[0], plan.excitation
         self._n, self._m1, self._horizon = config.game.n, config.game.m1, config.game.horizon
+        self._open_loop = bool(len(plan.excitation))
         self._split = self._m1 * self.table.length
         self._allowed = self.table.limit.__ge__  # false for NaN
-        self._exact, self._telemetry = config.exact_sensors, config.settings.sensors.telemetry
+        self.exact, self._telemetry = config.exact_sensors, config.settings.sensors.telemetry
         self._adapt = config.settings.control.adapt_lag
         self._guard, self._sensing, self.lag = Guard(config), Sensing(config), LagEstimator(config)
         self.settling = Settling(config)
@@ -57,7 +60,6 @@ class Core:
         self._filter = Covariance(self._sensing, self._certain)
         self.k = -1  # the step that z belongs to; before the first sample it is step 0's prior
         self.z: Numbers = []
-        self._u2: Numbers | None = None  # telemetry that the lag estimator has yet to see
         self.sent = Command(0, [], [], None, False)
 
     def settle(self, y: Numbers) -> None:
@@ -72,20 +74,21 @@ class Core:
         self._guard.estimate(self.z)
         return self.command()
 
-    def observe(self, k: int, y: Numbers, u2: Numbers | None, u1: Numbers | None) -> None:
+    def observe(self, k: int, y: Numbers, u2: Numbers | None, u1: Numbers | None) -> Seen:
         if not self._telemetry:
             u2 = None
         self._guard.sample(y, u2, u1)
-        if self._exact and u2 is not None:
+        if self.exact and u2 is not None:
             self.z, self._filter.P = y + u2, self._certain
         else:
             self.z = self._filtered(k, y, u2, u1).tolist()
             self._guard.estimate(self.z)
-        self.k, self._u2 = k, u2
+        self.k, seen = k, (k, self.z, u2, self._filter.P, 0.0)
         if self._adapt:
-            self._learn_lag()
+            seen = (*seen[:-1], self._learn_lag(seen))
             self._choice = self.lag.choose(self._taus, self._choice)
             self.table = self._tables[self._choice]
+        return seen
 
     def _filtered(self, k: int, y: Numbers, u2: Numbers | None, u1: Numbers | None) -> Array:
         table, z = self.table, np.array(self.z)
@@ -109,13 +112,13 @@ class Core:
 
     def command(self) -> Command:
         table, k = self.table, max(self.k, 0)
-        if len(self._excitation) or (self._horizon and k >= self._horizon):
-            forces = self._open_loop(k)
+        if self._open_loop or (self._horizon and k >= self._horizon):
+            forces = self._planned(k)
         else:
             forces = table.ahead[k if self._horizon else 0].dot(self.z).tolist()
         clipped = False
         if not all(map(self._allowed, map(abs, forces))):
-            if not len(self._excitation):
+            if not self._open_loop:
                 forces = table.clipped(k, np.array([self.z]))[0].tolist()
             if not all(map(self._allowed, map(abs, forces))):
                 raise fault("diverged")
@@ -125,7 +128,7 @@ class Core:
         self.sent = Command(k, forces[: self._m1], forces[:split], forces[split:] or None, clipped)
         return self.sent
 
-    def _open_loop(self, k: int) -> Numbers:
+    def _planned(self, k: int) -> Numbers:
         table = self.table
         u = np.zeros((table.length, self._excitation.shape[1]))
         planned = self._excitation[k : k + table.length]
@@ -134,20 +137,23 @@ class Core:
         return [*u[:, : self._m1].ravel().tolist(), *u2]
 
     def prepare(self) -> None:
-        """Work that can wait until the command is on its way. No force depends on its timing."""
-        self._learn_lag()
-        if not self._exact:
+        """Work out the filter's next gain ahead of time. No force depends on whether this ran."""
+        if not self.exact:
             self._filter.peek(self.table, self.k, self._sensing.usual)
 
-    def _learn_lag(self) -> None:
-        u2, self._u2 = self._u2, None
-        if u2 is None or len(self._excitation):
-            return
-        table, doubt = self.table, 0.0
-        nash = table.at(self.k)[self._m1 :]
-        command = nash.dot(self.z).tolist()
-        if table.hosted:
-            command = [min(max(u, -table.limit), table.limit) for u in command]
-        elif self._filter.P is not self._certain:
-            doubt = max(float(np.vdot(nash.dot(self._filter.P), nash)), 0.0)
-        self.lag.update(self.k, u2, command, doubt)
+    def tau_after(self, seen: Seen) -> float:
+        """The lag estimate as of an earlier step. Unless adapting, that is learnt only now."""
+        return seen[-1] if self._adapt else self._learn_lag(seen)
+
+    def _learn_lag(self, seen: Seen) -> float:
+        k, z, u2, P, _ = seen
+        if u2 is not None and not self._open_loop:
+            table, doubt = self.table, 0.0
+            nash = table.at(k)[self._m1 :]
+            command = nash.dot(z).tolist()
+            if table.hosted:
+                command = [min(max(u, -table.limit), table.limit) for u in command]
+            elif P is not self._certain:
+                doubt = max(float(np.vdot(nash.dot(P), nash)), 0.0)
+            self.lag.update(k, u2, command, doubt)
+        return self.lag.tau

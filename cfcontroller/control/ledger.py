@@ -17,6 +17,7 @@ class Entry(NamedTuple):
     step: int
     z: Numbers
     timestamp: float
+    tau: float
     y: Numbers = []  # empty if the sample never came  # noqa: RUF012
     u2: Numbers | None = None
     u1: Numbers | None = None
@@ -60,7 +61,7 @@ class Ledger:
                 when = max(when, last.timestamp)
             self.lost += 1
             self._estimated = True
-            self._enter(Entry(k, z, when))
+            self._enter(Entry(k, z, when, last.tau if last else self._game.tau))
 
     def _enter(self, entry: Entry) -> None:
         self._open = entry
@@ -95,7 +96,7 @@ class Ledger:
             "u2_nash": u2_nash,
             "u2_command": self._held.played(entry.step)[game.m1 :] or u2_nash,
             "w": game.B2.dot(u2 - nash).tolist(),
-            "tau": self._core.lag.tau,
+            "tau": entry.tau,
             "J1": J1,
             "J2": J2,
             "missed": entry.missed,

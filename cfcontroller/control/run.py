@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from cfcontroller.control.core import Command, Core, Numbers
+from cfcontroller.control.core import Command, Core, Numbers, Seen
 from cfcontroller.control.faults import fault
 from cfcontroller.control.histogram import Histogram
 from cfcontroller.control.ledger import Entry, Ledger
@@ -13,7 +13,7 @@ from cfcontroller.link.messages import COMMAND, START, State
 from cfcontroller.plan import Plan
 from cfcontroller.records import Emit
 
-Send = Callable[[Sequence[Any]], None]
+Send = Callable[[Sequence[Any]], float]  # returns when the message left
 _LONGEST_GAP = 1000  # steps; bridging a wilder jump by prediction would stall the loop
 
 
@@ -40,11 +40,15 @@ class Run:
         self._ledger = Ledger(plan, self.core, number, setting.emit)
         self._schedule = Schedule(config.game.period)
         self._reaction, self._interval = Histogram(), Histogram()
-        self._pending: list[tuple[State, Numbers]] = []
-        self._command: Command | None = None
+        self._pending: list[tuple[State, Seen, float]] = []
+        self._answers: dict[int, tuple[Command, float]] = {}
         self._arrived = 0.0
         self.step = -1  # of the newest sample
         self._late = self._skipped = 0
+
+    @property
+    def backlog(self) -> int:
+        return len(self._pending)
 
     @property
     def over(self) -> bool:
@@ -65,44 +69,49 @@ class Run:
             forces = {"u1_ahead": sent.u1_ahead, "u2_ahead": sent.u2_ahead or []}
             self._setting.emit(("idle", note | forces))
 
-    def observe(self, state: State) -> None:
-        if state.step - self.step > self._gap:
-            raise fault("step-jump", before=self.step, after=state.step)
-        if state.step <= self._end:
-            self.core.observe(state.step, state.y, state.u2, state.u1)
-            self._pending.append((state, self.core.z))
-        self.step = state.step
+    def observe(self, state: State, now: float) -> bool:
+        """Returns whether the run goes on."""
+        step = state.step
+        if step - self.step > self._gap:
+            raise fault("step-jump", before=self.step, after=step)
+        if step <= self._end:
+            self._pending.append((state, self.core.observe(step, state.y, state.u2, state.u1), now))
+        self.step = step
+        return step < self._end
 
     def answer(self) -> None:
         """Command the newest sample's step. Any before it in a backlog get no answer."""
-        self._command = command = self.core.command()
-        self._send((COMMAND, self.number, command.step, command.u1_ahead, command.u2_ahead))
+        command = self.core.command()
+        sent = self._send((COMMAND, self.number, command.step, command.u1_ahead, command.u2_ahead))
+        self._answers[command.step] = command, sent
 
-    def account(self, arrived: float, sent: float) -> None:
-        """Do the bookkeeping for the samples observed since the last call."""
-        if not self._pending:
-            return
+    def account(self) -> None:
+        """The bookkeeping for all samples since the last call.
+
+        A process that wakes every 15 ms finds its caches cold, so batches take far less time.
+        """
         pending, self._pending = self._pending, []
-        answer, self._command = self._command, None
-        timed, timestamp = not self._setting.lockstep, self._setting.epoch + arrived
-        self.core.prepare()
-        for state, z in pending[:-1]:
-            self._skipped += 1
-            self._ledger.add(Entry(state.step, z, timestamp, state.y, state.u2, state.u1))
-        state, z = pending[-1]
-        late = timed and self._schedule.arrived(state.step, arrived)
-        self._late += late
-        reaction = (sent - arrived) * 1e6 if answer else 0.0
-        if answer:
-            self._reaction.add(reaction)
-        if self._arrived:
-            self._interval.add((arrived - self._arrived) * 1e3)
-        self._arrived = arrived
-        sample, offset = (state.y, state.u2, state.u1), self._schedule.offset * 1e6
-        self._ledger.add(Entry(state.step, z, timestamp, *sample, answer, late, reaction, offset))
+        for state, seen, arrived in pending:
+            answer, sent = self._answers.pop(state.step, (None, arrived))
+            skipped = state is not pending[-1][0] and not answer
+            late = False
+            if not skipped:
+                late = not self._setting.lockstep and self._schedule.arrived(state.step, arrived)
+                if self._arrived:
+                    self._interval.add((arrived - self._arrived) * 1e3)
+                self._arrived = arrived
+            if answer:
+                self._reaction.add((sent - arrived) * 1e6)
+            self._skipped += skipped
+            self._late += late
+            when, tau = self._setting.epoch + arrived, self.core.tau_after(seen)
+            sample = state.y, state.u2, state.u1, answer
+            health = skipped or late, (sent - arrived) * 1e6, self._schedule.offset * 1e6
+            self._ledger.add(Entry(state.step, seen[1], when, tau, *sample, *health))
 
     def summary(self, now: float, *, silent: bool) -> dict[str, Any]:
         ledger, lag = self._ledger, self.core.lag
+        self.account()
         if self.steps is not None and self.over:
             ledger.predict_to(self.steps, self._setting.epoch + now)
         unheard = self._schedule.overdue(now) if silent else 0

@@ -85,8 +85,7 @@ class Session:
                         self.repeats += 1
                         continue
                     rig.state, rig.heard, self.phase, answer = message, now, "running", True
-                    run.observe(message)
-                    if run.over:
+                    if not run.observe(message, now):
                         self.stop("completed", now)
                 else:
                     rig.state, rig.heard = message, now
@@ -102,10 +101,8 @@ class Session:
         except RigFault as error:
             self._failed(error, now)
 
-    def poll(self, now: float, sent: float) -> None:
-        """After `receive`, even with no messages: the bookkeeping and the timeouts."""
-        if self.run:
-            self.run.account(now, sent)
+    def poll(self, now: float) -> None:
+        """After `receive`, even with no messages: the timeouts."""
         if self.phase == "stopping":
             if self._stopped() or now > self._deadline:
                 self._finish(now, confirmed=self._stopped())
@@ -130,7 +127,6 @@ class Session:
             if self.phase != "stopping" or self._cause == "silence":
                 self.fault, self._cause = error, error.cause
                 self._note(error.cause, error.message, now)
-            self.run.account(now, now)
             self._finish(now, confirmed=False)
         self._lose_rig(now)
 
@@ -202,7 +198,6 @@ class Session:
 
     def _finish(self, now: float, *, confirmed: bool) -> None:
         assert self.run
-        self.run.account(now, now)
         if not confirmed and not self.fault:
             self.fault = fault("not-stopped")
             self._note(self.fault.cause, self.fault.message, now)

@@ -10,7 +10,7 @@ from cfcontroller.link.base import Address, Link
 from cfcontroller.link.endpoints import is_endpoint
 from cfcontroller.link.messages import RUNNING, Info, State, Telemetry, decode, packer
 
-_LOG = 64  # raw messages kept from one tick to the next; a flood pushes the rest out
+_LOG = 512  # raw messages kept until the loop collects them; a flood pushes the rest out
 _REPORTS = 64
 
 
@@ -36,7 +36,7 @@ class Wire:
         self._reporting = True
         self._garbage = 0
         self.log: deque[tuple[bool, bytes]] = deque(maxlen=_LOG)  # (sent, payload)
-        self.arrived = self.sent = 0.0
+        self.arrived = 0.0
 
     @property
     def garbage(self) -> int:
@@ -46,11 +46,11 @@ class Wire:
         if self._address.telemetry and self.side is None:
             self.side = open_link(self._address.telemetry, None, self._address)
 
-    def send(self, message: Sequence[Any]) -> None:
+    def send(self, message: Sequence[Any]) -> float:
         payload = self._pack(message)
         self.link.send(payload)
-        self.sent = time.perf_counter()
         self.log.append((True, payload))
+        return time.perf_counter()
 
     def receive(self, wait: float) -> list[Info | State]:
         payloads = self.link.receive(wait)

@@ -24,6 +24,8 @@ from cfcontroller.service.realtime import Realtime
 from cfcontroller.service.signals import Caught, catching
 
 WAIT = 0.02  # seconds; the longest that a signal or the operator goes unnoticed
+_BATCH, _BATCH_TICKS = 0.125, 32  # the most seconds, and ticks, between two rounds of chores
+_TICK_CHORES = 0.0003  # seconds to allow for one tick's share of them
 _COLLECT = 5.0  # seconds between sweeps of the few objects made since start-up
 
 
@@ -43,7 +45,10 @@ class Loop:
         self.session = Session(plan, Setting(self.send, outputs.emit, self.epoch, options.lockstep))
         self.wire: Wire | None = None
         self._counts: dict[str, int] | None = None  # at the start of the run in progress
-        self._collect_at = 0.0
+        self._collect_at = self._chores_at = 0.0
+        # At short periods a batch must still fit between two samples.
+        period = plan.config.game.period
+        self._batch = _BATCH if options.lockstep else min(_BATCH, period**2 / _TICK_CHORES)
 
     def connect(self) -> None:
         if self.wire is None:
@@ -51,9 +56,8 @@ class Loop:
             self.wire = Wire(self._options.address, wait, self._options.lockstep)
         self.wire.open_side()
 
-    def send(self, message: Any) -> None:
-        if self.wire:
-            self.wire.send(message)
+    def send(self, message: Any) -> float:
+        return self.wire.send(message) if self.wire else 0.0
 
     def start(self, law: str | None, duration: float | None) -> None:
         config, now = self.plan.config, time.perf_counter()
@@ -70,29 +74,26 @@ class Loop:
 
     def turn(self) -> None:
         """One tick, or one wait for it."""
-        session, wire = self.session, self.wire
+        session, wire, signal = self.session, self.wire, self.signal
+        asked = time.perf_counter()
         if wire is None:
             time.sleep(WAIT)
-            self._afterwards(time.perf_counter())
+            self._afterwards(asked)
             return
         try:
-            asked = time.perf_counter()
             messages = wire.receive(WAIT)
-            if not messages and wire.arrived - asked > 2 * WAIT and not self.signal.number:
+            if not messages and wire.arrived - asked > 2 * WAIT and not signal.number:
                 messages = wire.receive(WAIT)  # this PC stood still, which is no silence of the rig
-            if self.signal.number:
-                session.stop(self.signal.name, wire.arrived)
+            if signal.number:
+                session.stop(signal.name, wire.arrived)
             session.receive(messages, wire.arrived)
-            session.poll(wire.arrived, wire.sent)
+            session.poll(wire.arrived)
         except RigFault as error:
             self.lose_link(error)
-        if self._counts is not None:
-            self.outputs.log(wire.log)
-        wire.log.clear()
-        if wire.side_fault:
-            self.outputs.warn(f"Telemetry is lost, so u2 is estimated. {wire.side_fault}")
-            wire.side_fault = None
-        self._afterwards(wire.arrived)
+        if (run := session.run) and not run.core.exact:
+            run.core.prepare()
+        if not run or wire.arrived >= self._chores_at or run.backlog >= _BATCH_TICKS:
+            self._afterwards(wire.arrived)
 
     def lose_link(self, error: RigFault) -> None:
         assert self.wire
@@ -107,11 +108,21 @@ class Loop:
         self.wire = None
 
     def _afterwards(self, now: float) -> None:
+        self._chores_at, wire = now + self._batch, self.wire
+        if self.session.run:
+            self.session.run.account()
+        if wire:
+            if self._counts is not None and wire.log:
+                self.outputs.emit(("wire", (self.epoch + now, list(wire.log))))
+            wire.log.clear()
+            if wire.side_fault:
+                self.outputs.warn(f"Telemetry is lost, so u2 is estimated. {wire.side_fault}")
+                wire.side_fault = None
         if self._counts is not None and (result := self.session.result):
             result |= {k: count - self._counts[k] for k, count in self._link_counts().items()}
             self._counts = None
             self.outputs.end(result, self.epoch + now)
-        self.outputs.pump(self.epoch + now)
+        self.outputs.flush()
         if now > self._collect_at:
             self._collect_at = now + _COLLECT
             gc.collect(1 if self.session.run else 2)
@@ -166,4 +177,4 @@ def running(plan: Plan, options: Options) -> Iterator[Loop]:
             if loop.wire:
                 loop.wire.close()
             gc.enable()
-            outputs.close(time.time())
+            outputs.close()

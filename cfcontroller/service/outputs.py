@@ -16,8 +16,6 @@ from cfcontroller.recording.writer import FORMAT_VERSION, PLAN, SETTINGS
 from cfcontroller.records import Record
 
 QUEUE_BYTES = 8 << 20  # about three minutes of the two carts at 15 ms
-_BATCH = 0.1  # seconds
-_BATCH_RECORDS = 64
 _CLOSING = 5.0  # seconds for the recorder to finish
 
 
@@ -31,15 +29,14 @@ class Outputs:
             files = {PLAN: plan_bytes(plan), SETTINGS: orjson.dumps(plan.config.to_dict())}
             self._recorder = Feed("recorder", QUEUE_BYTES, files=files)
         self._records: list[Record] = []
-        self._raw: list[tuple[bool, bytes]] = []
-        self.emit, self.log = self._records.append, self._raw.extend
-        self._due, self._waiting, self._ticks = 0.0, lockstep, 0
+        self.emit = self._records.append
+        self._waiting, self._ticks = lockstep, 0
         self._path: str | None = None
         self._unconfirmed: dict[str, dict[str, Any]] = {}
 
     def begin(self, run: Run, facts: dict[str, Any], timestamp: float) -> None:
         """Raises InputError if the run cannot be recorded."""
-        self.flush(timestamp)
+        self.flush()
         config, self._ticks = self._plan.config, 0
         if self._destination:
             path, room = self._destination.create(run.core.law)
@@ -62,32 +59,27 @@ class Outputs:
 
     def end(self, result: dict[str, Any], timestamp: float) -> None:
         """`result` gains the recording's name, and its losses once the recorder confirms."""
-        self.flush(timestamp)
+        self.flush()
         self.emit(("summary", result | {"timestamp": timestamp}))
         if self._path:
             result |= {"recording": self._path, "recording_lost": self._ticks}
             self._unconfirmed[self._path], self._path = result, None
-        self.flush(timestamp)
+        self.flush()
 
     def warn(self, text: str) -> None:
         event = {"timestamp": time.time(), "step": 0, "kind": "warning", "message": text}
         self.emit(("event", event))
 
-    def pump(self, timestamp: float) -> None:
-        if timestamp >= self._due or len(self._records) >= _BATCH_RECORDS:
-            self.flush(timestamp)
-
-    def flush(self, timestamp: float) -> None:
-        records, self._due = self._records.copy(), timestamp + _BATCH
+    def flush(self) -> None:
+        records = self._records.copy()
         self._records.clear()
         self._views.put(records)
         if self._recorder:
             self._ticks += sum(topic == "tick" for topic, _ in records)
-            self._recorder.put(records + [("wire", (timestamp, self._raw))] * bool(self._raw))
+            self._recorder.put(records)
             if self._waiting:  # lockstep outruns any disk, and loses nothing by waiting for one
                 self._waiting = self._recorder.drain(QUEUE_BYTES // 8, _CLOSING)
             self._hear(self._recorder.replies())
-        self._raw.clear()
 
     def _hear(self, replies: list[dict[str, Any]]) -> None:
         for reply in replies:
@@ -100,12 +92,12 @@ class Outputs:
                         f"{reply['path']} lacks {lost} ticks. Record to a faster or emptier disk."
                     )
 
-    def close(self, timestamp: float) -> None:
-        self.flush(timestamp)
+    def close(self) -> None:
+        self.flush()
         if self._recorder:
             self._hear(self._recorder.close(_CLOSING))
             self._recorder = None
         for path in self._unconfirmed:
             self.warn(f"The recorder has not finished {path}. Its disk may be stuck; check it.")
-        self.flush(timestamp)
+        self.flush()
         self._views.close()

@@ -117,7 +117,7 @@ def test_closing_the_terminal_stops_the_rig():
 def test_an_exception_in_the_controller_stops_the_rig():
     defect = (
         "from cfcontroller.cli import main; from cfcontroller.control.core import Core;"
-        "Core.prepare = lambda core: 1 / (core.k - 5); main()"
+        "sound = Core.command; Core.command = lambda core: 1 / (core.k - 5) and sound(core); main()"
     )
     path = config_file()
     with start_rig(path, lockstep=True) as rig:

@@ -44,6 +44,7 @@ class Bench:
         self.sent.append(messages.decode(self._pack(message)))
         if not self.mute:
             self.rig.receive(self._pack(message), self.rig.now)
+        return self.now
 
     def _note_truth(self):
         device, world = self.rig.device, self.world
@@ -64,7 +65,7 @@ class Bench:
                 if (tick or packets) and not self.frozen:
                     batch, self.backlog = self.backlog, []
                     self.session.receive(batch, self.now)
-                    self.session.poll(self.now, self.now)
+                    self.session.poll(self.now)
 
     def until(self, condition, most=20_000):
         for _ in range(most):
