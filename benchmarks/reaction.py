@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import zmq
 
+from benchmarks.processes import cpu_seconds
 from cfcontroller.link import messages
 from cfcontroller.link.framing import frame
 from tests.support import ENCODERS, ENDLESS, LINKS, PATIENT, config_file, eventually
@@ -45,9 +46,12 @@ def measure(link, folder, echo):
             name: stack.enter_context(scripted(link)) for name in ("ours", "estimator", "bare", "C")
         }
 
+        pids = []
+
         def launch(*words):
             process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
             stack.callback(process.kill)
+            pids.append(process.pid)
 
         for name, changes in (("ours", {}), ("estimator", ENCODERS)):
             path = config_file("lab", ENDLESS | PATIENT | changes, folder / f"{name}.toml")
@@ -68,16 +72,18 @@ def measure(link, folder, echo):
         for rig in (rigs["bare"], rigs["C"]):
             eventually(lambda rig=rig: rig.state() or rig.listen(0.1))
         times, start = {name: [] for name in rigs}, time.perf_counter()
+        before = np.array([cpu_seconds(pid) for pid in pids])
         for step in range(TICKS):
             for turn, (name, rig) in enumerate(rigs.items()):
                 time.sleep(max(start + (step + turn / 4) * 0.015 - time.perf_counter(), 0.001))
                 times[name].append(round_trip(rig, step, fewer if name == "estimator" else y))
-    for name, values in times.items():
+        used = np.array([cpu_seconds(pid) for pid in pids]) - before
+    for (name, values), load in zip(times.items(), used / (TICKS * 0.015), strict=True):
         median, p99, most = np.percentile(values, [50, 99, 100])
         ratio = median / np.median(times["bare"])
         print(
             f"{link:7}{name:10} median {median:5.0f} us ({ratio:.2f} x bare)  "
-            f"p99 {p99:5.0f}  max {most:6.0f}"
+            f"p99 {p99:5.0f}  max {most:6.0f}  CPU {load:.1%}"
         )
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import zmq
+from zmq.backend import zmq_poll
 from zmq.utils.monitor import recv_monitor_message
 
 from cfcontroller.errors import InputError, RigFault
@@ -20,8 +21,8 @@ _MOST_MESSAGES = 4 * _QUEUE  # then the tick goes ahead, so a flood cannot starv
 _MAX_MESSAGE = 1 << 20  # ZeroMQ hangs up past this; it bounds the queue's memory
 _LINGER_MS = 200  # long enough for the last STOP
 _REDIAL = 0.25  # seconds for ZeroMQ to reconnect by itself
-# As plain integers: pyzmq's enums take microseconds to combine.
-_EVENTS, _POLLIN, _NOBLOCK = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.NOBLOCK)
+# Plain integers and the backend's own calls: pyzmq's Python layer is slow on a cold cache.
+_MORE, _POLLIN, _NOBLOCK = map(int, (zmq.RCVMORE, zmq.POLLIN, zmq.NOBLOCK))
 _Backend = zmq.backend.Socket
 
 
@@ -48,19 +49,22 @@ class ZmqLink:
         return socket
 
     def receive(self, wait: float) -> list[bytes]:
-        sub, payloads = self.sub, list[bytes]()
+        sub = self.sub
+        payloads: list[bytes] = []
         assert sub is not None
         if (wait_ms := int(wait * 1000)) != self._wait_ms:
             sub.rcvtimeo = self._wait_ms = wait_ms
         try:
             for _ in range(_MOST_MESSAGES):
-                part = sub.recv(copy=False)
-                if part.more or self._in_parts or len(part) > MAX_PAYLOAD:
-                    self.dropped += not part.more
-                    self._in_parts = part.more
+                part = _Backend.recv(sub)
+                waiting = zmq_poll([(sub, _POLLIN)], 0)
+                more = bool(waiting and _Backend.get(sub, _MORE))
+                if more or self._in_parts or len(part) > MAX_PAYLOAD:
+                    self.dropped += not more
+                    self._in_parts = more
                 else:
-                    payloads.append(part.bytes)
-                if not _Backend.get(sub, _EVENTS) & _POLLIN:  # type: ignore[operator]
+                    payloads.append(part)
+                if not waiting:
                     break
         except zmq.Again:
             if not payloads:

@@ -24,7 +24,7 @@ from cfcontroller.service.realtime import Realtime
 from cfcontroller.service.signals import Caught, catching
 
 WAIT = 0.02  # seconds; the longest that a signal or the operator goes unnoticed
-_BATCH, _BATCH_TICKS = 0.125, 32  # the most seconds, and ticks, between two rounds of chores
+_BATCH, _BATCH_TICKS = 0.2, 32  # the most seconds, and ticks, between two rounds of chores
 _TICK_CHORES = 0.0003  # seconds to allow for one tick's share of them
 _COLLECT = 5.0  # seconds between sweeps of the few objects made since start-up
 

@@ -94,7 +94,7 @@ def test_a_killed_run_is_read_as_it_is_and_can_be_repaired(recorder_too):
     assert indexed == len(Path("run.csv").read_text().splitlines()) - 1 > 0
 
 
-def test_the_recorder_flushes_twice_a_second(monkeypatch):
+def test_the_file_on_disk_is_never_half_a_second_behind(monkeypatch):
     from cfcontroller.recording import recorder
     from tests.recording.sample import SAMPLE
 
@@ -107,7 +107,7 @@ def test_the_recorder_flushes_twice_a_second(monkeypatch):
         sink.handle([(topic, message)])
         if topic == "tick":
             saved = [m["t"] for name, m in Recording(Path("run.mcap")).messages() if name == "tick"]
-            assert now - max(saved, default=0) <= 0.52
+            assert now - max(saved, default=0) <= 0.5
 
 
 def test_stuck_workers_delay_no_command():
