@@ -22,7 +22,7 @@ _MAX_MESSAGE = 1 << 20  # ZeroMQ hangs up past this; it bounds the queue's memor
 _LINGER_MS = 200  # long enough for the last STOP
 _REDIAL = 0.25  # seconds for ZeroMQ to reconnect by itself
 # Plain integers and the backend's own calls: pyzmq's Python layer is slow on a cold cache.
-_MORE, _POLLIN, _NOBLOCK = map(int, (zmq.RCVMORE, zmq.POLLIN, zmq.NOBLOCK))
+_MORE, _POLLIN, _NOBLOCK = int(zmq.RCVMORE), int(zmq.POLLIN), int(zmq.NOBLOCK)
 _Backend = zmq.backend.Socket
 
 
