@@ -1,6 +1,7 @@
 """Sample sent to command received, at the rig. The hosts take turns within each 15 ms period."""
 
 import gc
+import random
 import subprocess
 import sys
 import tempfile
@@ -73,8 +74,11 @@ def measure(link, folder, echo):
             eventually(lambda rig=rig: rig.state() or rig.listen(0.1))
         times, start = {name: [] for name in rigs}, time.perf_counter()
         before = np.array([cpu_seconds(pid) for pid in pids])
+        order, shuffler = list(rigs.items()), random.Random(0)
         for step in range(TICKS):
-            for turn, (name, rig) in enumerate(rigs.items()):
+            if step % 25 == 0:  # no host always follows the same other one
+                shuffler.shuffle(order)
+            for turn, (name, rig) in enumerate(order):
                 time.sleep(max(start + (step + turn / 4) * 0.015 - time.perf_counter(), 0.001))
                 times[name].append(round_trip(rig, step, fewer if name == "estimator" else y))
         used = np.array([cpu_seconds(pid) for pid in pids]) - before

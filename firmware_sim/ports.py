@@ -23,7 +23,10 @@ def open_pty(alias: Path | None = None) -> Link:
         try:
             alias.symlink_to(name)
         except OSError as error:
-            raise InputError(f"Cannot make {alias}: {error.strerror}. Choose another.") from None
+            raise InputError(
+                f"Cannot make {alias}: {error.strerror}. Remove it or choose another. To use a pty "
+                "that exists, give its path under /dev/pts."
+            ) from None
 
     def release() -> None:
         os.close(master)

@@ -53,7 +53,7 @@ def start_rig(
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as errors:
         log = Path(folder) / "truth.jsonl"
         words += [] if "replay" in conditions else [f"--log={log}"]
-        command = [sys.executable, "-m", "firmware_sim", str(config), "--until-eof", *words]
+        command = [sys.executable, "-P", "-m", "firmware_sim", str(config), "--until-eof", *words]
         pipe = subprocess.PIPE
         with subprocess.Popen(
             command, stdin=pipe, stdout=pipe, stderr=errors, text=True

@@ -88,7 +88,7 @@ def _new_folder(parent: Path) -> Path:
 @contextmanager
 def _simulator(config: Path, zmq: bool) -> Iterator[Address]:
     link = ["--zmq", *["tcp://127.0.0.1:*"] * 2] if zmq else ["--serial"]
-    command = [sys.executable, "-m", "firmware_sim", str(config), "--until-eof", *link]
+    command = [sys.executable, "-P", "-m", "firmware_sim", str(config), "--until-eof", *link]
     pipe = subprocess.PIPE
     # In a session of its own, so that Ctrl-C lets the controller stop it in order.
     with subprocess.Popen(

@@ -60,6 +60,9 @@ def excite(
     amplitude: Annotated[
         float | None, Option(metavar="N", help="The largest force. Default limits.force / 10.")
     ] = None,
+    player1_only: Annotated[
+        bool, Option("--player1-only", help="For a Player 2 that takes no commands from the host.")
+    ] = False,
     reset: Reset = False,
     wait: Wait = 10.0,
     as_json: Json = False,
@@ -75,7 +78,7 @@ def excite(
 
     settings = load_config(config)
     options = loop.options(settings, link)
-    made = excitation_plan(settings, duration, amplitude)
+    made = excitation_plan(settings, duration, amplitude, both=not player1_only)
     note(f"Exciting the rig for {duration:g} s with at most {abs(made.excitation).max():.3g} N.")
     _once(made, options, as_json, reset=reset, wait=wait)
 
@@ -122,6 +125,7 @@ def print_summary(result: dict[str, Any]) -> None:
         lines["tau"] = f"{result['tau_estimate']:.3g} s, from the telemetry"
     if "recording" in result:
         lost = result["recording_lost"]
-        lines["recording"] = result["recording"] + f" (lacks {lost} ticks)" * bool(lost)
+        flaw = " (unfinished)" if lost is None else f" (lacks {lost} ticks)" * bool(lost)
+        lines["recording"] = result["recording"] + flaw
     for name, text in lines.items():
         say(f"{name:10} {text}")

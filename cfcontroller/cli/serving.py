@@ -96,7 +96,8 @@ def ctl(
 
 
 def _at_rest(status: dict[str, Any]) -> bool:
-    return bool(status["state"] != "connecting" or not status["connected"])
+    saved = (status["last_run"] or {}).get("recording_lost", 0) is not None
+    return saved and (status["state"] != "connecting" or not status["connected"])
 
 
 def _print_status(status: dict[str, Any]) -> None:

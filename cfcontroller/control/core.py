@@ -75,9 +75,9 @@ class Core:
         return self.command()
 
     def observe(self, k: int, y: Numbers, u2: Numbers | None, u1: Numbers | None) -> Seen:
+        self._guard.sample(y, u2, u1)
         if not self._telemetry:
             u2 = None
-        self._guard.sample(y, u2, u1)
         if self.exact and u2 is not None:
             self.z, self._filter.P = y + u2, self._certain
         else:

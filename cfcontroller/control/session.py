@@ -172,8 +172,7 @@ class Session:
         elif self.run and (phase == "running" or state.run == self.run.number):
             raise fault("stopped" if state.run == self.run.number else "reboot")
         elif rig.info:
-            telemetry = self._plan.config.settings.sensors.telemetry
-            self._guard.form(state.y, state.u2 if telemetry else None, state.u1)
+            self._guard.form(state.y, state.u2, state.u1)
             rig.idle.append(state.y)
             if phase == "connecting" and rig.settled:
                 self._enter("idle", now)

@@ -14,7 +14,9 @@ _TONES = 24
 _SHORTEST = 200  # steps; fewer leave no room for a band of tones
 
 
-def excitation_plan(config: Config, seconds: float, amplitude: float | None) -> Plan:
+def excitation_plan(
+    config: Config, seconds: float, amplitude: float | None, *, both: bool = True
+) -> Plan:
     """Forces of at most `amplitude` that, by the model, use at most half of limits.state."""
     limit, steps = config.settings.limits.force, config.periods(seconds)
     amplitude = limit / 10 if amplitude is None else amplitude
@@ -31,12 +33,14 @@ def excitation_plan(config: Config, seconds: float, amplitude: float | None) -> 
             f"--duration: expected {_SHORTEST * period:g} to {MAX_HORIZON * period:g} s"
         )
     changes = {"horizon": steps, "control.adapt_lag": False, "player2.start": "rest"}
+    if both:  # a Player 2 left to play its game alone would push free carts off the track
+        changes["control.player2"] = "host"
     if config.continuous:
         changes["plant.discretization"] = "zoh"
     config = config.changed(changes)
     check_size(config)
     game = config.game
-    driven = game.m1 + game.m2 * config.host_runs_player2
+    driven = game.m1 + game.m2 * both
     forces = np.zeros((steps, game.m1 + game.m2))
     forces[:, :driven] = amplitude * _multisines(steps, driven)
     with np.errstate(all="ignore"):

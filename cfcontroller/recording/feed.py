@@ -22,7 +22,6 @@ _START = 60.0  # seconds; a cold Python on a busy machine
 class Feed:
     def __init__(self, kind: str, bound: int, **settings: Any) -> None:
         self._bound, self._queue, self._replies = bound, bytearray(), b""
-        self.alive = True
         home = str(Path(__file__).parents[2])  # the worker must be this very copy of the code
         start = (
             f"import sys; sys.path.append({home!r}); from {__package__}.worker import main; main()"
@@ -49,12 +48,16 @@ class Feed:
                 answer.get("error", f"The {kind} did not start. Reinstall cfcontroller.")
             )
 
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
     def put(self, records: list[Record]) -> None:
         """Queue a batch and write what the pipe takes. A full queue drops the batch."""
         if len(self._queue) > self._bound:
             room = len(self._queue) < 2 * self._bound
             records = [record for record in records if room and record[0] in _MARKS]
-        if records and self.alive:
+        if records:
             self._queue += pickle.dumps(records)
         self._write()
 
@@ -64,8 +67,7 @@ class Feed:
                 del self._queue[: os.write(self._pipe.fileno(), self._queue)]
         except BlockingIOError:
             pass
-        except OSError:
-            self.alive = False
+        except OSError:  # the worker has died
             self._queue.clear()
 
     def drain(self, down_to: int, seconds: float) -> bool:

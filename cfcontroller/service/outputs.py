@@ -7,6 +7,7 @@ import orjson
 
 from cfcontroller import __version__
 from cfcontroller.control.run import Run
+from cfcontroller.errors import InputError
 from cfcontroller.plan import Plan
 from cfcontroller.plan.file import plan_bytes
 from cfcontroller.recording.destination import Destination
@@ -32,12 +33,14 @@ class Outputs:
         self.emit = self._records.append
         self._waiting, self._ticks = lockstep, 0
         self._path: str | None = None
-        self._unconfirmed: dict[str, dict[str, Any]] = {}
+        self._unconfirmed: dict[str, tuple[dict[str, Any], int]] = {}
 
     def begin(self, run: Run, facts: dict[str, Any], timestamp: float) -> None:
         """Raises InputError if the run cannot be recorded."""
         self.flush()
         config, self._ticks = self._plan.config, 0
+        if self._recorder and not self._recorder.alive:
+            raise InputError("The recorder's process was killed. Restart the service.")
         if self._destination:
             path, room = self._destination.create(run.core.law)
             self._path = str(path)
@@ -62,8 +65,8 @@ class Outputs:
         self.flush()
         self.emit(("summary", result | {"timestamp": timestamp}))
         if self._path:
-            result |= {"recording": self._path, "recording_lost": self._ticks}
-            self._unconfirmed[self._path], self._path = result, None
+            result |= {"recording": self._path, "recording_lost": None}
+            self._unconfirmed[self._path], self._path = (result, self._ticks), None
         self.flush()
 
     def warn(self, text: str) -> None:
@@ -85,9 +88,10 @@ class Outputs:
         for reply in replies:
             if "warning" in reply:
                 self.warn(reply["warning"])
-            elif result := self._unconfirmed.pop(reply["path"], None):
-                result["recording_lost"] -= reply["saved"]
-                if lost := result["recording_lost"]:
+            elif reply["path"] in self._unconfirmed:
+                result, ticks = self._unconfirmed.pop(reply["path"])
+                result["recording_lost"] = lost = ticks - reply["saved"]
+                if lost:
                     self.warn(
                         f"{reply['path']} lacks {lost} ticks. Record to a faster or emptier disk."
                     )
@@ -98,6 +102,6 @@ class Outputs:
             self._hear(self._recorder.close(_CLOSING))
             self._recorder = None
         for path in self._unconfirmed:
-            self.warn(f"The recorder has not finished {path}. Its disk may be stuck; check it.")
+            self.warn(f"The recorder did not finish {path}. Check its disk, and the file.")
         self.flush()
         self._views.close()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cfcontroller import simulate
+from cfcontroller import Controller, simulate
 from cfcontroller.plan.excitation import excitation_plan
 from firmware_sim.testing import start_rig
 from tests.support import ENCODERS, call, config, config_file, run
@@ -16,6 +16,12 @@ def test_it_is_bounded_and_brings_free_carts_back(amplitude):
     assert abs(result.x[-1, 0] + result.x[-1, 2]) < 1e-6
 
 
+def test_player_2_can_be_left_alone():
+    plan = excitation_plan(config("lab"), 10, None, both=False)
+    assert Controller(plan).step(99, [0, 0, 0, 0], 0).u2_ahead is None
+    assert plan.excitation.any(axis=0).tolist() == [True, False]
+
+
 def test_it_needs_limits_and_keeps_within_them():
     assert call("excite", config_file("lab"), "--serial", "x", "--amplitude", 21).code == 2
     path = config_file("lab", {"limits.state": None})
@@ -23,8 +29,7 @@ def test_it_needs_limits_and_keeps_within_them():
 
 
 def test_identify_recovers_the_rig_from_an_excitation_run():
-    guess = {"sensors.telemetry": True, "control.player2": "host", "simulation.x0": [0, 0, 0, 0]}
-    path = config_file("lab", ENCODERS | guess | {"sensors.noise": 2e-5})
+    path = config_file("lab", ENCODERS | {"sensors.telemetry": True, "sensors.noise": 2e-5})
     true = {"plant.mass": [1.5, 0.9], "plant.spring": 310, "plant.damper": 1.6, "player2.tau": 0.12}
     with start_rig(
         path, lockstep=True, true=true, encoder_step=2.5e-5, physics="continuous"
