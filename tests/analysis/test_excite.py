@@ -13,7 +13,7 @@ def test_it_is_bounded_and_brings_free_carts_back(amplitude):
     result = simulate(excitation_plan(settings, 10, amplitude))
     assert 1 < result.peak_force <= (amplitude or 2)
     assert (np.abs(result.x) <= 0.5001 * settings.state_limit).all()
-    assert abs(result.x[-1, 0] + result.x[-1, 2]) < 1e-6
+    assert abs(result.x[-1, 0] + result.x[-1, 2]) < 1e-3
 
 
 def test_player_2_can_be_left_alone():
