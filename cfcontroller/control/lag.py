@@ -17,8 +17,26 @@ _HYSTERESIS = 0.05  # in ln(tau); the tables are 0.2 apart
 _TOLERATED = 1.25  # a ratio of time constants not worth a warning
 
 
+class _Roughness:
+    """The variance of the white noise on a smooth signal, from its third differences.
+
+    Noise that the configuration leaves out would otherwise pass for a slow actuator.
+    """
+
+    def __init__(self) -> None:
+        self.variance, self._count, self._recent = 0.0, 0, list[float]()
+
+    def add(self, value: float, follows: bool) -> None:
+        self._recent = [*self._recent[-3:], value] if follows else [value]
+        if len(self._recent) == 4:
+            a, b, c, d = self._recent
+            self._count = min(self._count + 1, 20)
+            self.variance += ((d - 3 * c + 3 * b - a) ** 2 / 20 - self.variance) / self._count
+
+
 class _Channel:
     def __init__(self, beta: float) -> None:
+        self.rough_command, self.rough_u = _Roughness(), _Roughness()
         self.beta, self.P_bb = beta, _FIRST_VARIANCE
         self.u = self.P_uu = self.P_ub = 0.0
 
@@ -27,11 +45,15 @@ class _Channel:
 
     def learn(self, command: float, command_variance: float, u: float, variance: float) -> None:
         drive, keep = command - self.u, 1 - self.beta
+        error, noise = u - self.u - self.beta * drive, self.beta**2 * command_variance
         P_bb = self.P_bb + (_WANDER * self.beta) ** 2
+        # A surprise reopens the question. Otherwise a beta near zero could never wander back.
+        if error**2 > _GATE**2 * (self.P_uu + drive**2 * P_bb + noise + variance):
+            P_bb += (error / drive) ** 2
         P_ub = keep * self.P_ub + drive * P_bb
         P_uu = keep**2 * self.P_uu + 2 * keep * drive * self.P_ub + drive**2 * P_bb
-        P_uu += self.beta**2 * command_variance
-        error, total = u - self.u - self.beta * drive, P_uu + variance
+        P_uu += noise
+        total = P_uu + variance
         self.u = u - error * variance / total
         self.beta = min(max(self.beta + P_ub / total * error, 1e-5), 1 - 1e-9)
         self.P_uu, self.P_ub = P_uu * variance / total, P_ub * variance / total
@@ -51,15 +73,20 @@ class LagEstimator:
     def update(self, k: int, u2: Sequence[float], command: Sequence[float], doubt: float) -> None:
         """Take step k's telemetry and command. `doubt` is the command's variance."""
         (before, earlier, earlier_doubt), self._last = self._last, (k, command, doubt)
-        # With nothing to learn from, beta and its variance both hold still.
-        gate = self._floor + _GATE * math.sqrt(earlier_doubt + self._variance)
-        learned = False
+        follows, learned = before == k - 1, False
         for i, channel in enumerate(self._channels):
-            if before == k - 1 and abs(earlier[i] - channel.u) > gate:
-                channel.learn(earlier[i], earlier_doubt, u2[i], self._variance)
+            channel.rough_command.add(command[i], follows)
+            channel.rough_u.add(u2[i], follows)
+            of_command = max(earlier_doubt, channel.rough_command.variance)
+            of_u = max(self._variance, channel.rough_u.variance)
+            # With nothing to learn from, beta and its variance both hold still. One spike of
+            # noise must not open the gate, so both ends of the step have to pass it.
+            gate = self._floor + _GATE * math.sqrt(of_command + of_u)
+            if follows and min(abs(earlier[i] - channel.u), abs(command[i] - u2[i])) > gate:
+                channel.learn(earlier[i], of_command, u2[i], of_u)
                 learned = True
             else:
-                channel.restart(u2[i], self._variance)
+                channel.restart(u2[i], of_u)
         if learned:
             weight = sum(1 / channel.P_bb for channel in self._channels)
             self._beta = sum(channel.beta / channel.P_bb for channel in self._channels) / weight

@@ -62,3 +62,10 @@ def test_the_summary_warns_only_when_the_telemetry_contradicts_tau(changes):
     assert Bench(settings).start().finish()["warnings"] == []
     (warning,) = Bench(settings, true={"player2.tau": 0.6}).start().finish()["warnings"]
     assert "but player2.tau is 0.2 s" in warning
+
+
+@pytest.mark.parametrize("true", [{"sensors.noise": 1e-3}, {"sensors.telemetry_noise": 0.1}])
+def test_noise_that_the_configuration_leaves_out_does_not_pass_for_a_lag(true):
+    for seed in range(8):
+        result = Bench(config("lab", ENDLESS), true=true, seed=seed).start(steps=300).finish()
+        assert (result["tau_estimate"], result["warnings"]) == (pytest.approx(0.2, rel=0.3), [])
