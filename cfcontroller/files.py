@@ -93,12 +93,23 @@ def unpack_arrays(data: bytes, source: str, limit: int) -> dict[str, Any]:
     )
 
 
-def check_output(path: Path, *, replace: bool = False) -> None:
-    """Refuse an output path before any long work is done for it."""
+def _irreplaceable(path: Path) -> bool:
+    """Recordings and configurations cannot be made again."""
+    with open_input(path) as file:
+        return file.read(5) == b"\x89MCAP" or path.suffix.lower() in (".mcap", ".toml")
+
+
+def check_output(path: Path, *, replace: bool | None = None) -> None:
+    """Refuse an output path before any long work. `replace` is --force, where there is one."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
-    if os.path.lexists(path) and not (replace and path.is_file()):
-        raise InputError(f"{path} exists and is left as it is. Choose another name, or remove it.")
+    if os.path.lexists(path):
+        replaceable = path.is_file() and not _irreplaceable(path)
+        if not (replace and replaceable):
+            remedy = "pass --force" if replace is False and replaceable else "remove it"
+            raise InputError(
+                f"{path} exists and is left as it is. Choose another name, or {remedy}."
+            )
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Create it first.")
     if not os.access(path.parent, os.W_OK):
@@ -106,7 +117,7 @@ def check_output(path: Path, *, replace: bool = False) -> None:
 
 
 @contextmanager
-def atomic_write(path: Path, *, replace: bool = False) -> Iterator[IO[bytes]]:
+def atomic_write(path: Path, *, replace: bool | None = None) -> Iterator[IO[bytes]]:
     """Write a file that appears whole or not at all."""
     check_output(path, replace=replace)
     partial = path.with_name(f".{secrets.token_hex(6)}.part")

@@ -70,6 +70,8 @@ if [ -e "$etc/rig.toml" ]; then
     [ -z "$config" ] || fail "$etc/rig.toml exists and is left as it is. Edit it, and drop --config."
 else
     [ -f "$config" ] || fail "--config: expected the path of your rig.toml."
+    tr -d '\0' <"$config" | grep -aiE '^[^#[:alnum:]]*link *[].=]' >/dev/null ||
+        fail "$config has no [link] table. Add one, such as serial = \"/dev/cfrig\"."
 fi
 if [ -e "$etc/service.env" ]; then
     [ -z "$limit" ] || fail "$etc/service.env exists. Edit the limit there, and drop --record-limit."

@@ -76,6 +76,8 @@ def _run(args: argparse.Namespace) -> None:
     given = {name: getattr(args, name) for name in Conditions.model_fields}
     conditions = conditions_from({k: value for k, value in given.items() if value is not None})
     config, world = _world(args, conditions)
+    if conditions.delay + conditions.sample_delay > config.timeout:
+        note("warning: the delays, which are seconds, exceed limits.timeout. No run can start.")
     game = config.game
     sizes = len(config.measured), game.m1, game.m2
     specification = Specification(game.period, *sizes, config.settings.limits.force)

@@ -90,6 +90,10 @@ def _check(axis: Axis, word: str) -> None:
         raise InputError(f"--vary {word}: expected values that are {expected}")
 
 
+def _any_configured(config: Config, name: str) -> bool:
+    return bool(np.any(config.noise if name == "noise" else getattr(config.carts, name, 1)))
+
+
 def scenarios(
     config: Config, axes: list[Axis], points: Array, steps: int, random: np.random.Generator
 ) -> Scenarios:
@@ -100,6 +104,8 @@ def scenarios(
         if name not in given:
             return configured
         percent, column = given[name]
+        if percent and not _any_configured(config, name):
+            raise InputError(f"--vary {name}: a percentage of zero varies nothing. Give values.")
         column = column[:, None] if name == "noise" else column
         return configured * (1 + column / 100) if percent else column
 

@@ -32,11 +32,16 @@ def gains_figure(plan: Plan) -> Figure:
 def sensitivity_figure(result: StepByStep) -> Figure:
     figure = Figure((7, 6))
     top, middle, bottom = figure.subplots(3, sharex=True)
-    top.plot(result.t, result.gradient)
+    dots = "." if len(result.t) < 10 else ""
+    lines = top.plot(result.t, result.gradient, marker=dots)
+    if len(lines) > 1:
+        top.legend(lines, [f"u2_{i}" for i in range(len(lines))], ncols=4)
     top.set(ylabel="dJ1 / du2 (per N)", title="Cost to Player 1 of a deviation at each step")
-    middle.plot(result.t, result.first_order, color=COLOURS[1])
+    middle.plot(result.t, result.first_order, marker=dots, color=COLOURS[1])
     middle.set(ylabel="part of J1", title="The lag's own deviations, to first order")
-    bottom.plot(result.t, result.cf_gain, color=COLOURS[2], label="gap identity (exact)")
+    bottom.plot(
+        result.t, result.cf_gain, marker=dots, color=COLOURS[2], label="gap identity (exact)"
+    )
     bottom.plot(result.t, result.corollary2, "--", color="grey", label="Corollary 2's term")
     bottom.set(xlabel="time (s)", ylabel="part of J1", title="What CF wins back from REF")
     bottom.legend()

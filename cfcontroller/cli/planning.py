@@ -158,7 +158,8 @@ def simulate(
         from cfcontroller.analysis.report import figures, trace
         from cfcontroller.analysis.style import save_figure
 
-        traces = [trace.from_simulation(CASES[law], settings, run) for law, run in runs.items()]
+        order = sorted(runs, key="fne".__eq__)  # REF and CF keep their colours of other figures
+        traces = [trace.from_simulation(CASES[law], settings, runs[law]) for law in order]
         save_figure(figures.overview(traces), plot, replace=force)
     _warn(settings, runs)
     if as_json:

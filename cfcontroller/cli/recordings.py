@@ -95,8 +95,6 @@ def export(
 
     source = Recording(recording)
     output = output or target or recording.with_suffix(".csv")
-    if output.exists() and output.samefile(recording):
-        raise InputError(f"{output} is the recording itself. Choose another name.")
     with progress("Exporting") as advance:
         rows = export(source, output, force, advance)
     for text in [*source.notes(), f"Wrote {rows} rows to {output}."]:

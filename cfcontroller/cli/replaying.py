@@ -86,7 +86,7 @@ def replay(
                     message = message | {"u1": command.u1, "u1_ahead": command.u1_ahead}
             if speed or live:
                 views.put([(topic, message)])
-    for text in source.notes():
+    for text in source.notes() + ["warning: it holds no command."] * (not again.result.steps):
         note(text)
     facts = {"law": again.core.law, "tolerance": tolerance, "what_if": again.what_if}
     whole = {"unfinished": not (source.closed and source.summary), "missing": source.missing}

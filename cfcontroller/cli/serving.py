@@ -87,7 +87,7 @@ def ctl(
         status = await_status(path, _at_rest, 2.0)
     if as_json:
         print_json(status)
-    else:
+    elif "error" not in status:
         _print_status(status)
     if "error" in status:
         note(f"error: {status['error']}")

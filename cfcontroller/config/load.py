@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,8 @@ def true_config(nominal: Config, changes: Iterable[str] | Mapping[str, Any]) -> 
     """The rig as it really is, where that differs from what the controller believes."""
     if not changes:
         return nominal
-    true = nominal.changed(changes if isinstance(changes, Mapping) else assignments(changes))
+    rig = replace(nominal, source=f"--true, on top of {nominal.source}")
+    true = rig.changed(changes if isinstance(changes, Mapping) else assignments(changes))
     ours, theirs = nominal.game, true.game
     if (ours.n, ours.m1, ours.m2) != (theirs.n, theirs.m1, theirs.m2):
         raise InputError("--true: the plant must keep its numbers of states and inputs.")

@@ -14,6 +14,7 @@ _WANDER = 0.03  # how much beta may change in a step, as a share of itself
 _GATE = 5.0  # command and force must differ by this many standard deviations of their noise
 _SURE = 3.0  # standard deviations of beta
 _HYSTERESIS = 0.05  # in ln(tau); the tables are 0.2 apart
+_CONVINCED = 15  # steps in a row
 _TOLERATED = 1.25  # a ratio of time constants not worth a warning
 
 
@@ -68,6 +69,7 @@ class LagEstimator:
         self._channels = [_Channel(1 - game.alpha) for _ in range(game.m2)]
         self._last: tuple[int, Sequence[float], float] = (-2, (), 0.0)
         self._beta, self._spread = 1 - game.alpha, math.inf
+        self._lessons = self._doubts = 0
         self._configured = self.tau = game.tau
 
     def update(self, k: int, u2: Sequence[float], command: Sequence[float], doubt: float) -> None:
@@ -92,6 +94,7 @@ class LagEstimator:
             self._beta = sum(channel.beta / channel.P_bb for channel in self._channels) / weight
             self._spread = weight**-0.5
             self.tau = -self._period / math.log1p(-min(self._beta, 1 - 1e-9))
+            self._weigh_configuration()
 
     @property
     def measured(self) -> bool:
@@ -109,7 +112,13 @@ class LagEstimator:
         nearest = min(distance)
         return distance.index(nearest) if nearest < distance[current] - _HYSTERESIS else current
 
-    def contradicts_configuration(self) -> bool:
+    def _weigh_configuration(self) -> None:
         # Lags far shorter than a period all look alike, so compare their effect in one step.
         ratio = self._beta / (1 - math.exp(-self._period / self._configured))
-        return self._rules_out(self._configured) and not 1 / _TOLERATED < ratio < _TOLERATED
+        against = not 1 / _TOLERATED < ratio < _TOLERATED and self._rules_out(self._configured)
+        self._doubts = self._doubts + 1 if against else 0
+        self._lessons += 1
+
+    def contradicts_configuration(self) -> bool:
+        """Whether it has done so for a while, and not only in the last few steps."""
+        return self._doubts > min(self._lessons / 2, _CONVINCED)

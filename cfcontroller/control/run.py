@@ -119,7 +119,8 @@ class Run:
         if not self._config.settings.control.adapt_lag and lag.contradicts_configuration():
             warnings.append(
                 f"The telemetry suggests tau = {lag.tau:.3g} s, but player2.tau is "
-                f"{self._config.game.tau:g} s. Correct it, or set control.adapt_lag = true."
+                f"{self._config.game.tau:g} s. Correct it, or set control.adapt_lag = true. "
+                "A Player 2 on the rig that plays other gains, or saturates, looks like this too."
             )
         return {
             "run": self.number,

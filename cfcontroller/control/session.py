@@ -224,7 +224,7 @@ class Session:
         self._note("state", phase, now)
 
     def _note(self, kind: str, message: str, now: float) -> None:
-        step = max(self.run.step, 0) if self.run else 0
+        step = max(min(self.run.step, self.run.steps or self.run.step), 0) if self.run else 0
         when = self._setting.epoch + now
         self._setting.emit(
             ("event", {"timestamp": when, "step": step, "kind": kind, "message": message})

@@ -69,7 +69,7 @@ def check_plan_path(path: Path) -> None:
         replace = path.is_file() and "fingerprint" in read_arrays(path, MAX_PLAN_BYTES)
     except InputError:
         replace = False
-    check_output(path, replace=replace)
+    check_output(path, replace=replace or None)
 
 
 def save_plan(plan: Plan, path: str | Path) -> None:

@@ -76,7 +76,7 @@ def test_random_draws_are_seeded_and_all_counted(changes, draws):
     "words",
     [
         *(["--vary", word] for word in ("tua=1", "tau", "tau=0", "tau=nan", "tau=1:2:1", "loss=2")),
-        *(["--vary", word] for word in ("delay=0.015", "mass=-100%", "mass=1,10%")),
+        *(["--vary", word] for word in ("delay=0.015", "mass=-100%", "friction=10%", "mass=1,10%")),
         ["--draws", 10**9],
         ["--vary", "tau=1:2:9999", "--vary", "mass=1:2:9999"],
     ],

@@ -1,5 +1,6 @@
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -115,3 +116,15 @@ def test_the_example_of_the_python_page():
     out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert out.stdout.split()[:2] == ["405.7734", "-17.369"]
     assert all(getattr(cfcontroller, name) for name in cfcontroller.__all__)
+
+
+def test_force_replaces_results_and_never_a_recording_or_a_configuration():
+    path = config_file()
+    shutil.copy(ROOT / "tests/data/format1.mcap", "run.csv")
+    assert [call("sweep", path, "--csv", name, "--force").code for name in (path, "run.csv")] == [
+        2,
+        2,
+    ]
+    assert call("replay", "run.csv").code == call("sweep", path, "--csv", "new.csv").code == 0
+    assert "--force" in call("sweep", path, "--csv", "new.csv").err
+    assert call("sweep", path, "--csv", "new.csv", "--force").code == 0

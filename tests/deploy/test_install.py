@@ -9,9 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from cfcontroller.config.load import example_text
 from firmware_sim.testing import start_rig
 from tests.support import ROOT, call, config_file, finished, spawn
 
+LINK = {"link.serial": "/dev/cfrig"}
 UNIT = (ROOT / "deploy/cfcontroller.service").read_text()
 
 
@@ -25,7 +27,7 @@ def staged():
 
 
 def test_dry_run_install_upgrade_and_uninstall():
-    words = "--config", config_file(path="my $rig.toml"), "--record-limit", "500", "--usb", "0403:6001"
+    words = "--config", config_file("lab", LINK, "my $rig.toml"), "--record-limit", "500", "--usb", "0403:6001"
     assert "cfcontroller.service" in installer(*words, "--dry-run").stdout
     assert not Path("staged").exists()
     assert installer(*words).returncode == 0
@@ -43,8 +45,13 @@ def test_dry_run_install_upgrade_and_uninstall():
     "words", [[], ["--record-limit", "5\nOPTIONS=x"], ["--record-limit", "5", "--usb", '1/;"'], ["--usb"]]
 )
 def test_bad_options_change_nothing(words):
-    result = installer("--config", config_file(), *words)
+    result = installer("--config", config_file("lab", LINK), *words)
     assert (result.returncode, result.stderr[:7], staged()) == (2, "error: ", {})
+
+
+def test_a_configuration_needs_a_link():
+    Path("rig.toml").write_text(example_text("lab"))
+    assert "no [link]" in installer("--config", "rig.toml", "--record-limit", "5").stderr
 
 
 @pytest.mark.deploy

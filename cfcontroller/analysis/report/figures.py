@@ -41,9 +41,12 @@ def _panels(traces: list[Trace], names: list[str], *, predicted: bool = False) -
                 expected = trace.predicted["t"], trace.predicted[name]
                 axes.plot(*expected, color=_look(i)["color"], linewidth=4, alpha=0.22, zorder=1)
         if name == "tau":
-            axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
+            # One wild estimate must not flatten the rest.
+            usual = max(np.percentile(t.columns[name], 90) for t in traces if name in t.columns)
+            axes.set_ylim(0, min(1.2 * axes.get_ylim()[1], 3 * usual))
         unit = "s" if name == "tau" else _UNITS.get(name[2:3] if name[0] == "w" else name[0])
         axes.set_ylabel(name.replace("w_", "w, ") + (f" ({unit})" if unit else ""))
+    panels[0].locator_params(axis="x", nbins=6)
     for axes in panels[len(names) :]:
         axes.remove()
     for axes in panels[: len(names)][-2:]:
@@ -97,7 +100,8 @@ def states(traces: list[Trace]) -> Figure:
 
 
 def forces(traces: list[Trace]) -> Figure:
-    return _panels(traces, [*_names(traces, _forces), *_names(traces, _deviations), "tau"])
+    lag = ["tau"] * any("tau" in trace.columns for trace in traces)
+    return _panels(traces, [*_names(traces, _forces), *_names(traces, _deviations), *lag])
 
 
 def cost(traces: list[Trace]) -> Figure:
@@ -148,7 +152,7 @@ def timeline(traces: list[Trace]) -> Figure:
 
 FIGURES = {
     "states": (states, "States, against the model's prediction from the same start"),
-    "forces": (forces, "Forces, Player 2's deviation w, and the estimate of its lag"),
+    "forces": (forces, "Forces, Player 2's deviation w, and any estimate of its lag"),
     "cost": (cost, "Cumulative cost; a whole finite run ends with its terminal cost"),
     "latency": (latency, "Reaction time of the controller"),
     "timeline": (timeline, "Missed samples, clipped forces and faults"),
