@@ -13,13 +13,14 @@ from firmware_sim.world import Reading
 class Playback:
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
+        self._last: list[float] | None = None
         resting, first = [], None
         with recording.checked():  # to its end, so that damage is found before a run
             for topic, message in recording.messages():
                 if topic == "idle":
                     resting.append(message["y"])
-                elif topic == "tick" and first is None and message["y"]:
-                    first = message["y"]
+                elif topic == "tick" and message["y"]:
+                    first, self._last = first or message["y"], message["y"]
         self._idle = itertools.cycle(resting or [first])
         self._ticks = self._read()
         self._next = next(self._ticks, None)
@@ -41,6 +42,9 @@ class Playback:
             self._ticks = self._read()
             self._next = next(self._ticks, None)
         tick = self._at(0 if self._step is None else self._step + 1)
+        summary = self._recording.summary or {}
+        if summary.get("completed") and self._step == summary["steps"]:
+            return Reading(self._last)  # the sample that ended the run, if its last ones were lost
         if self._next is None:  # the recording is over, and the host must not be left waiting
             return Reading(next(self._idle), FAILED)
         if not tick or not tick["y"]:

@@ -109,7 +109,7 @@ def _once(plan: "Plan", options: "Options", as_json: bool, **how: Any) -> None:
 def print_summary(result: dict[str, Any]) -> None:
     ending = "completed" if result["cause"] == "completed" else f"ended by {result['cause']}"
     costs = "  ".join(f"{name} {result[name]:.7g}" for name in COSTS)
-    doubts = ["partial"] * (not result["completed"]) + ["estimated"] * result["costs_estimated"]
+    doubts = ["partial"] * result["costs_partial"] + ["estimated"] * result["costs_estimated"]
     lines = {
         "run": f"{result['law']}, {result['steps']} steps, {ending}",
         "costs": costs + (f"  ({', '.join(doubts)})" if doubts else ""),

@@ -79,6 +79,7 @@ def ctl(
         path = SYSTEM_SOCKET
     if action is Action.start:  # after a run, the service needs a few samples to be idle again
         await_status(path, lambda status: status["state"] != "connecting", 2.0)
+        await_status(path, lambda status: not status["settling"], _PATIENCE)
     status = ask(path, {"command": action.value, "law": law, "duration": duration})
     if action is not Action.status and "error" not in status:
         status = await_status(path, lambda status: status["settled"], _PATIENCE)

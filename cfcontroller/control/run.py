@@ -96,7 +96,8 @@ class Run:
             skipped = state is not pending[-1][0] and not answer
             late = False
             if not skipped:
-                late = not self._setting.lockstep and self._schedule.arrived(state.step, arrived)
+                timed = not self._setting.lockstep
+                late = timed and self._schedule.arrived(state.step, state.t_us, arrived)
                 if self._arrived:
                     self._interval.add((arrived - self._arrived) * 1e3)
                 self._arrived = arrived
@@ -116,6 +117,11 @@ class Run:
             ledger.predict_to(self.steps, self._setting.epoch + now)
         unheard = self._schedule.overdue(now) if silent else 0
         warnings = []
+        if shifted := self._schedule.shifted:
+            warnings.append(
+                f"Samples fell {shifted * 1e3:.0f} ms behind and stayed so; `misses` counts only "
+                "the start of that. Check the link and the rig with `cfcontroller doctor`."
+            )
         if not self._config.settings.control.adapt_lag and lag.contradicts_configuration():
             warnings.append(
                 f"The telemetry suggests tau = {lag.tau:.3g} s, but player2.tau is "
@@ -126,6 +132,7 @@ class Run:
             "run": self.number,
             "law": self.core.law,
             **ledger.finish(),
+            "costs_partial": not self.over or self._config.game.horizon not in (None, self.steps),
             "misses": 0 if self._setting.lockstep else ledger.misses + unheard,
             "lost": ledger.lost + unheard,
             "late": self._late,

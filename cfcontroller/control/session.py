@@ -11,10 +11,21 @@ from cfcontroller.control.guards import Guard
 from cfcontroller.control.rig import KnownRig, differences
 from cfcontroller.control.run import Run, Setting
 from cfcontroller.errors import RigFault
-from cfcontroller.link.messages import IDLE, RESET, RUNNING, STOP, WRAP, Info, State, ahead
+from cfcontroller.link.messages import (
+    IDLE,
+    RESET,
+    RUNNING,
+    STOP,
+    TIMED_OUT,
+    WRAP,
+    Info,
+    State,
+    ahead,
+)
 from cfcontroller.plan import Plan
 
 LOCKSTEP_PATIENCE = 10.0  # seconds; in lockstep nothing moves while either side waits
+_BOOTLOADER = 1.5  # more seconds to listen after a silence, in case a reboot explains it
 
 
 class Session:
@@ -53,7 +64,7 @@ class Session:
         if self.phase not in ("starting", "running"):
             return
         self.phase, self.fault, self._cause, self._ended = "stopping", error, cause, now
-        self._deadline = now + self.patience
+        self._deadline = now + self.patience + _BOOTLOADER * (cause == "silence")
         self._setting.send((STOP,))
         self._note(cause, str(error or f"The run ends: {cause}."), now)
 
@@ -105,7 +116,9 @@ class Session:
         """After `receive`, even with no messages: the timeouts."""
         if self.phase == "stopping":
             if self._stopped() or now > self._deadline:
-                self._finish(now, confirmed=self._stopped())
+                idle = self.rig.state and self.rig.state.mode == IDLE
+                answering = self.rig.heard > self._ended + self.patience / 2
+                self._finish(now, confirmed=self._stopped() or bool(idle and answering))
             else:
                 self._setting.send((STOP,))
         elif self.rig.state and now - self.rig.heard > self._timeout:
@@ -156,6 +169,14 @@ class Session:
             if state.run == 0 and self._cause == "silence" and self.run and self.run.step >= 0:
                 self._rebooted(now)
         elif phase == "faulted":
+            # A timeout merely follows from our own fault. Anything else is news.
+            if (
+                state.mode > TIMED_OUT
+                and self.fault
+                and self.fault.cause != latched(state.mode).cause
+            ):
+                self.fault = latched(state.mode)
+                self._note(self.fault.cause, self.fault.message, now)
             if self.resetting and state.mode <= RUNNING:
                 self._clear(now)
             elif self.resetting:

@@ -94,6 +94,7 @@ class Wire:
             try:
                 self._garbage += len(self._decoded(self.side.receive(wait)))
             except RigFault as fault:  # the estimator carries on without it
+                self._garbage += self.side.dropped
                 self.side.close()
                 self.side, self.side_fault = None, fault
             if wanted is None or wanted in self._reports:

@@ -52,7 +52,7 @@ class Loop:
 
     def connect(self) -> None:
         if self.wire is None:
-            wait = self.plan.config.game.period / 3
+            wait = min(self.plan.config.game.period / 3, WAIT)
             self.wire = Wire(self._options.address, wait, self._options.lockstep)
         self.wire.open_side()
 
@@ -104,7 +104,11 @@ class Loop:
             self.outputs.warn(error.message)
         self.session.disconnected(error, time.perf_counter())
         self._afterwards(time.perf_counter())
-        self.wire.close()
+        self.hang_up()
+
+    def hang_up(self) -> None:
+        if self.wire:
+            self.wire.close()
         self.wire = None
 
     def _afterwards(self, now: float) -> None:
@@ -174,7 +178,6 @@ def running(plan: Plan, options: Options) -> Iterator[Loop]:
                 loop.halt("error", defect)
             raise defect from error
         finally:
-            if loop.wire:
-                loop.wire.close()
+            loop.hang_up()
             gc.enable()
             outputs.close()

@@ -1,5 +1,6 @@
 """One run: wait for the rig, run, stop."""
 
+import os
 import time
 from typing import Any
 
@@ -8,6 +9,8 @@ from cfcontroller.errors import RigFault
 from cfcontroller.link.messages import RUNNING
 from cfcontroller.plan import Plan
 from cfcontroller.service.loop import Loop, Options, running
+
+_PORT = 2.0  # seconds for a port to appear that was plugged in, or simulated, just now
 
 
 def run_once(
@@ -21,6 +24,7 @@ def run_once(
 ) -> tuple[dict[str, Any] | None, int]:
     """The summary, if a run began, and the number of any signal. Raises if none could begin."""
     with running(plan, options) as loop:
+        _await_port(loop, options.address.serial, min(wait, _PORT))
         loop.connect()
         _await_rig(loop, wait, reset)
         if not loop.signal.number:
@@ -28,6 +32,14 @@ def run_once(
         while loop.session.run:
             loop.turn()
     return loop.session.result, loop.signal.number
+
+
+def _await_port(loop: Loop, port: str | None, seconds: float) -> None:
+    deadline = time.perf_counter() + seconds
+    while (
+        port and "://" not in port and not os.path.exists(port) and time.perf_counter() < deadline
+    ):
+        loop.turn()
 
 
 def _await_rig(loop: Loop, wait: float, reset: bool) -> None:
@@ -46,7 +58,7 @@ def _await_rig(loop: Loop, wait: float, reset: bool) -> None:
         if state and state.mode == RUNNING:
             # The run of a controller that has died ends by itself within the timeout.
             foreign = foreign or [now]
-            if now > foreign[0] + min(2 * loop.plan.config.timeout, 1.0):
+            if now > foreign[0] + min(2 * loop.plan.config.timeout, wait if reset else 1.0):
                 raise fault("busy", run=state.run)
         if state and session.rig.info and not heard:
             began, heard = now + 25 * loop.plan.config.game.period, True  # the filter settles

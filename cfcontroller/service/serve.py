@@ -12,6 +12,7 @@ from cfcontroller.service.notify import Notifier
 from cfcontroller.service.operator import Json, OperatorSocket
 
 _RETRY = 0.5  # seconds between attempts to open a port
+_REDIAL = 3.0  # seconds of silence before a network link is opened anew
 _REFUSALS = {
     "connecting": "No idle rig is connected. Check the link, and that no other controller has it.",
     "running": "A run is in progress. Wait for it, or end it with `cfcontroller ctl stop`.",
@@ -41,13 +42,23 @@ def serve(plan: Plan, options: Options, socket: Path, *, group: bool, law: str |
 class Service:
     def __init__(self, loop: Loop, law: str | None) -> None:
         self._loop, self._session, self._law = loop, loop.session, law
-        self._retry_at, self._link_problem = 0.0, ""
+        self._retry_at, self._heard, self._link_problem = 0.0, 0.0, ""
 
     @property
     def state(self) -> str:
         return "running" if self._session.run else self._session.phase
 
+    def _hang_up_on_silence(self, now: float) -> None:
+        """A peer that loses power leaves TCP open. A tty stays: reopening resets its board."""
+        wire, session = self._loop.wire, self._session
+        if wire is None or session.rig.state:
+            self._heard = now
+        elif "://" in wire.link.name and now > self._heard + max(_REDIAL, session.patience):
+            self._loop.hang_up()
+            self._heard = now
+
     def reconnect(self) -> None:
+        self._hang_up_on_silence(time.perf_counter())
         if time.perf_counter() >= self._retry_at:
             try:
                 self._loop.connect()
@@ -97,6 +108,7 @@ class Service:
             "state": self.state,
             "settled": session.phase not in ("starting", "stopping") and not session.resetting,
             "connected": session.rig.state is not None,
+            "settling": session.phase == "connecting" and bool(session.rig.idle),
             "link_problem": self._link_problem or None,
             "fault": fault,
             "run": run and {"run": run.number, "law": run.core.law, "step": max(run.step, 0)},

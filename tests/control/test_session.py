@@ -125,7 +125,7 @@ def test_silence_counts_its_misses_and_stop_is_repeated_for_a_bounded_time():
     result = bench.finish()
     assert (result["cause"], result["misses"], result["stop_confirmed"]) == ("silence", 6, False)
     assert bench.sent.count(wire.Stop()) > 60
-    assert bench.now - bench.ticks[-1]["timestamp"] == pytest.approx(1.1, abs=0.03)
+    assert bench.now - bench.ticks[-1]["timestamp"] == pytest.approx(2.6, abs=0.03)
 
 
 def test_a_lost_stop_is_repeated():
@@ -174,3 +174,27 @@ def test_a_reboot_while_idle_is_no_fault():
     assert bench.session.phase == "connecting"
     bench.deaf = False
     assert bench.start().finish()["completed"]
+
+
+def test_an_emergency_stop_is_named_even_when_the_host_is_already_faulted():
+    bench = Bench(config(), nan_at=0.1).start()
+    bench.finish()
+    bench.rig.device.advance(wire.EMERGENCY)
+    bench.period(2)
+    assert bench.session.fault.cause == "emergency-stop"
+
+
+def test_a_stop_before_the_run_begins_is_confirmed_whatever_the_timeout():
+    bench = Bench(config("paper", {"limits.timeout": 5})).start()
+    bench.mute = True
+    bench.period(2)
+    bench.session.stop("operator", bench.now)
+    assert (bench.finish()["cause"], bench.session.result["stop_confirmed"]) == ("operator", True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "steps", "partial"), [({}, 10, True), ({}, 99, False), (ENDLESS, 10, False)]
+)
+def test_costs_cut_short_of_the_horizon_are_marked(changes, steps, partial):
+    result = Bench(config("paper", changes)).start(steps=steps).finish()
+    assert (result["completed"], result["costs_partial"]) == (True, partial)

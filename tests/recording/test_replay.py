@@ -81,7 +81,7 @@ def test_replay_shows_plain_lines_off_a_terminal():
 @pytest.mark.parametrize("link", LINKS)
 def test_a_recording_plays_as_a_rig(link):
     path = config_file("paper", PATIENT)
-    with start_rig(path, link, lockstep=True, keep_every=2, true={"plant.mass": 1.1}) as rig:
+    with start_rig(path, link, lockstep=True, keep_every=3, true={"plant.mass": 1.1}) as rig:
         first = run("run", path, *rig.args, "--json").json
     with start_rig(path, link, replay=first["recording"]) as rig:
         second = run("run", path, *rig.args, "--json").json

@@ -131,3 +131,12 @@ def test_a_full_folder_refuses_new_runs_and_deletes_nothing():
 def test_ctl_without_a_service_says_what_to_do():
     result = call("ctl", "status")
     assert (result.code, "cfcontroller serve" in result.err) == (3, True)
+
+
+@pytest.mark.parametrize("link", ["--serial socket://{0}", "--zmq tcp://{0} ipc://c"])
+def test_it_dials_again_when_a_connection_stays_open_and_silent(link):
+    with socket.create_server(("127.0.0.1", 0)) as peer:
+        peer.settimeout(25)  # less than ZeroMQ's own handshake timeout
+        words = link.format(f"127.0.0.1:{peer.getsockname()[1]}").split()
+        with serving(config_file(), *words), peer.accept()[0] as first, peer.accept()[0] as second:
+            assert first.getpeername() != second.getpeername()

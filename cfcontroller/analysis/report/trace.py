@@ -81,7 +81,7 @@ def from_recording(label: str, recording: Recording, progress: Progress | None =
         trace.notes.append(f"{label}: the curves show one step in {stride}; the table counts all.")
     if trace.summary.get("tau_measured") is False:
         del trace.columns["tau"]
-    if not trace.summary.get("completed"):
+    if trace.summary.get("costs_partial", True):
         trace.notes.append(f"{label}: the run ended early, so its costs are partial.")
     if trace.summary.get("costs_estimated"):
         trace.notes.append(f"{label}: the costs rest partly on estimated states.")
