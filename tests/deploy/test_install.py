@@ -27,7 +27,14 @@ def staged():
 
 
 def test_dry_run_install_upgrade_and_uninstall():
-    words = "--config", config_file("lab", LINK, "my $rig.toml"), "--record-limit", "500", "--usb", "0403:6001"
+    words = (
+        "--config",
+        config_file("lab", LINK, "my $rig.toml"),
+        "--record-limit",
+        "500",
+        "--usb",
+        "0403:6001",
+    )
     assert "cfcontroller.service" in installer(*words, "--dry-run").stdout
     assert not Path("staged").exists()
     assert installer(*words).returncode == 0
@@ -42,7 +49,8 @@ def test_dry_run_install_upgrade_and_uninstall():
 
 
 @pytest.mark.parametrize(
-    "words", [[], ["--record-limit", "5\nOPTIONS=x"], ["--record-limit", "5", "--usb", '1/;"'], ["--usb"]]
+    "words",
+    [[], ["--record-limit", "5\nOPTIONS=x"], ["--record-limit", "5", "--usb", '1/;"'], ["--usb"]],
 )
 def test_bad_options_change_nothing(words):
     result = installer("--config", config_file("lab", LINK), *words)
@@ -71,7 +79,13 @@ def test_systemd_accepts_the_unit(toolchain):
 
 def test_the_units_own_command_line_serves_and_reports_ready():
     line = UNIT.replace("\\\n", "").partition("ExecStart=")[2].splitlines()[0]
-    for name, value in {"/etc/cfcontroller/": "", "/run/cfcontroller/": "", "/var/lib/": "", "${RECORD_LIMIT_MB}": "9", "$OPTIONS": "--lockstep"}.items():
+    for name, value in {
+        "/etc/cfcontroller/": "",
+        "/run/cfcontroller/": "",
+        "/var/lib/": "",
+        "${RECORD_LIMIT_MB}": "9",
+        "$OPTIONS": "--lockstep",
+    }.items():
         line = line.replace(name, value)
     with (
         socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd,

@@ -127,7 +127,7 @@ def latency(traces: list[Trace]) -> Figure:
 def timeline(traces: list[Trace]) -> Figure:
     figure = Figure((7, 1.1 + 0.45 * len(traces)))
     axes = figure.subplots()
-    marks = {"missed": ("|", COLOURS[1], -0.12), "clipped": ("|", COLOURS[4], 0.12)}
+    marks = {"missed": ("|", COLOURS[1], -0.12), "clipped": ("|", COLOURS[2], 0.12)}
     for row, trace in enumerate(traces):
         t = trace.columns["t"]
         axes.plot(t[[0, -1]], [row, row], color="grey", linewidth=1)

@@ -31,6 +31,7 @@ _COLUMNS = {
     "ISE2": "ISE2",
     "peak |u1| (N)": "peak_force",
     "misses": "misses",
+    "lost": "lost",
 }
 
 
