@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ENDLESS, LINKS, PATIENT, config_file, finished, spawn
+from tests.support import ENDLESS, LINKS, PATIENT, config_file, eventually, finished, spawn
 from tests.support.scripted import scripted
 
 pytestmark = pytest.mark.parametrize("link", LINKS)
@@ -77,21 +77,24 @@ def test_a_flood_starves_neither_the_answers_nor_the_timeout_and_takes_no_memory
     def resident():
         return int(Path(f"/proc/{host.pid}/statm").read_text().split()[1]) * 4096
 
+    def answered(step):
+        rig.state(step=step)
+        flood(20)
+        return any(message[0] == 4 and message[2] == step for message in rig.listen())
+
     def flood(count):
         for _ in range(count):
             rig.send(99, "x" * 200)
 
-    with scripted(link) as rig, host_of(rig, changes=ENDLESS | {"limits.timeout": 2.0}) as host:
+    with scripted(link) as rig, host_of(rig, changes=ENDLESS | {"limits.timeout": 3.0}) as host:
         rig.take_start()
-        answered = 0
-        for step in range(300):
-            flood(500)
-            rig.state(step=step)
-            answered += any(message[0] == 4 for message in rig.listen(0.002))
-            if step == 50:
+        for step in range(60):
+            flood(2500)
+            # The flood fills this rig's own queue too, so a sample may need sending again.
+            eventually(lambda step=step: answered(step))
+            if step == 10:
                 before = resident()
         assert resident() - before < 12e6
-        assert answered
         give_up = threading.Timer(60, host.kill)
         give_up.start()
         while host.poll() is None:
