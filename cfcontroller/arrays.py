@@ -18,6 +18,11 @@ def transposed(array: Array) -> Array:
     return array.swapaxes(-1, -2)
 
 
+def per_step(steps: int, *gains: Array) -> list[Array]:
+    """Each stack of gains with exactly `steps` entries; a stationary one is repeated."""
+    return [np.broadcast_to(M[:steps], (steps, *M.shape[1:])) for M in gains]
+
+
 def floats(values: ArrayLike) -> list[float]:
     """A user's number, list or array as a flat list."""
     numbers: list[float] = np.asarray(values, dtype=np.float64).ravel().tolist()

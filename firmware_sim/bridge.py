@@ -43,8 +43,7 @@ def run_bridge(
     """
     config = config if isinstance(config, Config) else load_config(config)
     game, hardware = config.game, Hardware(config, read, write, emergency_stop)
-    sizes = len(config.measured), game.m1, game.m2
-    specification = Specification(game.period, *sizes, config.settings.limits.force)
+    specification = Specification.of(config)
     if serial is None:
         link = open_zmq(zmq[0], zmq[1], Path(keys) if keys else None, insecure_bind)
     else:

@@ -78,9 +78,7 @@ def _run(args: argparse.Namespace) -> None:
     config, world = _world(args, conditions)
     if conditions.delay + conditions.sample_delay > config.timeout:
         note("warning: the delays, which are seconds, exceed limits.timeout. No run can start.")
-    game = config.game
-    sizes = len(config.measured), game.m1, game.m2
-    specification = Specification(game.period, *sizes, config.settings.limits.force)
+    specification = Specification.of(config)
     if args.log:
         check_output(args.log)
     with ExitStack() as stack, catching() as signal, np.errstate(all="ignore"):

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from cfcontroller.config import Config
 from cfcontroller.config.schema import MAX_LOOKAHEAD
 from cfcontroller.link import messages as wire
 from cfcontroller.link.messages import IDLE, RUNNING, TIMED_OUT, WRAP, Message
@@ -17,6 +18,11 @@ class Specification:
     m1: int
     m2: int
     force_limit: float
+
+    @classmethod
+    def of(cls, config: Config) -> "Specification":
+        game, limit = config.game, config.settings.limits.force
+        return cls(game.period, len(config.measured), game.m1, game.m2, limit)
 
 
 class Device:

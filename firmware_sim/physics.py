@@ -61,7 +61,7 @@ class ContinuousPlant:
                 x = self._rubbing(both, step, conditions.coulomb)
             else:
                 x = self._transition(step) @ both
-            for p in _POSITIONS if conditions.end_stop else ():
+            for p in _POSITIONS:
                 if conditions.end_stop and abs(x[p]) > conditions.end_stop:
                     x[p], x[p + 1] = math.copysign(conditions.end_stop, x[p]), 0.0
         return x, u1

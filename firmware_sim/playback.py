@@ -22,8 +22,8 @@ class Playback:
                 elif topic == "tick" and message["y"]:
                     first, self._last = first or message["y"], message["y"]
         self._idle = itertools.cycle(resting or [first])
-        self._ticks = self._read()
-        self._next = next(self._ticks, None)
+        self._ticks: Iterator[Tick] = iter(())  # opened anew for each run
+        self._next: Tick | None = None
         self._step: int | None = None
 
     def _read(self) -> Iterator[Tick]:

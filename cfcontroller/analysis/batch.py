@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfcontroller.analysis.scenario import Scenarios
-from cfcontroller.analysis.simulate import one_run, unlimited
+from cfcontroller.analysis.simulate import one_run
 from cfcontroller.arrays import Array
 from cfcontroller.control.estimator import Settling
+from cfcontroller.control.guards import past_limit
 from cfcontroller.game.costs import cost_forms
 from cfcontroller.game.kalman import correction, spread
 from cfcontroller.plan import Plan
@@ -48,7 +49,7 @@ def _commands(table: Table, k: int, z: Array) -> Array:
 def many_runs(plan: Plan, law: str, s: Scenarios) -> tuple[Array, Mask]:
     """J1 and J2 of each run, and whether a live run would have been stopped."""
     if plan.config.settings.control.adapt_lag:  # each run switches tables on its own
-        runs = [one_run(unlimited(plan), plan.config, law, s.only(i)) for i in range(len(s.A))]
+        runs = [one_run(plan, law, s.only(i)) for i in range(len(s.A))]
         stopped = np.array([run.stopped_at is not None for run in runs])
         return np.array([(run.J1, run.J2) for run in runs]), stopped
     with np.errstate(all="ignore"):
@@ -74,9 +75,9 @@ def _vectorised(plan: Plan, table: Table, s: Scenarios) -> tuple[Array, Mask]:
     under_way = np.zeros((depth, runs, table.length, table.G_sent.shape[1]))
     arrives = np.zeros((depth, runs), bool)
     costs, stopped, W = np.zeros((runs, 2)), np.zeros(runs, bool), cost_forms(game)[:2]
-    limit, alpha = np.minimum(config.state_limit, 1e30), s.alpha[:, None]
+    alpha = s.alpha[:, None]
     for k in range(steps):
-        stopped |= ~(np.abs(x) <= limit).all(axis=1) | (k - held.step > config.timeout_periods)
+        stopped |= past_limit(config, x) | (k - held.step > config.timeout_periods)
         got, measured = ~s.lost[:, k, 0], np.hstack([x, u2])[:, seen] + s.noise[:, k]
         if config.exact_sensors:
             z = measured
@@ -104,4 +105,4 @@ def _vectorised(plan: Plan, table: Table, s: Scenarios) -> tuple[Array, Mask]:
         u2 = alpha * u2 + (1 - alpha) * command
     if steps == game.horizon:
         costs += np.einsum("cri,ri->rc", x @ cost_forms(game, terminal=True)[:2, :n, :n], x)
-    return costs, stopped | ~(np.abs(x) <= limit).all(axis=1)
+    return costs, stopped | past_limit(config, x)

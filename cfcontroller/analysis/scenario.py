@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cfcontroller.arrays import Array
 from cfcontroller.config import Config
-from cfcontroller.control.estimator import SETTLING_SAMPLES
+from cfcontroller.control.estimator import settling_samples
 from cfcontroller.errors import InputError
 from cfcontroller.game.model import Plant
 
@@ -60,7 +60,7 @@ def draw(
 ) -> Scenarios:
     """`plant`, `tau` and `noise` replace those of `true`, run by run."""
     game, plant, ny = true.game, plant or true.game, len(nominal.measured)
-    idle = 1 if nominal.exact_state else SETTLING_SAMPLES
+    idle = settling_samples(nominal)
     spread = np.empty((runs, 1, ny + game.m2))
     spread[:, 0, :ny] = true.noise if noise is None else noise
     spread[:, 0, ny:] = true.settings.sensors.telemetry_noise

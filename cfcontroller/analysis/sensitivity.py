@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfcontroller.analysis.scenario import steps_for
-from cfcontroller.arrays import Array
+from cfcontroller.arrays import Array, per_step
 from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.errors import InputError
 from cfcontroller.game.compensation import compensate, gap_terms
@@ -38,13 +38,9 @@ def _steps(plan: Plan) -> int:
     return steps
 
 
-def _per_step(plan: Plan, *gains: Array) -> list[Array]:
-    return [np.broadcast_to(M, (_steps(plan), *M.shape[1:])) for M in gains]
-
-
 def nash_sensitivity(plan: Plan) -> Sensitivity:
     """Proposition 1 along the Nash loop; an infinite horizon is cut at simulation.duration."""
-    return linearise(plan.config.game, *_per_step(plan, plan.K1_nash, plan.K2_nash))
+    return linearise(plan.config.game, *per_step(_steps(plan), plan.K1_nash, plan.K2_nash))
 
 
 def step_by_step(plan: Plan) -> StepByStep:
@@ -52,7 +48,7 @@ def step_by_step(plan: Plan) -> StepByStep:
     steps, n, m1, x0 = _steps(plan), game.n, game.m1, config.initial_state()
     ref, cf = (tables_for(plan, law)[0] for law in ("ref", "cf"))
     BP_w = compensate(game, plan.K2_nash).BP_w
-    K2, cross, H, law = _per_step(plan, plan.K2_nash, BP_w, plan.H, cf.now[:, :m1])
+    K2, cross, H, law = per_step(steps, plan.K2_nash, BP_w, plan.H, cf.now[:, :m1])
     z0 = np.concatenate([x0, -K2[0] @ x0 * (config.settings.player2.start == "nash")])
     with np.errstate(all="ignore"):
         runs = [table.rollout(z0, steps, clip=False) for table in (ref, cf)]

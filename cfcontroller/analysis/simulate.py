@@ -2,16 +2,17 @@
 
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cfcontroller.analysis.scenario import MAX_DELAY, Scenarios, draw, steps_for
-from cfcontroller.arrays import Array
+from cfcontroller.arrays import Array, per_step
 from cfcontroller.config import Config
 from cfcontroller.config.load import true_config
 from cfcontroller.control.core import Command, Core
+from cfcontroller.control.guards import past_limit
 from cfcontroller.errors import InputError, RigFault
 from cfcontroller.game.costs import total_costs
 from cfcontroller.plan import Plan
@@ -59,24 +60,13 @@ def simulate(
         )
     random = np.random.default_rng(seed)
     scenario = draw(config, rig, steps_for(config, duration), random, delay=delay, loss=loss)
-    return one_run(unlimited(plan), config, law, scenario)
+    return one_run(plan, law, scenario)
 
 
-def unlimited(plan: Plan) -> Plan:
-    """The plan with no state limit: a cost cut short by a trip would look good."""
-    if "unlimited" not in plan.cache:
-        config = replace(plan.config, state_limit=np.full(plan.config.game.n, np.inf))
-        plan.cache["unlimited"] = replace(plan, config=config)
-    free: Plan = plan.cache["unlimited"]
-    return free
-
-
-def one_run(plan: Plan, config: Config, law: str | None, scenario: Scenarios) -> Simulation:
-    game, steps = config.game, scenario.noise.shape[1]
+def one_run(plan: Plan, law: str | None, scenario: Scenarios) -> Simulation:
+    config, game, steps = plan.config, plan.config.game, scenario.noise.shape[1]
     x, u = np.full((steps + 1, game.n), np.inf), np.full((steps, game.m1 + game.m2), np.inf)
-    K1, K2 = (
-        np.broadcast_to(K[:steps], (steps, *K.shape[1:])) for K in (plan.K1_nash, plan.K2_nash)
-    )
+    K1, K2 = per_step(steps, plan.K1_nash, plan.K2_nash)
     x[0], stale = scenario.x0[0], list[int]()
     with np.errstate(all="ignore"):
         if law == "fne":
@@ -84,11 +74,12 @@ def one_run(plan: Plan, config: Config, law: str | None, scenario: Scenarios) ->
                 u[k] = -np.concatenate([K1[k] @ x[k], K2[k] @ x[k]])
                 x[k + 1] = scenario.A[0] @ x[k] + scenario.B[0] @ u[k]
         else:
-            stale = _play(Core(plan, law), config, scenario, K2, x, u)
+            # With no state limit: a cost cut short by a trip would look good.
+            stale = _play(Core(plan, law, limited=False), config, scenario, K2, x, u)
         u1, u2 = np.split(u, [game.m1], axis=1)
         w = (u2 + np.einsum("kij,kj->ki", K2, x[:-1])) @ game.B2.T
         costs = np.nan_to_num(total_costs(game, x, u1, u2), nan=np.inf, posinf=np.inf)
-    beyond = np.flatnonzero(~(np.abs(x) <= np.minimum(config.state_limit, 1e30)).all(axis=1))
+    beyond = np.flatnonzero(past_limit(config, x))
     stopped = min([*beyond[:1].tolist(), *stale[:1]], default=None)
     t, (J1, J2, ISE1, ISE2) = np.arange(steps + 1) * game.period, costs.tolist()
     return Simulation(t, x, u1, u2, w, J1, J2, ISE1, ISE2, float(np.abs(u1).max()), stopped)

@@ -54,11 +54,11 @@ def check_figure_path(path: Path, *, replace: bool = False) -> None:
     check_output(path, replace=replace)
 
 
-def rendered(figure: Figure, kind: str, dpi: int | None = None) -> bytes:
+def rendered(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # drawn as a box; no harm
-        figure.savefig(buffer, format=kind, dpi=dpi)
+        figure.savefig(buffer, format=kind)
     return buffer.getvalue()
 
 

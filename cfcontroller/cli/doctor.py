@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from cfcontroller.cli.groups import LinkFlags, grouped
+from cfcontroller.cli.options import Json
 from cfcontroller.console import print_json, say
 from cfcontroller.doctor import Finding
 from cfcontroller.errors import InputError, RigFault
@@ -19,7 +20,7 @@ def doctor(
         Path | None, Argument(metavar="[RIG.TOML]", help="What to check against.")
     ] = None,
     seconds: Annotated[float, Option(metavar="S", help="How long to measure, up to 600.")] = 2.0,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Check this PC and listen to the rig. Commands no force.
 

@@ -30,6 +30,16 @@ def planned(config: "Config", file: Path | None = None) -> "Plan":
     return load_plan(file, config) if file else make_plan(config)
 
 
+def planned_to_run(config: "Config", file: Path | None, law: str | None) -> "Plan":
+    """Refuses an unknown or unstable law, and builds its tables before the loop starts."""
+    from cfcontroller.plan.stability import stable_tables
+    from cfcontroller.plan.tables import law_name
+
+    plan = planned(config, file)
+    stable_tables(plan, law_name(plan, law))
+    return plan
+
+
 def stable_laws(plan: "Plan") -> list[str]:
     """Refuses the configured law if it is unstable, and leaves out any other that is."""
     from cfcontroller.plan.stability import stable_tables

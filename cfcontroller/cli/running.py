@@ -7,9 +7,9 @@ from typer import Exit, Option
 
 from cfcontroller.cli.groups import LinkFlags, LoopFlags, grouped
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
-from cfcontroller.cli.planning import COSTS, planned
+from cfcontroller.cli.planning import COSTS, planned_to_run
 from cfcontroller.console import note, print_json, say
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller.errors import RigFault
 
 if TYPE_CHECKING:
     from cfcontroller.plan import Plan
@@ -39,15 +39,12 @@ def run(
       cfcontroller run rig.toml --zmq tcp://127.0.0.1:5555 tcp://127.0.0.1:5556 --json
     """
     from cfcontroller.config import load_config
-    from cfcontroller.plan.stability import stable_tables
-    from cfcontroller.plan.tables import law_name
+    from cfcontroller.service.loop import run_length
 
     settings = load_config(config)
     options = loop.options(settings, link)
-    if duration is not None and not 0 < duration < 1e9:
-        raise InputError("--duration: expected seconds, above 0")
-    made = planned(settings, plan)
-    stable_tables(made, law_name(made, law))
+    run_length(settings, duration)  # refuse a bad one before the rig is touched
+    made = planned_to_run(settings, plan, law)
     _once(made, options, as_json, law=law, duration=duration, reset=reset, wait=wait)
 
 

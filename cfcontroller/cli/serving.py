@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 from cfcontroller.cli.groups import LinkFlags, LoopFlags, grouped
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
-from cfcontroller.cli.planning import planned
+from cfcontroller.cli.planning import planned_to_run
 from cfcontroller.cli.running import print_summary
 from cfcontroller.console import note, print_json, say
 from cfcontroller.service.operator import SYSTEM_SOCKET, ask, await_status, own_socket
@@ -47,14 +47,11 @@ def serve(
       cfcontroller serve rig.toml --serial /dev/ttyACM0 --record-limit 500
     """
     from cfcontroller.config import load_config
-    from cfcontroller.plan.stability import stable_tables
-    from cfcontroller.plan.tables import law_name
     from cfcontroller.service.serve import serve
 
     settings = load_config(config)
     options = loop.options(settings, link, service=True)
-    made, path = planned(settings, plan), socket or own_socket()
-    stable_tables(made, law_name(made, law))
+    made, path = planned_to_run(settings, plan, law), socket or own_socket()
     note(f"Serving {options.address}; the operator's socket is {path}.")
     raise Exit(128 + serve(made, options, path, group=socket_group, law=law))
 

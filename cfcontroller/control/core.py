@@ -42,7 +42,8 @@ class Command(NamedTuple):
 class Core:
     """For one run: `settle` and `open`, then `observe` and `command` at each step."""
 
-    def __init__(self, plan: Plan, law: str | None = None) -> None:
+    def __init__(self, plan: Plan, law: str | None = None, *, limited: bool = True) -> None:
+        """Unless `limited`, it goes on past limits.state."""
         config = plan.config
         self.law = law_name(plan, law)
         self._tables = stable_tables(plan, self.law)
@@ -52,9 +53,10 @@ class Core:
         self._open_loop = bool(len(plan.excitation))
         self._split = self._m1 * self.table.length
         self._allowed = self.table.limit.__ge__  # false for NaN
-        self.exact, self._telemetry = config.exact_sensors, config.settings.sensors.telemetry
+        self._exact, self._telemetry = config.exact_sensors, config.settings.sensors.telemetry
         self._adapt = config.settings.control.adapt_lag
-        self._guard, self._sensing, self.lag = Guard(config), Sensing(config), LagEstimator(config)
+        self._guard = Guard(config, limited=limited)
+        self._sensing, self.lag = Sensing(config), LagEstimator(config)
         self.settling = Settling(config)
         self._certain = np.zeros_like(self._sensing.Q)
         self._filter = Covariance(self._sensing, self._certain)
@@ -78,7 +80,7 @@ class Core:
         self._guard.sample(y, u2, u1)
         if not self._telemetry:
             u2 = None
-        if self.exact and u2 is not None:
+        if self._exact and u2 is not None:
             self.z, self._filter.P = y + u2, self._certain
         else:
             self.z = self._filtered(k, y, u2, u1).tolist()
@@ -138,7 +140,7 @@ class Core:
 
     def prepare(self) -> None:
         """Work out the filter's next gain ahead of time. No force depends on whether this ran."""
-        if not self.exact:
+        if not self._exact:
             self._filter.peek(self.table, self.k, self._sensing.usual)
 
     def tau_after(self, seen: Seen) -> float:

@@ -11,9 +11,12 @@ from cfcontroller.game.kalman import correction, spread
 from cfcontroller.plan.sensing import Measurement, Sensing
 from cfcontroller.plan.tables import Table
 
-SETTLING_SAMPLES = 20
 _UNKNOWN = 1e4  # the variance of what has not been seen
 _SURPRISE = 6.0  # standard deviations
+
+
+def settling_samples(config: Config) -> int:
+    return 1 if config.exact_state else 20
 
 
 class Settling:

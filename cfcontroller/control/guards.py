@@ -4,6 +4,10 @@ import math
 from collections.abc import Sequence
 from operator import le
 
+import numpy as np
+from numpy.typing import NDArray
+
+from cfcontroller.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.control.faults import fault
 
@@ -11,11 +15,20 @@ from cfcontroller.control.faults import fault
 HUGE = 1e30
 
 
+def _state_bounds(config: Config) -> Array:
+    return np.minimum(config.state_limit, HUGE)
+
+
+def past_limit(config: Config, x: Array) -> NDArray[np.bool_]:
+    """For each row of true states, whether it would stop a live run."""
+    return ~np.asarray((np.abs(x) <= _state_bounds(config)).all(axis=1))
+
+
 class Guard:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, *, limited: bool = True) -> None:
         self._names, self._measured = config.state_names, config.measured
         self._sizes = (len(config.measured), config.game.m2, config.game.m1)
-        self._limits = [min(limit, HUGE) for limit in config.state_limit.tolist()]
+        self._limits = _state_bounds(config).tolist() if limited else [HUGE] * config.game.n
         forces = [HUGE] * (config.game.m1 + config.game.m2)
         self._bounds = [self._limits[i] for i in config.measured] + forces
         self._z_bounds = self._limits + forces

@@ -4,7 +4,7 @@ from collections import deque
 
 from cfcontroller.config import Config
 from cfcontroller.control.core import Numbers
-from cfcontroller.control.estimator import SETTLING_SAMPLES
+from cfcontroller.control.estimator import settling_samples
 from cfcontroller.link.messages import VERSION, Info, State
 
 
@@ -13,7 +13,7 @@ class KnownRig:
         self.info: Info | None = None
         self.state: State | None = None  # the newest
         self.heard = 0.0  # when that came
-        self.idle: deque[Numbers] = deque(maxlen=1 if config.exact_state else SETTLING_SAMPLES)
+        self.idle: deque[Numbers] = deque(maxlen=settling_samples(config))
 
     @property
     def settled(self) -> bool:

@@ -11,17 +11,7 @@ from cfcontroller.control.guards import Guard
 from cfcontroller.control.rig import KnownRig, differences
 from cfcontroller.control.run import Run, Setting
 from cfcontroller.errors import RigFault
-from cfcontroller.link.messages import (
-    IDLE,
-    RESET,
-    RUNNING,
-    STOP,
-    TIMED_OUT,
-    WRAP,
-    Info,
-    State,
-    ahead,
-)
+from cfcontroller.link.messages import IDLE, RESET, RUNNING, STOP, TIMED_OUT, Info, State, ahead
 from cfcontroller.plan import Plan
 
 LOCKSTEP_PATIENCE = 10.0  # seconds; in lockstep nothing moves while either side waits
@@ -84,7 +74,7 @@ class Session:
                 if isinstance(message, Info):
                     self._info(message, now)
                     continue
-                if rig.state and not 0 < (message.seq - rig.state.seq) % WRAP < WRAP // 2:
+                if rig.state and ahead(message.seq, rig.state.seq) <= 0:
                     self.repeats += 1
                 elif (
                     run
@@ -138,8 +128,7 @@ class Session:
             if self.phase != "stopping":
                 self._ended = now
             if self.phase != "stopping" or self._cause == "silence":
-                self.fault, self._cause = error, error.cause
-                self._note(error.cause, error.message, now)
+                self._blame(error, now)
             self._finish(now, confirmed=False)
         self._lose_rig(now)
 
@@ -156,8 +145,7 @@ class Session:
     def _rebooted(self, now: float) -> None:
         error = fault("reboot")
         if self.phase == "stopping" and self._cause == "silence":  # this explains the silence
-            self.fault, self._cause = error, error.cause
-            self._note(error.cause, error.message, now)
+            self._blame(error, now)
         self.stop(error.cause, now, error)
 
     def _state(self, state: State, now: float) -> None:
@@ -175,8 +163,7 @@ class Session:
                 and self.fault
                 and self.fault.cause != latched(state.mode).cause
             ):
-                self.fault = latched(state.mode)
-                self._note(self.fault.cause, self.fault.message, now)
+                self._blame(latched(state.mode), now)
             if self.resetting and state.mode <= RUNNING:
                 self._clear(now)
             elif self.resetting:
@@ -185,8 +172,8 @@ class Session:
             raise latched(state.mode)
         elif state.mode == RUNNING:
             if self.run:  # STOP would end the other controller's run
-                self.fault, self._cause, self._ended = fault("busy", run=state.run), "busy", now
-                self._note(self._cause, self.fault.message, now)
+                self._ended = now
+                self._blame(fault("busy", run=state.run), now)
                 self._finish(now, confirmed=True)
             elif phase == "idle":
                 self._enter("connecting", now)
@@ -212,18 +199,20 @@ class Session:
         if self.run:
             self.stop(error.cause, now, error)
         elif self.phase != "faulted":
-            self.fault = error
-            self._note(error.cause, error.message, now)
+            self._blame(error, now)
             self._enter("faulted", now)
+
+    def _blame(self, error: RigFault, now: float) -> None:
+        self.fault, self._cause = error, error.cause
+        self._note(error.cause, error.message, now)
 
     def _finish(self, now: float, *, confirmed: bool) -> None:
         assert self.run
         if not confirmed and not self.fault:
-            self.fault = fault("not-stopped")
-            self._note(self.fault.cause, self.fault.message, now)
+            self._blame(fault("not-stopped"), now)
         self.result = self.run.summary(self._ended, silent=self._cause == "silence") | {
             "completed": self.run.over,
-            "cause": self.fault.cause if self.fault else self._cause,
+            "cause": self._cause,
             "message": str(self.fault or ""),
             "stop_confirmed": confirmed,
         }

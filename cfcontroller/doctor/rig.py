@@ -120,7 +120,7 @@ def _sensors(config: Config, states: list[State]) -> Iterator[Finding]:
         f"If the carts were still, set sensors.noise = [{listed}].",
         warn=(noise > 2 * config.noise + 1e-7).any(),
     )
-    if config.settings.sensors.telemetry and not config.settings.link.telemetry:
+    if config.settings.sensors.telemetry:
         absent = states[-1].u2 is None
         yield finding(
             "telemetry",

@@ -43,7 +43,6 @@ class ZmqLink:
         socket.rcvhwm = socket.sndhwm = _QUEUE
         if kind == zmq.SUB:
             socket.subscribe(b"")
-            self._wait_ms, self._in_parts = -1, False
         else:
             socket.immediate = True  # commands must not queue up for a rig that is away
         return socket

@@ -33,7 +33,7 @@ class Replay:
                 "and the numbers of inputs must be the same."
             )
         self._recording, self._tolerance = recording, tolerance
-        recorded = None if plan or len(own.excitation) else recording.header.get("law")
+        recorded = None if plan else recording.header.get("law")
         self.core = Core(plan or own, law or recorded)
         self.what_if = bool(plan or law)
         self.result = Comparison()

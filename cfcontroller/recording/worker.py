@@ -72,7 +72,3 @@ def main() -> None:
             sink.handle(batch)
         sink.close()
     os._exit(0)  # the reading thread may hold standard input's lock
-
-
-if __name__ == "__main__":
-    main()

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from cfcontroller.config import Config
 from cfcontroller.control.faults import fault
 from cfcontroller.control.run import Setting
 from cfcontroller.control.session import Session
@@ -38,6 +39,13 @@ class Options:
     lockstep: bool = False
 
 
+def run_length(config: Config, duration: float | None) -> int | None:
+    """--duration in steps."""
+    if duration is not None and not 0 < duration < 1e9:
+        raise InputError("--duration: expected seconds, above 0")
+    return None if duration is None else max(config.periods(duration), 1)
+
+
 class Loop:
     def __init__(self, plan: Plan, options: Options, outputs: Outputs, signal: Caught) -> None:
         self.plan, self.outputs, self.signal, self._options = plan, outputs, signal, options
@@ -60,10 +68,7 @@ class Loop:
         return self.wire.send(message) if self.wire else 0.0
 
     def start(self, law: str | None, duration: float | None) -> None:
-        config, now = self.plan.config, time.perf_counter()
-        if duration is not None and not 0 < duration < 1e9:
-            raise InputError("--duration: expected seconds, above 0")
-        steps = None if duration is None else max(config.periods(duration), 1)
+        now, steps = time.perf_counter(), run_length(self.plan.config, duration)
         run = self.session.prepare(law, steps)
         assert self.session.rig.info
         facts = {"link": str(self._options.address), "rig": self.session.rig.info._asdict()}
@@ -90,7 +95,7 @@ class Loop:
             session.poll(wire.arrived)
         except RigFault as error:
             self.lose_link(error)
-        if (run := session.run) and not run.core.exact:
+        if run := session.run:
             run.core.prepare()
         if not run or wire.arrived >= self._chores_at or run.backlog >= _BATCH_TICKS:
             self._afterwards(wire.arrived)

@@ -1,5 +1,6 @@
 """One run: wait for the rig, run, stop."""
 
+import math
 import os
 import time
 from typing import Any
@@ -44,7 +45,7 @@ def _await_port(loop: Loop, port: str | None, seconds: float) -> None:
 
 def _await_rig(loop: Loop, wait: float, reset: bool) -> None:
     session, began, heard = loop.session, time.perf_counter(), False
-    foreign: list[float] = []
+    foreign_since = math.inf
     while session.phase != "idle" and not loop.signal.number:
         loop.turn()
         now, state = time.perf_counter(), session.rig.state
@@ -57,8 +58,8 @@ def _await_rig(loop: Loop, wait: float, reset: bool) -> None:
             reset = False
         if state and state.mode == RUNNING:
             # The run of a controller that has died ends by itself within the timeout.
-            foreign = foreign or [now]
-            if now > foreign[0] + min(2 * loop.plan.config.timeout, wait if reset else 1.0):
+            foreign_since = min(foreign_since, now)
+            if now > foreign_since + min(2 * loop.plan.config.timeout, wait if reset else 1.0):
                 raise fault("busy", run=state.run)
         if state and session.rig.info and not heard:
             began, heard = now + 25 * loop.plan.config.game.period, True  # the filter settles

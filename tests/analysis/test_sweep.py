@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from cfcontroller import make_plan, simulate
 from cfcontroller.analysis.axes import parse_axis, scenarios
 from cfcontroller.analysis.batch import many_runs
-from cfcontroller.analysis.simulate import one_run, unlimited
+from cfcontroller.analysis.simulate import one_run
 from tests.support import ENCODERS, ENDLESS, call, config, config_file, random_config
 from tests.support.bench import Bench
 
@@ -31,7 +31,7 @@ def test_the_vectorised_path_agrees_with_the_one_run_path(settings, law):
     points = np.column_stack([axis.draws(random, 12) for axis in axes])
     truth = scenarios(settings, axes, points, settings.game.horizon or 60, random)
     costs, stopped = many_runs(plan, law, truth)
-    runs = [one_run(unlimited(plan), settings, law, truth.only(i)) for i in range(12)]
+    runs = [one_run(plan, law, truth.only(i)) for i in range(12)]
     assert_allclose(costs, [(run.J1, run.J2) for run in runs], rtol=1e-7)
     assert stopped.tolist() == [run.stopped_at is not None for run in runs]
 

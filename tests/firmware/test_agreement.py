@@ -82,7 +82,7 @@ def tick_both(random, python, core):
     assert found[:5] == expected[:5]
     assert (found.y, found.u2) == (alike(expected.y), alike(expected.u2))
     assert found.u1 == alike(in_effect)
-    assert expected.u1 == alike(in_effect)  # there it reports a skipped entry
+    assert expected.u1 == alike(in_effect)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -18,9 +18,8 @@ from firmware_sim.rig import Rig
 
 class Bench:
     def __init__(self, config, *, true=None, framed=False, plan=None, **conditions):
-        game, conditions = config.game, conditions_from(conditions)
-        sizes = len(config.measured), game.m1, game.m2
-        specification = Specification(game.period, *sizes, config.settings.limits.force)
+        conditions = conditions_from(conditions)
+        specification = Specification.of(config)
         self.config, self.plan = config, plan or make_plan(config)
         self.world = SimulatedCarts(config, config.changed(true or {}), conditions)
         self.rig = Rig(specification, self.world, conditions, framed=framed)

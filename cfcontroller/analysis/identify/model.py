@@ -8,12 +8,12 @@ States are [p1, p2, v1, v2].
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import expm
 
 from cfcontroller.analysis.identify.grid import Grid, Segments
 from cfcontroller.analysis.identify.lag import lagged
 from cfcontroller.arrays import Array
-from cfcontroller.game.plant import Carts
+from cfcontroller.game.model import Plant
+from cfcontroller.game.plant import Carts, discretize
 
 SIZE = 18
 GAIN, RATIO, SPRING, DAMPER, WALL1, WALL2, VISCOUS1, VISCOUS2, DRY1, DRY2 = range(10)
@@ -76,14 +76,11 @@ class Model:
         )
 
     def _sampled(self, thetas: Array) -> tuple[Array, Array]:
-        M = np.zeros((len(thetas), 6, 6))
-        for block, theta in zip(M, thetas, strict=True):
-            ratio, k, c, k1, k2, c1, c2 = theta[RATIO:DRY1]
-            plant = Carts((np.exp(-ratio), np.exp(ratio)), k, c, (k1, k2), (c1, c2)).plant()
-            block[:4] = np.hstack([plant.A[:, _ORDER], plant.B1, plant.B2])[_ORDER]
-        M *= self.grid.step
-        M = M + np.eye(6) if self.euler else expm(M)
-        return np.ascontiguousarray(M[:, :4, :4]), np.ascontiguousarray(M[:, :4, 4:])
+        ratio, k, c, k1, k2, c1, c2 = thetas[:, RATIO:DRY1].T
+        carts = Carts((np.exp(-ratio), np.exp(ratio)), k, c, (k1, k2), (c1, c2)).plant()
+        ordered = Plant(carts.A[:, _ORDER][..., _ORDER], carts.B1[:, _ORDER], carts.B2[:, _ORDER])
+        plant = discretize(ordered, self.grid.step, "euler" if self.euler else "zoh")
+        return np.ascontiguousarray(plant.A), np.concatenate([plant.B1, plant.B2], axis=-1)
 
 
 def _run_with_dry_friction(x: Array, A: Array, B: Array, thetas: Array) -> None:
