@@ -87,6 +87,8 @@ def test_sensitivity():
         ["run", "rig.toml", "--serial", "x", "--law", "best"],
         ["run", "rig.toml", "--serial", "x", "--duration", "nan"],
         ["run", "rig.toml", "--serial", "x", "--record", "absent/run.mcap"],
+        ["excite", "rig.toml", "--serial", "x", "--duration", "nan"],
+        ["excite", "rig.toml", "--serial", "x", "--duration", "inf"],
         ["simulate", "rig.toml", "--true", "plant.mas=2"],
         ["simulate", "rig.toml", "--plot", "figure.jpg"],
         ["replay", "rig.toml"],
