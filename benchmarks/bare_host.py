@@ -7,7 +7,7 @@ import msgpack
 import numpy as np
 import zmq
 
-from cfcontroller.link.framing import Deframer, frame
+from cfcontroller.protocol.framing import Deframer, frame
 
 GAIN = np.random.default_rng(0).normal(size=(7, 5))
 pack = msgpack.Packer(use_single_float=len(sys.argv) == 2).pack

@@ -4,9 +4,9 @@ import sys
 
 import atheris
 
-with atheris.instrument_imports(include=["cfcontroller.link", "firmware_sim.device"]):
-    from cfcontroller.link import messages
-    from cfcontroller.link.framing import Deframer, cobs_decode, cobs_encode, frame
+with atheris.instrument_imports(include=["cfcontroller.protocol", "firmware_sim.device"]):
+    from cfcontroller.protocol import messages
+    from cfcontroller.protocol.framing import Deframer, cobs_decode, cobs_encode, frame
     from firmware_sim.device import Device, Specification
 
 

@@ -13,8 +13,8 @@ import numpy as np
 import zmq
 
 from benchmarks.processes import cpu_seconds
-from cfcontroller.link import messages
-from cfcontroller.link.framing import frame
+from cfcontroller.protocol import messages
+from cfcontroller.protocol.framing import frame
 from tests.support import ENCODERS, ENDLESS, LINKS, PATIENT, config_file, eventually
 from tests.support.scripted import scripted
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cfcontroller.arrays import floats
 from cfcontroller.config import Config, load_config
-from cfcontroller.link.messages import EMERGENCY, FAILED, IDLE, TRIPPED
+from cfcontroller.protocol.messages import EMERGENCY, FAILED, IDLE, TRIPPED
 from cfcontroller.service.signals import catching
 from firmware_sim.conditions import Conditions
 from firmware_sim.device import Forces, Specification

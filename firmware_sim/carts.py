@@ -7,8 +7,8 @@ import numpy as np
 from cfcontroller.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.errors import InputError
-from cfcontroller.link.messages import IDLE, TRIPPED
 from cfcontroller.plan import equilibrium
+from cfcontroller.protocol.messages import IDLE, TRIPPED
 from firmware_sim.conditions import Conditions
 from firmware_sim.device import Forces
 from firmware_sim.physics import ContinuousPlant

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from cfcontroller.config import Config
 from cfcontroller.config.schema import MAX_LOOKAHEAD
-from cfcontroller.link import messages as wire
-from cfcontroller.link.messages import IDLE, RUNNING, TIMED_OUT, WRAP, Message
+from cfcontroller.protocol import messages as wire
+from cfcontroller.protocol.messages import IDLE, RUNNING, TIMED_OUT, WRAP, Message
 
 Forces = list[float]
 

@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Iterator
 
-from cfcontroller.link.messages import FAILED, IDLE
+from cfcontroller.protocol.messages import FAILED, IDLE
 from cfcontroller.recording.reader import Recording
-from cfcontroller.records import Tick
+from cfcontroller.topics import Tick
 from firmware_sim.device import Forces
 from firmware_sim.world import Reading
 

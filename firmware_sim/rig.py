@@ -7,9 +7,9 @@ import math
 import secrets
 from collections.abc import Callable
 
-from cfcontroller.link import messages as wire
-from cfcontroller.link.framing import Deframer, frame
-from cfcontroller.link.messages import EMERGENCY, RUNNING, WRAP
+from cfcontroller.protocol import messages as wire
+from cfcontroller.protocol.framing import Deframer, frame
+from cfcontroller.protocol.messages import EMERGENCY, RUNNING, WRAP
 from firmware_sim.channel import Channel, Packet
 from firmware_sim.conditions import Conditions
 from firmware_sim.device import Device, Forces, Specification

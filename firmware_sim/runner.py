@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable
 
-from cfcontroller.link import messages as wire
 from cfcontroller.link.base import Link
+from cfcontroller.protocol import messages as wire
 from firmware_sim.channel import Packet
 from firmware_sim.rig import Rig
 

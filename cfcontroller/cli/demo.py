@@ -45,8 +45,8 @@ def demo(
     from cfcontroller.config.load import example_text, load_config
     from cfcontroller.plan import make_plan
     from cfcontroller.recording.destination import Destination
-    from cfcontroller.service.loop import Options
-    from cfcontroller.service.once import run_once
+    from cfcontroller.service.loop import LoopOptions
+    from cfcontroller.service.single_run import run_once
 
     output.mkdir(parents=True, exist_ok=True)
     folder = _new_folder(output)
@@ -58,7 +58,7 @@ def demo(
     with _simulator(folder / "rig.toml", zmq) as address:
         for law in ("ref", "cf"):
             note(f"Running {CASES[law]} live against firmware-sim on {address}")
-            options = Options(address, Destination(folder, f"{law}.mcap"))
+            options = LoopOptions(address, Destination(folder, f"{law}.mcap"))
             result, signal = run_once(plan, options, law=law, wait=60)
             if signal or not result:
                 raise Exit(128 + signal)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from cfcontroller.cli.groups import LinkFlags, grouped
 from cfcontroller.cli.options import Json
+from cfcontroller.cli.rig_flags import LinkFlags, grouped
 from cfcontroller.console import print_json, say
 from cfcontroller.doctor import Finding
 from cfcontroller.errors import InputError, RigFault
@@ -31,7 +31,7 @@ def doctor(
     """
     from cfcontroller.config import load_config
     from cfcontroller.doctor import pc, rig
-    from cfcontroller.link.wire import Wire
+    from cfcontroller.link.connection import Connection
 
     if not 0 < seconds <= 600:
         raise InputError("--seconds: expected above 0 and up to 600")
@@ -40,7 +40,7 @@ def doctor(
     found = [pc.wake_up(period, seconds), pc.real_time(), pc.msgpack_extension()]
     if address:
         try:
-            with closing(Wire(address, 0.0)) as wire:
+            with closing(Connection(address, 0.0)) as wire:
                 wire.open_side()
                 heard = rig.listen(wire, max(seconds, 10 * period))
             on_rig = list(rig.findings(settings, *heard))

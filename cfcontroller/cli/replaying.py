@@ -14,7 +14,7 @@ from cfcontroller.cli import options as flags
 from cfcontroller.cli.planning import planned
 from cfcontroller.console import note, print_json, print_table, progress, say
 from cfcontroller.errors import InputError
-from cfcontroller.records import Record
+from cfcontroller.topics import Record
 
 if TYPE_CHECKING:
     from cfcontroller.recording.replay import Replay
@@ -55,7 +55,7 @@ def replay(
     from cfcontroller.recording.reader import Recording
     from cfcontroller.recording.replay import Replay
     from cfcontroller.recording.table import numbered
-    from cfcontroller.recording.views import Viewing, Views
+    from cfcontroller.sinks.views import Viewing, Views
 
     if (speed is not None and not 1e-6 <= speed < math.inf) or not tolerance < math.inf:
         raise InputError("--speed and --tolerance: expected finite numbers above 0")

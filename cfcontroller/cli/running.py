@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from cfcontroller.cli.groups import LinkFlags, LoopFlags, grouped
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
 from cfcontroller.cli.planning import COSTS, planned_to_run
+from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
 from cfcontroller.console import note, print_json, say
 from cfcontroller.errors import RigFault
 
 if TYPE_CHECKING:
     from cfcontroller.plan import Plan
-    from cfcontroller.service.loop import Options
+    from cfcontroller.service.loop import LoopOptions
 
 Reset = Annotated[bool, Option("--reset", help="Clear a fault that the rig has latched.")]
 Wait = Annotated[float, Option(min=0, metavar="SECONDS", help="How long to wait for the rig.")]
@@ -80,8 +80,8 @@ def excite(
     _once(made, options, as_json, reset=reset, wait=wait)
 
 
-def _once(plan: "Plan", options: "Options", as_json: bool, **how: Any) -> None:
-    from cfcontroller.service.once import run_once
+def _once(plan: "Plan", options: "LoopOptions", as_json: bool, **how: Any) -> None:
+    from cfcontroller.service.single_run import run_once
 
     try:
         result, signal = run_once(plan, options, **how)

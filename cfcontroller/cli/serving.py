@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from cfcontroller.cli.groups import LinkFlags, LoopFlags, grouped
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
 from cfcontroller.cli.planning import planned_to_run
+from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
 from cfcontroller.cli.running import print_summary
 from cfcontroller.console import note, print_json, say
 from cfcontroller.service.operator import SYSTEM_SOCKET, ask, await_status, own_socket

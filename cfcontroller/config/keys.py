@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from cfcontroller.config.schema import Settings, Table
+from cfcontroller.config.schema import Section, Settings
 from cfcontroller.errors import InputError
 
 _MAX_DEPTH = 6
 _UPPER_CASE = {"a", "b1", "b2", "q", "r", "qn"}
-_TABLES: dict[str, type[Table]] = {
+_TABLES: dict[str, type[Section]] = {
     name: field.annotation
     for name, field in Settings.model_fields.items()
-    if isinstance(field.annotation, type) and issubclass(field.annotation, Table)
+    if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
 }
 _KEYS = dict(Settings.model_fields) | {
     f"{table}.{name}": field

@@ -14,7 +14,7 @@ Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, 
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 
 
-class Table(BaseModel):
+class Section(BaseModel):
     """A field's description is what an error message says was expected.
 
     Arrays are `Any` here: their shapes depend on the plant, and `values` checks them.
@@ -23,7 +23,7 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
 
-class PlantTable(Table):
+class PlantTable(Section):
     mass: Any = None
     spring: Any = None
     damper: Any = None
@@ -41,7 +41,7 @@ class PlantTable(Table):
     )
 
 
-class Player1Table(Table):
+class Player1Table(Section):
     q: Any = Field(description="the state weight: a number, a diagonal or a matrix")
     r: Any = Field(description="the force weight: a number, a diagonal or a matrix")
     qn: Any = None
@@ -52,7 +52,7 @@ class Player2Table(Player1Table):
     start: Annotated[Literal["rest", "nash"], Word] = Field("rest", description='"rest" or "nash"')
 
 
-class ControlTable(Table):
+class ControlTable(Section):
     law: Annotated[Literal["cf", "cf-slow", "ref"], Word] = Field(
         "cf", description='"cf", "cf-slow" or "ref"'
     )
@@ -63,7 +63,7 @@ class ControlTable(Table):
     adapt_lag: bool = Field(False, description="true or false")
 
 
-class SensorsTable(Table):
+class SensorsTable(Section):
     measure: Annotated[Literal["state", "positions"] | list[int], Word] = Field(
         "state", description='"state", "positions" or a list of state indices counted from 0'
     )
@@ -75,18 +75,18 @@ class SensorsTable(Table):
     disturbance: Positive = Field(0.1, description="a standard deviation in newtons, above 0")
 
 
-class LimitsTable(Table):
+class LimitsTable(Section):
     force: Positive = Field(description="the largest force in newtons, above 0")
     state: Any = None
     timeout: float | None = Field(None, gt=0, le=600, description="seconds, above 0 and up to 600")
 
 
-class SimulationTable(Table):
+class SimulationTable(Section):
     x0: Any = None
     duration: Positive = Field(10.0, description="seconds, above 0")
 
 
-class LinkTable(Table):
+class LinkTable(Section):
     serial: str | None = Field(None, description="a device or a pyserial URL, in quotes")
     baud: int = Field(115200, gt=0, le=100_000_000, description="a whole number such as 115200")
     zmq: list[str] | None = Field(
@@ -96,7 +96,7 @@ class LinkTable(Table):
     keys: str | None = Field(None, description="the folder that `cfcontroller keygen` wrote")
 
 
-class Settings(Table):
+class Settings(Section):
     period: float = Field(0.015, ge=1e-4, le=60, description="seconds, from 0.0001 to 60")
     horizon: Annotated[Annotated[int, Field(ge=1, le=MAX_HORIZON)] | Literal["infinite"], Word] = (
         Field(description=f'a whole number of steps from 1 to {MAX_HORIZON:,}, or "infinite"')

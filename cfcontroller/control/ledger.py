@@ -10,7 +10,7 @@ import numpy as np
 from cfcontroller.control.core import Command, Core, Numbers
 from cfcontroller.game.costs import NAMES, cost_forms
 from cfcontroller.plan import Plan
-from cfcontroller.records import Emit, Tick
+from cfcontroller.topics import Emit, Tick
 
 
 class Entry(NamedTuple):

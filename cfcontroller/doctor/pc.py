@@ -11,8 +11,8 @@ from serial.tools.list_ports import comports
 
 from cfcontroller.config import Config
 from cfcontroller.doctor import Finding, finding
-from cfcontroller.link import messages as wire
-from cfcontroller.link.framing import frame
+from cfcontroller.protocol import messages as wire
+from cfcontroller.protocol.framing import frame
 
 USB_SERIAL = Path("/sys/bus/usb-serial/devices")
 

@@ -8,18 +8,18 @@ import numpy as np
 from cfcontroller.config import Config
 from cfcontroller.control.faults import fault, latched
 from cfcontroller.control.guards import Guard
-from cfcontroller.control.rig import differences
 from cfcontroller.doctor import Finding, finding
 from cfcontroller.errors import RigFault
-from cfcontroller.link.messages import RUNNING, Info, State, ahead
-from cfcontroller.link.wire import Wire
+from cfcontroller.link.connection import Connection
+from cfcontroller.protocol.known_rig import differences
+from cfcontroller.protocol.messages import RUNNING, Info, State, ahead
 
 _BOOT = 4.0  # seconds; opening the port reboots an Uno
 _MOST_SAMPLES = 100_000
 Heard = list[tuple[float, State]]
 
 
-def listen(wire: Wire, seconds: float) -> tuple[Info | None, Heard, int]:
+def listen(wire: Connection, seconds: float) -> tuple[Info | None, Heard, int]:
     """The rig's INFO, its samples with their arrival times, and the garbage among them."""
     info, heard, before = None, Heard(), 0
     deadline = time.perf_counter() + _BOOT

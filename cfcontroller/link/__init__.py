@@ -1,1 +1,1 @@
-"""Messages, framing, and the serial and ZeroMQ links behind one interface."""
+"""Serial and ZeroMQ links behind one interface, and the host's connection over them."""

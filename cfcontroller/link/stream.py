@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from cfcontroller.link.base import unplugged
-from cfcontroller.link.framing import Deframer, frame
+from cfcontroller.protocol.framing import Deframer, frame
 
 _READ = 4096
 _MOST_READS = 8  # then the tick goes ahead, so a flood cannot starve it

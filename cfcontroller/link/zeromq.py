@@ -14,7 +14,7 @@ from cfcontroller.link import keys as curve
 from cfcontroller.link.base import unplugged
 from cfcontroller.link.endpoints import check_bind, check_endpoint
 from cfcontroller.link.keys import Context, Socket
-from cfcontroller.link.messages import MAX_PAYLOAD
+from cfcontroller.protocol.messages import MAX_PAYLOAD
 
 _QUEUE = 100
 _MOST_MESSAGES = 4 * _QUEUE  # then the tick goes ahead, so a flood cannot starve it

@@ -1,1 +1,1 @@
-"""MCAP recordings, their replay, and the live views of a run."""
+"""The recording format, and what reads it: replay, export and repair."""

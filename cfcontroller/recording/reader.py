@@ -15,7 +15,7 @@ from cfcontroller.plan import Plan
 from cfcontroller.plan.file import MAX_PLAN_BYTES, plan_from
 from cfcontroller.recording import container
 from cfcontroller.recording.writer import FORMAT_VERSION, PLAN
-from cfcontroller.records import Record
+from cfcontroller.topics import Record
 
 _TOPICS = ("run", "idle", "tick", "event", "summary")
 Progress = Callable[[float], None]

@@ -10,7 +10,7 @@ from cfcontroller.control.core import Command, Core
 from cfcontroller.errors import InputError, RigFault
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Progress, Recording
-from cfcontroller.records import Record
+from cfcontroller.topics import Record
 
 
 @dataclass

@@ -11,7 +11,7 @@ from cfcontroller.config import Config
 from cfcontroller.console import note
 from cfcontroller.errors import InputError
 from cfcontroller.recording.reader import Progress, Recording
-from cfcontroller.records import Tick
+from cfcontroller.topics import Tick
 
 _SCALARS = ("J1", "J2", "tau", "clipped", "missed", "reaction_us", "offset_us", "timestamp")
 

@@ -11,18 +11,18 @@ from typing import Any
 
 from cfcontroller.config import Config
 from cfcontroller.control.faults import fault
-from cfcontroller.control.run import Setting
-from cfcontroller.control.session import Session
 from cfcontroller.errors import InputError, RigFault
 from cfcontroller.link.base import Address
-from cfcontroller.link.messages import STOP
-from cfcontroller.link.wire import Wire
+from cfcontroller.link.connection import Connection
 from cfcontroller.plan import Plan
+from cfcontroller.protocol.messages import STOP
+from cfcontroller.protocol.run import Setting
+from cfcontroller.protocol.session import Session
 from cfcontroller.recording.destination import Destination
-from cfcontroller.recording.views import Viewing
 from cfcontroller.service.outputs import Outputs
 from cfcontroller.service.realtime import Realtime
 from cfcontroller.service.signals import Caught, catching
+from cfcontroller.sinks.views import Viewing
 
 WAIT = 0.02  # seconds; the longest that a signal or the operator goes unnoticed
 _BATCH, _BATCH_TICKS = 0.2, 32  # the most seconds, and ticks, between two rounds of chores
@@ -31,7 +31,7 @@ _COLLECT = 5.0  # seconds between sweeps of the few objects made since start-up
 
 
 @dataclass(frozen=True)
-class Options:
+class LoopOptions:
     address: Address
     destination: Destination | None = None
     viewing: Viewing = field(default_factory=Viewing)
@@ -47,11 +47,11 @@ def run_length(config: Config, duration: float | None) -> int | None:
 
 
 class Loop:
-    def __init__(self, plan: Plan, options: Options, outputs: Outputs, signal: Caught) -> None:
+    def __init__(self, plan: Plan, options: LoopOptions, outputs: Outputs, signal: Caught) -> None:
         self.plan, self.outputs, self.signal, self._options = plan, outputs, signal, options
         self.epoch = time.time() - time.perf_counter()
         self.session = Session(plan, Setting(self.send, outputs.emit, self.epoch, options.lockstep))
-        self.wire: Wire | None = None
+        self.wire: Connection | None = None
         self._counts: dict[str, int] | None = None  # at the start of the run in progress
         self._collect_at = self._chores_at = 0.0
         # At short periods a batch must still fit between two samples.
@@ -61,7 +61,7 @@ class Loop:
     def connect(self) -> None:
         if self.wire is None:
             wait = min(self.plan.config.game.period / 3, WAIT)
-            self.wire = Wire(self._options.address, wait, self._options.lockstep)
+            self.wire = Connection(self._options.address, wait, self._options.lockstep)
         self.wire.open_side()
 
     def send(self, message: Any) -> float:
@@ -156,7 +156,7 @@ class Loop:
 
 
 @contextmanager
-def running(plan: Plan, options: Options) -> Iterator[Loop]:
+def running(plan: Plan, options: LoopOptions) -> Iterator[Loop]:
     """The one place that every way out passes through, and it stops the rig first."""
     with catching() as signal:
         outputs = Outputs(plan, options.destination, options.viewing, options.lockstep)

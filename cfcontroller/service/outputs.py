@@ -6,15 +6,15 @@ from typing import Any
 import orjson
 
 from cfcontroller import __version__
-from cfcontroller.control.run import Run
 from cfcontroller.errors import InputError
 from cfcontroller.plan import Plan
 from cfcontroller.plan.file import plan_bytes
+from cfcontroller.protocol.run import Run
 from cfcontroller.recording.destination import Destination
-from cfcontroller.recording.feed import Feed
-from cfcontroller.recording.views import Viewing, Views
 from cfcontroller.recording.writer import FORMAT_VERSION, PLAN, SETTINGS
-from cfcontroller.records import Record
+from cfcontroller.sinks.pipe import WorkerPipe
+from cfcontroller.sinks.views import Viewing, Views
+from cfcontroller.topics import Record
 
 QUEUE_BYTES = 8 << 20  # about three minutes of the two carts at 15 ms
 _CLOSING = 5.0  # seconds for the recorder to finish
@@ -28,7 +28,7 @@ class Outputs:
         self._views, self._recorder = Views(viewing), None
         if destination:
             files = {PLAN: plan_bytes(plan), SETTINGS: orjson.dumps(plan.config.to_dict())}
-            self._recorder = Feed("recorder", QUEUE_BYTES, files=files)
+            self._recorder = WorkerPipe("recorder", QUEUE_BYTES, files=files)
         self._records: list[Record] = []
         self.emit = self._records.append
         self._waiting, self._ticks = lockstep, 0

@@ -5,9 +5,9 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from cfcontroller.errors import InputError, RigFault
-from cfcontroller.link.messages import STOP
 from cfcontroller.plan import Plan
-from cfcontroller.service.loop import Loop, Options, running
+from cfcontroller.protocol.messages import STOP
+from cfcontroller.service.loop import Loop, LoopOptions, running
 from cfcontroller.service.notify import Notifier
 from cfcontroller.service.operator import Json, OperatorSocket
 
@@ -20,7 +20,7 @@ _REFUSALS = {
 }
 
 
-def serve(plan: Plan, options: Options, socket: Path, *, group: bool, law: str | None) -> int:
+def serve(plan: Plan, options: LoopOptions, socket: Path, *, group: bool, law: str | None) -> int:
     """Returns the number of the signal that ended it."""
     with (
         closing(OperatorSocket(socket, group=group)) as operator,

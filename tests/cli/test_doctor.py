@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cfcontroller.doctor import pc, rig
-from cfcontroller.link.messages import Info, State
+from cfcontroller.protocol.messages import Info, State
 from tests.support import LINKS, config, config_file, eventually, finished, run, spawn
 from tests.support.scripted import scripted
 

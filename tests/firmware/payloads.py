@@ -4,7 +4,7 @@ import struct
 
 import msgpack
 
-from cfcontroller.link.framing import frame
+from cfcontroller.protocol.framing import frame
 
 
 def _double(value):

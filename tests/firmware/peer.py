@@ -2,8 +2,8 @@
 
 import msgpack
 
-from cfcontroller.link import messages as wire
-from cfcontroller.link.framing import Deframer, frame
+from cfcontroller.protocol import messages as wire
+from cfcontroller.protocol.framing import Deframer, frame
 
 
 class Peer:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfcontroller.config import make_config
-from cfcontroller.link.framing import Deframer
-from cfcontroller.link.messages import WRAP
+from cfcontroller.protocol.framing import Deframer
+from cfcontroller.protocol.messages import WRAP
 from firmware_sim.bridge import Hardware
 from firmware_sim.conditions import Conditions
 from firmware_sim.device import Specification

@@ -7,8 +7,8 @@ from random import Random
 import msgpack
 import pytest
 
-from cfcontroller.link.framing import frame
-from cfcontroller.link.messages import COMMAND, IDLE, RESET, RUNNING, START, STOP, WRAP
+from cfcontroller.protocol.framing import frame
+from cfcontroller.protocol.messages import COMMAND, IDLE, RESET, RUNNING, START, STOP, WRAP
 from tests.firmware.payloads import EXTRAS
 from tests.firmware.rigs import FORCE_LIMIT, PythonRig
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from cfcontroller.link import messages as wire
-from cfcontroller.link.framing import Deframer
-from cfcontroller.link.messages import IDLE, RUNNING, TIMED_OUT
+from cfcontroller.protocol import messages as wire
+from cfcontroller.protocol.framing import Deframer
+from cfcontroller.protocol.messages import IDLE, RUNNING, TIMED_OUT
 from firmware_sim.testing import start_rig
 from tests.firmware.builds import FIRMWARE, output_of
 

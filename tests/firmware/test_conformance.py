@@ -7,8 +7,8 @@ from random import Random
 import msgpack
 import pytest
 
-from cfcontroller.link.framing import frame
-from cfcontroller.link.messages import (
+from cfcontroller.protocol.framing import frame
+from cfcontroller.protocol.messages import (
     COMMAND,
     EMERGENCY,
     FAILED,

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from cfcontroller.link.framing import frame
-from cfcontroller.link.messages import EMERGENCY, FAILED, RUNNING, TIMED_OUT
+from cfcontroller.protocol.framing import frame
+from cfcontroller.protocol.messages import EMERGENCY, FAILED, RUNNING, TIMED_OUT
 from tests.firmware.payloads import command_frame
 
 pytestmark = pytest.mark.deploy

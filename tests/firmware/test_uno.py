@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from cfcontroller.config import load_config
-from cfcontroller.link.framing import frame
-from cfcontroller.link.messages import (
+from cfcontroller.protocol.framing import frame
+from cfcontroller.protocol.messages import (
     EMERGENCY,
     FAILED,
     IDLE,

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from cfcontroller import InputError
-from cfcontroller.link import messages as wire
+from cfcontroller.protocol import messages as wire
 from firmware_sim.channel import NEVER, Channel, Packet
 from firmware_sim.conditions import conditions_from
 from firmware_sim.testing import start_rig

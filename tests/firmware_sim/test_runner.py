@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cfcontroller.link import messages as wire
+from cfcontroller.protocol import messages as wire
 from firmware_sim import runner
 from tests.support import config
 from tests.support.bench import Bench

@@ -7,8 +7,8 @@ from cobs import cobs
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from cfcontroller.link import messages as wire
-from cfcontroller.link.framing import Deframer, cobs_decode, cobs_encode, frame
+from cfcontroller.protocol import messages as wire
+from cfcontroller.protocol.framing import Deframer, cobs_decode, cobs_encode, frame
 from tests.support import ROOT
 
 STATE = [2, 1, 2, 1, 9, 3, [0.5, 0.0], [1.0], [2.0]]

@@ -10,9 +10,9 @@ import pytest
 import zmq
 
 from cfcontroller import InputError, RigFault
-from cfcontroller.link.framing import Deframer, frame
 from cfcontroller.link.ports import open_serial
 from cfcontroller.link.zeromq import HostLink, RigLink
+from cfcontroller.protocol.framing import Deframer, frame
 from firmware_sim.ports import open_pty
 from tests.support import call, eventually
 

@@ -12,8 +12,8 @@ import zmq
 from mcap.reader import make_reader
 
 from cfcontroller import __version__
-from cfcontroller.recording.feed import Feed
 from cfcontroller.recording.reader import Recording
+from cfcontroller.sinks.pipe import WorkerPipe
 from firmware_sim.testing import start_rig
 from tests.support import (
     ENDLESS,
@@ -95,7 +95,7 @@ def test_a_killed_run_is_read_as_it_is_and_can_be_repaired(recorder_too):
 
 
 def test_the_file_on_disk_is_never_half_a_second_behind(monkeypatch):
-    from cfcontroller.recording import recorder
+    from cfcontroller.sinks import recorder
     from tests.recording.sample import SAMPLE
 
     source, now = Recording(SAMPLE), 0.0
@@ -156,7 +156,7 @@ def test_a_full_disk_loses_ticks_and_not_the_run():
 
 
 def test_the_queue_is_bounded():
-    feed = Feed("view", 10_000, ticks=False, events=False)
+    feed = WorkerPipe("view", 10_000, ticks=False, events=False)
     os.kill(pid := worker(os.getpid(), "view"), signal.SIGSTOP)
     for _ in range(1000):
         feed.put([("tick", b"x" * 5000), ("summary", {})])

@@ -5,11 +5,11 @@ from random import Random
 import numpy as np
 
 from cfcontroller import make_plan
-from cfcontroller.control.run import Setting
-from cfcontroller.control.session import Session
 from cfcontroller.game.costs import total_costs
-from cfcontroller.link import messages
-from cfcontroller.link.framing import Deframer
+from cfcontroller.protocol import messages
+from cfcontroller.protocol.framing import Deframer
+from cfcontroller.protocol.run import Setting
+from cfcontroller.protocol.session import Session
 from firmware_sim.carts import SimulatedCarts
 from firmware_sim.conditions import conditions_from
 from firmware_sim.device import Specification

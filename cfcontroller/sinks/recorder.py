@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import IO, Any
 
 from cfcontroller.recording.writer import RecordingWriter
-from cfcontroller.records import Record
+from cfcontroller.topics import Record
 
 _FLUSH = 0.35  # seconds; with the loop's batching, a kill loses well under one
 _INDEX_BYTES = 250  # that each flushed chunk adds when the file is closed

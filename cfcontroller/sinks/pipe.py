@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from cfcontroller.errors import InputError
-from cfcontroller.records import Record
+from cfcontroller.topics import Record
 
 _MARKS = ("file", "run", "summary")  # small and rare, and a recording is nothing without them
 _START = 60.0  # seconds; a cold Python on a busy machine
 
 
-class Feed:
+class WorkerPipe:
     def __init__(self, kind: str, bound: int, **settings: Any) -> None:
         self._bound, self._queue, self._replies = bound, bytearray(), b""
         home = str(Path(__file__).parents[2])  # the worker must be this very copy of the code

@@ -8,7 +8,7 @@ from typing import Any
 from cfcontroller.errors import RigFault
 from cfcontroller.link.base import Address, Link
 from cfcontroller.link.endpoints import is_endpoint
-from cfcontroller.link.messages import RUNNING, Info, State, Telemetry, decode, packer
+from cfcontroller.protocol.messages import RUNNING, Info, State, Telemetry, decode, packer
 
 _LOG = 512  # raw messages kept until the loop collects them; a flood pushes the rest out
 _REPORTS = 64
@@ -24,7 +24,7 @@ def open_link(name: str, command: str | None, address: Address) -> Link:
     return open_serial(name, address.baud)
 
 
-class Wire:
+class Connection:
     def __init__(self, address: Address, telemetry_wait: float, lockstep: bool = False) -> None:
         self._address, self._side_wait, self._lockstep = address, telemetry_wait, lockstep
         state, command = address.zmq or (address.serial or "", None)

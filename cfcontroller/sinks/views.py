@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from cfcontroller.recording.feed import Feed
-from cfcontroller.records import Record
+from cfcontroller.sinks.pipe import WorkerPipe
+from cfcontroller.topics import Record
 
 _BOUND = 1 << 20
 
@@ -21,10 +21,10 @@ class Views:
         self._publisher = None
         self._ticks = viewing.ticks
         if viewing.live:
-            self._publisher = Feed(
+            self._publisher = WorkerPipe(
                 "publisher", _BOUND, endpoint=viewing.live, insecure=viewing.insecure
             )
-        self._terminal = Feed("view", _BOUND, ticks=viewing.ticks, events=viewing.events)
+        self._terminal = WorkerPipe("view", _BOUND, ticks=viewing.ticks, events=viewing.events)
 
     def put(self, records: list[Record]) -> None:
         ticks = [record for record in records if record[0] == "tick"]

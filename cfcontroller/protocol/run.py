@@ -6,12 +6,12 @@ from typing import Any
 
 from cfcontroller.control.core import Command, Core, Numbers, Seen
 from cfcontroller.control.faults import fault
-from cfcontroller.control.histogram import Histogram
 from cfcontroller.control.ledger import Entry, Ledger
-from cfcontroller.control.schedule import Schedule
-from cfcontroller.link.messages import COMMAND, START, State
 from cfcontroller.plan import Plan
-from cfcontroller.records import Emit
+from cfcontroller.protocol.histogram import Histogram
+from cfcontroller.protocol.messages import COMMAND, START, State
+from cfcontroller.protocol.schedule import Schedule
+from cfcontroller.topics import Emit
 
 Send = Callable[[Sequence[Any]], float]  # returns when the message left
 _LONGEST_GAP = 1000  # steps; bridging a wilder jump by prediction would stall the loop

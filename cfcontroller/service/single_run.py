@@ -7,16 +7,16 @@ from typing import Any
 
 from cfcontroller.control.faults import fault
 from cfcontroller.errors import RigFault
-from cfcontroller.link.messages import RUNNING
 from cfcontroller.plan import Plan
-from cfcontroller.service.loop import Loop, Options, running
+from cfcontroller.protocol.messages import RUNNING
+from cfcontroller.service.loop import Loop, LoopOptions, running
 
 _PORT = 2.0  # seconds for a port to appear that was plugged in, or simulated, just now
 
 
 def run_once(
     plan: Plan,
-    options: Options,
+    options: LoopOptions,
     *,
     law: str | None = None,
     duration: float | None = None,

@@ -1,6 +1,6 @@
 """When each sample is due: a grid of periods whose phase follows the rig's clock."""
 
-from cfcontroller.link.messages import ahead
+from cfcontroller.protocol.messages import ahead
 
 _LATE_RUN = 20
 _FOLLOW = 0.1  # the share of a sample's delay that moves the grid; tracks up to 5% of clock skew

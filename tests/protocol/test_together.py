@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cfcontroller import make_plan
-from cfcontroller.link import messages as wire
+from cfcontroller.protocol import messages as wire
 from tests.support import config
 from tests.support.bench import Bench
 

@@ -5,7 +5,7 @@ from collections import deque
 from cfcontroller.config import Config
 from cfcontroller.control.core import Numbers
 from cfcontroller.control.estimator import settling_samples
-from cfcontroller.link.messages import VERSION, Info, State
+from cfcontroller.protocol.messages import VERSION, Info, State
 
 
 class KnownRig:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cfcontroller.link import messages as wire
+from cfcontroller.protocol import messages as wire
 from tests.support import ENDLESS, config
 from tests.support.bench import Bench
 

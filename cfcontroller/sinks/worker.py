@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any, Protocol
 
 from cfcontroller.errors import InputError
-from cfcontroller.records import Record
+from cfcontroller.topics import Record
 
 
 class Sink(Protocol):
@@ -27,16 +27,16 @@ def reply(message: dict[str, Any]) -> None:
 
 def _make(kind: str, settings: dict[str, Any]) -> Sink:
     if kind == "recorder":
-        from cfcontroller.recording.recorder import Recorder
+        from cfcontroller.sinks.recorder import Recorder
 
         return Recorder(reply, **settings)
     if kind == "publisher":
-        from cfcontroller.recording.publisher import Publisher
+        from cfcontroller.sinks.publisher import Publisher
 
         return Publisher(**settings)
-    from cfcontroller.recording.view import View
+    from cfcontroller.sinks.terminal import Terminal
 
-    return View(**settings)
+    return Terminal(**settings)
 
 
 def _read(batches: "queue.Queue[list[Record] | None]") -> None:

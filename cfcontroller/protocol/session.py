@@ -8,11 +8,11 @@ from typing import Any
 
 from cfcontroller.control.faults import fault, latched
 from cfcontroller.control.guards import Guard
-from cfcontroller.control.rig import KnownRig, differences
-from cfcontroller.control.run import Run, Setting
 from cfcontroller.errors import RigFault
-from cfcontroller.link.messages import IDLE, RESET, RUNNING, STOP, TIMED_OUT, Info, State, ahead
 from cfcontroller.plan import Plan
+from cfcontroller.protocol.known_rig import KnownRig, differences
+from cfcontroller.protocol.messages import IDLE, RESET, RUNNING, STOP, TIMED_OUT, Info, State, ahead
+from cfcontroller.protocol.run import Run, Setting
 
 LOCKSTEP_PATIENCE = 10.0  # seconds; in lockstep nothing moves while either side waits
 _BOOTLOADER = 1.5  # more seconds to listen after a silence, in case a reboot explains it

@@ -15,7 +15,7 @@ from cfcontroller.link.base import Address
 
 if TYPE_CHECKING:
     from cfcontroller.config import Config
-    from cfcontroller.service.loop import Options
+    from cfcontroller.service.loop import LoopOptions
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -96,11 +96,11 @@ class LoopFlags:
     cpu: Annotated[int | None, Option(min=0, metavar="N", help="Pin the loop to this CPU.")] = None
     lock_memory: Annotated[bool, Option("--lock-memory", help="Never be paged out.")] = False
 
-    def options(self, config: "Config", link: LinkFlags, *, service: bool = False) -> "Options":
+    def options(self, config: "Config", link: LinkFlags, *, service: bool = False) -> "LoopOptions":
         from cfcontroller.recording.destination import Destination
-        from cfcontroller.recording.views import Viewing
-        from cfcontroller.service.loop import Options
+        from cfcontroller.service.loop import LoopOptions
         from cfcontroller.service.realtime import Realtime
+        from cfcontroller.sinks.views import Viewing
 
         if (address := link.address(config)) is None:
             raise InputError(
@@ -109,7 +109,7 @@ class LoopFlags:
             )
         if self.record and self.no_record:
             raise InputError("Give either --record or --no-record, not both.")
-        return Options(
+        return LoopOptions(
             address,
             None if self.no_record else Destination.parse(self.record, self.record_limit),
             Viewing(not self.quiet, service, self.live, self.insecure_bind),

@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 from cfcontroller.console import note
-from cfcontroller.records import Record, Tick
+from cfcontroller.topics import Record, Tick
 
 _TRACK = 41  # characters
 
@@ -18,7 +18,7 @@ def gauge(value: float, span: float, mark: str) -> str:
     return f"|{line[:at]}{mark}{line[at + len(mark) :]}|"
 
 
-class View:
+class Terminal:
     def __init__(self, ticks: bool, events: bool) -> None:
         self._ticks, self._events, self._due = ticks, events, 0.0
         self._run: dict[str, Any] = {}

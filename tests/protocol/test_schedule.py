@@ -1,7 +1,7 @@
 import pytest
 
-from cfcontroller.control.histogram import Histogram
-from cfcontroller.control.schedule import Schedule
+from cfcontroller.protocol.histogram import Histogram
+from cfcontroller.protocol.schedule import Schedule
 
 T = 0.015
 

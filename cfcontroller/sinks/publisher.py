@@ -5,7 +5,7 @@ import zmq
 
 from cfcontroller.errors import InputError
 from cfcontroller.link.endpoints import check_bind
-from cfcontroller.records import Record
+from cfcontroller.topics import Record
 
 
 class Publisher:

@@ -1,0 +1,136 @@
+"""The messages of wire protocol version 1, and their msgpack form. See docs/protocol.md."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import msgpack
+
+VERSION = 1
+MAX_PAYLOAD = 4096
+INFO, STATE, START, COMMAND, STOP, RESET, TELEMETRY = range(1, 8)
+IDLE, RUNNING, TIMED_OUT, TRIPPED, EMERGENCY, FAILED = range(6)
+WRAP = 1 << 32
+
+
+class Info(NamedTuple):
+    version: int
+    boot: int
+    period_us: int
+    ny: int
+    m1: int
+    m2: int
+
+
+class State(NamedTuple):
+    seq: int
+    t_us: int
+    mode: int
+    run: int
+    step: int
+    y: list[float]
+    u1: list[float]
+    u2: list[float] | None
+
+
+class Start(NamedTuple):
+    run: int
+    seq: int
+    timeout: int
+    u1_ahead: list[float]
+    u2_ahead: list[float] | None
+
+
+class Command(NamedTuple):
+    run: int
+    step: int
+    u1_ahead: list[float]
+    u2_ahead: list[float] | None
+
+
+class Stop(NamedTuple):
+    pass
+
+
+class Reset(NamedTuple):
+    seq: int
+
+
+class Telemetry(NamedTuple):
+    run: int
+    step: int
+    u2: list[float]
+
+
+Message = Info | State | Start | Command | Stop | Reset | Telemetry
+_FLOAT, _REAL = {float}, {int, float}  # by exact type, so that no boolean passes
+
+
+def _whole(value: Any) -> int:
+    if type(value) is not int or not 0 <= value < WRAP:
+        raise ValueError
+    return value
+
+
+def _reals(values: Any) -> list[float]:
+    if type(values) is not list or not _REAL.issuperset(map(type, values)):
+        raise ValueError
+    return list(map(float, values))
+
+
+def _reals_or_nil(values: Any) -> list[float] | None:
+    return None if values is None else _reals(values)
+
+
+def _extension(code: int, data: bytes) -> bytes:
+    """msgpack's own hook refuses some codes, even in a trailing element that we ignore."""
+    return data
+
+
+_LAYOUTS: dict[int, tuple[Any, tuple[Callable[[Any], Any], ...]]] = {
+    INFO: (Info, (_whole,) * 6),
+    STATE: (State, (*(_whole,) * 5, _reals, _reals, _reals_or_nil)),
+    START: (Start, (_whole, _whole, _whole, _reals, _reals_or_nil)),
+    COMMAND: (Command, (_whole, _whole, _reals, _reals_or_nil)),
+    STOP: (Stop, ()),
+    RESET: (Reset, (_whole,)),
+    TELEMETRY: (Telemetry, (_whole, _whole, _reals)),
+}
+_TYPES = {layout[0]: kind for kind, layout in _LAYOUTS.items()}
+
+
+def decode(payload: bytes) -> Message | None:
+    """The message, or None for garbage and unknown types. Never raises."""
+    try:
+        items = msgpack.unpackb(payload, strict_map_key=False, raw=True, ext_hook=_extension)
+        if type(items) is not list or type(items[0]) is not int or len(payload) > MAX_PAYLOAD:
+            return None
+        if items[0] == STATE and len(items) == 9:
+            # The usual sample needs no conversion, and is checked here in half the time.
+            _, seq, t_us, mode, run, step, y, u1, u2 = items
+            if (
+                type(seq) is type(t_us) is type(mode) is type(run) is type(step) is int
+                and 0 <= seq | t_us | mode | run | step < WRAP
+                and type(y) is type(u1) is type(u2) is list
+                and _FLOAT.issuperset(map(type, y + u1 + u2))
+            ):
+                return tuple.__new__(State, items[1:])
+        kind, fields = _LAYOUTS[items[0]]
+        message: Message = kind(*(read(v) for read, v in zip(fields, items[1:], strict=False)))
+    except (ValueError, TypeError, LookupError, msgpack.UnpackException):
+        return None
+    return message
+
+
+def packer(*, single: bool) -> Callable[[Sequence[Any]], bytes]:
+    """Packs [type, fields...]. Serial senders use `single` precision."""
+    pack: Callable[[Sequence[Any]], bytes] = msgpack.Packer(use_single_float=single).pack
+    return pack
+
+
+def encode(message: Message, *, single: bool = False) -> bytes:
+    return packer(single=single)([_TYPES[type(message)], *message])
+
+
+def ahead(seq: int, of: int) -> int:
+    """How far one wrapping counter is past another; negative if it is behind."""
+    return (seq - of + WRAP // 2) % WRAP - WRAP // 2
