@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from cfcontroller.analysis.sensitivity import nash_sensitivity
     from cfcontroller.analysis.simulate import simulate
     from cfcontroller.config import Config, example_config, load_config, make_config
-    from cfcontroller.control.controller import Controller
     from cfcontroller.plan import Plan, make_plan
     from cfcontroller.plan.file import load_plan, save_plan
+    from cfcontroller.recording.rig_run import load_recording
+    from cfcontroller.service.live import connect
+    from cfcontroller.stepping import Controller
 
 # Loaded on first use, so that the command line can limit BLAS threads before numpy starts.
 _HOMES = {
@@ -28,7 +30,9 @@ _HOMES = {
     "make_plan": "plan",
     "load_plan": "plan.file",
     "save_plan": "plan.file",
-    "Controller": "control.controller",
+    "Controller": "stepping",
+    "connect": "service.live",
+    "load_recording": "recording.rig_run",
     "nash_sensitivity": "analysis.sensitivity",
     "simulate": "analysis.simulate",
 }
@@ -39,9 +43,11 @@ __all__ = [
     "InputError",
     "Plan",
     "RigFault",
+    "connect",
     "example_config",
     "load_config",
     "load_plan",
+    "load_recording",
     "make_config",
     "make_plan",
     "nash_sensitivity",

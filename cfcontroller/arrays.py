@@ -1,9 +1,12 @@
-"""The array type used throughout."""
+"""The array types used throughout, and a few operations on stacks of matrices."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]  # one truth value for each run
+Index = int | NDArray[np.intp]  # one for all runs, or one for each
+Numbers = list[float]  # a vector as it travels in a message
 
 
 def frozen(array: Array) -> Array:
@@ -16,6 +19,14 @@ def frozen(array: Array) -> Array:
 def transposed(array: Array) -> Array:
     """The transpose of a matrix, or of each matrix in a stack."""
     return array.swapaxes(-1, -2)
+
+
+def transform(matrix: Array, rows: Array) -> Array:
+    """matrix @ row for each row. A stack of matrices has one for each row."""
+    if matrix.ndim == 2:
+        return rows @ matrix.T
+    product: Array = np.einsum("rij,rj->ri", matrix, rows)
+    return product
 
 
 def per_step(steps: int, *gains: Array) -> list[Array]:

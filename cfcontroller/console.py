@@ -5,10 +5,10 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout, suppress
 from typing import Any, NoReturn
 
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller.errors import InputError, LawError, RigFault
 
 
 def printable(text: str) -> str:
@@ -25,6 +25,11 @@ def note(text: str) -> None:
 def say(text: str) -> None:
     """A result, on standard output."""
     print(printable(text))
+
+
+def only_our_output() -> AbstractContextManager[object]:
+    """Within this, what a user's law prints goes to standard error, and cannot spoil --json."""
+    return redirect_stdout(sys.stderr)
 
 
 def print_json(value: dict[str, Any]) -> None:
@@ -90,6 +95,11 @@ def run_program(program: Callable[[], object]) -> NoReturn:
     except SystemExit as stop:
         code = stop.code
     except InputError as error:
+        note(f"error: {error}")
+        code = 2
+    except LawError as error:
+        if error.raised:
+            note(error.users_traceback())
         note(f"error: {error}")
         code = 2
     except RigFault as fault:

@@ -1,4 +1,8 @@
-"""The two kinds of failure that users see. Each message names the cause and the remedy."""
+"""The kinds of failure that users see. Each message names the cause and the remedy."""
+
+import traceback
+
+_TRACEBACK_CHARACTERS = 8000
 
 
 class InputError(ValueError):
@@ -15,3 +19,19 @@ class RigFault(RuntimeError):
 
     def __str__(self) -> str:
         return self.message
+
+
+class LawError(RigFault):
+    """A user's own law raised, or returned no usable force. `raised` is what it raised."""
+
+    def __init__(self, message: str, raised: BaseException | None = None) -> None:
+        super().__init__("law", message)
+        self.raised = raised
+
+    def users_traceback(self) -> str:
+        """The traceback from the user's code on, or "" if that code did not raise."""
+        if self.raised is None or self.raised.__traceback__ is None:
+            return ""
+        theirs = self.raised.__traceback__.tb_next  # the first frame is our call
+        lines = traceback.format_exception(type(self.raised), self.raised, theirs)
+        return "".join(lines).rstrip()[-_TRACEBACK_CHARACTERS:]

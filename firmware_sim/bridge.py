@@ -48,11 +48,11 @@ def run_bridge(
         link = open_zmq(zmq[0], zmq[1], Path(keys) if keys else None, insecure_bind)
     else:
         link = open_port(serial, baud)
-    with catching() as signal, closing(link):
+    with catching() as stop, closing(link):
         try:
             rig = Rig(specification, hardware, Conditions(), framed=link.framed)
             print(link.name, flush=True)
-            Runner(rig, link, None, lambda: bool(signal.number)).run(pausable=False)
+            Runner(rig, link, None, lambda: bool(stop.signal)).run(pausable=False)
         finally:
             write([0.0] * game.m1, [0.0] * game.m2)
 

@@ -81,7 +81,7 @@ def _run(args: argparse.Namespace) -> None:
     specification = Specification.of(config)
     if args.log:
         check_output(args.log)
-    with ExitStack() as stack, catching() as signal, np.errstate(all="ignore"):
+    with ExitStack() as stack, catching() as stop, np.errstate(all="ignore"):
         link, side = _links(args, config, stack)
         side_framed = side.framed if side else None
         rig = Rig(specification, world, conditions, framed=link.framed, side_framed=side_framed)
@@ -92,9 +92,9 @@ def _run(args: argparse.Namespace) -> None:
         if args.until_eof:
             threading.Thread(target=_await_eof, args=(orphaned,), daemon=True).start()
         print(*(end.name for end in (link, side) if end), sep="\n", flush=True)
-        runner = Runner(rig, link, side, lambda: bool(signal.number) or orphaned.is_set())
+        runner = Runner(rig, link, side, lambda: bool(stop.signal) or orphaned.is_set())
         runner.run(lockstep=args.lockstep)
-    sys.exit(signal.number and 128 + signal.number)
+    sys.exit(stop.signal and 128 + stop.signal)
 
 
 def _await_eof(ended: threading.Event) -> None:

@@ -10,7 +10,7 @@ from cfcontroller.analysis.scenario import MAX_DELAY, Scenarios, draw
 from cfcontroller.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.errors import InputError
-from cfcontroller.game.model import Plant
+from cfcontroller.game.definition import Plant
 from cfcontroller.game.plant import discretize
 
 _CARTS = ("mass", "mass1", "mass2", "spring", "damper", "wall_spring", "friction")

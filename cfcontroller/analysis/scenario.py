@@ -1,15 +1,18 @@
 """The truth that simulated runs play out in, with every random draw made beforehand."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cfcontroller.arrays import Array
+from cfcontroller.arrays import Array, Mask
 from cfcontroller.config import Config
-from cfcontroller.control.estimator import settling_samples
+from cfcontroller.control.idle_filter import settling_samples
 from cfcontroller.errors import InputError
-from cfcontroller.game.model import Plant
+from cfcontroller.game.definition import Plant
+from cfcontroller.game.lag import lag_weights
+from cfcontroller.game.model import Model, make_model
 
 MAX_STEPS = 1_000_000
 MAX_DELAY = 64
@@ -17,23 +20,40 @@ MAX_DELAY = 64
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """Each array has one row per run."""
+    """Each array has one row for each run."""
 
-    A: Array
-    B: Array  # [B1 B2]
-    alpha: Array
+    plant: Plant  # a stack
+    model: Model  # that stack, behind each run's lag
     x0: Array
-    starts_at_nash: NDArray[np.bool_]
+    starts_at_nash: Mask
     delay: NDArray[np.intp]  # whole periods from a sample to its command's effect
     idle_noise: Array  # runs x samples x ny
-    noise: Array  # runs x steps x (ny + m2)
-    lost: NDArray[np.bool_]  # runs x steps x (sample, command)
+    noise: Array  # runs x steps x ny
+    telemetry_noise: Array  # runs x steps x m2
+    sample_lost: Mask  # runs x steps
+    command_lost: Mask  # runs x steps
+
+    @property
+    def runs(self) -> int:
+        return len(self.x0)
+
+    @property
+    def steps(self) -> int:
+        return int(self.noise.shape[1])
 
     def only(self, run: int) -> "Scenarios":
-        return Scenarios(*(getattr(self, field.name)[run : run + 1] for field in fields(self)))
+        """One of the runs by itself."""
+        row = slice(run, run + 1)
+        plant = Plant(self.plant.A[row], self.plant.B1[row], self.plant.B2[row])
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays: dict[str, Any] = {
+            name: value[row] for name, value in values.items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, plant=plant, model=self.model.select(row), **arrays)
 
 
 def steps_for(config: Config, duration: float | None) -> int:
+    """How many steps a simulation has."""
     horizon = config.game.horizon
     if duration is None and horizon:
         return horizon
@@ -58,29 +78,37 @@ def draw(
     delay: Array | float = 0,
     loss: Array | float = 0.0,
 ) -> Scenarios:
-    """`plant`, `tau` and `noise` replace those of `true`, run by run."""
-    game, plant, ny = true.game, plant or true.game, len(nominal.measured)
-    idle = settling_samples(nominal)
-    spread = np.empty((runs, 1, ny + game.m2))
-    spread[:, 0, :ny] = true.noise if noise is None else noise
-    spread[:, 0, ny:] = true.settings.sensors.telemetry_noise
+    """Scenarios of the rig `true`. `plant`, `tau` and `noise` replace its own, run by run."""
+    game, ny, idle = true.game, len(nominal.measured), settling_samples(nominal)
 
-    def each(value: object, *shape: int) -> NDArray[np.generic]:
+    def each(value: object, *shape: int) -> Any:
         return np.broadcast_to(np.asarray(value), (runs, *shape))
 
-    shape = (runs, idle + steps, ny + game.m2)
-    errors = spread * random.standard_normal(shape) if spread.any() else np.broadcast_to(0.0, shape)
+    deviation = np.empty((runs, 1, ny + game.m2))
+    deviation[:, 0, :ny] = true.noise if noise is None else noise
+    deviation[:, 0, ny:] = true.settings.sensors.telemetry_noise
+    errors = each(0.0, idle + steps, ny + game.m2)
+    if deviation.any():
+        errors = deviation * random.standard_normal(errors.shape)
+
     chance = np.reshape(loss, (-1, 1, 1))
     lost = random.random((runs, steps, 2)) < chance if chance.any() else each(False, steps, 2)
-    B = np.concatenate([each(plant.B1, game.n, game.m1), each(plant.B2, game.n, game.m2)], axis=-1)
+
+    given = plant or game
+    plants = Plant(
+        each(given.A, game.n, game.n),
+        each(given.B1, game.n, game.m1),
+        each(given.B2, game.n, game.m2),
+    )
     return Scenarios(
-        np.asarray(each(plant.A, game.n, game.n), float),
-        np.asarray(B, float),
-        np.asarray(each(np.exp(-game.period / (game.tau if tau is None else tau))), float),
-        np.asarray(each(true.initial_state(), game.n), float),
-        np.asarray(each(true.settings.player2.start == "nash"), bool),
-        np.asarray(each(delay), np.intp),
-        errors[:, :idle, :ny],
-        errors[:, idle:],
-        np.asarray(lost, bool),
+        plant=plants,
+        model=make_model(plants, lag_weights(game.period, game.tau if tau is None else tau)),
+        x0=each(true.initial_state(), game.n),
+        starts_at_nash=each(true.settings.player2.start == "nash"),
+        delay=each(delay).astype(np.intp),
+        idle_noise=errors[:, :idle, :ny],
+        noise=errors[:, idle:, :ny],
+        telemetry_noise=errors[:, idle:, ny:],
+        sample_lost=lost[:, :, 0],
+        command_lost=lost[:, :, 1],
     )

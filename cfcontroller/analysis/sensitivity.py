@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfcontroller.analysis.scenario import steps_for
-from cfcontroller.arrays import Array, per_step
+from cfcontroller.arrays import Array, per_step, transform
 from cfcontroller.config.schema import MAX_HORIZON
+from cfcontroller.control.laws import compensated, reference
 from cfcontroller.errors import InputError
 from cfcontroller.game.compensation import compensate, gap_terms
 from cfcontroller.game.costs import total_costs
 from cfcontroller.game.sensitivity import Sensitivity, linearise
 from cfcontroller.plan import Plan
 from cfcontroller.plan.gains import MAX_TABLE_NUMBERS
-from cfcontroller.plan.tables import tables_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,26 +44,34 @@ def nash_sensitivity(plan: Plan) -> Sensitivity:
 
 
 def step_by_step(plan: Plan) -> StepByStep:
+    """The linear runs of REF and CF from simulation.x0, compared at each step."""
     config, game = plan.config, plan.config.game
-    steps, n, m1, x0 = _steps(plan), game.n, game.m1, config.initial_state()
-    ref, cf = (tables_for(plan, law)[0] for law in ("ref", "cf"))
+    steps, x0 = _steps(plan), config.initial_state()
+    ref, cf = reference.make_law(plan), compensated.make_law(plan)
+    model = ref.rig.model
     BP_w = compensate(game, plan.K2_nash).BP_w
-    K2, cross, H, law = per_step(steps, plan.K2_nash, BP_w, plan.H, cf.now[:, :m1])
-    z0 = np.concatenate([x0, -K2[0] @ x0 * (config.settings.player2.start == "nash")])
+    BP_w, H, cf_gains = per_step(steps, BP_w, plan.H, cf.gains[0])
+
+    z0 = np.zeros(model.size)
+    z0[model.x] = x0
+    if config.settings.player2.start == "nash":
+        z0[model.u2] = ref.rig.nash_gain(0) @ z0
+
+    def J1(z: Array, u: Array) -> float:
+        return float(total_costs(game, z[:, model.x], u[:, model.u1], z[:, model.u2])[0])
+
     with np.errstate(all="ignore"):
-        runs = [table.rollout(z0, steps, clip=False) for table in (ref, cf)]
-        J1 = [float(total_costs(game, z[:, :n], u[:, :m1], z[:, n:])[0]) for z, u in runs]
-        z, u = runs[0][0][:-1], runs[0][1]
-        gradient, deviation = nash_sensitivity(plan).gradient(x0), z[:, n:] - u[:, m1:]
+        z, u = ref.rollout(z0, steps, clip=False)
+        gradient = nash_sensitivity(plan).gradient(x0)
+        deviation = z[:-1, model.u2] - u[:, model.u2_command]
+        w = transform(game.B2, deviation)
         return StepByStep(
-            np.arange(steps, dtype=float) * game.period,
-            gradient,
-            deviation,
-            (gradient * deviation).sum(axis=1),
-            gap_terms(H, u[:, :m1] - np.einsum("kij,kj->ki", law, z)),
-            gap_terms(
-                np.linalg.inv(H).astype(float),
-                np.einsum("kij,kj->ki", cross, deviation @ game.B2.T),
-            ),
-            *J1,
+            t=np.arange(steps, dtype=float) * game.period,
+            gradient=gradient,
+            deviation=deviation,
+            first_order=(gradient * deviation).sum(axis=1),
+            cf_gain=gap_terms(H, u[:, model.u1] - transform(cf_gains, z[:-1])),
+            corollary2=gap_terms(np.linalg.inv(H).astype(float), transform(BP_w, w)),
+            J1_ref=J1(z, u),
+            J1_cf=J1(*cf.rollout(z0, steps, clip=False)),
         )

@@ -1,43 +1,29 @@
-"""One offline run, through the same controller step as a live one."""
+"""One offline run, through the same pipeline as a live one."""
 
-from collections import deque
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from cfcontroller.analysis.closed_loop import Truth, play
 from cfcontroller.analysis.scenario import MAX_DELAY, Scenarios, draw, steps_for
-from cfcontroller.arrays import Array, per_step
-from cfcontroller.config import Config
+from cfcontroller.arrays import per_step, transform
+from cfcontroller.choose_law import LawChoice, choose_law
 from cfcontroller.config.load import true_config
-from cfcontroller.control.core import Command, Core
-from cfcontroller.control.guards import past_limit
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller.control.laws.base import Law
+from cfcontroller.control.laws.own import users_own_error
+from cfcontroller.control.monitors import HUGE, beyond, state_bounds
+from cfcontroller.errors import InputError
 from cfcontroller.game.costs import total_costs
+from cfcontroller.game.model import make_model
+from cfcontroller.law_names import NO_LAG
 from cfcontroller.plan import Plan
-
-
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """t and x have a row for steps 0 to N, and the forces and w for 0 to N - 1."""
-
-    t: Array
-    x: Array
-    u1: Array
-    u2: Array
-    w: Array
-    J1: float
-    J2: float
-    ISE1: float
-    ISE2: float
-    peak_force: float
-    stopped_at: int | None  # where a live run would end, on limits.state or limits.timeout
+from cfcontroller.results import Simulation
 
 
 def simulate(
     plan: Plan,
-    law: str | None = None,
+    law: LawChoice = None,
     *,
     true: Mapping[str, Any] | None = None,
     delay: int = 0,
@@ -45,12 +31,28 @@ def simulate(
     seed: int = 0,
     duration: float | None = None,
 ) -> Simulation:
-    """Run "cf", "cf-slow" or "ref" against the lag, or "fne": Nash with no lag and no limits.
+    """Run a law against the lag, or "fne": Nash with no lag and no limits.
 
-    `true` says how the rig differs from the plan, such as {"player2.tau": 0.4}. Commands come
-    `delay` whole periods late, and a share `loss` of samples and of commands is lost.
+    `law` is a name, "FILE.py:NAME" or a function law(k, x, u2). `true` says how the rig differs
+    from the plan, such as {"player2.tau": 0.4}. Commands come `delay` whole periods late, and a
+    share `loss` of samples and of commands is lost.
     """
-    config, rig = plan.config, true_config(plan.config, true or {})
+    scenario = one_scenario(plan, true or {}, delay=delay, loss=loss, seed=seed, duration=duration)
+    with users_own_error():
+        return one_run(plan, law, scenario)
+
+
+def one_scenario(
+    plan: Plan,
+    true: Mapping[str, Any],
+    *,
+    delay: int = 0,
+    loss: float = 0.0,
+    seed: int = 0,
+    duration: float | None = None,
+) -> Scenarios:
+    """The truth that `simulate`'s arguments describe."""
+    config, rig = plan.config, true_config(plan.config, true)
     if (rig.game.period, rig.measured) != (config.game.period, config.measured):
         raise InputError("true: the period and sensors.measure must stay as planned.")
     if delay not in range(MAX_DELAY + 1) or not 0 <= loss <= 1 or seed < 0:
@@ -59,56 +61,37 @@ def simulate(
             "and a seed of 0 or more."
         )
     random = np.random.default_rng(seed)
-    scenario = draw(config, rig, steps_for(config, duration), random, delay=delay, loss=loss)
-    return one_run(plan, law, scenario)
+    return draw(config, rig, steps_for(config, duration), random, delay=delay, loss=loss)
 
 
-def one_run(plan: Plan, law: str | None, scenario: Scenarios) -> Simulation:
-    config, game, steps = plan.config, plan.config.game, scenario.noise.shape[1]
-    x, u = np.full((steps + 1, game.n), np.inf), np.full((steps, game.m1 + game.m2), np.inf)
-    K1, K2 = per_step(steps, plan.K1_nash, plan.K2_nash)
-    x[0], stale = scenario.x0[0], list[int]()
+def one_run(plan: Plan, law: LawChoice | Law, scenario: Scenarios) -> Simulation:
+    """The whole trajectory of a single scenario. From where it diverges, it is infinite."""
+    game, steps = plan.config.game, scenario.steps
+    x, u1, u2 = (np.full((steps + 1, size), np.inf) for size in (game.n, game.m1, game.m2))
+    stopped_at = None
+    truths = _no_lag(plan, scenario) if law == NO_LAG else play(choose_law(plan, law), scenario)
     with np.errstate(all="ignore"):
-        if law == "fne":
-            for k in range(steps):
-                u[k] = -np.concatenate([K1[k] @ x[k], K2[k] @ x[k]])
-                x[k + 1] = scenario.A[0] @ x[k] + scenario.B[0] @ u[k]
-        else:
-            # With no state limit: a cost cut short by a trip would look good.
-            stale = _play(Core(plan, law, limited=False), config, scenario, K2, x, u)
-        u1, u2 = np.split(u, [game.m1], axis=1)
-        w = (u2 + np.einsum("kij,kj->ki", K2, x[:-1])) @ game.B2.T
+        for k, truth in enumerate(truths):
+            if stopped_at is None and truth.stopped[0]:
+                stopped_at = k
+            if truth.diverged[0]:
+                break
+            x[k], u1[k], u2[k] = truth.x[0], truth.u1[0], truth.u2[0]
+        u1, u2 = u1[:steps], u2[:steps]
+        (K2,) = per_step(steps, plan.K2_nash)
+        w = transform(game.B2, u2 + transform(K2, x[:steps]))
         costs = np.nan_to_num(total_costs(game, x, u1, u2), nan=np.inf, posinf=np.inf)
-    beyond = np.flatnonzero(past_limit(config, x))
-    stopped = min([*beyond[:1].tolist(), *stale[:1]], default=None)
-    t, (J1, J2, ISE1, ISE2) = np.arange(steps + 1) * game.period, costs.tolist()
-    return Simulation(t, x, u1, u2, w, J1, J2, ISE1, ISE2, float(np.abs(u1).max()), stopped)
+    t = np.arange(steps + 1, dtype=float) * game.period
+    J1, J2, ISE1, ISE2 = costs.tolist()
+    return Simulation(t, x, u1, u2, w, J1, J2, ISE1, ISE2, float(np.abs(u1).max()), stopped_at)
 
 
-def _play(core: Core, config: Config, s: Scenarios, K2: Array, x: Array, u: Array) -> list[int]:
-    """Fills in x and u. Returns the steps at which the rig's command is too old."""
-    measured, ny, m1, stale = list(config.measured), len(config.measured), config.game.m1, []
-    timeout = config.timeout_periods
-    try:
-        for error in s.idle_noise[0]:
-            core.settle((x[0, measured] + error).tolist())
-        held, applied = core.open(), [0.0] * m1
-        under_way: deque[Command | None] = deque([None] * int(s.delay[0]))
-        u2 = np.array(held.played(0)[m1:] or -K2[0] @ x[0]) * s.starts_at_nash[0]
-        for k, (sample_lost, command_lost) in enumerate(s.lost[0].tolist()):
-            if k - held.step > timeout:
-                stale.append(k)
-            command = None
-            if not sample_lost:
-                seen = (np.concatenate([x[k, measured], u2]) + s.noise[0, k]).tolist()
-                core.observe(k, seen[:ny], seen[ny:], applied)
-                command = core.command()
-            under_way.append(None if command_lost else command)
-            held = under_way.popleft() or held
-            forces = held.played(k)
-            u[k, :m1], u[k, m1:] = forces[:m1], u2
-            x[k + 1], applied = s.A[0] @ x[k] + s.B[0] @ u[k], forces[:m1]
-            u2 = s.alpha[0] * u2 + (1 - s.alpha[0]) * np.array(forces[m1:] or -K2[k] @ x[k])
-    except RigFault:
-        pass  # it diverged, and the rest stays infinite
-    return stale
+def _no_lag(plan: Plan, scenario: Scenarios) -> Iterator[Truth]:
+    """Both players' Nash gains on the true state, acting at once."""
+    model, bounds = make_model(scenario.plant, lag=None), state_bounds(plan.config)
+    (K,) = per_step(scenario.steps, np.concatenate([plan.K1_nash, plan.K2_nash], axis=1))
+    x = scenario.x0
+    for gain in (*K, np.zeros_like(K[0])):
+        u = transform(-gain, x)
+        yield Truth(x, u[:, model.u1], u[:, model.u2_command], beyond(x, bounds), beyond(x, HUGE))
+        x = model.predict(x, u)

@@ -8,8 +8,9 @@ from typing import IO, Any
 import numpy as np
 
 from cfcontroller.analysis.axes import Axis, scenarios
-from cfcontroller.analysis.batch import many_runs
+from cfcontroller.analysis.closed_loop import many_runs
 from cfcontroller.arrays import Array
+from cfcontroller.choose_law import choose_law
 from cfcontroller.errors import InputError
 from cfcontroller.plan import Plan
 
@@ -17,6 +18,7 @@ MAX_RUNS = 10_000_000
 MAX_WORK = 2_000_000_000  # steps of all runs together
 KEPT = 1500  # runs for the plot and the table
 _CHUNK_NUMBERS = 4_000_000
+_CHUNK_RUNS = 4000
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,9 @@ class Sweep:
         """Rows that follow `columns`. Every law meets the same noise and the same losses."""
         config, random = self.plan.config, np.random.default_rng(self.seed)
         z = config.game.n + config.game.m2
-        most = 100 if config.settings.control.adapt_lag else 4000
-        size = min(max(_CHUNK_NUMBERS // (self.steps * (z + 2) + 8 * z * z), 1), most)
+        numbers_per_run = self.steps * (z + 2) + 8 * z * z
+        size = min(max(_CHUNK_NUMBERS // numbers_per_run, 1), _CHUNK_RUNS)
+        laws = {name: choose_law(self.plan, name) for name in self.laws}
         for first in range(0, self.runs, size):
             numbers = np.arange(first, min(first + size, self.runs))
             if self.draws:
@@ -64,7 +67,7 @@ class Sweep:
                 at = np.unravel_index(numbers, [len(axis.values) for axis in self.axes])
                 points = [axis.values[i] for axis, i in zip(self.axes, at, strict=True)]
             truth = scenarios(config, self.axes, np.column_stack(points), self.steps, random)
-            results = {law: many_runs(self.plan, law, truth) for law in self.laws}
+            results = {name: many_runs(law, truth) for name, law in laws.items()}
             columns: list[Any] = [*points, *(part for pair in results.values() for part in pair)]
             if self._compared:
                 columns.append(results["cf"][0][:, 0] > results["ref"][0][:, 0] * (1 + 1e-9))

@@ -11,9 +11,10 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from cfcontroller.cli.options import Json
-from cfcontroller.cli.planning import CASES, COSTS
+from cfcontroller.cli.planning import COSTS, chosen
 from cfcontroller.console import note, print_json, print_table, say
 from cfcontroller.errors import RigFault
+from cfcontroller.law_names import title
 from cfcontroller.link.base import Address
 
 # Table II of Rabbani, Mojahed and Nazari, arXiv 2503.19200: J1, J2, ISE1, ISE2.
@@ -45,8 +46,8 @@ def demo(
     from cfcontroller.config.load import example_text, load_config
     from cfcontroller.plan import make_plan
     from cfcontroller.recording.destination import Destination
-    from cfcontroller.service.loop import LoopOptions
-    from cfcontroller.service.single_run import run_once
+    from cfcontroller.service.process import LoopOptions
+    from cfcontroller.service.single_run import Request, run_once
 
     output.mkdir(parents=True, exist_ok=True)
     folder = _new_folder(output)
@@ -57,9 +58,9 @@ def demo(
     plan, results = make_plan(load_config(folder / "rig.toml")), dict[str, dict[str, Any]]()
     with _simulator(folder / "rig.toml", zmq) as address:
         for law in ("ref", "cf"):
-            note(f"Running {CASES[law]} live against firmware-sim on {address}")
+            note(f"Running {title(law)} live against firmware-sim on {address}")
             options = LoopOptions(address, Destination(folder, f"{law}.mcap"))
-            result, signal = run_once(plan, options, law=law, wait=60)
+            result, signal = run_once(plan, options, Request(chosen(plan, law), wait=60))
             if signal or not result:
                 raise Exit(128 + signal)
             if result["message"]:
@@ -109,9 +110,9 @@ def _draw(plan: Any, folder: Path) -> dict[str, Any]:
 
     ideal = simulate(plan, "fne")
     live = [
-        trace.from_recording(CASES[law], Recording(folder / f"{law}.mcap")) for law in ("ref", "cf")
+        trace.from_recording(title(law), Recording(folder / f"{law}.mcap")) for law in ("ref", "cf")
     ]
-    three = [*live, trace.from_simulation(CASES["fne"], plan.config, ideal)]
+    three = [*live, trace.from_simulation(title("fne"), plan.config, ideal)]
     save_figure(figures.overview(three), folder / "demo.png")
     (folder / "report.html").write_bytes(page.page(live))
     return {name: getattr(ideal, name) for name in COSTS}
@@ -124,7 +125,7 @@ def _compare(results: dict[str, dict[str, Any]]) -> None:
 
     rows = []
     for law, result in results.items():
-        label = f"{CASES[law]} ({'computed' if law == 'fne' else 'live'})"
+        label = f"{title(law)} ({'computed' if law == 'fne' else 'live'})"
         rows.append(row(label, [result[name] for name in COSTS], result.get("misses", "")))
         rows.append(row("  the paper's Table II", _TABLE_II[law]))
     print_table(["case", *COSTS, "misses"], rows)

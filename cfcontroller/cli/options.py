@@ -5,11 +5,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from cfcontroller.law_names import BUILT_IN
+
 ConfigFile = Annotated[Path, Argument(metavar="RIG.TOML", help="The configuration.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
 Force = Annotated[bool, Option("--force", help="Replace output files that exist.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a figure: .png, .pdf or .svg.")]
-Law = Annotated[str | None, Option("--law", metavar="LAW", help="cf, cf-slow or ref.")]
+LAW_HELP = f"{', '.join(BUILT_IN)}, or your own as FILE.py:NAME."
+Law = Annotated[str | None, Option("--law", metavar="LAW", help=LAW_HELP)]
 PlanFile = Annotated[
     Path | None, Option("--plan", metavar="FILE", help="Gains from `cfcontroller plan`.")
 ]

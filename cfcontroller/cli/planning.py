@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from cfcontroller.cli.options import ConfigFile, Duration, Force, Json, Plot, Seed
-from cfcontroller.console import note, print_json, print_table, say
+from cfcontroller.cli.options import LAW_HELP, ConfigFile, Duration, Force, Json, Plot, Seed
+from cfcontroller.console import note, only_our_output, print_json, print_table, say
 from cfcontroller.errors import InputError
+from cfcontroller.law_names import BUILT_IN, NO_LAG, is_own, title
 
 if TYPE_CHECKING:
-    from cfcontroller.analysis.simulate import Simulation
+    from cfcontroller.analysis.scenario import Scenarios
     from cfcontroller.config import Config
+    from cfcontroller.control.laws.base import Law
     from cfcontroller.plan import Plan
+    from cfcontroller.results import Simulation
 
-CASES = {"fne": "Nash, no lag", "ref": "REF", "cf": "CF", "cf-slow": "CF, slow"}
 COSTS = ("J1", "J2", "ISE1", "ISE2")
 
 
@@ -30,29 +32,41 @@ def planned(config: "Config", file: Path | None = None) -> "Plan":
     return load_plan(file, config) if file else make_plan(config)
 
 
-def planned_to_run(config: "Config", file: Path | None, law: str | None) -> "Plan":
-    """Refuses an unknown or unstable law, and builds its tables before the loop starts."""
-    from cfcontroller.plan.stability import stable_tables
-    from cfcontroller.plan.tables import law_name
+def chosen(plan: "Plan", law: str | None) -> "Law":
+    """Refuses an unknown, unstable or broken law, and builds its tables before any run."""
+    from cfcontroller.choose_law import choose_law
 
-    plan = planned(config, file)
-    stable_tables(plan, law_name(plan, law))
-    return plan
+    with only_our_output():
+        return choose_law(plan, law)
 
 
 def stable_laws(plan: "Plan") -> list[str]:
-    """Refuses the configured law if it is unstable, and leaves out any other that is."""
-    from cfcontroller.plan.stability import stable_tables
-
-    stable_tables(plan, plan.config.settings.control.law)
+    """The built-in laws. Refuses the configured one if it is unstable, and leaves out any other."""
     laws = []
-    for law in ("ref", "cf", "cf-slow"):
+    for law in BUILT_IN:
         try:
-            stable_tables(plan, law)
+            chosen(plan, law)
             laws.append(law)
         except InputError:
+            if law == plan.config.settings.control.law:
+                raise
             note(f"warning: the {law} loop is not stable, so it is left out.")
     return laws
+
+
+def _cases(
+    plan: "Plan", built_in: list[str], named: list[str], scenario: "Scenarios"
+) -> dict[str, "Simulation"]:
+    """The case with no lag, the built-in laws, any configured law, and those that were named."""
+    from cfcontroller.analysis.simulate import one_run
+
+    choices: list[str | None] = [*built_in, *named]
+    if is_own(plan.config.settings.control.law):
+        choices.insert(len(built_in), None)
+    laws = {law.name: law for law in (chosen(plan, choice) for choice in choices)}
+    with only_our_output():
+        runs = {name: one_run(plan, law, scenario) for name, law in laws.items()}
+    return {NO_LAG: one_run(plan, NO_LAG, scenario)} | runs
 
 
 def init(
@@ -91,7 +105,7 @@ def plan(
     Example:
       cfcontroller plan rig.toml -o plan.npz --plot gains.pdf
     """
-    from cfcontroller.analysis.simulate import simulate
+    from cfcontroller.analysis.simulate import one_scenario
     from cfcontroller.config import load_config
     from cfcontroller.plan.file import check_plan_path, fingerprint, save_plan
 
@@ -107,7 +121,7 @@ def plan(
     if settings.x0 is None:
         note("Set simulation.x0 to see the predicted costs and peak force.")
     else:
-        runs = {law: simulate(made, law) for law in ("fne", *laws)}
+        runs = _cases(made, laws, [], one_scenario(made, {}))
     ranges = {} if settings.game.horizon else _stable_ranges(made, laws)
     if output:
         save_plan(made, output)
@@ -126,17 +140,22 @@ def plan(
         _print_cases(settings, runs)
     for law, (low, high) in ranges.items():
         reach = f"from {low:.3g} s " + (f"to {high:.3g} s" if high < math.inf else "upward")
-        say(f"{CASES[law]}: stable for any true tau {reach}.")
+        say(f"{title(law)}: stable for any true tau {reach}.")
 
 
 def _stable_ranges(made: "Plan", laws: list[str]) -> dict[str, tuple[float, float]]:
-    from cfcontroller.plan.stability import stable_tables, stable_taus
+    from cfcontroller.control.laws.feedback import FeedbackLaw
+    from cfcontroller.control.stability import stable_tau_range
 
-    return {law: stable_taus(made.config, stable_tables(made, law)[0]) for law in laws}
+    linear = [law for name in laws if isinstance(law := chosen(made, name), FeedbackLaw)]
+    return {law.name: stable_tau_range(law.rig, law.gains[0, 0]) for law in linear}
 
 
 def simulate(
     config: ConfigFile,
+    law: Annotated[
+        list[str] | None, Option("--law", metavar="LAW", help=f"Also run this: {LAW_HELP}")
+    ] = None,
     true: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="How the rig differs from RIG.TOML.")
     ] = None,
@@ -153,23 +172,22 @@ def simulate(
     \b
     Examples:
       cfcontroller simulate rig.toml --plot cases.png
+      cfcontroller simulate rig.toml --law mine.py:law
       cfcontroller simulate rig.toml --true player2.tau=0.1 --json
     """
-    from cfcontroller.analysis.simulate import simulate
+    from cfcontroller.analysis.simulate import one_scenario
     from cfcontroller.config.load import assignments, load_config
 
     settings, changes = load_config(config), assignments(true or [])
     made = planned(settings)
-    runs = {
-        law: simulate(made, law, true=changes, delay=delay, loss=loss, seed=seed, duration=duration)
-        for law in ("fne", *stable_laws(made))
-    }
+    scenario = one_scenario(made, changes, delay=delay, loss=loss, seed=seed, duration=duration)
+    runs = _cases(made, stable_laws(made), law or [], scenario)
     if plot:
         from cfcontroller.analysis.report import figures, trace
         from cfcontroller.analysis.style import save_figure
 
-        order = sorted(runs, key="fne".__eq__)  # REF and CF keep their colours of other figures
-        traces = [trace.from_simulation(CASES[law], settings, runs[law]) for law in order]
+        order = sorted(runs, key=NO_LAG.__eq__)  # REF and CF keep their colours of other figures
+        traces = [trace.from_simulation(title(name), settings, runs[name]) for name in order]
         save_figure(figures.overview(traces), plot, replace=force)
     _warn(settings, runs)
     if as_json:
@@ -186,9 +204,9 @@ def _numbers(runs: Mapping[str, "Simulation"]) -> dict[str, Any]:
 def _warn(config: "Config", runs: Mapping[str, "Simulation"]) -> None:
     limit = config.settings.limits.force
     for law, run in runs.items():
-        if law != "fne" and run.peak_force >= limit * (1 - 1e-6):
+        if law != NO_LAG and run.peak_force >= limit * (1 - 1e-6):
             note(f"warning: {law} asks for more than limits.force, and is clipped at {limit:g} N.")
-        if law != "fne" and run.stopped_at is not None:
+        if law != NO_LAG and run.stopped_at is not None:
             note(
                 f"warning: a live {law} run would stop at step {run.stopped_at}, on limits.state "
                 "or limits.timeout. Its costs here are for the whole run."
@@ -198,7 +216,7 @@ def _warn(config: "Config", runs: Mapping[str, "Simulation"]) -> None:
 def _print_cases(config: "Config", runs: Mapping[str, "Simulation"]) -> None:
     peak = f"peak |u1| (limit {config.settings.limits.force:g} N)"
     rows = (
-        [CASES[law], *(f"{getattr(run, key):.7g}" for key in COSTS), f"{run.peak_force:.4g}"]
+        [title(law), *(f"{getattr(run, key):.7g}" for key in COSTS), f"{run.peak_force:.4g}"]
         for law, run in runs.items()
     )
     print_table(["case", *COSTS, peak], rows)

@@ -12,12 +12,14 @@ from typer import Exit, Option
 
 from cfcontroller.cli import options as flags
 from cfcontroller.cli.planning import planned
-from cfcontroller.console import note, print_json, print_table, progress, say
+from cfcontroller.console import note, only_our_output, print_json, print_table, progress, say
 from cfcontroller.errors import InputError
 from cfcontroller.topics import Record
 
 if TYPE_CHECKING:
     from cfcontroller.recording.replay import Replay
+    from cfcontroller.sinks.publisher import Publisher
+    from cfcontroller.sinks.terminal import Terminal
 
 _ROWS = 16
 
@@ -46,6 +48,7 @@ def replay(
     \b
     Examples:
       cfcontroller replay run.mcap
+      cfcontroller replay run.mcap --law mine.py:law
       cfcontroller replay run.mcap --law ref -o what-if.csv
       cfcontroller replay run.mcap --speed 1 --live tcp://127.0.0.1:9872
     """
@@ -55,25 +58,26 @@ def replay(
     from cfcontroller.recording.reader import Recording
     from cfcontroller.recording.replay import Replay
     from cfcontroller.recording.table import numbered
-    from cfcontroller.sinks.views import Viewing, Views
 
     if (speed is not None and not 1e-6 <= speed < math.inf) or not tolerance < math.inf:
         raise InputError("--speed and --tolerance: expected finite numbers above 0")
     source = Recording(recording)
-    again = Replay(source, planned(load_config(config)) if config else None, law, tolerance)
+    other_plan = planned(load_config(config)) if config else None
+    with only_our_output():
+        again = Replay(source, other_plan, law, tolerance)
     m1, rows, stride = source.plan.config.game.m1, list[list[float]](), 1
     with ExitStack() as stack:
+        stack.enter_context(only_our_output())
         shown = bool(speed and not quiet)
         records = again.records(None if shown else stack.enter_context(progress("Replaying")))
-        if speed or live:
-            views = stack.enter_context(closing(Views(Viewing(shown, False, live, insecure_bind))))
-            time.sleep(0.3 * bool(live))  # subscribers that were waiting need a moment to join
-            records = _paced(records, speed) if speed else records
+        views = [stack.enter_context(closing(view)) for view in _views(shown, live, insecure_bind)]
+        if speed:
+            records = _paced(records, speed)
         if csv := output and stack.enter_context(atomic_write(output, replace=force)):
             names = ["step", "t", *numbered("u1_recorded", m1), *numbered("u1_replayed", m1)]
             csv.write((",".join(names) + "\n").encode())
         for topic, message in records:
-            if command := again.command:
+            if command := again.answer:
                 if csv or again.what_if:
                     row = [command.step, message["t"], *message["u1_ahead"][:m1], *command.u1]
                     if csv:
@@ -84,18 +88,33 @@ def replay(
                         rows, stride = rows[::2], 2 * stride
                 if again.what_if:
                     message = message | {"u1": command.u1, "u1_ahead": command.u1_ahead}
-            if speed or live:
-                views.put([(topic, message)])
-    for text in source.notes() + ["warning: it holds no command."] * (not again.result.steps):
+            for view in views:
+                view.handle([(topic, message)])
+    for text in source.notes() + again.notes():
         note(text)
-    facts = {"law": again.core.law, "tolerance": tolerance, "what_if": again.what_if}
+    if not again.result.steps:
+        note("warning: it holds no command.")
+    facts = {"law": again.law.name, "tolerance": tolerance, "what_if": again.what_if}
     whole = {"unfinished": not (source.closed and source.summary), "missing": source.missing}
     if as_json:
         print_json(asdict(again.result) | facts | whole)
     elif again.what_if:
         cells = ([f"{row[0]}", f"{row[2]:.5g}", f"{row[2 + m1]:.5g}"] for row in rows)
-        print_table(["step", "recorded u1", f"{again.core.law} would command"], cells)
+        print_table(["step", "recorded u1", f"{again.law.name} would command"], cells)
     _verdict(again, as_json)
+
+
+def _views(shown: bool, live: str | None, insecure: bool) -> Iterator["Terminal | Publisher"]:
+    """They run in this process, since there is no rig to keep waiting."""
+    if live:
+        from cfcontroller.sinks.publisher import Publisher
+
+        yield Publisher(live, insecure)
+        time.sleep(0.3)  # subscribers that were waiting need a moment to join
+    if shown:
+        from cfcontroller.sinks.terminal import Terminal
+
+        yield Terminal(ticks=True, events=False)
 
 
 def _paced(records: Iterable[Record], speed: float) -> Iterator[Record]:
@@ -115,6 +134,6 @@ def _verdict(again: "Replay", as_json: bool) -> None:
     if result.first_mismatch is not None and not again.what_if:
         note(
             f"mismatch: first at step {result.first_mismatch}. The recording was edited, lacks "
-            "steps, or came from a release whose controller differs."
+            "steps, or came from a controller or a law that differs."
         )
         raise Exit(1)

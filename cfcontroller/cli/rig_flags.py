@@ -15,7 +15,7 @@ from cfcontroller.link.base import Address
 
 if TYPE_CHECKING:
     from cfcontroller.config import Config
-    from cfcontroller.service.loop import LoopOptions
+    from cfcontroller.service.process import LoopOptions
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -57,21 +57,9 @@ class LinkFlags:
 
     def address(self, config: "Config | None") -> Address | None:
         """Flags come before the configuration's [link]."""
-        from cfcontroller.config.schema import LinkTable
+        from cfcontroller.link.address import find_address
 
-        if self.serial and self.zmq:
-            raise InputError("Give either --serial or --zmq, not both.")
-        table = config.settings.link if config else LinkTable.model_validate({})
-        serial, zmq = (
-            (self.serial, self.zmq) if self.serial or self.zmq else (table.serial, table.zmq)
-        )
-        keys = self.keys or (config.folder / table.keys if config and table.keys else None)
-        if not (serial or zmq):
-            return None
-        pair = (zmq[0], zmq[1]) if zmq else None
-        return Address(
-            serial, self.baud or table.baud, pair, self.telemetry or table.telemetry, keys
-        )
+        return find_address(config, self.serial, self.baud, self.zmq, self.telemetry, self.keys)
 
 
 @dataclass(frozen=True)
@@ -98,7 +86,7 @@ class LoopFlags:
 
     def options(self, config: "Config", link: LinkFlags, *, service: bool = False) -> "LoopOptions":
         from cfcontroller.recording.destination import Destination
-        from cfcontroller.service.loop import LoopOptions
+        from cfcontroller.service.process import LoopOptions
         from cfcontroller.service.realtime import Realtime
         from cfcontroller.sinks.views import Viewing
 

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
-from cfcontroller.cli.planning import COSTS, planned_to_run
+from cfcontroller.cli.planning import COSTS, chosen, planned
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
 from cfcontroller.console import note, print_json, say
 from cfcontroller.errors import RigFault
 
 if TYPE_CHECKING:
     from cfcontroller.plan import Plan
-    from cfcontroller.service.loop import LoopOptions
+    from cfcontroller.service.process import LoopOptions
+    from cfcontroller.service.single_run import Request
 
 Reset = Annotated[bool, Option("--reset", help="Clear a fault that the rig has latched.")]
 Wait = Annotated[float, Option(min=0, metavar="SECONDS", help="How long to wait for the rig.")]
@@ -40,12 +41,13 @@ def run(
     """
     from cfcontroller.config import load_config
     from cfcontroller.service.loop import run_length
+    from cfcontroller.service.single_run import Request
 
     settings = load_config(config)
     options = loop.options(settings, link)
     run_length(settings, duration)  # refuse a bad one before the rig is touched
-    made = planned_to_run(settings, plan, law)
-    _once(made, options, as_json, law=law, duration=duration, reset=reset, wait=wait)
+    made = planned(settings, plan)
+    _once(made, options, Request(chosen(made, law), duration, reset, wait), as_json)
 
 
 @grouped
@@ -72,19 +74,20 @@ def excite(
     """
     from cfcontroller.config import load_config
     from cfcontroller.plan.excitation import excitation_plan
+    from cfcontroller.service.single_run import Request
 
     settings = load_config(config)
     options = loop.options(settings, link)
     made = excitation_plan(settings, duration, amplitude, both=not player1_only)
     note(f"Exciting the rig for {duration:g} s with at most {abs(made.excitation).max():.3g} N.")
-    _once(made, options, as_json, reset=reset, wait=wait)
+    _once(made, options, Request(chosen(made, None), None, reset, wait), as_json)
 
 
-def _once(plan: "Plan", options: "LoopOptions", as_json: bool, **how: Any) -> None:
+def _once(plan: "Plan", options: "LoopOptions", request: "Request", as_json: bool) -> None:
     from cfcontroller.service.single_run import run_once
 
     try:
-        result, signal = run_once(plan, options, **how)
+        result, signal = run_once(plan, options, request)
     except RigFault as fault:
         if as_json:
             print_json({"completed": False, "cause": fault.cause, "message": fault.message})
@@ -96,11 +99,19 @@ def _once(plan: "Plan", options: "LoopOptions", as_json: bool, **how: Any) -> No
             )
         elif result:
             print_summary(result)
-    for warning in result["warnings"] if result else ():
-        note(f"warning: {warning}")
+    if result:
+        note_doubts(result)
     if result and result["message"]:
         note(f"fault: {result['message']}")
     raise Exit(128 + signal if signal else 3 if result and result["message"] else 0)
+
+
+def note_doubts(result: dict[str, Any]) -> None:
+    """A run's warnings, and the traceback of a user's law that failed."""
+    for warning in result["warnings"]:
+        note(f"warning: {warning}")
+    if result.get("traceback"):
+        note(result["traceback"])
 
 
 def print_summary(result: dict[str, Any]) -> None:

@@ -8,10 +8,11 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
-from cfcontroller.cli.planning import planned_to_run
+from cfcontroller.cli.planning import chosen, planned
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
-from cfcontroller.cli.running import print_summary
+from cfcontroller.cli.running import note_doubts, print_summary
 from cfcontroller.console import note, print_json, say
+from cfcontroller.law_names import is_own
 from cfcontroller.service.operator import SYSTEM_SOCKET, ask, await_status, own_socket
 
 Socket = Annotated[
@@ -51,7 +52,8 @@ def serve(
 
     settings = load_config(config)
     options = loop.options(settings, link, service=True)
-    made, path = planned_to_run(settings, plan, law), socket or own_socket()
+    made, path = planned(settings, plan), socket or own_socket()
+    chosen(made, law)  # refuse a bad one now, and not at the first start
     note(f"Serving {options.address}; the operator's socket is {path}.")
     raise Exit(128 + serve(made, options, path, group=socket_group, law=law))
 
@@ -77,7 +79,10 @@ def ctl(
     if action is Action.start:  # after a run, the service needs a few samples to be idle again
         await_status(path, lambda status: status["state"] != "connecting", 2.0)
         await_status(path, lambda status: not status["settling"], _PATIENCE)
-    status = ask(path, {"command": action.value, "law": law, "duration": duration})
+    request = {"command": action.value, "law": law, "duration": duration}
+    if law and is_own(law):
+        request["folder"] = str(Path.cwd())  # where the law's file is to be sought
+    status = ask(path, request)
     if action is not Action.status and "error" not in status:
         status = await_status(path, lambda status: status["settled"], _PATIENCE)
         if wait:
@@ -88,6 +93,8 @@ def ctl(
     elif "error" not in status:
         _print_status(status)
     if "error" in status:
+        if status.get("traceback"):
+            note(status["traceback"])
         note(f"error: {status['error']}")
         raise Exit(status["exit"])
     raise Exit(3 if status["fault"] and action in (Action.start, Action.reset) else 0)
@@ -108,8 +115,7 @@ def _print_status(status: dict[str, Any]) -> None:
         say("{:10} {law}, step {step}".format("run", **status["run"]))
     elif status["last_run"]:
         print_summary(status["last_run"])
-        for warning in status["last_run"]["warnings"]:
-            note(f"warning: {warning}")
+        note_doubts(status["last_run"])
 
 
 def keygen(folder: Annotated[Path, Argument(metavar="FOLDER", help="A new folder.")]) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from cfcontroller.config.keys import checked, plain, wrong
 from cfcontroller.config.schema import Player1Table, Settings
 from cfcontroller.config.values import vector, weight
 from cfcontroller.errors import InputError
-from cfcontroller.game.model import Game, Plant, Weights
+from cfcontroller.game.definition import Game, Plant, Weights
 from cfcontroller.game.plant import Carts, discretize
 
 
@@ -33,6 +33,7 @@ class Config:
     timeout: float
     x0: Array | None
     folder: Path  # what relative paths in the settings start from
+    stored: bool = False  # it came from a plan or a recording, so no code that it names is run
 
     def __repr__(self) -> str:
         return f"<Config {self.source}: {self.game.n} states, horizon {self.settings.horizon}>"
@@ -84,7 +85,9 @@ class Config:
             if table and not isinstance(settings.setdefault(table, {}), dict):
                 raise InputError(f"{self.source}: {key}: {table} is not a table")
             (settings[table] if table else settings)[name] = value
-        return make_config(settings, source=self.source, folder=self.folder)
+        changed = make_config(settings, source=self.source, folder=self.folder)
+        same_law = changed.settings.control.law == self.settings.control.law
+        return replace(changed, stored=self.stored and same_law)
 
 
 def make_config(

@@ -12,7 +12,7 @@ from cfcontroller.config.schema import MAX_INPUTS, MAX_STATES, PlantTable
 from cfcontroller.config.values import numbers, vector, wrong_shape
 from cfcontroller.errors import InputError
 from cfcontroller.files import open_input, read_arrays
-from cfcontroller.game.model import Plant
+from cfcontroller.game.definition import Plant
 from cfcontroller.game.plant import Carts
 
 MAX_MODEL_BYTES = 64 << 20

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-LAWS = ("cf", "cf-slow", "ref")
+from cfcontroller import law_names
+
 MAX_STATES = 64
 MAX_INPUTS = 8
 MAX_HORIZON = 100_000
@@ -12,6 +13,14 @@ MAX_LOOKAHEAD = 16
 
 Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Positive = Annotated[float, Field(gt=0, le=1e12)]
+
+
+def _law_name(typed: str) -> str:
+    """Only the form of the name. A user's file is not opened until a run needs it."""
+    name = law_names.normal(typed)
+    if name not in law_names.BUILT_IN and not law_names.file_and_function(name):
+        raise ValueError(name)
+    return name
 
 
 class Section(BaseModel):
@@ -53,9 +62,7 @@ class Player2Table(Player1Table):
 
 
 class ControlTable(Section):
-    law: Annotated[Literal["cf", "cf-slow", "ref"], Word] = Field(
-        "cf", description='"cf", "cf-slow" or "ref"'
-    )
+    law: Annotated[str, AfterValidator(_law_name)] = Field("cf", description=law_names.CHOICES)
     lookahead: int = Field(
         7, ge=1, le=MAX_LOOKAHEAD, description=f"a whole number from 1 to {MAX_LOOKAHEAD}"
     )

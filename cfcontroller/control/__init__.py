@@ -1,1 +1,1 @@
-"""One tick and one run, pure: time comes in as a number and messages go out through a function."""
+"""One step of control, with no clock or I/O. Start reading at pipeline.py."""

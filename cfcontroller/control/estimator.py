@@ -1,97 +1,118 @@
-"""The Kalman filter on z = [x; u2], and the belief that it starts a run with.
+"""The Kalman filter on z = [x; u2]."""
 
-`Settling` also takes a stack of runs, which is how the sweep uses it.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.arrays import Array, transposed
-from cfcontroller.config import Config
+from cfcontroller.arrays import Array, Index, Mask, transform
+from cfcontroller.control.batch import Estimate, Readings
+from cfcontroller.control.rig_model import RigModel
+from cfcontroller.control.sensing import Sensing, Sensors
 from cfcontroller.game.kalman import correction, spread
-from cfcontroller.plan.sensing import Measurement, Sensing
-from cfcontroller.plan.tables import Table
 
-_UNKNOWN = 1e4  # the variance of what has not been seen
-_SURPRISE = 6.0  # standard deviations
+_SETTLED = 1e-10  # a covariance that changes by less than this share has reached its steady state
 
 
-def settling_samples(config: Config) -> int:
-    return 1 if config.exact_state else 20
+class Weighing(NamedTuple):
+    """The half of an update that needs no data."""
+
+    gain: Array  # M
+    covariance: Array  # P after the update
 
 
-class Settling:
-    """A filter for the idle rig. Whatever holds the carts is two more, constant, forces."""
+class Estimator:
+    """Predicts with the rig's model, and corrects with each sample that arrives.
 
-    def __init__(self, config: Config) -> None:
-        game, sensing = config.game, Sensing(config)
-        n, size = game.n, game.n + game.m1 + game.m2
-        self._config, self._sensors = config, sensing.without_telemetry
-        self._F, self._Q = np.eye(size), np.zeros((size, size))
-        self._F[:n] = np.hstack([game.A, game.B1, game.B2])
-        self._Q[:n, :n] = sensing.Q[:n, :n]
-        self._fresh_gain, self._fresh_P = correction(_UNKNOWN * np.eye(size), *self._sensors)
-        self._s: Array | None = None
-        self._P = self._fresh_P
+        predict   z = F z + G u          P = F P F' + Q
+        correct   z = z + M (m - C z)    P = (I - M C) P,    M = P C' (C P C' + R)^-1
 
-    @property
-    def ready(self) -> bool:
-        return self._s is not None
+    m is y, followed by Player 2's telemetry if there is any. When m is the whole of z and has no
+    noise, the estimate is m itself and the law is exactly the paper's.
+    """
 
-    def add(self, y: Array) -> None:
-        seen, variance = self._sensors
-        fresh = y @ self._fresh_gain.T
-        if self._config.exact_state:
-            fresh[..., seen] = y
-        if self._s is None or self._config.exact_state:
-            self._s = fresh
-            return
-        s, P = self._s @ self._F.T, spread(self._P, self._F, self._Q)
-        error = y - s[..., seen]
-        # Someone moved a cart: what came before says nothing about where it is now.
-        moved = np.asarray((error**2 > _SURPRISE**2 * (P[..., seen, seen] + variance)).any(axis=-1))
-        gain, P = correction(P, seen, variance)
-        self._s = np.where(moved[..., None], fresh, s + (gain @ error[..., None])[..., 0])
-        self._P = np.where(moved[..., None, None], self._fresh_P, P)
+    def __init__(self, rig: RigModel) -> None:
+        self._rig = rig
+        self.sensing = Sensing(rig)
+        self._exact = rig.config.exact_sensors
+        self._certain = np.zeros_like(self.sensing.Q)
+        self._remembered: tuple[Array, object, Weighing] | None = None
 
-    def belief(self, table: Table) -> tuple[Array, Array]:
-        """z and its covariance at step 0, before that step's sample."""
-        assert self._s is not None
-        config, n, m1 = self._config, self._config.game.n, table.m1
-        x, nash = self._s[..., :n], table.now[0, m1:, :n]
-        P = self._P[..., :n, :n] + self._Q[:n, :n]
-        lift = np.vstack([np.eye(n), nash * (config.settings.player2.start == "nash")])
-        z, P = x @ lift.T, lift @ P @ transposed(lift)
-        if table.hosted:
-            z[..., n:] = np.clip(z[..., n:], -table.limit, table.limit)
-        # `start` is a guess, and the other reading of it is the Nash command away.
-        doubt = (x @ nash.T) ** 2 + config.settings.sensors.disturbance**2
-        P = np.broadcast_to(P, (*z.shape, z.shape[-1])).copy()
-        P[..., n:, n:] += doubt[..., None] * np.eye(len(nash))
-        return z, P
+    def update(self, before: Estimate, readings: Readings, applied: Array) -> Estimate:
+        """From the last step's estimate, and the commanded inputs that acted since."""
+        predicted = self._predict(before, readings.step, applied)
+        residual = readings.y - predicted[:, self.sensing.without_telemetry.seen]
+        if not readings.arrived.all():
+            residual[~readings.arrived] = 0.0
 
+        if not readings.arrived.any():
+            state = predicted
+            covariance = self._spread(before.covariance, readings.step, before.tau_index)
+        elif self._exact and readings.u2 is not None:
+            state, covariance = self._take_as_measured(before, readings, predicted)
+        else:
+            state, covariance = self._correct(before, readings, predicted)
+        return Estimate(state, covariance, residual, before.tau_index)
 
-class Covariance:
-    """The half of the filter that needs no data, so it can be worked out between ticks."""
+    def _predict(self, before: Estimate, step: int, applied: Array) -> Array:
+        if step == 0:  # a run begins with a belief about step 0 itself
+            return before.state
+        F = self._rig.transition(step - 1, before.tau_index)
+        G = self._rig.input_matrix(before.tau_index)
+        return transform(F, before.state) + transform(G, applied)
 
-    def __init__(self, sensing: Sensing, P: Array) -> None:
-        self._Q, self.P = sensing.Q, P
-        self._key: tuple[object, ...] = ()
-        self._from: Array | None = None
-        self._next = (P, P, P)
+    def _spread(self, P: Array, step: int, tau_index: Index) -> Array:
+        if step == 0:
+            return P
+        return spread(P, self._rig.transition(step - 1, tau_index), self.sensing.Q)
 
-    def coast(self, F: Array) -> None:
-        """Pass a step that had no sample."""
-        self.P = spread(self.P, F, self._Q)
+    def _correct(
+        self, before: Estimate, readings: Readings, predicted: Array
+    ) -> tuple[Array, Array]:
+        if readings.u2 is None:
+            sensors, measured = self.sensing.without_telemetry, readings.y
+        else:
+            sensors, measured = self.sensing.with_telemetry, np.hstack([readings.y, readings.u2])
+        gain, covariance = self.weigh(before, readings.step, sensors)
+        corrected = predicted + transform(gain, measured - predicted[:, sensors.seen])
+        return self._where_arrived(before, readings, predicted, corrected, covariance)
 
-    def peek(self, table: Table, k: int, sensors: Measurement) -> tuple[Array, Array, Array]:
-        """The transition from step k, then the gain and covariance of step k + 1."""
-        key = (table, k if table.horizon else 0, len(sensors.seen))
-        if self._from is not self.P or key != self._key:
-            F = table.transition(k)
-            gain, P = correction(spread(self.P, F, self._Q), *sensors)
-            size = np.sqrt(np.abs(P.diagonal()))
-            # Once settled it is the same object, so an endless run stops recomputing it.
-            if (np.abs(P - self.P) <= 1e-10 * np.outer(size, size)).all():
-                P = self.P
-            self._key, self._from, self._next = key, self.P, (F, gain, P)
-        return self._next
+    def _take_as_measured(
+        self, before: Estimate, readings: Readings, predicted: Array
+    ) -> tuple[Array, Array]:
+        assert readings.u2 is not None
+        measured = np.hstack([readings.y, readings.u2])
+        return self._where_arrived(before, readings, predicted, measured, self._certain)
+
+    def _where_arrived(
+        self, before: Estimate, readings: Readings, predicted: Array, state: Array, P: Array
+    ) -> tuple[Array, Array]:
+        """`state` and P for the runs whose sample came, and the prediction for the others."""
+        if readings.arrived.all():
+            return state, P
+        lost: Mask = ~readings.arrived
+        stack = (len(lost), *self._certain.shape)
+        P = np.broadcast_to(P, stack).copy()
+        P_before = np.broadcast_to(before.covariance, stack)[lost]
+        P[lost] = self._spread(P_before, readings.step, before.tau_indices(lost))
+        return np.where(lost[:, None], predicted, state), P
+
+    def weigh(self, before: Estimate, step: int, sensors: Sensors) -> Weighing:
+        """The gain and covariance of an update. A repeated question is answered from memory."""
+        P = before.covariance
+        if P.ndim > 2 or not isinstance(before.tau_index, int):  # each run has its own
+            return Weighing(*correction(self._spread(P, step, before.tau_index), *sensors))
+
+        question = (step == 0, self._rig.gain_index(step), before.tau_index, len(sensors.seen))
+        if self._remembered:
+            earlier_P, earlier_question, weighing = self._remembered
+            if earlier_P is P and earlier_question == question:
+                return weighing
+
+        gain, P_next = correction(self._spread(P, step, before.tau_index), *sensors)
+        # A settled covariance stays the same object, so an endless run stops recomputing it.
+        deviation = np.sqrt(np.abs(P_next.diagonal()))
+        if step > 0 and (np.abs(P_next - P) <= _SETTLED * np.outer(deviation, deviation)).all():
+            P_next = P
+        weighing = Weighing(gain, P_next)
+        self._remembered = (P, question, weighing)
+        return weighing

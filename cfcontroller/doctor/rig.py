@@ -7,7 +7,7 @@ import numpy as np
 
 from cfcontroller.config import Config
 from cfcontroller.control.faults import fault, latched
-from cfcontroller.control.guards import Guard
+from cfcontroller.control.sample_guard import SampleGuard
 from cfcontroller.doctor import Finding, finding
 from cfcontroller.errors import RigFault
 from cfcontroller.link.connection import Connection
@@ -105,9 +105,9 @@ def _timing(heard: Heard, garbage: int, period: float) -> Iterator[Finding]:
 
 def _sensors(config: Config, states: list[State]) -> Iterator[Finding]:
     try:
-        guard = Guard(config)
+        guard = SampleGuard(config)
         for state in states:
-            guard.sample(state.y, state.u2, state.u1)
+            guard.check(state.y, state.u2, state.u1)
     except RigFault as problem:
         yield Finding("sensors", "fail", problem.cause, problem.message)
         return

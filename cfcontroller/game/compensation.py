@@ -1,6 +1,5 @@
 """Player 1's best response to a lagging Player 2 (Theorem 1 and Corollary 3 of the paper)."""
 
-import math
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ from scipy.linalg import solve_discrete_are
 
 from cfcontroller.arrays import Array, transposed
 from cfcontroller.errors import InputError
-from cfcontroller.game.model import Game
+from cfcontroller.game.definition import Game
 from cfcontroller.game.nash import check_overflow, last_nonfinite
 
 
@@ -74,14 +73,6 @@ def _stationary_value(game: Game, K2: Array, slow: bool) -> Array:
         f"No stationary gain of Player 1 makes the loop stable with tau = {game.tau:g} s. "
         "Weigh every undamped state in player1.Q, raise player2.R, or use a finite horizon."
     )
-
-
-def lagged_model(game: Game, tau: float) -> tuple[Array, Array]:
-    """F and G of z+ = F z + G u, for z = [x; u2] and u = [u1; Player 2's command]."""
-    alpha, n, m1, m2 = math.exp(-game.period / tau), game.n, game.m1, game.m2
-    F = np.block([[game.A, game.B2], [np.zeros((m2, n)), alpha * np.eye(m2)]])
-    G = np.block([[game.B1, np.zeros((n, m2))], [np.zeros((m2, m1)), (1 - alpha) * np.eye(m2)]])
-    return F, G
 
 
 def feedback(game: Game, K: Array, L: Array, K2: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cfcontroller.arrays import Array
-from cfcontroller.game.model import Game
+from cfcontroller.game.definition import Game
 
 NAMES = ("J1", "J2", "ISE1", "ISE2")
 

@@ -5,7 +5,7 @@ from scipy.linalg.lapack import dgesv
 
 from cfcontroller.arrays import Array
 from cfcontroller.errors import InputError
-from cfcontroller.game.model import Game
+from cfcontroller.game.definition import Game
 
 # Below this, rounding leaves fewer than about five good digits in the gains.
 _SINGULAR = 1e-11

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfcontroller.arrays import Array
-from cfcontroller.game.model import Plant
+from cfcontroller.game.definition import Plant
 
 
 @dataclass(frozen=True)

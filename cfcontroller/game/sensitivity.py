@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfcontroller.arrays import Array, transposed
-from cfcontroller.game.model import Game
+from cfcontroller.game.definition import Game
 
 
 @dataclass(frozen=True, eq=False)

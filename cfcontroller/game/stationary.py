@@ -8,7 +8,7 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from cfcontroller.arrays import Array
 from cfcontroller.errors import InputError
-from cfcontroller.game.model import Game
+from cfcontroller.game.definition import Game
 from cfcontroller.game.nash import CoupledRiccati, check_overflow
 from cfcontroller.game.plant import spectral_radius
 

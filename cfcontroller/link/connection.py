@@ -2,16 +2,15 @@
 
 import time
 from collections import deque
-from collections.abc import Sequence
-from typing import Any
 
 from cfcontroller.errors import RigFault
 from cfcontroller.link.base import Address, Link
 from cfcontroller.link.endpoints import is_endpoint
-from cfcontroller.protocol.messages import RUNNING, Info, State, Telemetry, decode, packer
+from cfcontroller.protocol.messages import RUNNING, Info, Outgoing, State, Telemetry, decode, packer
 
 _LOG = 512  # raw messages kept until the loop collects them; a flood pushes the rest out
 _REPORTS = 64
+_LONGEST_DISCARD = 2.0  # seconds
 
 
 def open_link(name: str, command: str | None, address: Address) -> Link:
@@ -25,6 +24,8 @@ def open_link(name: str, command: str | None, address: Address) -> Link:
 
 
 class Connection:
+    """The rig's link, and any second link that carries Player 2's telemetry."""
+
     def __init__(self, address: Address, telemetry_wait: float, lockstep: bool = False) -> None:
         self._address, self._side_wait, self._lockstep = address, telemetry_wait, lockstep
         state, command = address.zmq or (address.serial or "", None)
@@ -35,7 +36,7 @@ class Connection:
         self._reports: dict[tuple[int, int], list[float]] = {}
         self._reporting = True
         self._garbage = 0
-        self.log: deque[tuple[bool, bytes]] = deque(maxlen=_LOG)  # (sent, payload)
+        self._log: deque[tuple[bool, bytes]] = deque(maxlen=_LOG)  # (sent, payload)
         self.arrived = 0.0
 
     @property
@@ -46,11 +47,23 @@ class Connection:
         if self._address.telemetry and self.side is None:
             self.side = open_link(self._address.telemetry, None, self._address)
 
-    def send(self, message: Sequence[Any]) -> float:
+    def send(self, message: Outgoing) -> None:
         payload = self._pack(message)
         self.link.send(payload)
-        self.log.append((True, payload))
-        return time.perf_counter()
+        self._log.append((True, payload))
+
+    def take_log(self) -> list[tuple[bool, bytes]]:
+        """The raw payloads since the last call, each with whether we sent it."""
+        payloads = list(self._log)
+        self._log.clear()
+        return payloads
+
+    def discard_backlog(self, quiet: float) -> None:
+        """Read until nothing has come for `quiet` seconds, or for a bounded time."""
+        deadline = time.perf_counter() + _LONGEST_DISCARD
+        for link in filter(None, (self.link, self.side)):
+            while link.receive(quiet) and time.perf_counter() < deadline:
+                pass
 
     def receive(self, wait: float) -> list[Info | State]:
         payloads = self.link.receive(wait)
@@ -63,7 +76,7 @@ class Connection:
     def _decoded(self, payloads: list[bytes]) -> list[Info | State]:
         messages: list[Info | State] = []
         for payload in payloads:
-            self.log.append((False, payload))
+            self._log.append((False, payload))
             message = decode(payload)
             if type(message) is State or type(message) is Info:
                 messages.append(message)

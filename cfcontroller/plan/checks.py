@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cfcontroller.config import Config
-from cfcontroller.game.model import Plant
+from cfcontroller.game.definition import Plant
 from cfcontroller.game.plant import controllable_states, spectral_radius
 
 

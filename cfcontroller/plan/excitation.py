@@ -6,8 +6,8 @@ from cfcontroller.arrays import Array, frozen
 from cfcontroller.config import Config
 from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.errors import InputError
-from cfcontroller.game.compensation import lagged_model
-from cfcontroller.game.model import Game
+from cfcontroller.game.definition import Game
+from cfcontroller.game.model import make_model
 from cfcontroller.plan.gains import Plan, check_size
 
 _TONES = 24
@@ -82,9 +82,9 @@ def _multisines(steps: int, count: int) -> Array:
 
 
 def _excursion(game: Game, forces: Array) -> Array:
-    F, G = lagged_model(game, game.tau)
-    z = peak = np.zeros(len(F))
+    model = make_model(game, game.lag)
+    z = peak = np.zeros(model.size)
     for u in forces:
-        z = F @ z + G @ u
+        z = model.predict(z, u)
         peak = np.maximum(peak, np.abs(z))
-    return peak[: game.n]
+    return peak[model.x]

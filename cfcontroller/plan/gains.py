@@ -10,7 +10,7 @@ from cfcontroller.arrays import Array, frozen
 from cfcontroller.config import Config
 from cfcontroller.errors import InputError
 from cfcontroller.game.compensation import compensate
-from cfcontroller.game.model import Game
+from cfcontroller.game.definition import Game
 from cfcontroller.game.nash import nash_gains
 from cfcontroller.game.stationary import stationary_gains
 
@@ -38,6 +38,18 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"<Plan for {self.config!r}>"
+
+    @property
+    def taus(self) -> Array:
+        """The time constants that it has gains for: the configured one, then adapt_lag's."""
+        return np.append(self.config.game.tau, self.lag_taus)
+
+    def compensation(self, *, slow: bool) -> tuple[Array, Array]:
+        """K and L of CF, or of its slow form, for each of `taus`: T x N x m1 x n."""
+        configured = (self.K_slow, self.L_slow) if slow else (self.K, self.L)
+        others = self.lag_gains[:, 1] if slow else self.lag_gains[:, 0]
+        both = np.concatenate([np.array([configured]), others])
+        return both[:, 0], both[:, 1]
 
 
 def equilibrium(game: Game) -> tuple[Array, Array]:

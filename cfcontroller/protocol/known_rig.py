@@ -2,14 +2,20 @@
 
 from collections import deque
 
+from cfcontroller.arrays import Numbers
 from cfcontroller.config import Config
-from cfcontroller.control.core import Numbers
-from cfcontroller.control.estimator import settling_samples
-from cfcontroller.protocol.messages import VERSION, Info, State
+from cfcontroller.control.faults import fault
+from cfcontroller.control.idle_filter import settling_samples
+from cfcontroller.control.sample_guard import SampleGuard
+from cfcontroller.protocol.messages import IDLE, VERSION, Info, State
 
 
 class KnownRig:
+    """Its INFO, its newest sample, and the idle samples that the next run will start from."""
+
     def __init__(self, config: Config) -> None:
+        self._config = config
+        self._guard = SampleGuard(config)
         self.info: Info | None = None
         self.state: State | None = None  # the newest
         self.heard = 0.0  # when that came
@@ -18,6 +24,30 @@ class KnownRig:
     @property
     def settled(self) -> bool:
         return self.info is not None and len(self.idle) == self.idle.maxlen
+
+    def silence(self, now: float) -> float:
+        """Seconds since its newest sample, or 0 if there is none."""
+        return now - self.heard if self.state else 0.0
+
+    def introduce(self, info: Info) -> None:
+        """Take its INFO. Raises if that does not match the configuration."""
+        wrong = differences(info, self._config)
+        self.info = None if wrong else info
+        if wrong:
+            raise fault("mismatch", differences="; ".join(wrong))
+
+    def keep_if_idle(self, sample: State) -> None:
+        """Keep the idle samples that came in a row. Raises if one is malformed."""
+        if sample.mode != IDLE:
+            self.idle.clear()
+        elif self.info:
+            self._guard.check_form(sample.y, sample.u2, sample.u1)
+            self.idle.append(sample.y)
+
+    def take_idle(self) -> list[Numbers]:
+        samples = list(self.idle)
+        self.idle.clear()
+        return samples
 
     def forget(self) -> None:
         self.info = self.state = None

@@ -62,6 +62,7 @@ class Telemetry(NamedTuple):
 
 
 Message = Info | State | Start | Command | Stop | Reset | Telemetry
+Outgoing = Sequence[Any]  # [type, fields...], as it is packed
 _FLOAT, _REAL = {float}, {int, float}  # by exact type, so that no boolean passes
 
 

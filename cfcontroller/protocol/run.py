@@ -1,145 +1,157 @@
 """One run, from the first START to its summary."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-from cfcontroller.control.core import Command, Core, Numbers, Seen
+from cfcontroller.arrays import Numbers
 from cfcontroller.control.faults import fault
-from cfcontroller.control.ledger import Entry, Ledger
-from cfcontroller.plan import Plan
-from cfcontroller.protocol.histogram import Histogram
-from cfcontroller.protocol.messages import COMMAND, START, State
-from cfcontroller.protocol.schedule import Schedule
+from cfcontroller.control.laws.base import Law
+from cfcontroller.control.ledger import Ledger
+from cfcontroller.control.phases import game_phases
+from cfcontroller.control.run_controller import RunController
+from cfcontroller.control.step import Sample, Step
+from cfcontroller.errors import RigFault
+from cfcontroller.protocol.messages import COMMAND, START, Outgoing, State
+from cfcontroller.protocol.pacing import Arrival, Pacing
 from cfcontroller.topics import Emit
 
-Send = Callable[[Sequence[Any]], float]  # returns when the message left
 _LONGEST_GAP = 1000  # steps; bridging a wilder jump by prediction would stall the loop
 
 
-@dataclass(frozen=True)
-class Setting:
-    """What a run needs from the world around it."""
+class Surroundings(NamedTuple):
+    """What a session and its runs are told about the program that drives them."""
 
-    send: Send
-    emit: Emit
+    emit: Emit  # takes each record
     epoch: float = 0.0  # Unix time when the monotonic clock read zero
     lockstep: bool = False
 
 
+class Unbooked(NamedTuple):
+    """A step that waits for the bookkeeping."""
+
+    step: Step
+    arrived: float  # for a lost sample, when it was due
+    t_us: int = 0
+    overtaken: bool = False  # by a newer sample, before it could be answered
+
+
 class Run:
+    """`offer` START, then `take` each sample and `answer` the newest. `account` can wait."""
+
     def __init__(
-        self, plan: Plan, law: str | None, number: int, steps: int | None, setting: Setting
+        self, law: Law, number: int, steps: int | None, surroundings: Surroundings
     ) -> None:
-        config = plan.config
-        self.core, self.number = Core(plan, law), number
+        self.law = law
+        self.number = number
+        self._config = config = law.rig.config
         self.steps = min(filter(None, (steps, config.game.horizon)), default=None)
-        self._config, self._setting, self._send = config, setting, setting.send
-        self._end = float("inf") if self.steps is None else self.steps
-        self._gap = max(config.timeout_periods, _LONGEST_GAP)
-        self._ledger = Ledger(plan, self.core, number, setting.emit)
-        self._schedule = Schedule(config.game.period)
-        self._reaction, self._interval = Histogram(), Histogram()
-        self._pending: list[tuple[State, Seen, float]] = []
-        self._answers: dict[int, tuple[Command, float]] = {}
-        self._arrived = 0.0
+        self.controller = RunController(game_phases(law))
         self.step = -1  # of the newest sample
-        self._late = self._skipped = 0
+        self.over = False  # whether that was the last
+        self._surroundings = surroundings
+        self._longest_gap = max(config.timeout_periods, _LONGEST_GAP)
+        self._ledger = Ledger(law.rig, number, surroundings.emit)
+        self._pacing = Pacing(config.game.period, surroundings.epoch, surroundings.lockstep)
+        self._waiting: State | None = None  # taken, and not yet answered
+        self._arrived = 0.0
+        self.unbooked: list[Unbooked] = []
+        self._answered_at: dict[int, float] = {}
 
-    @property
-    def backlog(self) -> int:
-        return len(self._pending)
-
-    @property
-    def over(self) -> bool:
-        return self.step >= self._end
-
-    def offer(self, idle: Iterable[Numbers], seq: int, now: float) -> None:
-        """Send START, with forces from the idle samples that the controller has not seen."""
-        notes = []
+    def offer(self, idle: list[Numbers], seq: int, now: float) -> Outgoing:
+        """START, with forces from the idle samples that the controller has not seen."""
         for y in idle:
-            self.core.settle(y)
-            notes.append({"timestamp": self._setting.epoch + now, "y": y})
-        command = self.core.open()
-        timeout = self._config.timeout_periods
-        self._send((START, self.number, seq, timeout, command.u1_ahead, command.u2_ahead))
-        self._ledger.opened()
+            self.controller.settle(y)
+        answer = self.controller.open()
+        timestamp = self._surroundings.epoch + now
+        notes = [{"timestamp": timestamp, "y": y, "u1_ahead": [], "u2_ahead": []} for y in idle]
+        notes[-1] |= {"u1_ahead": answer.u1_ahead, "u2_ahead": answer.u2_ahead or []}
         for note in notes:
-            sent = command if note is notes[-1] else Command(0, [], [], None, False)
-            forces = {"u1_ahead": sent.u1_ahead, "u2_ahead": sent.u2_ahead or []}
-            self._setting.emit(("idle", note | forces))
+            self._surroundings.emit(("idle", note))
+        timeout = self._config.timeout_periods
+        return (START, self.number, seq, timeout, answer.u1_ahead, answer.u2_ahead)
 
-    def observe(self, state: State, now: float) -> bool:
-        """Returns whether the run goes on."""
-        step = state.step
-        if step - self.step > self._gap:
-            raise fault("step-jump", before=self.step, after=step)
-        if step <= self._end:
-            self._pending.append((state, self.core.observe(step, state.y, state.u2, state.u1), now))
-        self.step = step
-        return step < self._end
+    def take(self, state: State, now: float) -> None:
+        """A newer sample of this run. One that still waits for its answer will get none."""
+        if self._waiting:
+            self._advance(self._waiting, overtaken=True)
+        if state.step - self.step > self._longest_gap:
+            raise fault("step-jump", before=self.step, after=state.step)
+        self._arrived = now
+        if self.steps is None or state.step < self.steps:
+            self._waiting = state
+        else:
+            if state.step == self.steps:
+                self._advance(state)
+            self.over = True
+        self.step = state.step
 
-    def answer(self) -> None:
-        """Command the newest sample's step. Any before it in a backlog get no answer."""
-        command = self.core.command()
-        sent = self._send((COMMAND, self.number, command.step, command.u1_ahead, command.u2_ahead))
-        self._answers[command.step] = command, sent
+    def answer(self) -> Outgoing | None:
+        """COMMAND for the sample that waits, if one does."""
+        if self._waiting is None:
+            return None
+        answer = self._advance(self._waiting, answer=True).answer
+        return (COMMAND, self.number, answer.step, answer.u1_ahead, answer.u2_ahead)
+
+    def answer_left(self, now: float) -> None:
+        """The newest sample's answer has gone out."""
+        self._answered_at.setdefault(self.step, now)
+
+    def _advance(self, state: State, *, answer: bool = False, overtaken: bool = False) -> Step:
+        self._waiting = None
+        controller = self.controller
+        if state.step > controller.last.number + 1:
+            # A sample that is refused has no tick, and neither have the lost ones before it.
+            controller.guard.check(state.y, state.u2, state.u1)
+            self._bridge(state.step - 1, self._arrived - self._config.game.period)
+        step = controller.advance(Sample(state.step, state.y, state.u2, state.u1), answer=answer)
+        self.unbooked.append(Unbooked(step, self._arrived, state.t_us, overtaken))
+        return step
+
+    def _bridge(self, last: int, last_due: float) -> None:
+        """Predict the steps up to `last`, whose samples never came."""
+        for step in self.controller.coast_to(last):
+            due = last_due - (last - step.number) * self._config.game.period
+            self.unbooked.append(Unbooked(step, due))
 
     def account(self) -> None:
-        """The bookkeeping for all samples since the last call.
+        """The bookkeeping for all steps since the last call.
 
         A process that wakes every 15 ms finds its caches cold, so batches take far less time.
         """
-        pending, self._pending = self._pending, []
-        for state, seen, arrived in pending:
-            answer, sent = self._answers.pop(state.step, (None, arrived))
-            skipped = state is not pending[-1][0] and not answer
-            late = False
-            if not skipped:
-                timed = not self._setting.lockstep
-                late = timed and self._schedule.arrived(state.step, state.t_us, arrived)
-                if self._arrived:
-                    self._interval.add((arrived - self._arrived) * 1e3)
-                self._arrived = arrived
-            if answer:
-                self._reaction.add((sent - arrived) * 1e6)
-            self._skipped += skipped
-            self._late += late
-            when, tau = self._setting.epoch + arrived, self.core.tau_after(seen)
-            sample = state.y, state.u2, state.u1, answer
-            health = skipped or late, (sent - arrived) * 1e6, self._schedule.offset * 1e6
-            self._ledger.add(Entry(state.step, seen[1], when, tau, *sample, *health))
+        unbooked, self.unbooked = self.unbooked, []
+        answered_at, self._answered_at = self._answered_at, {}
+        for step, arrived, t_us, overtaken in unbooked:
+            if step.sample is None:
+                timing = self._pacing.lost(arrived)
+            elif overtaken:
+                timing = self._pacing.skipped(Arrival(arrived, t_us))
+            else:
+                left = answered_at.get(step.number) if step.answered else None
+                timing = self._pacing.taken(step.number, Arrival(arrived, t_us), left)
+            self._ledger.add(step, timing)
 
-    def summary(self, now: float, *, silent: bool) -> dict[str, Any]:
-        ledger, lag = self._ledger, self.core.lag
-        self.account()
+    def summary(self, ended: float, *, silent: bool) -> dict[str, Any]:
+        """Close the books. `silent`: the run ended because its samples stopped."""
+        if self._waiting:  # the run was stopped before this one's answer
+            with suppress(RigFault):  # the first cause stands
+                self._advance(self._waiting)
         if self.steps is not None and self.over:
-            ledger.predict_to(self.steps, self._setting.epoch + now)
-        unheard = self._schedule.overdue(now) if silent else 0
-        warnings = []
-        if shifted := self._schedule.shifted:
-            warnings.append(
-                f"Samples fell {shifted * 1e3:.0f} ms behind and stayed so; `misses` counts only "
-                "the start of that. Check the link and the rig with `cfcontroller doctor`."
-            )
-        if not self._config.settings.control.adapt_lag and lag.contradicts_configuration():
-            warnings.append(
-                f"The telemetry suggests tau = {lag.tau:.3g} s, but player2.tau is "
-                f"{self._config.game.tau:g} s. Correct it, or set control.adapt_lag = true. "
-                "A Player 2 on the rig that plays other gains, or saturates, looks like this too."
-            )
+            self._bridge(self.steps, ended)
+        self.account()
+
+        ledger = self._ledger
+        totals = ledger.finish()
+        unheard = self._pacing.overdue(ended) if silent else 0
+        whole_game = self.over and self._config.game.horizon in (None, self.steps)
         return {
             "run": self.number,
-            "law": self.core.law,
-            **ledger.finish(),
-            "costs_partial": not self.over or self._config.game.horizon not in (None, self.steps),
-            "misses": 0 if self._setting.lockstep else ledger.misses + unheard,
+            "law": self.law.name,
+            **totals,
+            "costs_partial": not whole_game,
+            "misses": 0 if self._surroundings.lockstep else ledger.misses + unheard,
             "lost": ledger.lost + unheard,
-            "late": self._late,
-            "skipped": self._skipped,
-            "reaction_us": self._reaction.summary(),
-            "interval_ms": self._interval.summary(),
-            "tau_estimate": lag.tau,
-            "tau_measured": lag.measured,
-            "warnings": warnings,
+            **self._pacing.summary(),
+            "tau_estimate": ledger.lag.tau,
+            "tau_measured": ledger.lag.measured,
+            "warnings": self._pacing.warnings() + ledger.lag.warnings(),
         }

@@ -2,10 +2,11 @@
 
 import itertools
 import math
+import re
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from cfcontroller.errors import InputError
 from cfcontroller.files import check_output
@@ -33,7 +34,8 @@ class Destination:
 
     def create(self, law: str) -> tuple[Path, float]:
         """A new, empty file, and the bytes that it may grow to."""
-        first = self.folder / (self.name or f"{time.strftime('%Y-%m-%dT%H-%M-%S')}-{law}.mcap")
+        label = re.sub(r"[^\w-]+", "-", PurePath(law).name.replace(".py:", "-"))[:50].strip("-")
+        first = self.folder / (self.name or f"{time.strftime('%Y-%m-%dT%H-%M-%S')}-{label}.mcap")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             room = self._room()

@@ -4,13 +4,21 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from operator import sub
+from pathlib import PurePath
 from typing import Any
 
-from cfcontroller.control.core import Command, Core
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller import law_names
+from cfcontroller.choose_law import choose_law
+from cfcontroller.control.laws.base import Law
+from cfcontroller.control.phases import game_phases
+from cfcontroller.control.run_controller import RunController
+from cfcontroller.control.step import Answer, Sample
+from cfcontroller.errors import InputError, LawError, RigFault
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.topics import Record
+
+_LONGEST_JUMP = 100_000  # steps; no run has a longer gap, and bridging one would take minutes
 
 
 @dataclass
@@ -22,73 +30,117 @@ class Comparison:
 
 
 class Replay:
+    """Compares each recorded command with the controller's.
+
+    With another plan or law it is a what-if: it shows what that controller would have commanded.
+    """
+
     def __init__(
         self, recording: Recording, plan: Plan | None, law: str | None, tolerance: float
     ) -> None:
-        """With another plan or law, it shows what that controller would have commanded."""
-        own = recording.plan
-        if plan and _shape(plan) != _shape(own):
+        if plan and _shape(plan) != _shape(recording.plan):
             raise InputError(
                 f"{plan.config.source} does not fit {recording.path}: the period, the measurements "
                 "and the numbers of inputs must be the same."
             )
-        self._recording, self._tolerance = recording, tolerance
-        recorded = None if plan else recording.header.get("law")
-        self.core = Core(plan or own, law or recorded)
-        self.what_if = bool(plan or law)
+        self._recording = recording
+        self._tolerance = tolerance
+        if plan or law:
+            self.law = choose_law(plan or recording.plan, law)
+            self.what_if = bool(plan) or not _is_the_recorded(self.law, recording.header)
+        else:
+            self.law = _recorded_law(recording)
+            self.what_if = False
+        self._controller = RunController(game_phases(self.law))
         self.result = Comparison()
-        self.command: Command | None = None  # for the tick just given out
+        self.answer: Answer | None = None  # for the tick just given out
+
+    def notes(self) -> list[str]:
+        """What a reader of the comparison should know."""
+        recorded = self._recording.header.get("law_sha256")
+        if self.what_if or not recorded or recorded == self.law.source_hash:
+            return []
+        return [f"warning: the file of {self.law.name} has changed since this run."]
 
     def records(self, progress: Progress | None = None) -> Iterator[Record]:
-        core, step = self.core, 0
+        """The recording's messages, each after the controller has had it."""
+        step = 0
         with self._recording.checked():
             for topic, message in self._recording.messages(progress):
-                self.command = None
+                self.answer = None
+                if self.result.stopped:
+                    continue  # the rest of the file must still pass its checks
                 try:
-                    if self.result.stopped:
-                        continue  # the rest of the file must still pass its checks
                     if topic == "tick" and message["y"]:
                         step = message["step"]
-                        self._tick(step, message)
+                        self._tick(message)
                     elif topic == "idle":
-                        core.settle(message["y"])
-                        if message["u1_ahead"]:
-                            self._compare(core.open(), message)
+                        self._idle(message)
+                except LawError:
+                    raise
                 except RigFault as fault:
                     self.result.stopped = f"step {step}: {fault}"
                     self._mismatch(step)
                 yield topic, message
 
-    def _tick(self, step: int, tick: dict[str, Any]) -> None:
-        core = self.core
-        if not core.z:  # the recorder dropped the idle samples
-            core.settle(tick["y"])
-            core.open()
-        if step - core.k > 100_000:
-            raise ValueError(f"the step jumps to {step}")
-        core.observe(step, tick["y"], tick["telemetry"] or None, tick["u1_reported"] or None)
-        if tick["u1_ahead"]:
-            self.command = core.command()
-            self._compare(self.command, tick)
+    def _idle(self, note: dict[str, Any]) -> None:
+        self._controller.settle(note["y"])
+        if note["u1_ahead"]:
+            self._compare(self._controller.open(), note)
+
+    def _tick(self, tick: dict[str, Any]) -> None:
+        controller = self._controller
+        if not controller.opened:  # the recorder dropped the idle samples
+            controller.settle(tick["y"])
+            controller.open()
+        if tick["step"] - controller.last.number > _LONGEST_JUMP:
+            raise ValueError(f"the step jumps to {tick['step']}")
+        telemetry, applied = tick["telemetry"] or None, tick["u1_reported"] or None
+        sample = Sample(tick["step"], tick["y"], telemetry, applied)
+        step = controller.advance(sample, answer=bool(tick["u1_ahead"]))
+        if step.answered:
+            self.answer = step.answer
+            self._compare(step.answer, tick)
             self.result.steps += 1
 
-    def _compare(self, command: Command, recorded: dict[str, Any]) -> None:
+    def _compare(self, answer: Answer, recorded: dict[str, Any]) -> None:
         u1, u2 = recorded["u1_ahead"], recorded["u2_ahead"]
-        ours, theirs = command.u1_ahead + (command.u2_ahead or []), u1 + u2
+        ours, theirs = answer.u1_ahead + (answer.u2_ahead or []), u1 + u2
         if ours == theirs:
             return
         if self.what_if:
-            ours, theirs = command.u1, u1[: len(command.u1)]
+            ours, theirs = answer.u1, u1[: len(answer.u1)]
         gap = max(map(abs, map(sub, ours, theirs))) if len(ours) == len(theirs) else math.inf
         self.result.max_difference = max(self.result.max_difference, gap)
         if gap > self._tolerance:
-            self._mismatch(command.step)
-        if bool(u2) == bool(command.u2_ahead):  # the rig was given the recorded forces, not ours
-            self.core.sent = command._replace(u1_ahead=u1, u2_ahead=u2 or None)
+            self._mismatch(answer.step)
+        if bool(u2) == bool(answer.u2_ahead):
+            self._controller.sent_instead(answer._replace(u1_ahead=u1, u2_ahead=u2 or None))
 
     def _mismatch(self, step: int) -> None:
         if self.result.first_mismatch is None:
             self.result.first_mismatch = step
+
+
+def _recorded_law(recording: Recording) -> Law:
+    name = str(recording.header.get("law"))
+    if law_names.is_own(name):
+        raise InputError(
+            f"{recording.path} was run with the law {name[:200]}, and code that a recording names "
+            "is never run. If you trust it, give it yourself: --law FILE.py:NAME."
+        )
+    return choose_law(recording.plan, name)
+
+
+def _is_the_recorded(law: Law, header: dict[str, Any]) -> bool:
+    """Whether a user's law is the one that made the recording, wherever its file is now."""
+    if not law_names.is_own(law.name):
+        return False
+    file, _, function = law.name.rpartition(":")
+    recorded_file, _, recorded_function = str(header.get("law")).rpartition(":")
+    same_name = PurePath(file).name == PurePath(recorded_file).name
+    same_text = law.source_hash == header.get("law_sha256")
+    return function == recorded_function and (same_name or same_text)
 
 
 def _shape(plan: Plan) -> tuple[object, ...]:

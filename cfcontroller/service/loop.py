@@ -1,42 +1,28 @@
 """The loop: wait for a sample, answer it, and only then do everything else."""
 
-import gc
 import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from cfcontroller.config import Config
 from cfcontroller.control.faults import fault
+from cfcontroller.control.laws.base import Law
 from cfcontroller.errors import InputError, RigFault
 from cfcontroller.link.base import Address
 from cfcontroller.link.connection import Connection
-from cfcontroller.plan import Plan
-from cfcontroller.protocol.messages import STOP
-from cfcontroller.protocol.run import Setting
+from cfcontroller.protocol.messages import STOP, Outgoing
+from cfcontroller.protocol.run import Surroundings
 from cfcontroller.protocol.session import Session
-from cfcontroller.recording.destination import Destination
+from cfcontroller.service.collector import Collector
 from cfcontroller.service.outputs import Outputs
-from cfcontroller.service.realtime import Realtime
-from cfcontroller.service.signals import Caught, catching
-from cfcontroller.sinks.views import Viewing
+from cfcontroller.service.signals import Interrupted, StopRequest
 
 WAIT = 0.02  # seconds; the longest that a signal or the operator goes unnoticed
 _BATCH, _BATCH_TICKS = 0.2, 32  # the most seconds, and ticks, between two rounds of chores
 _TICK_CHORES = 0.0003  # seconds to allow for one tick's share of them
-_COLLECT = 5.0  # seconds between sweeps of the few objects made since start-up
-
-
-@dataclass(frozen=True)
-class LoopOptions:
-    address: Address
-    destination: Destination | None = None
-    viewing: Viewing = field(default_factory=Viewing)
-    realtime: Realtime = field(default_factory=Realtime)
-    lockstep: bool = False
 
 
 def run_length(config: Config, duration: float | None) -> int | None:
@@ -46,143 +32,182 @@ def run_length(config: Config, duration: float | None) -> int | None:
     return None if duration is None else max(config.periods(duration), 1)
 
 
+def open_connection(config: Config, address: Address, lockstep: bool) -> Connection:
+    """Player 2's own telemetry link is given a third of a period to match each sample."""
+    return Connection(address, min(config.game.period / 3, WAIT), lockstep)
+
+
 class Loop:
-    def __init__(self, plan: Plan, options: LoopOptions, outputs: Outputs, signal: Caught) -> None:
-        self.plan, self.outputs, self.signal, self._options = plan, outputs, signal, options
-        self.epoch = time.time() - time.perf_counter()
-        self.session = Session(plan, Setting(self.send, outputs.emit, self.epoch, options.lockstep))
-        self.wire: Connection | None = None
-        self._counts: dict[str, int] | None = None  # at the start of the run in progress
-        self._collect_at = self._chores_at = 0.0
+    """Joins a session to the clock, the link and the outputs. Use it inside `stopping_the_rig`."""
+
+    def __init__(
+        self,
+        config: Config,
+        address: Address,
+        lockstep: bool,
+        outputs: Outputs,
+        stop: StopRequest,
+        collector: Collector | None = None,
+    ) -> None:
+        self.config = config
+        self.address = address
+        self.outputs = outputs
+        self.stop = stop
+        self._lockstep = lockstep
+        self._collector = collector
+        self._epoch = time.time() - time.perf_counter()
+        self.session = Session(config, Surroundings(outputs.emit, self._epoch, lockstep))
+        self.connection: Connection | None = None
+        self._counts_at_start: dict[str, int] | None = None  # of a run that is not yet reported
+        self._chores_at = 0.0
         # At short periods a batch must still fit between two samples.
-        period = plan.config.game.period
-        self._batch = _BATCH if options.lockstep else min(_BATCH, period**2 / _TICK_CHORES)
+        self._batch = _BATCH if lockstep else min(_BATCH, config.game.period**2 / _TICK_CHORES)
 
     def connect(self) -> None:
-        if self.wire is None:
-            wait = min(self.plan.config.game.period / 3, WAIT)
-            self.wire = Connection(self._options.address, wait, self._options.lockstep)
-        self.wire.open_side()
+        if self.connection is None:
+            self.connection = open_connection(self.config, self.address, self._lockstep)
+        self.connection.open_side()
 
-    def send(self, message: Any) -> float:
-        return self.wire.send(message) if self.wire else 0.0
+    def catch_up(self) -> None:
+        """Connect, and drop what piled up on a link that nobody read. It is stale."""
+        try:
+            if self.connection:
+                self.connection.discard_backlog(min(self.config.game.period / 4, WAIT))
+        except RigFault:  # it broke in the meantime, and may be back
+            self.hang_up()
+        self.connect()
 
-    def start(self, law: str | None, duration: float | None) -> None:
-        now, steps = time.perf_counter(), run_length(self.plan.config, duration)
-        run = self.session.prepare(law, steps)
+    def hang_up(self) -> None:
+        if self.connection:
+            self.connection.close()
+        self.connection = None
+
+    def start(self, law: Law, duration: float | None) -> None:
+        """Only when the session is idle."""
+        run = self.session.prepare(law, run_length(self.config, duration))
         assert self.session.rig.info
-        facts = {"link": str(self._options.address), "rig": self.session.rig.info._asdict()}
-        self.outputs.begin(run, facts, self.epoch + now)
-        self._counts = self._link_counts()
-        gc.collect(1)
+        facts = {"link": str(self.address), "rig": self.session.rig.info._asdict()}
+        self.outputs.begin(run, facts, self._epoch + time.perf_counter())
+        self._counts_at_start = self._link_counts()
+        if self._collector:
+            self._collector.before_run()
         self.session.start(run, time.perf_counter())
 
     def turn(self) -> None:
         """One tick, or one wait for it."""
-        session, wire, signal = self.session, self.wire, self.signal
-        asked = time.perf_counter()
-        if wire is None:
+        connection = self.connection
+        if connection is None:
             time.sleep(WAIT)
-            self._afterwards(asked)
+            self._chores(time.perf_counter())
             return
         try:
-            messages = wire.receive(WAIT)
-            if not messages and wire.arrived - asked > 2 * WAIT and not signal.number:
-                messages = wire.receive(WAIT)  # this PC stood still, which is no silence of the rig
-            if signal.number:
-                session.stop(signal.name, wire.arrived)
-            session.receive(messages, wire.arrived)
-            session.poll(wire.arrived)
+            self._exchange(connection)
+        except Interrupted:  # a signal broke into a user's law
+            self.end_run(self.stop.cause)
         except RigFault as error:
-            self.lose_link(error)
-        if run := session.run:
-            run.core.prepare()
-        if not run or wire.arrived >= self._chores_at or run.backlog >= _BATCH_TICKS:
-            self._afterwards(wire.arrived)
+            self._lose_link(error)
+        run = self.session.run
+        if run and run.controller.opened:
+            run.controller.prepare()
+        if not run or connection.arrived >= self._chores_at or len(run.unbooked) >= _BATCH_TICKS:
+            self._chores(connection.arrived)
 
-    def lose_link(self, error: RigFault) -> None:
-        assert self.wire
+    def _exchange(self, connection: Connection) -> None:
+        session = self.session
+        asked = time.perf_counter()
+        messages = connection.receive(WAIT)
+        if not messages and connection.arrived - asked > 2 * WAIT and not self.stop.cause:
+            messages = connection.receive(WAIT)  # this PC stood still; the rig was not silent
+        now = connection.arrived
+        if self.stop.cause:
+            self.send(session.stop(self.stop.cause, now))
+        for answer in session.receive(messages, now):
+            connection.send(answer)
+            if session.run:
+                session.run.answer_left(time.perf_counter())
+        for message in session.poll(now):
+            connection.send(message)
+
+    def send(self, messages: list[Outgoing]) -> None:
+        if self.connection:
+            for message in messages:
+                self.connection.send(message)
+
+    def send_stop(self) -> None:
+        """STOP, whatever the session's state. A broken link is left for the next turn to find."""
         with suppress(RigFault):
-            if self.session.run:
-                self.send((STOP,))  # only one direction may be down
-        if not self.session.run:
-            self.outputs.warn(error.message)
-        self.session.disconnected(error, time.perf_counter())
-        self._afterwards(time.perf_counter())
-        self.hang_up()
+            self.send([(STOP,)])
 
-    def hang_up(self) -> None:
-        if self.wire:
-            self.wire.close()
-        self.wire = None
-
-    def _afterwards(self, now: float) -> None:
-        self._chores_at, wire = now + self._batch, self.wire
-        if self.session.run:
-            self.session.run.account()
-        if wire:
-            if self._counts is not None and wire.log:
-                self.outputs.emit(("wire", (self.epoch + now, list(wire.log))))
-            wire.log.clear()
-            if wire.side_fault:
-                self.outputs.warn(f"Telemetry is lost, so u2 is estimated. {wire.side_fault}")
-                wire.side_fault = None
-        if self._counts is not None and (result := self.session.result):
-            result |= {k: count - self._counts[k] for k, count in self._link_counts().items()}
-            self._counts = None
-            self.outputs.end(result, self.epoch + now)
-        self.outputs.flush()
-        if now > self._collect_at:
-            self._collect_at = now + _COLLECT
-            gc.collect(1 if self.session.run else 2)
-
-    def _link_counts(self) -> dict[str, int]:
-        assert self.wire
-        wire = self.wire
-        return {
-            "garbage": wire.garbage,
-            "repeats": self.session.repeats,
-            "unsent": wire.link.unsent,
-        }
+    def end_run(self, cause: str, error: RigFault | None = None) -> None:
+        """Send STOP for any run of ours. Later turns wait for the rig to confirm it."""
+        try:
+            self.send(self.session.stop(cause, time.perf_counter(), error))
+        except RigFault as broken:
+            self._lose_link(broken)
 
     def halt(self, cause: str, error: RigFault | None = None) -> None:
         """End any run, and wait a bounded time for the rig to confirm."""
-        try:
-            self.session.stop(cause, time.perf_counter(), error)
-        except RigFault as broken:
-            self.lose_link(broken)
+        self.end_run(cause, error)
         while self.session.run:
             self.turn()
 
+    def _lose_link(self, error: RigFault) -> None:
+        if self.session.run:
+            self.send_stop()  # only one direction may be down
+        else:
+            self.outputs.warn(error.message)
+        self.session.disconnected(error, time.perf_counter())
+        self._chores(time.perf_counter())
+        self.hang_up()
+
+    def _chores(self, now: float) -> None:
+        """All that can wait: the books, the recorder and the views, the garbage."""
+        self._chores_at = now + self._batch
+        run, connection = self.session.run, self.connection
+        if run:
+            run.account()
+        if connection:
+            payloads = connection.take_log()
+            if payloads and self._counts_at_start is not None:
+                self.outputs.emit(("wire", (self._epoch + now, payloads)))
+            if connection.side_fault:
+                self.outputs.warn(f"Telemetry is lost, so u2 is estimated. {connection.side_fault}")
+                connection.side_fault = None
+        if self._counts_at_start is not None and self.session.result:
+            before, self._counts_at_start = self._counts_at_start, None
+            counts = {name: count - before[name] for name, count in self._link_counts().items()}
+            self.outputs.end(self.session.result | counts, self._epoch + now)
+        self.outputs.flush()
+        if self._collector:
+            self._collector.between_ticks(now, in_run=run is not None)
+
+    def _link_counts(self) -> dict[str, Any]:
+        assert self.connection
+        return {
+            "garbage": self.connection.garbage,
+            "repeats": self.session.repeats,
+            "unsent": self.connection.link.unsent,
+        }
+
 
 @contextmanager
-def running(plan: Plan, options: LoopOptions) -> Iterator[Loop]:
+def stopping_the_rig(loop: Loop) -> Iterator[None]:
     """The one place that every way out passes through, and it stops the rig first."""
-    with catching() as signal:
-        outputs = Outputs(plan, options.destination, options.viewing, options.lockstep)
-        loop = Loop(plan, options, outputs, signal)
-        try:
-            gc.collect()
-            gc.freeze()
-            gc.disable()
-            for refusal in options.realtime.apply():
-                outputs.warn(refusal)
-            yield loop
-            loop.halt(signal.name if signal.number else "operator")
-        except BaseException as error:
-            if loop.session.run:
-                with suppress(RigFault):
-                    loop.send((STOP,))
-            elif isinstance(error, InputError | RigFault):
-                raise
-            where = traceback.extract_tb(error.__traceback__)[-1]
-            defect = fault(
-                "error", error=f"{error!r} in {Path(where.filename).name}:{where.lineno}"
-            )
-            with suppress(Exception):  # the same defect may strike again
-                loop.halt("error", defect)
-            raise defect from error
-        finally:
-            loop.hang_up()
-            gc.enable()
-            outputs.close()
+    try:
+        yield
+        loop.halt(loop.stop.cause or "operator")
+    except BaseException as error:
+        in_run = loop.session.run is not None
+        if in_run:
+            loop.send_stop()
+        if not isinstance(error, Exception):  # such as Ctrl-C in a notebook
+            with suppress(Exception):
+                loop.halt("SIGINT" if isinstance(error, KeyboardInterrupt) else "operator")
+            raise
+        if not in_run and isinstance(error, InputError | RigFault):
+            raise
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        defect = fault("error", error=f"{error!r} in {Path(where.filename).name}:{where.lineno}")
+        with suppress(Exception):  # the same defect may strike again
+            loop.halt("error", defect)
+        raise defect from error

@@ -83,11 +83,17 @@ class OperatorSocket:
 
 
 def ask(path: Path, request: Json) -> Json:
+    """Send one request to a service, and return its reply."""
+    line = json.dumps(request).encode() + b"\n"
+    if len(line) > _MAX_REQUEST:
+        raise InputError(
+            f"The request is over {_MAX_REQUEST} bytes. Use a shorter path to the law."
+        )
     try:
         with socket.socket(socket.AF_UNIX) as client:
             client.settimeout(_PATIENCE)
             client.connect(str(path))
-            client.sendall(json.dumps(request).encode() + b"\n")
+            client.sendall(line)
             reply: Json = json.loads(client.makefile("rb").readline(1 << 16))
             return reply
     except PermissionError:

@@ -1,7 +1,7 @@
-"""Hands the loop's records, in batches, to the recorder and the views."""
+"""Hands the loop's records, in batches, to the recorder and to whoever watches."""
 
 import time
-from typing import Any
+from typing import Any, Protocol
 
 import orjson
 
@@ -13,45 +13,59 @@ from cfcontroller.protocol.run import Run
 from cfcontroller.recording.destination import Destination
 from cfcontroller.recording.writer import FORMAT_VERSION, PLAN, SETTINGS
 from cfcontroller.sinks.pipe import WorkerPipe
-from cfcontroller.sinks.views import Viewing, Views
 from cfcontroller.topics import Record
 
 QUEUE_BYTES = 8 << 20  # about three minutes of the two carts at 15 ms
 _CLOSING = 5.0  # seconds for the recorder to finish
 
 
+class Watcher(Protocol):
+    def put(self, records: list[Record]) -> None:
+        """Take a batch, without waiting for anything."""
+
+
 class Outputs:
+    """`last_run` is the newest summary, with what is known so far of its recording."""
+
     def __init__(
-        self, plan: Plan, destination: Destination | None, viewing: Viewing, lockstep: bool
+        self, plan: Plan, destination: Destination | None, watcher: Watcher, lockstep: bool
     ) -> None:
-        self._plan, self._destination, self._lockstep = plan, destination, lockstep
-        self._views, self._recorder = Views(viewing), None
+        self._config = plan.config
+        self._destination = destination
+        self._watcher = watcher
+        self._lockstep = lockstep
+        self._recorder = None
         if destination:
             files = {PLAN: plan_bytes(plan), SETTINGS: orjson.dumps(plan.config.to_dict())}
             self._recorder = WorkerPipe("recorder", QUEUE_BYTES, files=files)
         self._records: list[Record] = []
         self.emit = self._records.append
-        self._waiting, self._ticks = lockstep, 0
-        self._path: str | None = None
-        self._unconfirmed: dict[str, tuple[dict[str, Any], int]] = {}
+        self._waits_for_disk = lockstep  # which outruns any disk, and loses nothing by waiting
+        self._path: str | None = None  # of the run in progress
+        self._ticks = 0
+        self._unconfirmed: dict[str, int] = {}  # the ticks that each unclosed file should hold
+        self.last_run: dict[str, Any] | None = None
 
     def begin(self, run: Run, facts: dict[str, Any], timestamp: float) -> None:
         """Raises InputError if the run cannot be recorded."""
         self.flush()
-        config, self._ticks = self._plan.config, 0
         if self._recorder and not self._recorder.alive:
             raise InputError("The recorder's process was killed. Restart the service.")
         if self._destination:
-            path, room = self._destination.create(run.core.law)
+            path, room = self._destination.create(run.law.name)
             self._path = str(path)
             self.emit(("file", (self._path, room)))
+        self._ticks = 0
+        self.last_run = None
+        config = self._config
         travel = config.state_limit[0] if config.state_limit[0] < float("inf") else 0
         header = {
             "timestamp": timestamp,
             "format_version": FORMAT_VERSION,
             "software_version": __version__,
             "run": run.number,
-            "law": run.core.law,
+            "law": run.law.name,
+            "law_sha256": run.law.source_hash,
             "steps": run.steps or 0,
             "period": config.game.period,
             "force_limit": config.settings.limits.force,
@@ -60,13 +74,14 @@ class Outputs:
         }
         self.emit(("run", header | facts))
 
-    def end(self, result: dict[str, Any], timestamp: float) -> None:
-        """`result` gains the recording's name, and its losses once the recorder confirms."""
+    def end(self, summary: dict[str, Any], timestamp: float) -> None:
         self.flush()
-        self.emit(("summary", result | {"timestamp": timestamp}))
+        self.emit(("summary", summary | {"timestamp": timestamp}))
+        self.last_run = summary
         if self._path:
-            result |= {"recording": self._path, "recording_lost": None}
-            self._unconfirmed[self._path], self._path = (result, self._ticks), None
+            self.last_run = summary | {"recording": self._path, "recording_lost": None}
+            self._unconfirmed[self._path] = self._ticks
+            self._path = None
         self.flush()
 
     def warn(self, text: str) -> None:
@@ -76,25 +91,24 @@ class Outputs:
     def flush(self) -> None:
         records = self._records.copy()
         self._records.clear()
-        self._views.put(records)
+        self._watcher.put(records)
         if self._recorder:
             self._ticks += sum(topic == "tick" for topic, _ in records)
             self._recorder.put(records)
-            if self._waiting:  # lockstep outruns any disk, and loses nothing by waiting for one
-                self._waiting = self._recorder.drain(QUEUE_BYTES // 8, _CLOSING)
+            if self._waits_for_disk:
+                self._waits_for_disk = self._recorder.drain(QUEUE_BYTES // 8, _CLOSING)
             self._hear(self._recorder.replies())
 
     def _hear(self, replies: list[dict[str, Any]]) -> None:
         for reply in replies:
             if "warning" in reply:
                 self.warn(reply["warning"])
-            elif reply["path"] in self._unconfirmed:
-                result, ticks = self._unconfirmed.pop(reply["path"])
-                result["recording_lost"] = lost = ticks - reply["saved"]
+            elif (path := reply["path"]) in self._unconfirmed:
+                lost = self._unconfirmed.pop(path) - reply["saved"]
                 if lost:
-                    self.warn(
-                        f"{reply['path']} lacks {lost} ticks. Record to a faster or emptier disk."
-                    )
+                    self.warn(f"{path} lacks {lost} ticks. Record to a faster or emptier disk.")
+                if self.last_run and self.last_run["recording"] == path:
+                    self.last_run = self.last_run | {"recording_lost": lost}
 
     def close(self) -> None:
         self.flush()
@@ -104,4 +118,3 @@ class Outputs:
         for path in self._unconfirmed:
             self.warn(f"The recorder did not finish {path}. Check its disk, and the file.")
         self.flush()
-        self._views.close()

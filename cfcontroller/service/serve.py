@@ -1,15 +1,19 @@
 """The long-lived service. It reconnects by itself; only the operator starts and resets."""
 
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller import law_names
+from cfcontroller.choose_law import choose_law
+from cfcontroller.control.laws.base import Law
+from cfcontroller.errors import InputError, LawError, RigFault
 from cfcontroller.plan import Plan
-from cfcontroller.protocol.messages import STOP
-from cfcontroller.service.loop import Loop, LoopOptions, running
+from cfcontroller.protocol.states import HostState
+from cfcontroller.service.loop import Loop
 from cfcontroller.service.notify import Notifier
 from cfcontroller.service.operator import Json, OperatorSocket
+from cfcontroller.service.process import LoopOptions, running
 
 _RETRY = 0.5  # seconds between attempts to open a port
 _REDIAL = 3.0  # seconds of silence before a network link is opened anew
@@ -21,39 +25,48 @@ _REFUSALS = {
 
 
 def serve(plan: Plan, options: LoopOptions, socket: Path, *, group: bool, law: str | None) -> int:
-    """Returns the number of the signal that ended it."""
+    """Returns the number of the signal that ended it. `group`: other users may operate it."""
     with (
         closing(OperatorSocket(socket, group=group)) as operator,
         closing(Notifier()) as notifier,
         running(plan, options) as loop,
     ):
-        service = Service(loop, law)
+        service = Service(plan, loop, law, shared=group)
         service.reconnect()  # a malformed address is an error now, and not something to retry
         notifier.send("READY=1")
-        while not loop.signal.number:
+        while not loop.stop.cause:
             loop.turn()
             operator.poll(service.answer)
             notifier.alive(service.state, time.perf_counter())
             if not loop.session.run:
                 service.reconnect()
-    return loop.signal.number
+    return loop.stop.signal
 
 
 class Service:
-    def __init__(self, loop: Loop, law: str | None) -> None:
-        self._loop, self._session, self._law = loop, loop.session, law
-        self._retry_at, self._heard, self._link_problem = 0.0, 0.0, ""
+    """Keeps the loop connected, and answers the operator."""
+
+    def __init__(self, plan: Plan, loop: Loop, law: str | None, *, shared: bool) -> None:
+        self._plan = plan
+        self._loop = loop
+        self._session = loop.session
+        self._law = law
+        self._shared = shared
+        self._retry_at = 0.0
+        self._heard = 0.0
+        self._link_problem = ""
 
     @property
     def state(self) -> str:
-        return "running" if self._session.run else self._session.phase
+        """To the operator, starting and stopping are part of running."""
+        return "running" if self._session.run else self._session.state.value
 
     def _hang_up_on_silence(self, now: float) -> None:
         """A peer that loses power leaves TCP open. A tty stays: reopening resets its board."""
-        wire, session = self._loop.wire, self._session
-        if wire is None or session.rig.state:
+        connection, session = self._loop.connection, self._session
+        if connection is None or session.rig.state:
             self._heard = now
-        elif "://" in wire.link.name and now > self._heard + max(_REDIAL, session.patience):
+        elif "://" in connection.link.name and now > self._heard + max(_REDIAL, session.patience):
             self._loop.hang_up()
             self._heard = now
 
@@ -74,43 +87,60 @@ class Service:
             self._obey(request)
         except InputError as error:
             return self._status() | {"error": str(error), "exit": 2}
+        except LawError as error:
+            refusal = {"error": str(error), "traceback": error.users_traceback(), "exit": 2}
+            return self._status() | refusal
         except RigFault as error:
             return self._status() | {"error": str(error), "exit": 3}
         return self._status()
 
     def _obey(self, request: Json) -> None:
-        command, session, now = request.get("command"), self._session, time.perf_counter()
+        command = request.get("command")
         if command == "start":
-            law, duration = request.get("law"), request.get("duration")
-            if not isinstance(law, str | None) or not isinstance(duration, int | float | None):
-                raise InputError("start takes a law as text and a duration as a number.")
-            if self.state != "idle":
-                raise RigFault("refused", _REFUSALS[self.state])
-            self._loop.start(law or self._law, duration)
+            self._start(request)
         elif command == "stop":
-            with suppress(RigFault):  # the next turn finds a broken link too
-                session.stop("operator", now)
-                self._loop.send((STOP,))  # also for a run that is not ours: the operator asked
+            self._loop.end_run("operator")
+            self._loop.send_stop()  # also for a run that is not ours: the operator asked
         elif command == "reset":
-            if session.run:
+            if self._session.run:
                 raise RigFault("refused", _REFUSALS["running"])
-            if session.phase == "faulted":
-                session.reset(now)
+            self._session.reset(time.perf_counter())
         elif command != "status":
             raise InputError(
                 "Expected a JSON object whose command is start, stop, reset or status."
             )
 
+    def _start(self, request: Json) -> None:
+        law, duration, folder = request.get("law"), request.get("duration"), request.get("folder")
+        texts = isinstance(law, str | None) and isinstance(folder, str | None)
+        if not texts or not isinstance(duration, int | float | None):
+            raise InputError("start takes a law as text and a duration as a number.")
+        if self.state != "idle":
+            raise RigFault("refused", _REFUSALS[self.state])
+        self._loop.start(self._chosen(law, Path(folder or "")), duration)
+
+    def _chosen(self, law: str | None, folder: Path) -> Law:
+        """A user's file is read anew for each run, so an edit needs no restart."""
+        if not law:
+            return choose_law(self._plan, self._law)
+        if self._shared and law_names.is_own(law):
+            raise InputError(
+                "This service is open to a group, whose members must not run code as its user. "
+                "Name the law with `serve --law`, and start without --law."
+            )
+        return choose_law(self._plan, law, folder)
+
     def _status(self) -> Json:
         session, run = self._session, self._session.run
         fault = session.fault and {"cause": session.fault.cause, "message": session.fault.message}
+        in_between = session.state in (HostState.STARTING, HostState.STOPPING)
         return {
             "state": self.state,
-            "settled": session.phase not in ("starting", "stopping") and not session.resetting,
+            "settled": not in_between and not session.resetting,
             "connected": session.rig.state is not None,
-            "settling": session.phase == "connecting" and bool(session.rig.idle),
+            "settling": session.state is HostState.CONNECTING and bool(session.rig.idle),
             "link_problem": self._link_problem or None,
             "fault": fault,
-            "run": run and {"run": run.number, "law": run.core.law, "step": max(run.step, 0)},
-            "last_run": session.result,
+            "run": run and {"run": run.number, "law": run.law.name, "step": max(run.step, 0)},
+            "last_run": self._loop.outputs.last_run,
         }

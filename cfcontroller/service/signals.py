@@ -1,33 +1,45 @@
-"""Signals as a flag, so that the loop decides what happens first."""
+"""Signals as a request to stop, so that the loop decides what happens first."""
 
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from types import FrameType
 
 # Ctrl-Z counts too: a suspended controller would leave the rig to time out.
-_STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP)
+_STOPPING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP")
 
 
 @dataclass
-class Caught:
-    number: int = 0
+class StopRequest:
+    """Set by a signal or by another thread. The loop looks at it in every turn."""
 
-    @property
-    def name(self) -> str:
-        return signal.Signals(self.number).name
+    cause: str = ""  # a signal's name, or "operator"
+    signal: int = 0
+
+
+class Interrupted(BaseException):
+    """Raised inside code that might never return to look at the request."""
 
 
 @contextmanager
-def catching() -> Iterator[Caught]:
-    caught = Caught()
+def catching(
+    may_hang: Callable[[FrameType | None], bool] = lambda frame: False,
+) -> Iterator[StopRequest]:
+    """Only in the main thread. A signal also raises Interrupted in a frame that `may_hang`."""
+    request = StopRequest()
 
-    def remember(number: int, _: object) -> None:
-        caught.number = caught.number or number
+    def remember(number: int, frame: FrameType | None) -> None:
+        if not request.signal:
+            request.signal = number
+            request.cause = signal.Signals(number).name
+        if may_hang(frame):
+            raise Interrupted
 
-    before = {number: signal.signal(number, remember) for number in _STOPPING}
+    numbers = [getattr(signal, name) for name in _STOPPING if hasattr(signal, name)]
+    before = {number: signal.signal(number, remember) for number in numbers}
     try:
-        yield caught
+        yield request
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -3,74 +3,93 @@
 import math
 import os
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 from cfcontroller.control.faults import fault
+from cfcontroller.control.laws.base import Law
 from cfcontroller.errors import RigFault
 from cfcontroller.plan import Plan
 from cfcontroller.protocol.messages import RUNNING
-from cfcontroller.service.loop import Loop, LoopOptions, running
+from cfcontroller.protocol.states import HostState
+from cfcontroller.service.loop import WAIT, Loop
+from cfcontroller.service.process import LoopOptions, running
+from cfcontroller.service.signals import StopRequest
 
-_PORT = 2.0  # seconds for a port to appear that was plugged in, or simulated, just now
+PORT_WAIT = 2.0  # seconds for a port to appear that was plugged in, or simulated, just now
+_SETTLING = 25  # periods more, for the estimator's idle samples
 
 
-def run_once(
-    plan: Plan,
-    options: LoopOptions,
-    *,
-    law: str | None = None,
-    duration: float | None = None,
-    reset: bool = False,
-    wait: float = 10.0,
-) -> tuple[dict[str, Any] | None, int]:
-    """The summary, if a run began, and the number of any signal. Raises if none could begin."""
+class Request(NamedTuple):
+    """The run that is wanted."""
+
+    law: Law
+    duration: float | None = None
+    reset: bool = False  # first clear a fault that the rig has latched
+    wait: float = 10.0  # seconds for the rig to answer
+
+
+class Ending(NamedTuple):
+    summary: dict[str, Any] | None  # None if a signal came before the run began
+    signal: int  # 0 if none came
+
+
+def run_once(plan: Plan, options: LoopOptions, request: Request) -> Ending:
+    """A run in a process that is ours alone. Raises if none could begin."""
     with running(plan, options) as loop:
-        _await_port(loop, options.address.serial, min(wait, _PORT))
-        loop.connect()
-        _await_rig(loop, wait, reset)
-        if not loop.signal.number:
-            loop.start(law, duration)
-        while loop.session.run:
-            loop.turn()
-    return loop.session.result, loop.signal.number
+        await_port(options.address.serial, min(request.wait, PORT_WAIT), loop.stop)
+        if not loop.stop.cause:
+            loop.connect()
+            make_run(loop, request)
+    return Ending(loop.outputs.last_run, loop.stop.signal)
 
 
-def _await_port(loop: Loop, port: str | None, seconds: float) -> None:
+def await_port(port: str | None, seconds: float, stop: StopRequest) -> None:
+    """Wait a while for a device that does not exist yet."""
+    if port is None or "://" in port:
+        return
     deadline = time.perf_counter() + seconds
-    while (
-        port and "://" not in port and not os.path.exists(port) and time.perf_counter() < deadline
-    ):
+    while not os.path.exists(port) and time.perf_counter() < deadline and not stop.cause:
+        time.sleep(WAIT)
+
+
+def make_run(loop: Loop, request: Request) -> None:
+    """Turn a connected loop until the run is over. Raises if it could not begin."""
+    _await_rig(loop, request.wait, request.reset)
+    if not loop.stop.cause:
+        loop.start(request.law, request.duration)
+    while loop.session.run:
         loop.turn()
 
 
 def _await_rig(loop: Loop, wait: float, reset: bool) -> None:
-    session, began, heard = loop.session, time.perf_counter(), False
+    session, config = loop.session, loop.config
+    deadline, heard = time.perf_counter() + wait, False
     foreign_since = math.inf
-    while session.phase != "idle" and not loop.signal.number:
+    while session.state is not HostState.IDLE and not loop.stop.cause:
         loop.turn()
-        now, state = time.perf_counter(), session.rig.state
-        if loop.wire is None:
+        now, sample = time.perf_counter(), session.rig.state
+        if loop.connection is None:
             raise RigFault("unplugged", "The link broke before the run began. Reconnect the rig.")
         if session.fault and not session.resetting:
-            if not (reset and state and state.mode > RUNNING):
+            if not (reset and sample and sample.mode > RUNNING):
                 raise session.fault
             session.reset(now)
             reset = False
-        if state and state.mode == RUNNING:
+        if sample and sample.mode == RUNNING:
             # The run of a controller that has died ends by itself within the timeout.
             foreign_since = min(foreign_since, now)
-            if now > foreign_since + min(2 * loop.plan.config.timeout, wait if reset else 1.0):
-                raise fault("busy", run=state.run)
-        if state and session.rig.info and not heard:
-            began, heard = now + 25 * loop.plan.config.game.period, True  # the filter settles
-        if now > began + wait:
+            if now > foreign_since + min(2 * config.timeout, wait if reset else 1.0):
+                raise fault("busy", run=sample.run)
+        if sample and session.rig.info and not heard:
+            deadline, heard = now + _SETTLING * config.game.period + wait, True
+        if now > deadline:
             raise fault("no-rig", seconds=wait, heard=_heard(loop))
 
 
 def _heard(loop: Loop) -> str:
-    assert loop.wire
+    assert loop.connection
     if loop.session.rig.state:
         return "it sends STATE but no INFO, or is never idle"
-    if loop.wire.garbage:
-        return f"{loop.wire.garbage} unreadable messages came"
-    return f"nothing came on {loop.wire.link.name}"
+    if loop.connection.garbage:
+        return f"{loop.connection.garbage} unreadable messages came"
+    return f"nothing came on {loop.connection.link.name}"

@@ -22,9 +22,10 @@ class Publisher:
             ) from None
 
     def handle(self, records: list[Record]) -> None:
-        for _, tick in records:
-            parts = [b"cfcontroller", msgpack.packb(tick), b"%.6f" % tick["timestamp"]]
-            self._socket.send_multipart(parts)
+        for topic, tick in records:
+            if topic == "tick":
+                parts = [b"cfcontroller", msgpack.packb(tick), b"%.6f" % tick["timestamp"]]
+                self._socket.send_multipart(parts)
 
     def close(self) -> None:
         self._socket.close()

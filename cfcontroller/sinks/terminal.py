@@ -5,10 +5,11 @@ import sys
 import time
 from typing import Any
 
-from cfcontroller.console import note
+from cfcontroller.console import note, printable
 from cfcontroller.topics import Record, Tick
 
 _TRACK = 41  # characters
+_PANEL_EVERY, _LINE_EVERY = 0.05, 1.0  # seconds
 
 
 def gauge(value: float, span: float, mark: str) -> str:
@@ -21,6 +22,7 @@ def gauge(value: float, span: float, mark: str) -> str:
 class Terminal:
     def __init__(self, ticks: bool, events: bool) -> None:
         self._ticks, self._events, self._due = ticks, events, 0.0
+        self._unshown: Tick | None = None
         self._run: dict[str, Any] = {}
         self._span = 1e-9
         self._live: Any = None
@@ -43,10 +45,16 @@ class Terminal:
             elif topic == "summary":
                 self.close()
                 if self._events:
+                    if message.get("traceback"):
+                        note(message["traceback"])
                     note("run {run}: {cause} at step {steps}, J1 {J1:.6g}, J2 {J2:.6g}, "
                          "{misses} misses".format(**message))  # fmt: skip
 
     def _show(self, tick: Tick) -> None:
+        self._unshown = tick if time.monotonic() < self._due else None
+        if self._unshown:
+            return
+        self._due = time.monotonic() + (_PANEL_EVERY if self._console else _LINE_EVERY)
         if self._console:
             from rich.live import Live
             from rich.text import Text
@@ -55,8 +63,7 @@ class Terminal:
                 self._live = Live(console=self._console, auto_refresh=False, redirect_stderr=False)
                 self._live.start()
             self._live.update(Text(self._panel(tick), no_wrap=True), refresh=True)
-        elif time.monotonic() >= self._due:
-            self._due = time.monotonic() + 1
+        else:
             states = " ".join(f"{name} {x:+.4f}" for name, x in list(tick["x"].items())[:4])
             note(f"{self._title(tick)}  {states}  u1 {tick['u1'][0]:+.3f}  {self._totals(tick)}")
 
@@ -81,9 +88,12 @@ class Terminal:
         lines.append(f"{self._totals(tick)}  J2 {tick['J2']:.5g}  tau {tick['tau']:.3g} s")
         health = "sample missed" if tick["missed"] else "on time"
         lines.append(f"link   {health}, reaction {tick['reaction_us']:.0f} us")
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
     def close(self) -> None:
         if self._live:
+            if self._unshown:  # the panel stays on the screen, so it should show the end
+                self._due = 0.0
+                self._show(self._unshown)
             self._live.stop()
             self._live = None

@@ -1,4 +1,4 @@
-"""The live views of a run, fed alike by the loop and by replay."""
+"""The live views of a run, each in a process of its own so that it cannot hold up the loop."""
 
 from dataclasses import dataclass
 

@@ -4,11 +4,13 @@ from numpy.testing import assert_allclose
 
 from cfcontroller import make_plan, simulate
 from cfcontroller.analysis.axes import parse_axis, scenarios
-from cfcontroller.analysis.batch import many_runs
+from cfcontroller.analysis.closed_loop import many_runs
 from cfcontroller.analysis.simulate import one_run
+from cfcontroller.choose_law import choose_law
 from tests.support import ENCODERS, ENDLESS, call, config, config_file, random_config
 from tests.support.bench import Bench
 
+ADAPT = {"control.adapt_lag": True}
 HOST = {"control.player2": "host"}
 
 
@@ -22,6 +24,10 @@ HOST = {"control.player2": "host"}
         config("lab", ENDLESS | HOST | {"sensors.noise": 1e-4, "sensors.telemetry_noise": 0.1}),
         config("paper", {"sensors.telemetry": False}),
         random_config(1, **HOST, **{"limits.force": 1.0}),
+        config("paper", ADAPT | {"limits.force": 15}),
+        config("lab", ADAPT | ENDLESS | HOST | {"sensors.telemetry_noise": 0.05}),
+        config("lab", ADAPT | ENCODERS | {"sensors.telemetry": True}),
+        random_config(1, **ADAPT),
     ],
 )
 def test_the_vectorised_path_agrees_with_the_one_run_path(settings, law):
@@ -30,7 +36,7 @@ def test_the_vectorised_path_agrees_with_the_one_run_path(settings, law):
     random, plan = np.random.default_rng(1), make_plan(settings)
     points = np.column_stack([axis.draws(random, 12) for axis in axes])
     truth = scenarios(settings, axes, points, settings.game.horizon or 60, random)
-    costs, stopped = many_runs(plan, law, truth)
+    costs, stopped = many_runs(choose_law(plan, law), truth)
     runs = [one_run(plan, law, truth.only(i)) for i in range(12)]
     assert_allclose(costs, [(run.J1, run.J2) for run in runs], rtol=1e-7)
     assert stopped.tolist() == [run.stopped_at is not None for run in runs]

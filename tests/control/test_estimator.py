@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cfcontroller import Controller, make_plan, simulate
-from cfcontroller.control.estimator import Covariance
-from cfcontroller.plan.sensing import Sensing
-from cfcontroller.plan.tables import tables_for
+from cfcontroller.control.batch import Estimate
+from cfcontroller.control.estimator import Estimator
+from cfcontroller.control.rig_model import RigModel
 from tests.support import ENCODERS, ENDLESS, config
 from tests.support.bench import Bench
 
@@ -69,9 +69,10 @@ def test_it_settles_while_idle_and_forgets_where_a_cart_was():
 
 def test_the_settled_gain_is_python_controls():
     plan = make_plan(config("lab", ENDLESS | ENCODERS))
-    table, sensing = tables_for(plan, "cf")[0], Sensing(plan.config)
-    covariance = Covariance(sensing, np.eye(5))
-    for k in range(500):
-        F, gain, covariance.P = covariance.peek(table, k, sensing.usual)
+    rig = RigModel.of(plan)
+    estimator, P = Estimator(rig), np.eye(5)
+    sensing, F = estimator.sensing, rig.transition(0, 0)
+    for k in range(1, 501):
+        gain, P = estimator.weigh(Estimate(None, P, None, 0), k, sensing.usual)
     C, R = np.eye(5)[[0, 2]], np.diag(sensing.usual.variance)
     assert_allclose(F @ gain, control.dlqe(F, np.eye(5), C, sensing.Q, R)[0], 1e-6)

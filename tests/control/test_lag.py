@@ -12,7 +12,8 @@ NOISY = {"sensors.measure": "positions", "sensors.noise": 1e-4, "sensors.telemet
 def switches(bench):
     used = []
     while bench.session.run:
-        used.append(bench.session.run.core.table.tau)
+        controller = bench.session.run.controller
+        used.append(bench.plan.taus[controller.last.tau_index if controller.opened else 0])
         bench.period()
     return np.flatnonzero(np.diff(used))
 

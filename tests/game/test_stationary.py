@@ -4,8 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cfcontroller import InputError, make_plan, simulate
+from cfcontroller.choose_law import choose_law
+from cfcontroller.control.stability import stable_tau_range
 from cfcontroller.game import stationary
-from cfcontroller.plan.stability import stable_tables, stable_taus
 from tests.support import ENCODERS, ENDLESS, config, linear_config, random_config
 
 # QuantEcon's nnash stops at once on this game and returns zero gains.
@@ -54,7 +55,8 @@ UNSTABLE = {"simulation.x0": [1.0], "simulation.duration": 30, "player2.tau": 0.
 def test_the_stable_range_of_tau_is_where_simulation_decays(sensors):
     game = linear_config(1.1, 0.01, 1, 1, 1, horizon="infinite", **UNSTABLE | sensors)
     plan = make_plan(game)
-    low, high = stable_taus(game, stable_tables(plan, "cf")[0])
+    law = choose_law(plan, "cf")
+    low, high = stable_tau_range(law.rig, law.gains[0, 0])
     assert low < 0.03 < high < 10
     inside, outside = (simulate(plan, true={"player2.tau": high * f}).x[-1, 0] for f in (0.8, 1.2))
     assert abs(inside) < 1e-3 < 1e3 < abs(outside)

@@ -97,7 +97,7 @@ def test_a_fault_ends_the_run_with_stop_and_its_cause(conditions, cause):
     assert bench.sent[-1] == wire.Stop()
     sent = len(bench.sent)
     bench.period(500)
-    assert (bench.session.phase, len(bench.sent)) == ("faulted", sent)
+    assert (bench.session.state, len(bench.sent)) == ("faulted", sent)
     assert bench.world.u1 == bench.world.u2 == 0
 
 
@@ -131,7 +131,7 @@ def test_silence_counts_its_misses_and_stop_is_repeated_for_a_bounded_time():
 def test_a_lost_stop_is_repeated():
     bench = Bench(config("lab", ENDLESS)).start().to_step(10)
     bench.mute = True
-    bench.session.stop("operator", bench.now)
+    bench.stop()
     bench.period(2)
     bench.mute = False
     assert (bench.finish()["cause"], bench.rig.device.mode) == ("operator", 0)
@@ -143,7 +143,7 @@ def test_reset_works_only_once_the_cause_is_gone_and_the_next_run_is_fresh():
     for released in (False, True):
         bench.session.reset(bench.now)
         bench.period(220)
-        assert bench.session.phase == ("idle" if released else "faulted")
+        assert bench.session.state == ("idle" if released else "faulted")
     second = bench.start().finish()
     assert second["run"] != first["run"]
     assert second["J1"] == pytest.approx(405.773429)
@@ -151,7 +151,7 @@ def test_reset_works_only_once_the_cause_is_gone_and_the_next_run_is_fresh():
 
 def test_another_controllers_run_is_left_alone():
     bench = Bench(config("lab", LONG))
-    bench.until(lambda: bench.session.phase == "idle")
+    bench.until(lambda: bench.session.state == "idle")
     bench.rig.device.receive(wire.Start(77, bench.rig.device.seq, 1000, [1.0], None))
     assert bench.start().finish()["cause"] == "busy"
     assert (bench.rig.device.mode, bench.rig.device.run) == (1, 77)
@@ -168,10 +168,10 @@ def test_a_reboot_while_idle_is_no_fault():
     bench = Bench(config(), reboot_at=0.1).start()
     bench.finish()
     bench.session.reset(bench.now)
-    bench.until(lambda: bench.session.phase == "idle")
+    bench.until(lambda: bench.session.state == "idle")
     bench.deaf = True
     bench.period(100)
-    assert bench.session.phase == "connecting"
+    assert bench.session.state == "connecting"
     bench.deaf = False
     assert bench.start().finish()["completed"]
 
@@ -188,7 +188,7 @@ def test_a_stop_before_the_run_begins_is_confirmed_whatever_the_timeout():
     bench = Bench(config("paper", {"limits.timeout": 5})).start()
     bench.mute = True
     bench.period(2)
-    bench.session.stop("operator", bench.now)
+    bench.stop()
     assert (bench.finish()["cause"], bench.session.result["stop_confirmed"]) == ("operator", True)
 
 

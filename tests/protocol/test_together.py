@@ -31,12 +31,12 @@ CONDITIONS = st.fixed_dictionaries(
 
 def happen(bench, event, number):
     session = bench.session
-    if event == "start" and session.phase == "idle":
-        session.start(session.prepare(None, None), bench.now)
+    if event == "start" and session.state == "idle":
+        bench.start()
         return session.run.number
     if event == "stop":
-        session.stop("operator", bench.now)
-    elif event == "reset" and session.phase == "faulted":
+        bench.stop()
+    elif event == "reset" and session.state == "faulted":
         session.reset(bench.now)
     elif event in ("frozen", "deaf", "mute"):
         setattr(bench, event, number % 2)
@@ -68,12 +68,12 @@ def is_owed(bench, force):
 @given(CONDITIONS, st.lists(st.tuples(st.sampled_from(EVENTS), st.integers(1, 12)), max_size=25))
 def test_only_fresh_forces_of_a_requested_run_are_applied(conditions, events):
     bench = Bench(CONFIG, plan=PLAN, **conditions)
-    bench.until(lambda: bench.session.phase == "idle")
+    bench.until(lambda: bench.session.state == "idle")
     requested, resets = set(), False
     for event, number in [("start", 3), *events]:
         requested.add(happen(bench, event, number))
         resets |= event == "reset"
-        faulted = bench.session.phase == "faulted" and not bench.session.resetting
+        faulted = bench.session.state == "faulted" and not bench.session.resetting
         for _ in range(number):
             bench.period()
             force = bench.world.u1[0]
@@ -83,7 +83,7 @@ def test_only_fresh_forces_of_a_requested_run_are_applied(conditions, events):
                 assert is_owed(bench, force)
             else:
                 assert force == bench.world.u2[0] == 0
-        assert not faulted or bench.session.phase == "faulted"
+        assert not faulted or bench.session.state == "faulted"
     assert resets or not any(isinstance(message, wire.Reset) for message in bench.sent)
     bench.frozen = False
     bench.until(lambda: bench.session.run is None, most=300)

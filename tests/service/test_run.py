@@ -116,8 +116,8 @@ def test_closing_the_terminal_stops_the_rig():
 
 def test_an_exception_in_the_controller_stops_the_rig():
     defect = (
-        "from cfcontroller.cli import main; from cfcontroller.control.core import Core;"
-        "sound = Core.command; Core.command = lambda core: 1 / (core.k - 5) and sound(core); main()"
+        "from cfcontroller.cli import main; from cfcontroller.protocol.run import Run;"
+        "sound = Run.answer; Run.answer = lambda run: 1 / (run.step - 5) and sound(run); main()"
     )
     path = config_file()
     with start_rig(path, lockstep=True) as rig:

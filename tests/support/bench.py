@@ -5,10 +5,11 @@ from random import Random
 import numpy as np
 
 from cfcontroller import make_plan
+from cfcontroller.choose_law import choose_law
 from cfcontroller.game.costs import total_costs
 from cfcontroller.protocol import messages
 from cfcontroller.protocol.framing import Deframer
-from cfcontroller.protocol.run import Setting
+from cfcontroller.protocol.run import Surroundings
 from cfcontroller.protocol.session import Session
 from firmware_sim.carts import SimulatedCarts
 from firmware_sim.conditions import conditions_from
@@ -29,7 +30,7 @@ class Bench:
         self._frames = Deframer() if framed else None
         self._pack = messages.packer(single=framed)
         self._applied = None
-        self.session = Session(self.plan, Setting(self._send, self.records.append), Random(0))
+        self.session = Session(config, Surroundings(self.records.append), Random(0))
 
     @property
     def now(self):
@@ -39,11 +40,11 @@ class Bench:
     def ticks(self):
         return [message for topic, message in self.records if topic == "tick"]
 
-    def _send(self, message):
-        self.sent.append(messages.decode(self._pack(message)))
-        if not self.mute:
-            self.rig.receive(self._pack(message), self.rig.now)
-        return self.now
+    def _send(self, outgoing):
+        for message in outgoing:
+            self.sent.append(messages.decode(self._pack(message)))
+            if not self.mute:
+                self.rig.receive(self._pack(message), self.rig.now)
 
     def _note_truth(self):
         device, world = self.rig.device, self.world
@@ -63,20 +64,23 @@ class Bench:
                     self.backlog += filter(None, map(messages.decode, payloads))
                 if (tick or packets) and not self.frozen:
                     batch, self.backlog = self.backlog, []
-                    self.session.receive(batch, self.now)
-                    self.session.poll(self.now)
+                    self._send(self.session.receive(batch, self.now))
+                    self._send(self.session.poll(self.now))
 
     def until(self, condition, most=20_000):
         for _ in range(most):
             if condition():
                 return
             self.period()
-        raise AssertionError(f"it never happened; the host is {self.session.phase}")
+        raise AssertionError(f"it never happened; the host is {self.session.state}")
 
     def start(self, law=None, steps=None):
-        self.until(lambda: self.session.phase == "idle")
-        self.session.start(self.session.prepare(law, steps), self.now)
+        self.until(lambda: self.session.state == "idle")
+        self.session.start(self.session.prepare(choose_law(self.plan, law), steps), self.now)
         return self
+
+    def stop(self):
+        self._send(self.session.stop("operator", self.now))
 
     def to_step(self, step):
         self.until(lambda: self.rig.device.mode == 1 and self.rig.device.step >= step)

@@ -1,7 +1,6 @@
 """Player 2's lag, from its command and the force that it applied.
 
-At the sample times a sampled lag and a continuous one with a held command are the same:
-u2[k+1] = a u2[k] + (1 - a) command[k], with a = exp(-period / tau).
+At the sample times a sampled lag and a continuous one with a held command are the same.
 """
 
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from scipy.signal import lfilter
 from cfcontroller.analysis.identify.grid import Grid
 from cfcontroller.analysis.identify.uncertainty import COVERAGE, FLOOR, covariance
 from cfcontroller.arrays import Array
+from cfcontroller.game.lag import lag_weights
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,9 @@ class Lag:
 
 def lagged(command: Array, step: float, tau: float, start: float) -> Array:
     """The force at both ends of every step."""
-    a = np.exp(-step / tau)
-    return np.append(start, lfilter([1 - a], [1, -a], command, zi=[a * start])[0])
+    lag = lag_weights(step, tau)
+    later, _ = lfilter([lag.command], [1, -lag.force], command, zi=[lag.force * start])
+    return np.append(start, later)
 
 
 def filled(t: Array, values: Array) -> Array:
@@ -53,7 +54,7 @@ def fit_lag(grid: Grid, command: Array, u2: Array) -> Lag | None:
         tau = np.exp(x[0])
         drive = x[1] * grid.delayed(means, x[2] * grid.log.period) + x[3] * size
         forced = np.interp(t, grid.times, lagged(drive, grid.step, tau, 0.0))
-        decay = np.exp(-age / tau)
+        decay = lag_weights(age, tau).force
         weight = decay * known
         start = np.bincount(run, weight * (target - forced)) / (np.bincount(run, weight**2) + 1e-12)
         return np.asarray(forced + start[run] * decay)

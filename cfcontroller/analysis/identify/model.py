@@ -12,7 +12,7 @@ import numpy as np
 from cfcontroller.analysis.identify.grid import Grid, Segments
 from cfcontroller.analysis.identify.lag import lagged
 from cfcontroller.arrays import Array
-from cfcontroller.game.model import Plant
+from cfcontroller.game.definition import Plant
 from cfcontroller.game.plant import Carts, discretize
 
 SIZE = 18

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.analysis.simulate import Simulation
 from cfcontroller.arrays import Array
 from cfcontroller.config import Config
+from cfcontroller.control.laws import built_in_law
+from cfcontroller.control.laws.feedback import FeedbackLaw
 from cfcontroller.errors import InputError
-from cfcontroller.plan.tables import law_name, tables_for
+from cfcontroller.law_names import BUILT_IN
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.recording.table import Columns
+from cfcontroller.results import Simulation
 
 MAX_POINTS = 20_000
 MAX_EVENTS = 200
@@ -98,11 +100,12 @@ def _halved(rows: list[list[float]], names: Columns) -> list[list[float]]:
 def _predicted(recording: Recording, names: Columns, run: dict[str, Array]) -> dict[str, Array]:
     """What the model expects from the recorded start, on a perfect link."""
     plan, states = recording.plan, recording.plan.config.state_names
-    if len(plan.excitation) or run["step"][0] != 0:
+    name = recording.header["law"]
+    law = built_in_law(plan, name) if name in BUILT_IN else None  # a user's law is never run here
+    if not isinstance(law, FeedbackLaw) or run["step"][0] != 0:
         return {}
     steps = min(int(run["step"][-1]), MAX_POINTS)
-    table = tables_for(plan, law_name(plan, recording.header["law"]))[0]
     with np.errstate(all="ignore"):
-        z, _ = table.rollout(np.array([run[name][0] for name in states + names.u2]), steps)
+        z, _ = law.rollout(np.array([run[name][0] for name in states + names.u2]), steps)
     t = np.arange(steps + 1, dtype=float) * plan.config.game.period
     return {"t": t} | dict(zip(states, z.T, strict=False))

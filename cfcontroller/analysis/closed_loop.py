@@ -1,0 +1,116 @@
+"""The controller's pipeline against the true plants of any number of scenarios."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfcontroller.analysis.scenario import Scenarios
+from cfcontroller.arrays import Array, Mask, transform
+from cfcontroller.control.batch import Playout, Readings
+from cfcontroller.control.laws.base import Law
+from cfcontroller.control.monitors import HUGE, beyond, state_bounds
+from cfcontroller.control.phases import game_phases
+from cfcontroller.control.pipeline import Pipeline
+from cfcontroller.game.costs import cost_forms
+
+
+class Truth(NamedTuple):
+    """What really happens in one step, with a row for each run."""
+
+    x: Array
+    u1: Array  # zero at the last step, which no period follows
+    u2: Array
+    stopped: Mask  # a live run would have ended by now
+    diverged: Mask  # its numbers mean nothing any more
+
+
+class _CommandLink:
+    """Carries each run's commands to its rig, late by whole periods, and loses some."""
+
+    def __init__(self, opening: Playout, delay: NDArray[np.intp]) -> None:
+        self.held = opening  # what the rigs are playing
+        self._delay = delay
+        self._slots = int(delay.max()) + 1
+        self._forces = np.zeros((self._slots, *opening.forces.shape))
+        self._will_arrive = np.zeros((self._slots, len(delay)), bool)
+
+    def carry(self, k: int, sent: Playout, will_arrive: Mask) -> None:
+        """Send step k's commands, and deliver those that are due."""
+        if self._slots == 1:
+            self.held = self.held.replaced(will_arrive, Playout(sent.forces, k))
+            return
+        self._forces[k % self._slots] = sent.forces
+        self._will_arrive[k % self._slots] = will_arrive
+        sent_at = k - self._delay
+        due = (sent_at % self._slots, np.arange(len(sent_at)))
+        self.held = self.held.replaced(self._will_arrive[due], Playout(self._forces[due], sent_at))
+
+
+def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
+    """Steps 0 to N. Use it with numpy's warnings off: a run may diverge.
+
+    A run goes on past what would stop a live one, since a cost cut short would look good.
+    """
+    rig, config, true = law.rig, law.rig.config, scenarios.model
+    measured, bounds, timeout = list(config.measured), state_bounds(config), config.timeout_periods
+    runs = scenarios.runs
+
+    pipeline = Pipeline(game_phases(law), runs)
+    for error in scenarios.idle_noise.swapaxes(0, 1):
+        pipeline.idle_filter.add(scenarios.x0[:, measured] + error)
+    outcome = pipeline.open()
+    link = _CommandLink(outcome.sent, scenarios.delay)
+
+    def inputs(k: int, z: Array) -> Array:
+        commanded = link.held.played(k)
+        return commanded if rig.hosted else np.hstack([commanded, transform(rig.nash_gain(k), z)])
+
+    z = np.zeros((runs, true.size))
+    z[:, true.x] = scenarios.x0
+    z[:, true.u2] = inputs(0, z)[:, true.u2_command] * scenarios.starts_at_nash[:, None]
+    no_force = u1 = np.zeros((runs, config.game.m1))
+    stopped = outcome.alarm.runs if outcome.alarm else np.zeros(runs, bool)
+    diverged = np.zeros(runs, bool)
+
+    for k in range(scenarios.steps + 1):
+        x, u2 = z[:, true.x], z[:, true.u2]
+        if (outside := beyond(x, bounds)).any():
+            stopped = stopped | outside
+            diverged = diverged | beyond(z, HUGE)
+        if k == scenarios.steps:
+            yield Truth(x, no_force, u2, stopped, diverged)
+            return
+
+        arrived = ~scenarios.sample_lost[:, k]
+        y = x[:, measured] + scenarios.noise[:, k]
+        telemetry = None
+        if config.settings.sensors.telemetry:
+            telemetry = u2 + scenarios.telemetry_noise[:, k]
+        readings = Readings(k, arrived, y, telemetry, u1)
+        outcome = pipeline.advance(outcome, readings, to_answer=arrived & ~diverged)
+        stopped = stopped | (k - link.held.step > timeout)
+        if outcome.alarm:
+            stopped = stopped | outcome.alarm.runs
+
+        link.carry(k, outcome.sent, arrived & ~scenarios.command_lost[:, k])
+        u = inputs(k, z)
+        u1 = u[:, true.u1]
+        yield Truth(x, u1, u2, stopped, diverged)
+        z = true.predict(z, u)
+
+
+def many_runs(law: Law, scenarios: Scenarios) -> tuple[Array, Mask]:
+    """runs x (J1, J2), and whether each run would have been stopped if it were live."""
+    game = law.rig.config.game
+    running, terminal = cost_forms(game)[:2], cost_forms(game, terminal=True)[:2]
+    costs = np.zeros((scenarios.runs, 2))
+    with np.errstate(all="ignore"):
+        for k, truth in enumerate(play(law, scenarios)):
+            if k < scenarios.steps or k == game.horizon:
+                v = np.hstack([truth.x, truth.u2, truth.u1])
+                forms = terminal if k == game.horizon else running
+                costs += np.einsum("cri,ri->rc", v @ forms, v)
+    costs[truth.diverged] = np.inf
+    return np.nan_to_num(costs, nan=np.inf, posinf=np.inf), truth.stopped

@@ -1,0 +1,86 @@
+"""The belief that a run starts with, from samples of the idle rig."""
+
+import numpy as np
+
+from cfcontroller.arrays import Array, transform
+from cfcontroller.config import Config
+from cfcontroller.control.batch import Estimate
+from cfcontroller.control.rig_model import RigModel
+from cfcontroller.control.sensing import Sensing
+from cfcontroller.game.kalman import correction, spread
+from cfcontroller.game.model import make_model
+
+_UNKNOWN = 1e4  # the variance of what has not been seen
+_SURPRISE = 6.0  # standard deviations
+
+
+def settling_samples(config: Config) -> int:
+    """How many idle samples a run needs before it can start."""
+    return 1 if config.exact_state else 20
+
+
+class IdleFilter:
+    """A Kalman filter on [x; disturbance]: whatever holds the carts is a constant force."""
+
+    def __init__(self, rig: RigModel) -> None:
+        self._rig = rig
+        self._model = model = make_model(rig.config.game, lag=None, disturbed=True)
+        sensing = Sensing(rig)
+        self._sensors = sensing.without_telemetry
+        self._Q = np.zeros((model.size, model.size))
+        self._Q[model.x, model.x] = sensing.Q[rig.model.x, rig.model.x]
+        ignorance = _UNKNOWN * np.eye(model.size)
+        self._first_gain, self._first_P = correction(ignorance, *self._sensors)
+        self._state: Array | None = None
+        self._P = self._first_P
+
+    @property
+    def ready(self) -> bool:
+        return self._state is not None
+
+    def add(self, y: Array) -> None:
+        """Take one idle sample for each run."""
+        seen, variance = self._sensors
+        exact = self._rig.config.exact_state
+        from_this_alone = transform(self._first_gain, y)
+        if exact:
+            from_this_alone[:, seen] = y
+        if self._state is None or exact:
+            self._state = from_this_alone
+            return
+
+        predicted = transform(self._model.F, self._state)
+        P = spread(self._P, self._model.F, self._Q)
+        residual = y - predicted[:, seen]
+        residual_variance = P[..., seen, seen] + variance
+        gain, P = correction(P, seen, variance)
+        corrected = predicted + transform(gain, residual)
+
+        # If someone moved a cart, what came before says nothing about where it is now.
+        moved = np.asarray((residual**2 > _SURPRISE**2 * residual_variance).any(axis=1))
+        self._state = np.where(moved[:, None], from_this_alone, corrected)
+        self._P = np.where(moved[:, None, None], self._first_P, P)
+
+    def belief(self) -> Estimate:
+        """z = [x; u2] and its covariance at step 0, before that step's sample."""
+        assert self._state is not None
+        rig, settings = self._rig, self._rig.config.settings
+        x_part, u2_part = rig.model.x, rig.model.u2
+        x = self._state[:, self._model.x]
+        P_x = (self._P + self._Q)[..., self._model.x, self._model.x]
+        nash = rig.nash_gain(0)[:, x_part]
+
+        z_from_x = np.zeros((rig.model.size, x.shape[1]))
+        z_from_x[x_part] = np.eye(x.shape[1])
+        z = transform(z_from_x, x)
+        if settings.player2.start == "nash":
+            z_from_x[u2_part] = nash
+            z[:, u2_part] = rig.player2_command(0, z)
+        P = np.empty((len(z), rig.model.size, rig.model.size))
+        P[:] = z_from_x @ P_x @ z_from_x.T
+
+        # `start` is a guess, and the other reading of it is the Nash command away.
+        doubt = transform(nash, x) ** 2 + settings.sensors.disturbance**2
+        P[:, u2_part, u2_part] += doubt[:, :, None] * np.eye(len(nash))
+        no_residual = np.zeros((len(z), len(self._sensors.seen)))
+        return Estimate(z, P[0] if len(z) == 1 else P, no_residual, tau_index=0)

@@ -1,0 +1,56 @@
+"""What a run's steps say about Player 2's lag, whether or not the controller adapts to it."""
+
+from cfcontroller.arrays import Array, Numbers
+from cfcontroller.control.adaptation import command_variance
+from cfcontroller.control.lag_filter import Evidence, LagFilter
+from cfcontroller.control.rig_model import RigModel
+from cfcontroller.control.step import Step
+
+
+class LagWatch:
+    """The estimate of tau for one run's ticks and summary."""
+
+    def __init__(self, rig: RigModel) -> None:
+        self._rig = rig
+        self._filter = LagFilter(rig.config)
+        self._listening = rig.config.settings.sensors.telemetry and rig.player2_plays
+        self._bound: Numbers = rig.limits.bound[rig.model.u2_command].tolist()
+        self._variance = 0.0
+        self._variance_from: tuple[Array | None, int] = (None, 0)
+
+    @property
+    def tau(self) -> float:
+        return float(self._filter.tau)
+
+    @property
+    def measured(self) -> bool:
+        return self._filter.measured
+
+    def add(self, step: Step, u2_nash: Numbers) -> None:
+        """Take the next step, and Player 2's Nash command for its state."""
+        if not (self._listening and step.sample and step.sample.u2):
+            return
+        command = u2_nash
+        if self._rig.hosted:
+            command = [
+                min(max(u, -most), most) for u, most in zip(u2_nash, self._bound, strict=True)
+            ]
+        variance = self._command_variance(step)
+        self._filter.update(Evidence(step.number, True, step.sample.u2, command, variance))
+
+    def _command_variance(self, step: Step) -> float:
+        covariance, gain_index = self._variance_from
+        if covariance is not step.covariance or gain_index != self._rig.gain_index(step.number):
+            self._variance = float(command_variance(self._rig, step.number, step.covariance))
+            self._variance_from = (step.covariance, self._rig.gain_index(step.number))
+        return self._variance
+
+    def warnings(self) -> list[str]:
+        config = self._rig.config
+        if config.settings.control.adapt_lag or not self._filter.contradicts_configuration():
+            return []
+        return [
+            f"The telemetry suggests tau = {self.tau:.3g} s, but player2.tau is "
+            f"{config.game.tau:g} s. Correct it, or set control.adapt_lag = true. "
+            "A Player 2 on the rig that plays other gains, or saturates, looks like this too."
+        ]

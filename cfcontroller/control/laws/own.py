@@ -1,0 +1,106 @@
+"""A user's own function as a law."""
+
+import reprlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import copy
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+from cfcontroller.arrays import Array, Mask
+from cfcontroller.control.batch import Estimate
+from cfcontroller.control.laws.base import Law
+from cfcontroller.control.rig_model import RigModel
+from cfcontroller.errors import LawError
+
+LawFunction = Callable[[int, Array, Array], Any]
+
+
+class OwnLaw(Law):
+    """u1 = function(k, x, u2).
+
+    The function may have state, so it is called once for each answered step and never for a
+    prediction. Its force therefore fills the whole look-ahead, and START carries none.
+    """
+
+    def __init__(self, name: str, rig: RigModel, fresh: Callable[[], LawFunction]) -> None:
+        """`fresh` returns the function in its first state."""
+        super().__init__(name, rig)
+        self._fresh = fresh
+        self._functions: list[LawFunction] = []
+
+    def for_runs(self, runs: int) -> "OwnLaw":
+        law = copy(self)
+        law._functions = [self._fresh() for _ in range(runs)]
+        return law
+
+    def opening(self, estimate: Estimate) -> Array:
+        return self._held(0, estimate, np.zeros((len(estimate.state), self.rig.config.game.m1)))
+
+    def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
+        model = self.rig.model
+        u1 = np.zeros((len(asked), self.rig.config.game.m1))
+        for run in np.flatnonzero(asked):
+            z = estimate.state[run].copy()  # the function may change its arguments
+            doing = f"The law {self.name} failed at step {k}"
+            returned = call_users_code(doing, self._functions[run], k, z[model.x], z[model.u2])
+            u1[run] = self._checked(returned, k)
+        return self._held(k, estimate, u1)
+
+    def _held(self, k: int, estimate: Estimate, u1: Array) -> Array:
+        """The look-ahead with u1 held, and with Player 2's replies to that if the host runs it."""
+        rig = self.rig
+        if rig.hosted:
+            return rig.look_ahead(k, estimate.state, estimate.tau_index, lambda step, z: u1)
+        ahead = rig.no_forces(len(u1))
+        steps_left = rig.lookahead if rig.horizon is None else rig.horizon - k
+        ahead[:, :steps_left] = u1[:, None]
+        return ahead
+
+    def _checked(self, returned: Any, k: int) -> Array:
+        m1 = self.rig.config.game.m1
+        try:
+            forces = np.asarray(returned)
+        except Exception:  # rows of unequal length, or an object that refuses
+            forces = np.asarray(None)
+        vector = forces.ndim <= 2 and forces.size == max(forces.shape, default=1) == m1
+        if vector and forces.dtype.kind in "iuf" and np.isfinite(forces).all():
+            return forces.astype(np.float64).ravel()
+        shown = reprlib.repr(returned.tolist() if isinstance(returned, np.ndarray) else returned)
+        expected = "one finite number" if m1 == 1 else f"{m1} finite numbers"
+        raise LawError(
+            f"The law {self.name} returned {shown} at step {k}. That is no force. "
+            f"Make it return {expected}: Player 1's force in newtons."
+        )
+
+
+def call_users_code(doing: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Every call into a user's code goes through here. `doing` begins the error's message."""
+    try:
+        return function(*arguments)
+    except (Exception, SystemExit) as error:
+        raise LawError(
+            f"{doing}, with {type(error).__name__}. The traceback shows where. "
+            "Mend the law, and try it with `cfcontroller simulate --law` first.",
+            error,
+        ) from error
+
+
+@contextmanager
+def users_own_error() -> Iterator[None]:
+    """For the Python API, whose caller expects the very exception that their law raised."""
+    try:
+        yield
+    except LawError as error:
+        if error.raised is None:
+            raise
+        raise error.raised from error.raised.__cause__
+
+
+def in_users_code(frame: FrameType | None) -> bool:
+    """Whether a signal that interrupted this frame interrupted a user's code."""
+    while frame and frame.f_code is not call_users_code.__code__:
+        frame = frame.f_back
+    return frame is not None

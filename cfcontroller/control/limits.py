@@ -1,0 +1,35 @@
+"""The force limits, which follow every law."""
+
+import numpy as np
+
+from cfcontroller.arrays import Array, Mask
+from cfcontroller.config import Config
+
+
+class ForceLimits:
+    """The largest force of each input that the host commands."""
+
+    def __init__(self, config: Config) -> None:
+        game = config.game
+        inputs = game.m1 + game.m2 if config.host_runs_player2 else game.m1
+        self.bound = np.full(inputs, _float32_below(config.settings.limits.force))
+
+    def clip(self, forces: Array) -> Array:
+        """The forces within their limits. NaN stays NaN, for the pipeline to refuse."""
+        return np.asarray(np.minimum(np.maximum(forces, -self.bound), self.bound))
+
+    def exceeded(self, ahead: Array) -> Mask:
+        """For each run's look-ahead, whether any force of it is past its limit."""
+        return np.asarray((np.abs(ahead) > self.bound).any(axis=(1, 2)))
+
+    def reached(self, forces: Array) -> bool:
+        """Whether any of one step's forces is at its limit."""
+        return bool((np.abs(forces) >= self.bound).any())
+
+
+def _float32_below(limit: float) -> float:
+    """Serial links round to float32, which must not lift a clipped force over the limit."""
+    rounded = np.float32(limit)
+    if float(rounded) > limit:
+        rounded = np.nextafter(rounded, np.float32(0))
+    return float(rounded)

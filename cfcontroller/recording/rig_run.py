@@ -1,0 +1,92 @@
+"""A run's ticks and summary as the result that the Python API returns."""
+
+import math
+import warnings
+from array import array
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfcontroller.config import Config
+from cfcontroller.errors import InputError
+from cfcontroller.game.costs import NAMES
+from cfcontroller.recording.reader import Recording
+from cfcontroller.results import RigRun
+from cfcontroller.topics import Tick
+
+MAX_TICKS = 10_000_000  # 900 MB for the two carts
+
+
+class Trajectory:
+    """Collects ticks, at eight bytes a number."""
+
+    def __init__(self, config: Config) -> None:
+        game = config.game
+        self._widths = {"t": 1, "x": game.n, "u1": game.m1, "u2": game.m2, "w": game.n}
+        self._numbers = array("d")
+        self.ticks = 0
+
+    def add(self, tick: Tick) -> None:
+        row = [tick["t"], *tick["x"].values(), *tick["u1"], *tick["u2"], *tick["w"]]
+        if len(row) != sum(self._widths.values()):
+            raise ValueError(f"step {tick['step']} has the wrong sizes")
+        self._numbers.extend(row)
+        self.ticks += 1
+
+    def result(self, summary: dict[str, Any]) -> RigRun:
+        """The last tick's forces acted for no whole period, so they are left out."""
+        widths = list(self._widths.values())
+        rows = np.array(self._numbers).reshape(-1, sum(widths))
+        t, x, u1, u2, w = np.hsplit(rows, np.cumsum(widths)[:-1])
+        costs = {name: summary.get(name, math.nan) for name in NAMES}
+        return RigRun(
+            t=t.ravel(),
+            x=x,
+            u1=u1[:-1],
+            u2=u2[:-1],
+            w=w[:-1],
+            **costs,
+            peak_force=float(np.abs(u1).max(initial=0.0)),
+            stopped_at=summary["steps"] if summary["message"] else None,
+            summary=summary,
+        )
+
+
+def doubts_about(summary: dict[str, Any]) -> list[str]:
+    """What a user of this run's numbers must be told."""
+    doubts = [str(text) for text in summary.get("warnings", [])]
+    if summary["costs_partial"]:
+        doubts.append(f"The run ended early ({summary['cause']}), so its costs are partial.")
+    return doubts
+
+
+def load_recording(path: str | Path) -> RigRun:
+    """A recorded run, in the form that `simulate` returns, with its `summary`.
+
+    It runs no code that the recording names. What is doubtful about the run is a Python warning.
+    """
+    recording = Recording(Path(path))
+    trajectory, last = Trajectory(recording.plan.config), None
+    with recording.checked():
+        for topic, message in recording.messages():
+            if topic == "tick":
+                trajectory.add(last := message)
+            if trajectory.ticks > MAX_TICKS:
+                raise InputError(
+                    f"{path} has over {MAX_TICKS:,} steps, which is the limit in memory. "
+                    "Use `cfcontroller export` to write it as CSV."
+                )
+        summary = recording.summary or _unfinished(recording.header, last)
+        run = trajectory.result(summary | {"recording": str(path)})
+        doubts = recording.notes() + doubts_about(summary)
+    for text in doubts:
+        warnings.warn(text, stacklevel=2)
+    return run
+
+
+def _unfinished(header: dict[str, Any], last: Tick | None) -> dict[str, Any]:
+    """As much of a summary as the last tick holds."""
+    so_far = {"steps": last["step"], "J1": last["J1"], "J2": last["J2"]} if last else {"steps": 0}
+    ending = {"completed": False, "cause": "unfinished", "message": "", "costs_partial": True}
+    return {"run": header["run"], "law": header["law"], **so_far, **ending}
