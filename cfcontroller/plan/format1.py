@@ -1,0 +1,133 @@
+"""Plan format 1: the name and shape of each array, and the settings behind the fingerprint.
+
+Users hold files of this format, so every name is spelt out here and none is taken from a class.
+A field that `Plan` gains later needs a default, or a value that `decode` supplies.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cfcontroller import __version__
+from cfcontroller.arrays import Array, frozen
+from cfcontroller.config import Config, make_config
+from cfcontroller.errors import InputError
+from cfcontroller.plan.gains import Plan
+from cfcontroller.plan.versions import is_later_release, later_release
+
+VERSION = 1
+
+
+def encode(plan: Plan) -> dict[str, Any]:
+    """The arrays of the file, by name."""
+    config = plan.config
+    return {
+        "format_version": VERSION,
+        "software_version": __version__,
+        "fingerprint": fingerprint(config),
+        "settings": json.dumps(config.to_dict()),
+        # For users' own scripts. `decode` samples the plant again from the settings.
+        "A": config.game.A,
+        "B1": config.game.B1,
+        "B2": config.game.B2,
+        "K": plan.K,
+        "L": plan.L,
+        "K1_nash": plan.K1_nash,
+        "K2_nash": plan.K2_nash,
+        "K_slow": plan.K_slow,
+        "L_slow": plan.L_slow,
+        "H": plan.H,
+        "lag_taus": plan.lag_taus,
+        "lag_gains": plan.lag_gains,
+        "excitation": plan.excitation,
+    }
+
+
+def decode(stored: Mapping[str, Any], source: str) -> Plan:
+    """The plan in a file's arrays. A missing one is a KeyError, and a wrong one a ValueError."""
+    config = _stored_config(stored, source)
+    if str(stored["fingerprint"]) != fingerprint(config):
+        raise ValueError("its fingerprint does not match its settings")
+
+    def array(name: str, *shape: int) -> Array:
+        values = frozen(stored[name])
+        if values.shape != shape or not np.isfinite(values).all():
+            raise ValueError(f"{name} has the wrong shape or a number that is not finite")
+        return values
+
+    game = config.game
+    steps, n, m1, m2 = game.horizon or 1, game.n, game.m1, game.m2
+    lag_taus = array("lag_taus", np.size(stored["lag_taus"]))
+    if (lag_taus <= 0).any():
+        raise ValueError("lag_taus has a time constant that is not above 0")
+    excited_steps = steps if np.size(stored["excitation"]) else 0
+    return Plan(
+        config=config,
+        K=array("K", steps, m1, n),
+        L=array("L", steps, m1, n),
+        K1_nash=array("K1_nash", steps, m1, n),
+        K2_nash=array("K2_nash", steps, m2, n),
+        K_slow=array("K_slow", steps, m1, n),
+        L_slow=array("L_slow", steps, m1, n),
+        H=array("H", steps, m1, m1),
+        lag_taus=lag_taus,
+        lag_gains=array("lag_gains", len(lag_taus), 2, 2, steps, m1, n),
+        excitation=array("excitation", excited_steps, m1 + m2),
+    )
+
+
+def _stored_config(stored: Mapping[str, Any], source: str) -> Config:
+    try:
+        return make_config(json.loads(str(stored["settings"])), source=source)
+    except InputError as error:
+        # Settings gain keys and choices without a new format.
+        software_version = str(stored.get("software_version", ""))
+        if not is_later_release(software_version):
+            raise
+        key, _, _ = str(error).removeprefix(f"{source}: ").partition(":")
+        raise later_release(source, software_version, f"its setting {key}") from None
+
+
+def fingerprint(config: Config) -> str:
+    """A hash of the settings that the gains depend on."""
+    return hashlib.sha256(json.dumps(gain_settings(config), sort_keys=True).encode()).hexdigest()
+
+
+def gain_settings(config: Config) -> dict[str, Any]:
+    """The settings that gains depend on, as numbers: 1 and [1.0, 1.0] are the same mass.
+
+    The sampled matrices stay out, since their last digits differ from machine to machine.
+    """
+    game, settings = config.game, config.settings
+    numbers = _plant_numbers(config) | {
+        "player1.q": game.player1.Q,
+        "player1.r": game.player1.R,
+        "player1.qn": game.player1.QN,
+        "player2.q": game.player2.Q,
+        "player2.r": game.player2.R,
+        "player2.qn": game.player2.QN,
+        "period": game.period,
+        "player2.tau": game.tau,
+    }
+    # Adding 0.0 makes 1 and 1.0, or -0.0 and 0.0, the same text.
+    return {key: (np.asarray(value) + 0.0).tolist() for key, value in numbers.items()} | {
+        "horizon": game.horizon,
+        "plant.discretization": settings.plant.discretization if config.continuous else None,
+        "control.adapt_lag": settings.control.adapt_lag,
+    }
+
+
+def _plant_numbers(config: Config) -> dict[str, Any]:
+    if carts := config.carts:
+        return {
+            "plant.mass": carts.mass,
+            "plant.spring": carts.spring,
+            "plant.damper": carts.damper,
+            "plant.wall_spring": carts.wall_spring,
+            "plant.friction": carts.friction,
+        }
+    given = config.continuous or config.game
+    return {"plant.a": given.A, "plant.b1": given.B1, "plant.b2": given.B2}
