@@ -1,62 +1,101 @@
-"""A recording as a stream of its messages."""
+"""A recording of any format as a stream of its messages."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple
 
 import orjson
-from mcap.records import Attachment, Channel, Message
+from mcap.records import Attachment, Channel, Header, Message
 
 from cfcontroller.errors import InputError
 from cfcontroller.files import open_input, unpack_arrays
 from cfcontroller.plan import Plan
 from cfcontroller.plan.file import MAX_PLAN_BYTES, plan_from
-from cfcontroller.recording import container
-from cfcontroller.recording.writer import FORMAT_VERSION, PLAN
+from cfcontroller.plan.versions import is_later_release, later_format, later_release
+from cfcontroller.recording import container, format1
+from cfcontroller.recording.writer import LIBRARY, PLAN
 from cfcontroller.topics import Record
 
-_TOPICS = ("run", "idle", "tick", "event", "summary")
 Progress = Callable[[float], None]
+_MAX_ATTACHMENTS = 8
+
+
+class Decoder(NamedTuple):
+    """How to read one format. Topics that it does not list are skipped."""
+
+    topics: Collection[str]
+    decode: Callable[[str, dict[str, Any]], dict[str, Any]]
+
+
+DECODERS = {1: Decoder(format1.TOPICS, format1.decode)}
 
 
 class Recording:
-    """`summary` and `missing` are known once `messages` has been read to its end."""
+    """One recorded run. `header` is its /run message.
+
+    `summary` and `missing` are known once `messages` has been read to its end.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.summary: dict[str, Any] | None = None
         self.missing = 0  # steps that the recorder dropped
         self.attachments: dict[str, bytes] = {}
-        with open_input(path) as file:
+        with open_input(path) as file, self.checked():
             if file.read(len(container.MAGIC)) != container.MAGIC:
                 raise InputError(f"{path} is not an MCAP file. Give a recording of cfcontroller.")
             self.closed = container.is_closed(file)
-        self.header: dict[str, Any] = {}
-        with self.checked():
-            for topic, message in self.messages():
-                self.header = message if topic == "run" else self.header
-                if self.header and PLAN in self.attachments:
-                    break
-            if not self.header or PLAN not in self.attachments:
-                raise InputError(
-                    f"{path} holds no run. It was cut off at its start, or another program made "
-                    "it. Give a recording of cfcontroller."
-                )
-            if (version := self.header["format_version"]) != FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has recording format {version}, and this release reads "
-                    f"{FORMAT_VERSION}. Upgrade cfcontroller."
-                )
+            self._decoder, stored_header = self._read_start(file)
+            self.header = self._decoder.decode("run", stored_header)
+
+    def _read_start(self, file: IO[bytes]) -> tuple[Decoder, dict[str, Any]]:
+        """Find /run and the attachments. Nothing else is decoded before the format is known."""
+        decoder: Decoder | None = None
+        header: dict[str, Any] = {}
+        run_channel, software_version = None, ""
+        for record in container.records(file):
+            if isinstance(record, Header) and record.library.startswith(LIBRARY):
+                software_version = record.library.removeprefix(LIBRARY)
+            elif isinstance(record, Attachment) and len(self.attachments) < _MAX_ATTACHMENTS:
+                self.attachments[record.name] = record.data
+            elif isinstance(record, Channel):
+                if (record.topic, record.message_encoding) == ("/run", "json"):
+                    run_channel = record.id
+            elif isinstance(record, Message) and record.channel_id == run_channel:
+                header = orjson.loads(record.data)
+                decoder = self._decoder_for(header)
+            if decoder and PLAN in self.attachments:
+                return decoder, header
+        if not decoder and is_later_release(software_version):
+            raise later_release(str(self.path), software_version, "a run in it")
+        raise InputError(
+            f"{self.path} holds no run. It was cut off at its start, or another program made "
+            "it. Give a recording of cfcontroller."
+        )
+
+    def _decoder_for(self, header: dict[str, Any]) -> Decoder:
+        version = header["format_version"]
+        if type(version) is not int or version < 1:
+            raise ValueError("format_version is not a whole number from 1")
+        if version not in DECODERS:
+            software_version = str(header.get("software_version", ""))
+            raise later_format(
+                str(self.path), "recording", version, max(DECODERS), software_version
+            )
+        return DECODERS[version]
 
     @cached_property
     def plan(self) -> Plan:
+        """The plan that the run used."""
         source = f"the plan in {self.path}"
         return plan_from(unpack_arrays(self.attachments[PLAN], source, MAX_PLAN_BYTES), source)
 
     def messages(self, progress: Progress | None = None, *, wire: bool = False) -> Iterator[Record]:
-        wanted = {f"/{topic}": topic for topic in (*_TOPICS, *["wire"] * wire)}
+        """Each topic and message in the order written. The raw payloads come only with `wire`."""
+        wanted = {f"/{topic}": topic for topic in self._decoder.topics if wire or topic != "wire"}
+        decode = self._decoder.decode
         topics: dict[int, str | None] = {}
         self.missing, step = 0, -1
         with open_input(self.path) as file:
@@ -66,7 +105,7 @@ class Recording:
                     progress(file.tell() / size)
                 if type(record) is Message:
                     if topic := topics.get(record.channel_id):
-                        message = orjson.loads(record.data)
+                        message = decode(topic, orjson.loads(record.data))
                         if topic == "tick":
                             if message["step"] <= step:
                                 raise ValueError(f"step {message['step']} is out of order")
@@ -78,8 +117,6 @@ class Recording:
                         yield topic, message
                 elif isinstance(record, Channel):
                     topics[record.id] = wanted.get(record.topic)
-                elif isinstance(record, Attachment) and len(self.attachments) < 8:
-                    self.attachments[record.name] = record.data
 
     @contextmanager
     def checked(self) -> Iterator[None]:
