@@ -1,4 +1,4 @@
-"""Memory over a million lockstep ticks, and the replay of one hour and of ten."""
+"""Memory over a day of chunks and a million lockstep ticks; replay of one hour and of ten."""
 
 import itertools
 import os
@@ -10,9 +10,37 @@ from pathlib import Path
 from benchmarks.processes import family, megabytes
 from cfcontroller.recording.reader import Recording
 from cfcontroller.recording.writer import RecordingWriter
+from tests.recording.sample import SAMPLE
 from tests.support import ENDLESS, config_file, finished, spawn
 
 TICKS, HOUR = 1_000_000, 240_000
+FLUSHES_A_DAY, FLUSH_SECONDS = 246_000, 0.35
+
+
+def writer_for_a_day():
+    """The writer's memory over a day of flushes. Run it first: it reads this process's peak.
+
+    A chunk's index entry does not depend on how many ticks it holds, so each gets just one.
+    """
+    source, pid = Recording(SAMPLE), os.getpid()
+    last = dict(source.messages(wire=True))
+    tick, wire = last["tick"], last["wire"] | {"messages": last["wire"]["messages"][:2]}
+    with tempfile.TemporaryDirectory(dir=".") as folder, open(f"{folder}/day.mcap", "wb") as file:
+        writer = RecordingWriter(file, source.attachments)
+        writer.add("run", source.header)
+        for step in range(FLUSHES_A_DAY):
+            timestamp = tick["timestamp"] + step * FLUSH_SECONDS
+            writer.add("tick", tick | {"step": step, "timestamp": timestamp})
+            writer.add("wire", wire | {"timestamp": timestamp})
+            writer.flush()
+            if step == 1000:
+                early = megabytes(pid)
+        late = megabytes(pid)
+        writer.finish()
+    print(
+        f"writer: {early:.1f} MB after 1,000 flushes, {late:.1f} after {FLUSHES_A_DAY:,}, "
+        f"and a peak of {megabytes(pid, 'VmHWM'):.1f} with the close"
+    )
 
 
 def live():
@@ -70,4 +98,4 @@ def replay(ticks):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        live(), replay(HOUR), replay(10 * HOUR)
+        writer_for_a_day(), live(), replay(HOUR), replay(10 * HOUR)

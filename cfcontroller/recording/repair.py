@@ -19,5 +19,8 @@ def repair(recording: Recording, output: Path, progress: Progress) -> tuple[int,
                 ticks += topic == "tick"
         except Damage as error:
             damage = str(error)
+        except BaseException:
+            writer.abandon()
+            raise
         writer.finish()
     return ticks, damage

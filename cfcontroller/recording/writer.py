@@ -3,10 +3,10 @@
 from typing import IO, Any
 
 import orjson
-from mcap.writer import Writer
 
 from cfcontroller import __version__
 from cfcontroller.recording import format1
+from cfcontroller.recording.mcap_file import McapFile
 
 # We write the newest format.
 FORMAT_VERSION = format1.VERSION
@@ -33,24 +33,32 @@ def schema_of(value: Any, name: str = "") -> dict[str, Any]:
 
 
 class RecordingWriter:
+    """One recording that is being written into the empty `file`. End with `finish` or `abandon`."""
+
     def __init__(self, file: IO[bytes], attachments: dict[str, bytes]) -> None:
-        self._writer = Writer(file, enable_data_crcs=True)
+        self._mcap = McapFile(file, LIBRARY + __version__)
         self._channels: dict[str, int] = {}
-        self._writer.start(library=LIBRARY + __version__)
         for name, data in attachments.items():
             kind = "application/json" if name.endswith(".json") else "application/zip"
-            self._writer.add_attachment(0, 0, name, kind, data)
+            self._mcap.attach(name, kind, data)
 
     def add(self, topic: str, message: dict[str, Any]) -> None:
+        """Add a message as it is. The first of a topic gives that topic its schema."""
         if topic not in self._channels:
             schema = orjson.dumps(schema_of(message))
-            number = self._writer.register_schema(f"cfcontroller.{topic}", "jsonschema", schema)
-            self._channels[topic] = self._writer.register_channel(f"/{topic}", "json", number)
+            number = self._mcap.add_channel(f"/{topic}", f"cfcontroller.{topic}", schema)
+            self._channels[topic] = number
         time_ns = int(message["timestamp"] * 1e9)
-        self._writer.add_message(self._channels[topic], time_ns, orjson.dumps(message), time_ns)
+        self._mcap.add_message(self._channels[topic], time_ns, orjson.dumps(message))
 
     def flush(self) -> None:
-        self._writer.flush()  # type: ignore[no-untyped-call]
+        """Make the messages so far survive a kill."""
+        self._mcap.flush()
 
     def finish(self) -> None:
-        self._writer.finish()  # type: ignore[no-untyped-call]
+        """Write the index and the end of the file."""
+        self._mcap.finish()
+
+    def abandon(self) -> None:
+        """Stop after an error. What was flushed reads like the file of a killed run."""
+        self._mcap.abandon()

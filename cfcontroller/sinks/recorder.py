@@ -10,7 +10,7 @@ from cfcontroller.recording.writer import RecordingWriter
 from cfcontroller.topics import Record
 
 _FLUSH = 0.35  # seconds; with the loop's batching, a kill loses well under one
-_INDEX_BYTES = 250  # that each flushed chunk adds when the file is closed
+_INDEX_BYTES = 250  # for each flushed chunk's index entry, which is on disk twice at the close
 
 
 class Recorder:
@@ -63,6 +63,8 @@ class Recorder:
         try:
             action(*arguments)
         except OSError as error:
+            if self._writer:
+                self._writer.abandon()
             self._writer = None
             self._reply(
                 {
