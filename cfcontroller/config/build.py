@@ -12,6 +12,7 @@ from cfcontroller.arrays import Array, frozen
 from cfcontroller.config import plant as plant_table
 from cfcontroller.config.keys import checked, plain, wrong
 from cfcontroller.config.schema import Player1Table, Settings
+from cfcontroller.config.state_space import Inputs, with_system
 from cfcontroller.config.values import vector, weight
 from cfcontroller.errors import InputError
 from cfcontroller.game.definition import Game, Plant, Weights
@@ -91,14 +92,25 @@ class Config:
 
 
 def make_config(
-    settings: Mapping[str, Any], *, source: str = "settings", folder: Path = Path()
+    settings: Mapping[str, Any],
+    *,
+    system: Any = None,
+    player1_inputs: Inputs | None = None,
+    player2_inputs: Inputs | None = None,
+    source: str = "settings",
+    folder: Path = Path(),
 ) -> Config:
-    """Check a dictionary with the keys of the configuration file. Arrays may be numpy's."""
+    """Check a dictionary with the keys of the configuration file. Arrays may be numpy's.
+
+    A python-control or scipy.signal state-space `system` may stand in for the plant's matrices.
+    `player1_inputs` and `player2_inputs` then say whose each input is, by index or by label.
+    """
     try:
         if not isinstance(settings, Mapping):
             raise wrong("settings", "a dictionary of tables", settings)
         with np.errstate(all="ignore"):
-            return _build(checked(plain(settings)), source, folder)
+            typed = with_system(plain(settings), system, player1_inputs, player2_inputs)
+            return _build(checked(typed), source, folder)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
