@@ -1,4 +1,8 @@
-"""Sample sent to command received, at the rig. The hosts take turns within each 15 ms period."""
+"""Sample sent to command received, at the rig. The hosts take turns within each 15 ms period.
+
+python -m benchmarks.reaction [TICKS] [others]; with `others`, it measures adapt_lag and a user's
+law in place of the two usual hosts.
+"""
 
 import gc
 import random
@@ -15,10 +19,16 @@ import zmq
 from benchmarks.processes import cpu_seconds
 from cfcontroller.protocol import messages
 from cfcontroller.protocol.framing import frame
-from tests.support import ENCODERS, ENDLESS, LINKS, PATIENT, config_file, eventually
+from tests.support import ENCODERS, ENDLESS, LINKS, PATIENT, ROOT, config_file, eventually
 from tests.support.scripted import scripted
 
 TICKS = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
+HOSTS = {"full state": {}, "estimator": ENCODERS}
+if "others" in sys.argv:
+    HOSTS = {
+        "adapt_lag": {"control.adapt_lag": True},
+        "own law": ENCODERS | {"control.law": f"{ROOT}/examples/pid.py:PID"},
+    }
 
 
 def build_echo(folder):
@@ -41,12 +51,9 @@ def round_trip(rig, step, y):
 
 
 def measure(link, folder, echo):
-    y, fewer = [0.01, 0.02, -0.01, 0.03], [0.01, -0.01]
+    samples = {name: [0.01, 0.02, -0.01, 0.03] for name in (*HOSTS, "bare", "C")}
     with ExitStack() as stack:
-        rigs = {
-            name: stack.enter_context(scripted(link)) for name in ("ours", "estimator", "bare", "C")
-        }
-
+        rigs = {name: stack.enter_context(scripted(link)) for name in samples}
         pids = []
 
         def launch(*words):
@@ -54,24 +61,18 @@ def measure(link, folder, echo):
             stack.callback(process.kill)
             pids.append(process.pid)
 
-        for name, changes in (("ours", {}), ("estimator", ENCODERS)):
+        for name, changes in HOSTS.items():
             path = config_file("lab", ENDLESS | PATIENT | changes, folder / f"{name}.toml")
-            launch(
-                sys.executable,
-                "-m",
-                "cfcontroller",
-                "run",
-                path,
-                *rigs[name].args,
-                "--record",
-                folder,
-            )
+            words = "run", path, *rigs[name].args, "--record", folder
+            launch(sys.executable, "-m", "cfcontroller", *words)
+            if "sensors.measure" in changes:
+                samples[name] = samples[name][::2]
         launch(sys.executable, "-m", "benchmarks.bare_host", *rigs["bare"].args[1:])
         launch(echo, *rigs["C"].args[1:])
-        rigs["ours"].take_start(y)
-        rigs["estimator"].take_start(fewer)
         for rig in (rigs["bare"], rigs["C"]):
             eventually(lambda rig=rig: rig.state() or rig.listen(0.1))
+        for name in HOSTS:
+            rigs[name].take_start(samples[name])
         times, start = {name: [] for name in rigs}, time.perf_counter()
         before = np.array([cpu_seconds(pid) for pid in pids])
         order, shuffler = list(rigs.items()), random.Random(0)
@@ -80,14 +81,15 @@ def measure(link, folder, echo):
                 shuffler.shuffle(order)
             for turn, (name, rig) in enumerate(order):
                 time.sleep(max(start + (step + turn / 4) * 0.015 - time.perf_counter(), 0.001))
-                times[name].append(round_trip(rig, step, fewer if name == "estimator" else y))
+                times[name].append(round_trip(rig, step, samples[name]))
         used = np.array([cpu_seconds(pid) for pid in pids]) - before
-    for (name, values), load in zip(times.items(), used / (TICKS * 0.015), strict=True):
+    loads = dict(zip(times, used / (TICKS * 0.015), strict=True))
+    for name, values in times.items():
         median, p99, most = np.percentile(values, [50, 99, 100])
         ratio = median / np.median(times["bare"])
         print(
-            f"{link:7}{name:10} median {median:5.0f} us ({ratio:.2f} x bare)  "
-            f"p99 {p99:5.0f}  max {most:6.0f}  CPU {load:.1%}"
+            f"{link:7}{name:11} median {median:5.0f} us ({ratio:.2f} x bare)  p99 {p99:5.0f}  "
+            f"max {most:6.0f}  CPU {loads[name]:.1%} ({loads[name] / loads['bare']:.2f} x bare)"
         )
 
 

@@ -1,6 +1,7 @@
 """Compensated feedback for two-player linear-quadratic games with a lagging actuator.
 
-The names in `__all__` are the public API; see docs/python.md. Submodules are internal.
+The public API is the names in `__all__`, and `cfcontroller.analysis.identify`; see docs/python.md.
+Other submodules are internal.
 """
 
 from importlib import import_module
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from cfcontroller.errors import InputError, RigFault
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from cfcontroller.analysis.sensitivity import nash_sensitivity

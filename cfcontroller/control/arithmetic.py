@@ -26,7 +26,16 @@ def _pick(condition: bool, if_true: float, if_false: float) -> float:
     return if_true if condition else if_false
 
 
-ONE_RUN = Arithmetic(_pick, min, max, bool, lambda rows: rows[0].tolist())
+# Several times quicker than min and max, which take any number of arguments.
+def _smaller(one: float, other: float) -> float:
+    return other if other < one else one
+
+
+def _larger(one: float, other: float) -> float:
+    return other if other > one else one
+
+
+ONE_RUN = Arithmetic(_pick, _smaller, _larger, bool, lambda rows: rows[0].tolist())
 MANY_RUNS = Arithmetic(np.where, np.minimum, np.maximum, np.any, lambda rows: list(rows.T))
 
 

@@ -27,17 +27,19 @@ class Rows(NamedTuple):
     residual: slice
     u1: slice  # the first entry of u1_ahead
     u1_ahead: slice
+    u2_command: slice  # the first entry of u2_ahead
     u2_ahead: slice
     bounds: Numbers  # past these, the pipeline has something to clip or to report
 
 
 class Fold(NamedTuple):
-    step: int
+    """One step, for the covariance that the step before it left."""
+
     lasting: bool  # it serves the later steps too: nothing changes any more
     phase: Phase
     covariance_before: Array  # what it was worked out from
     covariance: Array
-    matrix: Array | None  # None if this step is not linear
+    matrix: Array
 
 
 class Folder:
@@ -63,12 +65,13 @@ class Folder:
             residual=slice(size, first_force),
             u1=slice(first_force, first_force + config.game.m1),
             u1_ahead=slice(first_force, first_u2),
+            u2_command=slice(first_u2, first_u2 + config.game.m2),
             u2_ahead=slice(first_u2, None),
             bounds=[*pipeline.state_monitor.bounds.tolist(), *[HUGE] * ny, *force_bounds.tolist()],
         )
 
-    def fold(self, step: int, covariance: Array, tau_index: int) -> Fold:
-        """The fold of a step, given the covariance that the step before it left."""
+    def fold(self, step: int, covariance: Array, tau_index: int) -> Fold | None:
+        """The fold of a step from the covariance before it, or None if the step is not linear."""
         pipeline = self._pipeline
         arrived = np.ones(len(self._z), bool)
         readings = Readings(step, arrived, self._y, self._u2 if self._telemetry else None, None)
@@ -78,17 +81,14 @@ class Folder:
 
         phase = phase_at(pipeline.phases, step)
         gain = None if pipeline.adapter else phase.law.gain(step - phase.begins)
-        matrix = None
-        if gain is not None:
-            ahead = transform(gain, estimate.state).reshape(
-                len(arrived), pipeline.rig.lookahead, -1
-            )
-            results = np.hstack([estimate.state, estimate.residual, self._as_sent(ahead)])
-            matrix = frozen(results.T)
+        if gain is None:
+            return None
+        ahead = transform(gain, estimate.state).reshape(len(arrived), pipeline.rig.lookahead, -1)
+        columns = np.hstack([estimate.state, estimate.residual, self._as_sent(ahead)])
 
         stationary = pipeline.rig.horizon is None and phase is pipeline.phases[-1] and step > 0
         lasting = stationary and estimate.covariance is covariance
-        return Fold(step, lasting, phase, covariance, estimate.covariance, matrix)
+        return Fold(lasting, phase, covariance, estimate.covariance, frozen(columns.T))
 
     def _as_sent(self, ahead: Array) -> Array:
         """From rows x look-ahead x inputs to rows of [u1_ahead, u2_ahead]."""

@@ -149,8 +149,11 @@ class LagFilter:
     def _pool(self, learned: Value) -> None:
         """All inputs share one time constant, so weigh each one's beta by its certainty."""
         where = self._maths.where
-        certainty = sum(1 / channel.P_bb for channel in self._channels)
-        beta = sum(channel.beta / channel.P_bb for channel in self._channels) / certainty
+        certainty = weighted = 0.0
+        for channel in self._channels:
+            certainty = certainty + 1 / channel.P_bb
+            weighted = weighted + channel.beta / channel.P_bb
+        beta = weighted / certainty
         self._beta = where(learned, beta, self._beta)
         self._deviation = where(learned, certainty**-0.5, self._deviation)
         tau = time_constant(self._period, self._maths.smaller(beta, _MOST_BETA))

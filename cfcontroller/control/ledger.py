@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfcontroller.arrays import Numbers
+from cfcontroller.arrays import Array, Numbers
 from cfcontroller.control.lag_watch import LagWatch
 from cfcontroller.control.rig_model import RigModel
 from cfcontroller.control.step import Step
@@ -36,6 +36,9 @@ class Ledger:
         self._running_cost = cost_forms(game)
         self._terminal_cost = cost_forms(game, terminal=True)
         self._costs = np.zeros(len(NAMES))
+        self._m2 = game.m2
+        self._z_of_v = np.eye(rig.model.size, rig.model.size + game.m1)
+        self._gain: Array | None = None
         self._open: tuple[Step, Timing] | None = None
         self._was_scored = False
         self._estimated = not rig.config.exact_sensors
@@ -49,9 +52,10 @@ class Ledger:
         """Enter the next step. Lost steps are entered too."""
         if self._open:
             before, timing_before = self._open
-            reported = step.sample.u1 if step.sample else None
-            played = before.answer.played(before.number)
-            self._close(before, timing_before, reported or played[self._rig.model.u1], whole=True)
+            u1 = step.sample.u1 if step.sample else None
+            if not u1:  # with no word from the rig, take it that it played our answer
+                u1 = before.answer.played(before.number)[self._rig.model.u1]
+            self._close(before, timing_before, u1, whole=True)
             if timing.timestamp < timing_before.timestamp:  # a lost step's time is a guess
                 timing = timing._replace(timestamp=timing_before.timestamp)
         self._open = (step, timing)
@@ -88,13 +92,19 @@ class Ledger:
         self._clipped += step.answered and step.answer.clipped
         self.misses += timing.missed
 
-        model = self._rig.model
-        z = v[: model.size]
-        nash = self._rig.nash_gain(step.number).dot(z)
-        w = self._game.B2.dot(z[model.u2] - nash)
-        u2_nash = nash.tolist()
+        m2 = self._m2
+        deviation = self._deviation_gain(step.number).dot(v).tolist()
+        u2_nash, w = deviation[:m2], deviation[m2:]
         self.lag.add(step, u2_nash)
-        self._emit(("tick", self._tick(step, timing, u1, u2_nash, w.tolist())))
+        self._emit(("tick", self._tick(step, timing, u1, u2_nash, w)))
+
+    def _deviation_gain(self, k: int) -> Array:
+        """The matrix from v = [x; u2; u1] to [u2*; w], with w = B2 (u2 - u2*)."""
+        if self._rig.horizon is not None or self._gain is None:
+            nash = self._rig.nash_gain(k) @ self._z_of_v
+            w = self._game.B2 @ (self._z_of_v[self._rig.model.u2] - nash)
+            self._gain = np.vstack([nash, w])
+        return self._gain
 
     def _tick(self, step: Step, timing: Timing, u1: Numbers, u2_nash: Numbers, w: Numbers) -> Tick:
         model, sample, answer = self._rig.model, step.sample, step.answer

@@ -29,7 +29,9 @@ class RunController:
         self._rig = rig = self._pipeline.rig
         self.guard = SampleGuard(rig.config)
         self._folder = Folder(self._pipeline)
-        self._fold: Fold | None = None
+        self.rows = self._folder.rows
+        self._folds: dict[int, Fold] = {}  # by step
+        self._lasting: Fold | None = None
         self._uses_telemetry = rig.config.settings.sensors.telemetry
         self.opened = False
 
@@ -71,17 +73,36 @@ class RunController:
         """For replay: the rig was given these forces, and not the last answer."""
         self.last = self.last._replace(answer=answer)
 
-    def prepare(self) -> Fold:
-        """Fold the next step, if that is not done yet. No result depends on when this ran."""
-        last, fold = self.last, self._fold
-        if (
-            fold is None
-            or fold.covariance_before is not last.covariance
-            or not (fold.lasting or fold.step == last.number + 1)
-        ):
-            with np.errstate(all="ignore"):
-                fold = self._folder.fold(last.number + 1, last.covariance, last.tau_index)
-            self._fold = fold
+    def prepare(self, count: int) -> list[Fold]:
+        """The folds of the next steps, as far as they are linear. No result depends on this."""
+        first, covariance = self.last.number + 1, self.last.covariance
+        folds = {}
+        for step in range(first, first + count):
+            if (fold := self._fold(step, covariance)) is None:
+                break
+            folds[step], covariance = fold, fold.covariance
+        self._folds = folds
+        return list(folds.values())
+
+    def take_folded(self, sample: Sample, fold: Fold, product: Numbers) -> Step:
+        """The next step, from its fold's product, which was within its bounds."""
+        rows, number = self.rows, sample.step
+        u2_ahead = product[rows.u2_ahead] or None
+        answer = Answer(number, product[rows.u1], product[rows.u1_ahead], u2_ahead, False)
+        state, residual = product[rows.state], product[rows.residual]
+        self.last = Step(
+            number, fold.phase, sample, state, fold.covariance, residual, 0, answer, True
+        )
+        return self.last
+
+    def _fold(self, step: int, covariance: Array) -> Fold | None:
+        for fold in (self._lasting, self._folds.get(step)):
+            if fold and fold.covariance_before is covariance:
+                return fold
+        with np.errstate(all="ignore"):
+            fold = self._folder.fold(step, covariance, self.last.tau_index)
+        if fold and fold.lasting:
+            self._lasting = fold
         return fold
 
     def _cross_gap(self, sample: Sample) -> None:
@@ -92,22 +113,20 @@ class RunController:
 
     def _by_fold(self, sample: Sample) -> Step | None:
         """None if the step is no ordinary one."""
-        last, fold, rows = self.last, self.prepare(), self._folder.rows
         number, y, telemetry, applied = sample
+        last = self.last
+        fold = self._fold(number, last.covariance)
         if not self._uses_telemetry:
             telemetry = []
-        if fold.matrix is None or telemetry is None or not applied:
+        if fold is None or telemetry is None or not applied:
             return None
         if self._rig.hosted:
             applied = applied + last.answer.played(max(last.number, 0))[len(applied) :]
 
-        results = fold.matrix.dot(last.state + applied + y + telemetry).tolist()
-        if not all(map(le, map(abs, results), rows.bounds)):  # false for NaN too
+        product = fold.matrix.dot(last.state + applied + y + telemetry).tolist()
+        if not all(map(le, map(abs, product), self.rows.bounds)):  # false for NaN too
             return None
-        u2_ahead = results[rows.u2_ahead] or None
-        answer = Answer(number, results[rows.u1], results[rows.u1_ahead], u2_ahead, False)
-        state, residual = results[rows.state], results[rows.residual]
-        return Step(number, fold.phase, sample, state, fold.covariance, residual, 0, answer, True)
+        return self.take_folded(sample, fold, product)
 
     def _by_pipeline(self, number: int, sample: Sample | None, answer: bool) -> Step:
         last = self.last

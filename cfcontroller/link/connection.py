@@ -32,11 +32,11 @@ class Connection:
         self.link = open_link(state, command, address)
         self.side: Link | None = None
         self.side_fault: RigFault | None = None
-        self._pack = packer(single=self.link.framed)
+        self.pack = packer(single=self.link.framed)
         self._reports: dict[tuple[int, int], list[float]] = {}
         self._reporting = True
         self._garbage = 0
-        self._log: deque[tuple[bool, bytes]] = deque(maxlen=_LOG)  # (sent, payload)
+        self.log: deque[tuple[bool, bytes]] = deque(maxlen=_LOG)  # (sent, payload)
         self.arrived = 0.0
 
     @property
@@ -48,14 +48,14 @@ class Connection:
             self.side = open_link(self._address.telemetry, None, self._address)
 
     def send(self, message: Outgoing) -> None:
-        payload = self._pack(message)
+        payload = self.pack(message)
         self.link.send(payload)
-        self._log.append((True, payload))
+        self.log.append((True, payload))
 
     def take_log(self) -> list[tuple[bool, bytes]]:
         """The raw payloads since the last call, each with whether we sent it."""
-        payloads = list(self._log)
-        self._log.clear()
+        payloads = list(self.log)
+        self.log.clear()
         return payloads
 
     def discard_backlog(self, quiet: float) -> None:
@@ -66,8 +66,13 @@ class Connection:
                 pass
 
     def receive(self, wait: float) -> list[Info | State]:
+        """The messages that are waiting, or the first to come within `wait` seconds."""
         payloads = self.link.receive(wait)
-        self.arrived = time.perf_counter()
+        return self.messages_in(payloads, time.perf_counter())
+
+    def messages_in(self, payloads: list[bytes], arrived: float) -> list[Info | State]:
+        """What the rig's link has just given, decoded and with its telemetry."""
+        self.arrived = arrived
         messages = self._decoded(payloads)
         if self.side or self._reports:
             self._merge(messages)
@@ -76,7 +81,7 @@ class Connection:
     def _decoded(self, payloads: list[bytes]) -> list[Info | State]:
         messages: list[Info | State] = []
         for payload in payloads:
-            self._log.append((False, payload))
+            self.log.append((False, payload))
             message = decode(payload)
             if type(message) is State or type(message) is Info:
                 messages.append(message)

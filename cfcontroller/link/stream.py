@@ -54,20 +54,18 @@ class StreamLink:
         self.write(frame(payload))
 
     def write(self, data: bytes) -> None:
-        if self._write(data) < len(data):
-            # The peer has stopped reading. What waits is stale, and must not hold up a STOP.
-            self.unsent += 1
-            with suppress(termios.error):
-                termios.tcflush(self._fd, termios.TCOFLUSH)
-                self._write(data)
-
-    def _write(self, data: bytes) -> int:
         try:
-            return os.write(self._fd, data)
+            if os.write(self._fd, data) == len(data):
+                return
         except BlockingIOError:
-            return 0
+            pass
         except OSError as error:
             raise unplugged(self.name, error.strerror) from None
+        # The peer has stopped reading. What waits is stale, and must not hold up a STOP.
+        self.unsent += 1
+        with suppress(termios.error, OSError):  # the next call finds a link that broke just now
+            termios.tcflush(self._fd, termios.TCOFLUSH)
+            os.write(self._fd, data)
 
     def close(self) -> None:
         if self._open:

@@ -72,9 +72,9 @@ def plan_from(stored: dict[str, Any], source: str, config: Config | None = None)
         raise InputError(f"{source} is not a valid plan: {why}. {_REMEDY}") from None
     if config is not None:
         _require_same(plan.config, config, source)
-        plan = replace(plan, config=config)
-    check_size(plan.config)
-    return plan
+    config = config or replace(plan.config, stored=True)
+    check_size(config)
+    return replace(plan, config=config)
 
 
 def _decoder(stored: Mapping[str, Any], source: str) -> Decoder:

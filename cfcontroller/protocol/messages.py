@@ -111,8 +111,9 @@ def decode(payload: bytes) -> Message | None:
             if (
                 type(seq) is type(t_us) is type(mode) is type(run) is type(step) is int
                 and 0 <= seq | t_us | mode | run | step < WRAP
-                and type(y) is type(u1) is type(u2) is list
-                and _FLOAT.issuperset(map(type, y + u1 + u2))
+                and type(y) is type(u1) is list
+                and (u2 is None or type(u2) is list)
+                and _FLOAT.issuperset(map(type, y + u1 + (u2 or [])))
             ):
                 return tuple.__new__(State, items[1:])
         kind, fields = _LAYOUTS[items[0]]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from cfcontroller.arrays import Numbers
 from cfcontroller.control.faults import fault
+from cfcontroller.control.fold import Fold
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.ledger import Ledger
 from cfcontroller.control.phases import game_phases
@@ -53,7 +54,7 @@ class Run:
         self._ledger = Ledger(law.rig, number, surroundings.emit)
         self._pacing = Pacing(config.game.period, surroundings.epoch, surroundings.lockstep)
         self._waiting: State | None = None  # taken, and not yet answered
-        self._arrived = 0.0
+        self.arrived = 0.0  # when the newest sample came
         self.unbooked: list[Unbooked] = []
         self._answered_at: dict[int, float] = {}
 
@@ -76,7 +77,7 @@ class Run:
             self._advance(self._waiting, overtaken=True)
         if state.step - self.step > self._longest_gap:
             raise fault("step-jump", before=self.step, after=state.step)
-        self._arrived = now
+        self.arrived = now
         if self.steps is None or state.step < self.steps:
             self._waiting = state
         else:
@@ -96,15 +97,25 @@ class Run:
         """The newest sample's answer has gone out."""
         self._answered_at.setdefault(self.step, now)
 
+    def take_answered(
+        self, state: State, fold: Fold, product: Numbers, arrived: float, answered: float
+    ) -> None:
+        """The next sample, which a reflex has already answered with this product."""
+        sample = Sample(state.step, state.y, state.u2, state.u1)
+        step = self.controller.take_folded(sample, fold, product)
+        self.unbooked.append(Unbooked(step, arrived, state.t_us))
+        self._answered_at[state.step] = answered
+        self.step, self.arrived = state.step, arrived
+
     def _advance(self, state: State, *, answer: bool = False, overtaken: bool = False) -> Step:
         self._waiting = None
         controller = self.controller
         if state.step > controller.last.number + 1:
             # A sample that is refused has no tick, and neither have the lost ones before it.
             controller.guard.check(state.y, state.u2, state.u1)
-            self._bridge(state.step - 1, self._arrived - self._config.game.period)
+            self._bridge(state.step - 1, self.arrived - self._config.game.period)
         step = controller.advance(Sample(state.step, state.y, state.u2, state.u1), answer=answer)
-        self.unbooked.append(Unbooked(step, self._arrived, state.t_us, overtaken))
+        self.unbooked.append(Unbooked(step, self.arrived, state.t_us, overtaken))
         return step
 
     def _bridge(self, last: int, last_due: float) -> None:

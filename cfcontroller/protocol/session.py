@@ -8,6 +8,7 @@ from cfcontroller.control.laws.base import Law
 from cfcontroller.errors import LawError, RigFault
 from cfcontroller.protocol.known_rig import KnownRig
 from cfcontroller.protocol.messages import Info, Outgoing, State, ahead
+from cfcontroller.protocol.reflex import Reflex
 from cfcontroller.protocol.run import Run, Surroundings
 from cfcontroller.protocol.states import Connecting, Faulted, Handler, HostState, Starting
 
@@ -99,6 +100,27 @@ class Session:
         except RigFault as error:
             self._handler.failed(error, now)
         return self._take_outgoing()
+
+    def reflex(self, reach: int) -> Reflex | None:
+        """What it would answer to up to `reach` ordinary samples, if it is in a run."""
+        run, newest = self.run, self.rig.state
+        if not (run and newest and run.controller.opened):
+            return None
+        # The last sample of a run is answered with STOP.
+        count = reach if run.steps is None else min(reach, run.steps - 1 - run.step)
+        folds = run.controller.prepare(count)
+        if folds and self.state is HostState.RUNNING and newest.step == run.controller.last.number:
+            return Reflex(run, newest, folds)
+        return None
+
+    def take_over(self, reflex: Reflex, arrived: list[float], answered: list[float]) -> None:
+        """Take note of a reflex's answers: when each sample came, and when its answer left."""
+        assert self.run
+        # An interrupt or a broken link may have kept the last answer from leaving.
+        done = zip(reflex.samples, reflex.folds, reflex.products, arrived, answered, strict=False)
+        for sample, fold, product, came, left in done:
+            self.run.take_answered(sample, fold, product, came, left)
+            self.rig.state, self.rig.heard = sample, came
 
     def disconnected(self, error: RigFault, now: float) -> None:
         """The link is gone."""

@@ -175,10 +175,6 @@ class Running(Driving):
 
     state = HostState.RUNNING
 
-    def __init__(self, session: "Session", run: Run, offered: int) -> None:
-        super().__init__(session, run, offered)
-        self._last_step_at = 0.0
-
     def sample(self, sample: State, now: float) -> None:
         run = self.run
         if sample.mode != RUNNING or sample.run != run.number:
@@ -186,7 +182,6 @@ class Running(Driving):
         elif sample.step <= run.step:
             self.session.repeats += 1
         else:
-            self._last_step_at = now
             run.take(sample, now)
             if run.over:
                 self.stop("completed", now)
@@ -197,8 +192,8 @@ class Running(Driving):
 
     def clock(self, now: float) -> None:
         # Counted from the last new step: a rig whose step stands still is as good as silent.
-        if now - self._last_step_at > self.session.timeout:
-            raise fault("silence", seconds=now - self._last_step_at)
+        if now - self.run.arrived > self.session.timeout:
+            raise fault("silence", seconds=now - self.run.arrived)
 
 
 class Stopping(Handler):

@@ -26,7 +26,7 @@ TOPICS = {
     "run": _keys(
         required="timestamp format_version software_version run law steps period "
         "force_limit travel",
-        optional="lockstep link rig",
+        optional="lockstep link rig law_sha256",
     ),
     "idle": _keys(required="timestamp y u1_ahead u2_ahead"),
     "tick": _keys(
@@ -40,7 +40,7 @@ TOPICS = {
     "event": _keys(required="timestamp step kind message"),
     "summary": _keys(
         required="timestamp steps cause",
-        optional="run law completed message stop_confirmed warnings "
+        optional="run law completed message stop_confirmed warnings traceback "
         "J1 J2 ISE1 ISE2 costs_estimated costs_partial peak_force clipped "
         "tau_estimate tau_measured "
         "misses lost late skipped garbage repeats unsent reaction_us interval_ms",

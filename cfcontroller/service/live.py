@@ -52,6 +52,8 @@ def connect(
 class _Listener:
     """Keeps a run's trajectory and the loop's warnings."""
 
+    moving = False
+
     def __init__(self, config: Config) -> None:
         self.trajectory = Trajectory(config)
         self.warnings: list[str] = []
@@ -153,7 +155,7 @@ class LiveRig:
         loop.connection = self._connection
         try:
             with closing(outputs), stopping_the_rig(loop):
-                loop.catch_up()
+                loop.connect_afresh()
                 make_run(loop, request)
         finally:
             self._connection = loop.connection  # None if it broke; the next run opens it anew

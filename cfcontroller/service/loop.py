@@ -17,11 +17,14 @@ from cfcontroller.protocol.messages import STOP, Outgoing
 from cfcontroller.protocol.run import Surroundings
 from cfcontroller.protocol.session import Session
 from cfcontroller.service.collector import Collector
+from cfcontroller.service.express import ExpressLane
 from cfcontroller.service.outputs import Outputs
 from cfcontroller.service.signals import Interrupted, StopRequest
 
 WAIT = 0.02  # seconds; the longest that a signal or the operator goes unnoticed
-_BATCH, _BATCH_TICKS = 0.2, 32  # the most seconds, and ticks, between two rounds of chores
+# The most seconds between two rounds of chores: while someone watches the ticks, and otherwise.
+_WATCHED_BATCH, _BATCH = 0.2, 0.45
+BATCH_TICKS = 32  # and the most ticks
 _TICK_CHORES = 0.0003  # seconds to allow for one tick's share of them
 
 
@@ -60,15 +63,18 @@ class Loop:
         self.connection: Connection | None = None
         self._counts_at_start: dict[str, int] | None = None  # of a run that is not yet reported
         self._chores_at = 0.0
-        # At short periods a batch must still fit between two samples.
-        self._batch = _BATCH if lockstep else min(_BATCH, config.game.period**2 / _TICK_CHORES)
+        self._batch = _WATCHED_BATCH if outputs.watched else _BATCH
+        if not lockstep:  # at short periods a batch must still fit between two samples
+            self._batch = min(self._batch, config.game.period**2 / _TICK_CHORES)
+        ticks = min(max(round(self._batch / config.game.period), 1), BATCH_TICKS)
+        self._express = ExpressLane(self.session, stop, ticks)
 
     def connect(self) -> None:
         if self.connection is None:
             self.connection = open_connection(self.config, self.address, self._lockstep)
         self.connection.open_side()
 
-    def catch_up(self) -> None:
+    def connect_afresh(self) -> None:
         """Connect, and drop what piled up on a link that nobody read. It is stale."""
         try:
             if self.connection:
@@ -93,32 +99,44 @@ class Loop:
             self._collector.before_run()
         self.session.start(run, time.perf_counter())
 
-    def turn(self) -> None:
-        """One tick, or one wait for it."""
+    def turn(self, most_ticks: int = 1) -> None:
+        """One tick, or one wait for it. A caller with nothing else to do allows more ticks."""
         connection = self.connection
         if connection is None:
             time.sleep(WAIT)
             self._chores(time.perf_counter())
             return
+        asked = now = time.perf_counter()
         try:
-            self._exchange(connection)
+            payloads = self._express.receive(connection, WAIT, most_ticks)
+            now = time.perf_counter()
+            if payloads is None and self._express.room:
+                return
+            asked = max(asked, self._express.last_answer)
+            self._express.catch_up()
+            if payloads is None:
+                self._chores_at = now
+            else:
+                self._exchange(connection, payloads, asked, now)
         except Interrupted:  # a signal broke into a user's law
             self.end_run(self.stop.cause)
         except RigFault as error:
             self._lose_link(error)
         run = self.session.run
-        if run and run.controller.opened:
-            run.controller.prepare()
-        if not run or connection.arrived >= self._chores_at or len(run.unbooked) >= _BATCH_TICKS:
-            self._chores(connection.arrived)
+        if not run or now >= self._chores_at or len(run.unbooked) >= BATCH_TICKS:
+            self._chores(now)
+        if not connection.side:  # a sample must first be matched with its telemetry
+            self._express.open()
 
-    def _exchange(self, connection: Connection) -> None:
+    def _exchange(
+        self, connection: Connection, payloads: list[bytes], asked: float, now: float
+    ) -> None:
+        """Give the session what came, and send what it says."""
         session = self.session
-        asked = time.perf_counter()
-        messages = connection.receive(WAIT)
-        if not messages and connection.arrived - asked > 2 * WAIT and not self.stop.cause:
+        messages = connection.messages_in(payloads, now)
+        if not messages and now - asked > 2 * WAIT and not self.stop.cause:
             messages = connection.receive(WAIT)  # this PC stood still; the rig was not silent
-        now = connection.arrived
+            now = connection.arrived
         if self.stop.cause:
             self.send(session.stop(self.stop.cause, now))
         for answer in session.receive(messages, now):
@@ -140,6 +158,7 @@ class Loop:
 
     def end_run(self, cause: str, error: RigFault | None = None) -> None:
         """Send STOP for any run of ours. Later turns wait for the rig to confirm it."""
+        self._express.catch_up()
         try:
             self.send(self.session.stop(cause, time.perf_counter(), error))
         except RigFault as broken:
@@ -154,6 +173,7 @@ class Loop:
     def _lose_link(self, error: RigFault) -> None:
         if self.session.run:
             self.send_stop()  # only one direction may be down
+            self._express.catch_up()
         else:
             self.outputs.warn(error.message)
         self.session.disconnected(error, time.perf_counter())

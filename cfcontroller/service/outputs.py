@@ -20,6 +20,8 @@ _CLOSING = 5.0  # seconds for the recorder to finish
 
 
 class Watcher(Protocol):
+    moving: bool  # whether it shows the ticks as they come
+
     def put(self, records: list[Record]) -> None:
         """Take a batch, without waiting for anything."""
 
@@ -33,6 +35,7 @@ class Outputs:
         self._config = plan.config
         self._destination = destination
         self._watcher = watcher
+        self.watched = watcher.moving
         self._lockstep = lockstep
         self._recorder = None
         if destination:

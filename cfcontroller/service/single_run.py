@@ -11,7 +11,7 @@ from cfcontroller.errors import RigFault
 from cfcontroller.plan import Plan
 from cfcontroller.protocol.messages import RUNNING
 from cfcontroller.protocol.states import HostState
-from cfcontroller.service.loop import WAIT, Loop
+from cfcontroller.service.loop import BATCH_TICKS, WAIT, Loop
 from cfcontroller.service.process import LoopOptions, running
 from cfcontroller.service.signals import StopRequest
 
@@ -58,7 +58,7 @@ def make_run(loop: Loop, request: Request) -> None:
     if not loop.stop.cause:
         loop.start(request.law, request.duration)
     while loop.session.run:
-        loop.turn()
+        loop.turn(BATCH_TICKS)
 
 
 def _await_rig(loop: Loop, wait: float, reset: bool) -> None:

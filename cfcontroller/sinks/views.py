@@ -1,5 +1,6 @@
 """The live views of a run, each in a process of its own so that it cannot hold up the loop."""
 
+import sys
 from dataclasses import dataclass
 
 from cfcontroller.sinks.pipe import WorkerPipe
@@ -20,6 +21,7 @@ class Views:
     def __init__(self, viewing: Viewing) -> None:
         self._publisher = None
         self._ticks = viewing.ticks
+        self.moving = bool(viewing.live) or (viewing.ticks and sys.stderr.isatty())
         if viewing.live:
             self._publisher = WorkerPipe(
                 "publisher", _BOUND, endpoint=viewing.live, insecure=viewing.insecure

@@ -15,9 +15,9 @@ from tests.support import (
     ENDLESS,
     LINKS,
     PATIENT,
+    at_rest,
     call,
     config_file,
-    eventually,
     finished,
     run,
     spawn,
@@ -25,11 +25,6 @@ from tests.support import (
 )
 
 both_links = pytest.mark.parametrize("link", LINKS)
-
-
-def at_rest(rig, mode):
-    last = eventually(lambda: [t for t in rig.truth()[-1:] if t["mode"] != 1])[0]
-    return (last["mode"], last["u1"], last["u2"]) == (mode, [0], [0])
 
 
 @both_links

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller import example_config, make_config
+from cfcontroller import connect, example_config, make_config
 from cfcontroller.cli.app import app
 from cfcontroller.console import run_program
 
@@ -126,3 +126,15 @@ def eventually(condition, seconds=60):
 def under_way(rig, step=5):
     """Wait until a simulated rig is past a step of a run."""
     eventually(lambda: any(t["mode"] == 1 and t["step"] >= step for t in rig.truth()[-1:]))
+
+
+def at_rest(rig, mode):
+    last = eventually(lambda: [t for t in rig.truth()[-1:] if t["mode"] != 1])[0]
+    return (last["mode"], last["u1"], last["u2"]) == (mode, [0], [0])
+
+
+def connected(plan, rig, **options):
+    """The Python API's link to a simulated rig."""
+    kind, *where = [word for word in rig.args if word != "--lockstep"]
+    link = {"serial": where[0]} if kind == "--serial" else {"zmq": where}
+    return connect(plan, **link, lockstep="--lockstep" in rig.args, **options)
