@@ -36,7 +36,7 @@ class Controller:
 
     def settle(self, y: ArrayLike) -> None:
         """Take a measurement of the rig at rest, before the first step."""
-        self._run.settle(floats(y))
+        self._run.settle(self._in_si(y))
 
     def step(
         self, k: int, y: ArrayLike, u2: ArrayLike | None = None, u1: ArrayLike | None = None
@@ -53,6 +53,10 @@ class Controller:
         telemetry = None if u2 is None else floats(u2)
         applied = None if u1 is None else floats(u1)
         with users_own_error():
-            step = run.advance(Sample(int(k), floats(y), telemetry, applied))
+            step = run.advance(Sample(int(k), self._in_si(y), telemetry, applied))
         self._lag.add(step, self._rig.nash_gain(step.number).dot(step.state).tolist())
         return step.answer
+
+    def _in_si(self, y: ArrayLike) -> list[float]:
+        calibration = self._rig.config.calibration
+        return calibration.to_si(floats(y)) if calibration else floats(y)

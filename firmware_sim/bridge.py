@@ -61,6 +61,7 @@ class Hardware:
     def __init__(self, config: Config, read: Read, write: Write, estop: Callable[[], bool]) -> None:
         self._read, self._write, self._estop, self._m2 = read, write, estop, config.game.m2
         self._limits = config.state_limit[list(config.measured)].tolist()
+        self._calibration = config.calibration
         self._u2: Forces | None = None
         self._written: object = None
 
@@ -78,7 +79,8 @@ class Hardware:
             return Reading(y, EMERGENCY)
         if not all(map(math.isfinite, y + (self._u2 or []))):
             return Reading(y, FAILED)
-        beyond = any(abs(value) > limit for value, limit in zip(y, self._limits, strict=True))
+        si = self._calibration.to_si(y) if self._calibration else y
+        beyond = any(abs(value) > limit for value, limit in zip(si, self._limits, strict=True))
         return Reading(y, TRIPPED if beyond else IDLE)
 
     def begin(self, step: int | None, u2_command: Forces | None) -> Forces | None:

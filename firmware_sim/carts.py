@@ -11,17 +11,17 @@ from cfcontroller.plan import equilibrium
 from cfcontroller.protocol.messages import IDLE, TRIPPED
 from firmware_sim.conditions import Conditions
 from firmware_sim.device import Forces
-from firmware_sim.physics import ContinuousPlant
+from firmware_sim.mishaps import Mishap
+from firmware_sim.physics import ContinuousPlant, Coupling
 from firmware_sim.world import Reading
 
 
 class SimulatedCarts:
-    """Outside a run the plant is held at x0. Player 2's gains come from `nominal`."""
+    """Outside a run the plant is held at x0, unless it is free. Player 2 has `nominal`'s gains."""
 
     def __init__(self, nominal: Config, true: Config, conditions: Conditions) -> None:
-        if conditions.nonlinear and conditions.physics == "discrete":
-            raise InputError("Friction, slew limits and end stops need --physics continuous.")
-        continuous = conditions.nonlinear or conditions.physics == "continuous"
+        _refuse_impossible(true, conditions)
+        continuous = _needs_continuous(true, conditions) or conditions.physics == "continuous"
         self._plant = ContinuousPlant(true, conditions) if continuous else None
         self._config, self._game, self._conditions = true, true.game, conditions
         self._K2, self._measured = equilibrium(nominal.game)[1], list(true.measured)
@@ -29,7 +29,8 @@ class SimulatedCarts:
         self._noise = true.noise if conditions.noise is None else conditions.noise
         self._most = conditions.force_limit or math.inf
         self._random = np.random.default_rng(conditions.seed)
-        self.x = true.initial_state().copy()
+        self._mishap = Mishap(conditions) if conditions.mishap else None
+        self.x = np.zeros(true.game.n) if conditions.free else true.initial_state().copy()
         self.u1 = self._wanted = np.zeros(true.game.m1)
         self.u2 = self._command = np.zeros(true.game.m2)
         self._step: int | None = None
@@ -40,36 +41,64 @@ class SimulatedCarts:
             return False
         return self._step >= self._config.periods(moment)
 
+    @property
+    def _struck(self) -> bool:
+        """Whether the mishap has happened. With no moment, the rig was built that way."""
+        return self._conditions.mishap_at is None or self._from(self._conditions.mishap_at)
+
+    @property
+    def _moves(self) -> bool:
+        return self._step is not None or self._conditions.free
+
+    def _coupling(self) -> Coupling:
+        if self._mishap is None:
+            return Coupling()
+        return Coupling(self._mishap.motor_gains(self._struck), self._mishap.blocked(self._struck))
+
     def _flow(self, now: float) -> None:
         seconds, self._time = now - self._time, now
-        if self._plant and self._step is not None and seconds > 0:
-            self.x, self.u1 = self._plant.move(self.x, self.u1, self._wanted, self.u2, seconds)
+        if self._plant and self._moves and seconds > 0:
+            self.x, self.u1 = self._plant.move(
+                self.x, self.u1, self._wanted, self.u2, seconds, self._coupling()
+            )
+
+    def _discrete_step(self) -> None:
+        game = self._game
+        forces = np.concatenate([self.u1, self.u2]) * self._coupling().gains
+        u1, u2 = np.split(forces + self._conditions.slope, [game.m1])
+        self.x = game.A @ self.x + game.B1 @ u1 + game.B2 @ u2
 
     def read(self, now: float, starting: bool) -> Reading:
         game, conditions = self._game, self._conditions
         self._flow(now)
-        if starting:  # the same noise in every run, however long the rig was idle
+        if starting and not conditions.free:  # the same noise in every run from the same start
             self._random = np.random.default_rng([conditions.seed, 1])
-        if self._step is None:
+        if not self._moves:
             self.x = self._config.initial_state().copy()
-        else:
-            if not self._plant:
-                self.x = game.A @ self.x + game.B1 @ self.u1 + game.B2 @ self.u2
+        elif not self._plant:
+            self._discrete_step()
+        if self._step is not None:
             tau = conditions.tau_after if self._from(conditions.tau_change_at) else None
             self.u2 = self._command + (self.u2 - self._command) * math.exp(
                 -game.period / (tau or game.tau)
             )
             self._step += 1
-        seen = self.x.copy()
-        seen[self._measured] += self._noise * self._random.standard_normal(len(self._measured))
-        if size := conditions.encoder_step:
-            seen[self._positions] = np.round(seen[self._positions] / size) * size
-        y = seen[self._measured].tolist()
-        if self._from(conditions.nan_at):
-            y[0] = math.nan
         travel = conditions.travel_limit
         tripped = travel and np.abs(self.x[self._positions]).max() > travel
-        return Reading(y, TRIPPED if tripped else IDLE, self.u1.tolist())
+        return Reading(self._sensed(), TRIPPED if tripped else IDLE, self.u1.tolist())
+
+    def _sensed(self) -> list[float]:
+        seen = self.x.copy()
+        seen[self._measured] += self._noise * self._random.standard_normal(len(self._measured))
+        if size := self._conditions.encoder_step:
+            seen[self._positions] = np.round(seen[self._positions] / size) * size
+        if self._mishap:
+            seen = self._mishap.sensed(seen, self._struck)
+        y: list[float] = seen[self._measured].tolist()
+        if self._from(self._conditions.nan_at):
+            y[0] = math.nan
+        calibration = self._config.calibration
+        return calibration.to_readings(y) if calibration else y
 
     def begin(self, step: int | None, u2_command: Forces | None) -> Forces | None:
         self._step, settings = step, self._config.settings
@@ -101,3 +130,18 @@ class SimulatedCarts:
 
     def _limited(self, forces: Forces) -> Array:
         return np.array([min(max(force, -self._most), self._most) for force in forces])
+
+
+def _needs_continuous(config: Config, conditions: Conditions) -> bool:
+    return conditions.nonlinear or bool(config.dry_friction.any())
+
+
+def _refuse_impossible(config: Config, conditions: Conditions) -> None:
+    if _needs_continuous(config, conditions) and conditions.physics == "discrete":
+        raise InputError(
+            "Dry friction, slew limits, end stops and blocked carts need --physics continuous."
+        )
+    if (conditions.coulomb or conditions.end_stop or conditions.mishap) and not config.carts:
+        raise InputError(
+            "--coulomb, --end-stop and --mishap are for the two carts. Leave them out."
+        )

@@ -1,6 +1,6 @@
 """Everything that can be made to go wrong. Each field is also a flag of `firmware-sim`."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -10,6 +10,15 @@ Seconds = Annotated[float, Field(ge=0, le=60)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Moment = Annotated[float | None, Field(ge=0, le=1e9)]
 Size = Annotated[float | None, Field(gt=0, le=1e12)]
+MishapKind = Literal[
+    "frozen-encoder",
+    "reversed-encoder",
+    "swapped-encoders",
+    "reversed-motor",
+    "dead-motor",
+    "blocked",
+    "glitch",
+]
 
 
 def _flag(default: Any, text: str) -> Any:
@@ -23,6 +32,7 @@ class Conditions(BaseModel):
     physics: Literal["discrete", "continuous"] | None = _flag(
         None, "discrete (the planner's model; default) or continuous"
     )
+    free: bool = _flag(False, "nobody holds the carts: they start at rest at zero, and never stop")
 
     delay: Seconds = _flag(0.0, "seconds that each command is under way")
     sample_delay: Seconds = _flag(0.0, "seconds that each sample is under way")
@@ -50,15 +60,28 @@ class Conditions(BaseModel):
 
     noise: Moment = _flag(None, "standard deviation of every measurement; default sensors.noise")
     encoder_step: Size = _flag(None, "positions are multiples of this")
-    coulomb: Size = _flag(None, "dry friction on each cart, in newtons")
+    coulomb: Size = _flag(None, "dry friction on each cart, in newtons; default plant.dry_friction")
+    breakaway: Annotated[float, Field(ge=1, le=100)] = _flag(
+        1.0, "a cart at rest needs this many times its dry friction to start"
+    )
+    slope: Annotated[float, Field(ge=-1e12, le=1e12)] = _flag(
+        0.0, "a constant force beside each input, in newtons"
+    )
     force_limit: Size = _flag(None, "the most that either motor delivers")
     slew_limit: Size = _flag(None, "newtons per second that Player 1's force can change")
     end_stop: Size = _flag(None, "metres from zero at which a cart stops dead")
     travel_limit: Size = _flag(None, "metres from zero at which the rig trips")
 
+    mishap: MishapKind | None = _flag(None, ", ".join(get_args(MishapKind)))
+    mishap_at: Moment = _flag(None, "it strikes this many seconds into each run; default always")
+    mishap_cart: Annotated[int, Field(ge=1, le=2)] | None = _flag(
+        None, "1 or 2; default 1, or both if frozen or blocked"
+    )
+    glitch_size: Annotated[float, Field(ge=-1e12, le=1e12)] = _flag(0.01, "metres, in one sample")
+
     @property
     def nonlinear(self) -> bool:
-        return bool(self.coulomb or self.slew_limit or self.end_stop)
+        return bool(self.coulomb or self.slew_limit or self.end_stop or self.mishap == "blocked")
 
 
 def flag(name: object) -> str:
@@ -75,6 +98,10 @@ def conditions_from(values: dict[str, Any]) -> Conditions:
         ) from None
     if (conditions.tau_change_at is None) != (conditions.tau_after is None):
         raise InputError("--tau-change-at and --tau-after go together. Give both.")
+    if conditions.mishap == "glitch" and conditions.mishap_at is None:
+        raise InputError("--mishap glitch needs a moment. Give --mishap-at.")
+    if not conditions.mishap and (conditions.mishap_at is not None or conditions.mishap_cart):
+        raise InputError("--mishap-at and --mishap-cart need a --mishap. Give one.")
     if (
         conditions.loss < 1
         and conditions.burst > 1

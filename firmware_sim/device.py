@@ -17,12 +17,14 @@ class Specification:
     ny: int
     m1: int
     m2: int
-    force_limit: float
+    force_limit: float  # Player 1's
+    force_limit2: float | None = None  # Player 2's, if it differs
 
     @classmethod
     def of(cls, config: Config) -> "Specification":
-        game, limit = config.game, config.settings.limits.force
-        return cls(game.period, len(config.measured), game.m1, game.m2, limit)
+        game, limits = config.game, config.force_limits
+        sizes = len(config.measured), game.m1, game.m2
+        return cls(game.period, *sizes, limits.player1, limits.player2)
 
 
 class Device:
@@ -43,14 +45,14 @@ class Device:
         """Player 1's force now, and Player 2's command if the host sends it."""
         if self.mode != RUNNING:
             return [0.0] * self._spec.m1, None
-        u1, u2 = self._u1, self._u2
-        return self._entry(u1, self._spec.m1), u2 and self._entry(u2, self._spec.m2)
+        spec = self._spec
+        u1 = self._entry(self._u1, spec.m1, spec.force_limit)
+        if not self._u2:
+            return u1, None
+        return u1, self._entry(self._u2, spec.m2, spec.force_limit2 or spec.force_limit)
 
-    def _entry(self, ahead: Forces, size: int) -> Forces:
-        at, limit = (
-            min((self.step - self._held_step) * size, len(ahead) - size),
-            self._spec.force_limit,
-        )
+    def _entry(self, ahead: Forces, size: int, limit: float) -> Forces:
+        at = min((self.step - self._held_step) * size, len(ahead) - size)
         return [min(max(force, -limit), limit) for force in ahead[at : at + size]]
 
     def advance(self, hazard: int = IDLE) -> None:

@@ -2,17 +2,25 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 
-from cfcontroller.arrays import Array
+from cfcontroller.arrays import Array, Mask
 from cfcontroller.config import Config
 from cfcontroller.errors import InputError
 from firmware_sim.conditions import Conditions
 
 _SUBSTEP = 0.0005  # seconds, where friction, end stops or a slew limit make it nonlinear
-_POSITIONS, _VELOCITIES = [0, 2], [1, 3]
+_POSITIONS, _VELOCITIES = slice(0, 4, 2), slice(1, 4, 2)
+
+
+class Coupling(NamedTuple):
+    """How the drives' forces reach the plant."""
+
+    gains: Array | float = 1.0  # for each input
+    blocked: Mask | None = None  # for each cart
 
 
 def _rates(config: Config) -> Array:
@@ -33,11 +41,14 @@ def _rates(config: Config) -> Array:
 
 
 class ContinuousPlant:
+    """Exact while it is linear, and in short steps where a cart can stick or a force slews."""
+
     def __init__(self, config: Config, conditions: Conditions) -> None:
-        if (conditions.coulomb or conditions.end_stop) and not config.carts:
-            raise InputError("--coulomb and --end-stop are for the two carts. Leave them out.")
         self._rates, self._conditions = _rates(config), conditions
         self._mass = np.array(config.carts.mass if config.carts else ())
+        self._sliding = np.zeros(2) + (conditions.coulomb or config.dry_friction)
+        self._breakaway = self._sliding * conditions.breakaway
+        self._sticks = bool(self._sliding.any()) or conditions.mishap == "blocked"
         self._transition = lru_cache(maxsize=16)(self._exponential)
 
     def _exponential(self, seconds: float) -> Array:
@@ -47,33 +58,36 @@ class ContinuousPlant:
         return transition
 
     def move(
-        self, x: Array, u1: Array, wanted: Array, u2: Array, seconds: float
+        self, x: Array, u1: Array, wanted: Array, u2: Array, seconds: float, coupling: Coupling
     ) -> tuple[Array, Array]:
         """The state and Player 1's force after `seconds`, as that force heads for `wanted`."""
         conditions = self._conditions
-        count = math.ceil(seconds / _SUBSTEP) if conditions.nonlinear else 1
+        count = math.ceil(seconds / _SUBSTEP) if conditions.nonlinear or self._sticks else 1
         step = round(seconds / count, 12)
         slew = (conditions.slew_limit or math.inf) * max(step, 1e-12)
         for _ in range(count):
-            u1 = np.clip(wanted, u1 - slew, u1 + slew)
-            both = np.concatenate([x, u1, u2])
-            if conditions.coulomb:
-                x = self._rubbing(both, step, conditions.coulomb)
+            u1 = np.clip(wanted, u1 - slew, u1 + slew) if conditions.slew_limit else wanted
+            forces = np.concatenate([u1, u2]) * coupling.gains + conditions.slope
+            if self._sticks:
+                x = self._rubbing(x, forces, step, coupling.blocked)
             else:
-                x = self._transition(step) @ both
-            for p in _POSITIONS:
+                x = self._transition(step) @ np.concatenate([x, forces])
+            for p in (0, 2):
                 if conditions.end_stop and abs(x[p]) > conditions.end_stop:
                     x[p], x[p + 1] = math.copysign(conditions.end_stop, x[p]), 0.0
         return x, u1
 
-    def _rubbing(self, both: Array, seconds: float, friction: float) -> Array:
-        v = both[_VELOCITIES]
-        push = self._mass * (self._rates[_VELOCITIES] @ both)
-        stuck = (v == 0) & (np.abs(push) <= friction)
+    def _rubbing(self, x: Array, forces: Array, seconds: float, blocked: Mask | None) -> Array:
+        v = x[_VELOCITIES]
+        push = self._mass * (self._rates[_VELOCITIES] @ np.concatenate([x, forces]))
+        stuck = (v == 0) & (np.abs(push) <= self._breakaway)
+        if blocked is not None:
+            stuck |= blocked
         heading = np.sign(np.where(v == 0, push, v))
-        both[4:] -= np.where(stuck, push, friction * heading)
-        x = self._transition(seconds) @ both
-        x[_POSITIONS] = np.where(stuck, both[_POSITIONS], x[_POSITIONS])
+        forces = forces - np.where(stuck, push, self._sliding * heading)
+        after: Array = self._transition(seconds) @ np.concatenate([x, forces])
+        after[_POSITIONS] = np.where(stuck, x[_POSITIONS], after[_POSITIONS])
         # Friction stops a cart and never turns it round.
-        x[_VELOCITIES] = np.where(stuck | (x[_VELOCITIES] * heading < 0), 0.0, x[_VELOCITIES])
-        return x
+        stops = stuck | ((after[_VELOCITIES] * heading < 0) & (self._sliding > 0))
+        after[_VELOCITIES] = np.where(stops, 0.0, after[_VELOCITIES])
+        return after

@@ -36,6 +36,12 @@ class Playback:
         return self._next if self._next and self._next["step"] == step else None
 
     def read(self, now: float, starting: bool) -> Reading:
+        reading, calibration = self._recorded(starting), self._recording.plan.config.calibration
+        if reading.y and calibration:  # a recording holds SI units
+            return reading._replace(y=calibration.to_readings(reading.y))
+        return reading
+
+    def _recorded(self, starting: bool) -> Reading:
         if self._step is None and not starting:
             return Reading(next(self._idle))
         if self._step is None:

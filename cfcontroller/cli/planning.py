@@ -132,7 +132,7 @@ def plan(
     if as_json:
         facts = {
             "fingerprint": fingerprint(settings),
-            "force_limit": settings.settings.limits.force,
+            "force_limit": settings.force_limits.player1,
         }
         print_json(facts | {"predicted": _numbers(runs), "stable_tau": ranges})
         return
@@ -202,7 +202,7 @@ def _numbers(runs: Mapping[str, "Simulation"]) -> dict[str, Any]:
 
 
 def _warn(config: "Config", runs: Mapping[str, "Simulation"]) -> None:
-    limit = config.settings.limits.force
+    limit = config.force_limits.player1
     for law, run in runs.items():
         if law != NO_LAG and run.peak_force >= limit * (1 - 1e-6):
             note(f"warning: {law} asks for more than limits.force, and is clipped at {limit:g} N.")
@@ -214,7 +214,7 @@ def _warn(config: "Config", runs: Mapping[str, "Simulation"]) -> None:
 
 
 def _print_cases(config: "Config", runs: Mapping[str, "Simulation"]) -> None:
-    peak = f"peak |u1| (limit {config.settings.limits.force:g} N)"
+    peak = f"peak |u1| (limit {config.force_limits.player1:g} N)"
     rows = (
         [title(law), *(f"{getattr(run, key):.7g}" for key in COSTS), f"{run.peak_force:.4g}"]
         for law, run in runs.items()

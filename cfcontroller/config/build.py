@@ -4,19 +4,27 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfcontroller.arrays import Array, frozen
 from cfcontroller.config import plant as plant_table
+from cfcontroller.config.calibration import Calibration
 from cfcontroller.config.keys import checked, plain, wrong
-from cfcontroller.config.schema import Player1Table, Settings
+from cfcontroller.config.schema import Player1Table, SensorsTable, Settings
 from cfcontroller.config.state_space import Inputs, with_system
 from cfcontroller.config.values import vector, weight
 from cfcontroller.errors import InputError
 from cfcontroller.game.definition import Game, Plant, Weights
 from cfcontroller.game.plant import Carts, discretize
+
+
+class PlayerLimits(NamedTuple):
+    """The largest force of each player, in newtons."""
+
+    player1: float
+    player2: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +36,9 @@ class Config:
     game: Game
     carts: Carts | None
     continuous: Plant | None
+    dry_friction: Array  # newtons on each cart
     measured: tuple[int, ...]
+    calibration: Calibration | None  # None: the rig sends SI units
     noise: Array
     state_limit: Array  # inf where there is none
     timeout: float
@@ -42,6 +52,11 @@ class Config:
     @property
     def timeout_periods(self) -> int:
         return min(self.periods(self.timeout, math.floor), 0xFFFF)
+
+    @property
+    def force_limits(self) -> PlayerLimits:
+        force = self.settings.limits.force
+        return PlayerLimits(*force) if isinstance(force, list) else PlayerLimits(force, force)
 
     @property
     def host_runs_player2(self) -> bool:
@@ -139,21 +154,32 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
         raise InputError("link: expected either serial or zmq, found both")
     measured = _measured(settings.sensors.measure, n, carts)
     limit, x0 = settings.limits.state, settings.simulation.x0
+    limit = math.inf if limit is None else limit
     return Config(
-        source,
-        settings,
-        game,
-        carts,
-        continuous,
-        measured,
-        vector("sensors.noise", settings.sensors.noise, len(measured), sign="0 or more"),
-        vector(
-            "limits.state", math.inf if limit is None else limit, n, sign="above 0", infinite=True
-        ),
-        _timeout(settings),
-        None if x0 is None else vector("simulation.x0", x0, n, single=False),
-        folder,
+        source=source,
+        settings=settings,
+        game=game,
+        carts=carts,
+        continuous=continuous,
+        dry_friction=plant_table.dry_friction(table),
+        measured=measured,
+        calibration=_calibration(settings.sensors, len(measured)),
+        noise=vector("sensors.noise", settings.sensors.noise, len(measured), sign="0 or more"),
+        state_limit=vector("limits.state", limit, n, sign="above 0", infinite=True),
+        timeout=_timeout(settings),
+        x0=None if x0 is None else vector("simulation.x0", x0, n, single=False),
+        folder=folder,
     )
+
+
+def _calibration(table: SensorsTable, count: int) -> Calibration | None:
+    if table.scale is None and table.offset is None:
+        return None
+    scale = vector("sensors.scale", 1.0 if table.scale is None else table.scale, count)
+    offset = vector("sensors.offset", 0.0 if table.offset is None else table.offset, count)
+    if not scale.all():
+        raise wrong("sensors.scale", "numbers other than 0", table.scale)
+    return Calibration(scale.tolist(), offset.tolist())
 
 
 def _weights(name: str, table: Player1Table, B: Array) -> Weights:

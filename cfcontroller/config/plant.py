@@ -16,7 +16,7 @@ from cfcontroller.game.definition import Plant
 from cfcontroller.game.plant import Carts
 
 MAX_MODEL_BYTES = 64 << 20
-_CARTS = ("mass", "spring", "damper", "wall_spring", "friction")
+_CARTS = ("mass", "spring", "damper", "wall_spring", "friction", "dry_friction")
 _MATRICES = ("a", "b1", "b2")
 
 
@@ -58,6 +58,12 @@ def carts(table: PlantTable) -> Carts | None:
         for key in ("spring", "damper")
     )
     return Carts(pair("mass", "above 0"), spring, damper, pair("wall_spring"), pair("friction"))
+
+
+def dry_friction(table: PlantTable) -> Array:
+    """Newtons on each cart. It is zero for any other plant."""
+    value = 0.0 if table.dry_friction is None else table.dry_friction
+    return vector("plant.dry_friction", value, 2, sign="0 or more")
 
 
 def matrices(table: PlantTable) -> Plant:

@@ -38,6 +38,7 @@ class PlantTable(Section):
     damper: Any = None
     wall_spring: Any = None
     friction: Any = None
+    dry_friction: Any = None
     a: Any = None
     b1: Any = None
     b2: Any = None
@@ -68,12 +69,15 @@ class ControlTable(Section):
     )
     player2: Annotated[Literal["rig", "host"], Word] = Field("rig", description='"rig" or "host"')
     adapt_lag: bool = Field(False, description="true or false")
+    reject_disturbance: bool | None = Field(None, description="true or false")
 
 
 class SensorsTable(Section):
     measure: Annotated[Literal["state", "positions"] | list[int], Word] = Field(
         "state", description='"state", "positions" or a list of state indices counted from 0'
     )
+    scale: Any = None
+    offset: Any = None
     noise: Any = 0.0
     telemetry: bool = Field(True, description="true or false")
     telemetry_noise: float = Field(
@@ -83,7 +87,12 @@ class SensorsTable(Section):
 
 
 class LimitsTable(Section):
-    force: Positive = Field(description="the largest force in newtons, above 0")
+    force: Positive | Annotated[list[Positive], Field(min_length=2, max_length=2)] = Field(
+        description="the largest force in newtons, above 0: one number, or one for each player"
+    )
+    unexplained: float | None = Field(
+        None, gt=0, allow_inf_nan=True, description="a margin in newtons, above 0, or inf for none"
+    )
     state: Any = None
     timeout: float | None = Field(None, gt=0, le=600, description="seconds, above 0 and up to 600")
 

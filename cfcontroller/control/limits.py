@@ -10,9 +10,11 @@ class ForceLimits:
     """The largest force of each input that the host commands."""
 
     def __init__(self, config: Config) -> None:
-        game = config.game
-        inputs = game.m1 + game.m2 if config.host_runs_player2 else game.m1
-        self.bound = np.full(inputs, _float32_below(config.settings.limits.force))
+        game, limits = config.game, config.force_limits
+        bounds = [limits.player1] * game.m1
+        if config.host_runs_player2:
+            bounds += [limits.player2] * game.m2
+        self.bound = np.array([_float32_below(bound) for bound in bounds])
 
     def clip(self, forces: Array) -> Array:
         """The forces within their limits. NaN stays NaN, for the pipeline to refuse."""

@@ -104,6 +104,8 @@ def _timing(heard: Heard, garbage: int, period: float) -> Iterator[Finding]:
 
 
 def _sensors(config: Config, states: list[State]) -> Iterator[Finding]:
+    if calibration := config.calibration:
+        states = [state._replace(y=calibration.to_si(state.y)) for state in states]
     try:
         guard = SampleGuard(config)
         for state in states:

@@ -18,7 +18,7 @@ def excitation_plan(
     config: Config, seconds: float, amplitude: float | None, *, both: bool = True
 ) -> Plan:
     """Forces of at most `amplitude` that, by the model, use at most half of limits.state."""
-    limit = config.settings.limits.force
+    limit = min(config.force_limits) if both else config.force_limits.player1
     steps = config.periods(seconds) if 0 < seconds < 1e9 else 0
     amplitude = limit / 10 if amplitude is None else amplitude
     if not np.isfinite(config.state_limit).any():

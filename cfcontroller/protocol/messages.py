@@ -30,6 +30,8 @@ class State(NamedTuple):
     y: list[float]
     u1: list[float]
     u2: list[float] | None
+    # Optional: [microseconds, m1 forces]. The last period began with these, for that long.
+    earlier: list[float] | None = None
 
 
 class Start(NamedTuple):
@@ -82,6 +84,14 @@ def _reals_or_nil(values: Any) -> list[float] | None:
     return None if values is None else _reals(values)
 
 
+def _reals_if_any(values: Any) -> list[float] | None:
+    """For a trailing element, which another rig may use for something else."""
+    try:
+        return _reals(values)
+    except ValueError:
+        return None
+
+
 def _extension(code: int, data: bytes) -> bytes:
     """msgpack's own hook refuses some codes, even in a trailing element that we ignore."""
     return data
@@ -89,7 +99,7 @@ def _extension(code: int, data: bytes) -> bytes:
 
 _LAYOUTS: dict[int, tuple[Any, tuple[Callable[[Any], Any], ...]]] = {
     INFO: (Info, (_whole,) * 6),
-    STATE: (State, (*(_whole,) * 5, _reals, _reals, _reals_or_nil)),
+    STATE: (State, (*(_whole,) * 5, _reals, _reals, _reals_or_nil, _reals_if_any)),
     START: (Start, (_whole, _whole, _whole, _reals, _reals_or_nil)),
     COMMAND: (Command, (_whole, _whole, _reals, _reals_or_nil)),
     STOP: (Stop, ()),
@@ -115,7 +125,7 @@ def decode(payload: bytes) -> Message | None:
                 and (u2 is None or type(u2) is list)
                 and _FLOAT.issuperset(map(type, y + u1 + (u2 or [])))
             ):
-                return tuple.__new__(State, items[1:])
+                return tuple.__new__(State, (seq, t_us, mode, run, step, y, u1, u2, None))
         kind, fields = _LAYOUTS[items[0]]
         message: Message = kind(*(read(v) for read, v in zip(fields, items[1:], strict=False)))
     except (ValueError, TypeError, LookupError, msgpack.UnpackException):
@@ -130,7 +140,10 @@ def packer(*, single: bool) -> Callable[[Sequence[Any]], bytes]:
 
 
 def encode(message: Message, *, single: bool = False) -> bytes:
-    return packer(single=single)([_TYPES[type(message)], *message])
+    items = [_TYPES[type(message)], *message]
+    if isinstance(message, State) and message.earlier is None:
+        del items[-1]
+    return packer(single=single)(items)
 
 
 def ahead(seq: int, of: int) -> int:

@@ -25,6 +25,7 @@ class Reflex:
         self._run = run.number
         self._step = newest.step
         self._seq = newest.seq
+        self._calibration = config.calibration
         self._rows = controller.rows
         self._uses_telemetry = config.settings.sensors.telemetry
         self._sizes = (len(config.measured), config.game.m2, config.game.m1)
@@ -37,7 +38,10 @@ class Reflex:
         """COMMAND, or None if the session must see this message. Each answer uses up a fold."""
         if type(sample) is not State:
             return None
-        seq, _, mode, run, step, y, u1, u2 = sample
+        seq, _, mode, run, step, y, u1, u2, _ = sample
+        if self._calibration:
+            y = self._calibration.to_si(y)
+            sample = sample._replace(y=y)
         if u2 is None:
             u2 = self._no_telemetry
         if (

@@ -75,7 +75,7 @@ class Session:
 
     def receive(self, messages: list[Info | State], now: float) -> list[Outgoing]:
         """All the messages that were waiting at `now`."""
-        rig = self.rig
+        rig, calibration = self.rig, self.config.calibration
         for message in messages:
             try:
                 if isinstance(message, Info):
@@ -83,6 +83,8 @@ class Session:
                 elif rig.state and ahead(message.seq, rig.state.seq) <= 0:
                     self.repeats += 1
                 else:
+                    if calibration:  # from here on, all is in SI units
+                        message = message._replace(y=calibration.to_si(message.y))
                     rig.state, rig.heard = message, now
                     self._handler.sample(message, now)
             except RigFault as error:

@@ -71,7 +71,7 @@ class Outputs:
             "law_sha256": run.law.source_hash,
             "steps": run.steps or 0,
             "period": config.game.period,
-            "force_limit": config.settings.limits.force,
+            "force_limit": config.force_limits.player1,
             "travel": float(travel),
             "lockstep": self._lockstep,
         }

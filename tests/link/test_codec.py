@@ -45,7 +45,7 @@ def test_the_example_bytes_of_the_protocol_page():
         assert msgpack.unpackb(payload) == items
         assert framed == b"\0" + cobs.encode(payload + crc16(payload).to_bytes(2)) + b"\0"
         message = wire.decode(*Deframer().feed(framed))
-        assert list(message) == items[1:]
+        assert message == type(message)(*items[1:])
         assert frame(wire.encode(message, single=True)) == framed
 
 

@@ -9,7 +9,6 @@ import cfcontroller as cf
 from firmware_sim.testing import start_rig
 from tests.support import (
     ENDLESS,
-    LINKS,
     PATIENT,
     ROOT,
     at_rest,
@@ -41,7 +40,7 @@ def misbehaving(statement):
     return "mine.py:law"
 
 
-@pytest.mark.parametrize(("link", "player2"), zip(LINKS, ["rig", "host"], strict=True))
+@pytest.mark.parametrize(("link", "player2"), [("serial", "rig"), ("zmq", "host")])
 def test_the_pid_example_runs_as_simulated_and_replays_exactly(link, player2):
     changes = {"control.player2": player2}
     path = config_file("lab", changes)

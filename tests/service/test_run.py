@@ -111,8 +111,9 @@ def test_closing_the_terminal_stops_the_rig():
 
 def test_an_exception_in_the_controller_stops_the_rig():
     defect = (
-        "from cfcontroller.cli import main; from cfcontroller.protocol.run import Run;"
-        "sound = Run.answer; Run.answer = lambda run: 1 / (run.step - 5) and sound(run); main()"
+        "from cfcontroller.cli import main; from cfcontroller.protocol.reflex import Reflex as R;"
+        "sound = R.answer; R.answer = lambda r, state: 1 / (state.step - 5) and sound(r, state);"
+        "main()"
     )
     path = config_file()
     with start_rig(path, lockstep=True) as rig:
