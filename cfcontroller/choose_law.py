@@ -19,11 +19,15 @@ from cfcontroller.control.laws.own import LawFunction, OwnLaw, call_users_code
 from cfcontroller.control.rig_model import RigModel
 from cfcontroller.errors import InputError
 from cfcontroller.files import read_text
+from cfcontroller.neighbours import Neighbours
 from cfcontroller.plan import Plan
 
 MAX_LAW_BYTES = 1 << 20
 # A name, "FILE.py:NAME", a function, or a class of functions. None is the configured law.
 LawChoice = str | Callable[..., Any] | None
+
+
+_NEIGHBOURS = Neighbours()
 
 
 def choose_law(plan: Plan, choice: LawChoice | Law = None, folder: Path = Path()) -> Law:
@@ -74,7 +78,8 @@ def _law_from_file(name: str, plan: Plan, path: Path, function: str) -> OwnLaw:
         module = ModuleType(f"cfcontroller_law_{path.stem}")
         module.__file__ = str(path.absolute())
         sys.modules[module.__name__] = module  # dataclasses and pickle look there
-        call_users_code(f"{path} did not load", exec, code, vars(module))
+        with _NEIGHBOURS.of(path):
+            call_users_code(f"{path} did not load", exec, code, vars(module))
         found = getattr(module, function, None)
         if not callable(found):
             raise InputError(
@@ -83,8 +88,6 @@ def _law_from_file(name: str, plan: Plan, path: Path, function: str) -> OwnLaw:
             )
         return _instance(found, name)
 
-    if (home := str(path.absolute().parent)) not in sys.path:
-        sys.path.append(home)  # the file may import its neighbours, as a script can
     law = _own_law(name, plan, fresh)
     law.source_hash = hashlib.sha256(source.encode()).hexdigest()
     return law

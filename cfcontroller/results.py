@@ -25,6 +25,6 @@ class Simulation:
 
 @dataclass(frozen=True, eq=False)
 class RigRun(Simulation):
-    """A run on a rig, as the controller saw it. `stopped_at` is the step of any fault."""
+    """A run on a rig, as the controller saw it. After a fault, `stopped_at` is its last step."""
 
     summary: dict[str, Any]  # as `cfcontroller run --json` prints it

@@ -2,7 +2,7 @@
 
 from cfcontroller.errors import RigFault
 
-_CLEAR = "clear the fault with `run --reset` or `ctl reset`."
+_CLEAR = "clear the fault with `run --reset` or `ctl reset`, or from Python with reset=True."
 
 MESSAGES = {
     "no-rig": (
@@ -39,7 +39,8 @@ MESSAGES = {
     ),
     "command-timeout": (
         "The rig got no command in time, zeroed its forces and latched. The controller stalled or "
-        "was killed, or commands were lost. Check this PC's load and the link, then " + _CLEAR
+        "was killed, or commands were lost. Check this PC's load, the link and the speed of your "
+        "own law, then " + _CLEAR
     ),
     "rig-limit": (
         "The rig tripped one of its own limits and latched. A cart probably ran past its travel. "

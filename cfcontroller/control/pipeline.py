@@ -18,7 +18,9 @@ class Pipeline:
     Give `idle_filter` its samples, `open` the runs, and `advance` them through every step.
     """
 
-    def __init__(self, phases: list[Phase], runs: int = 1) -> None:
+    def __init__(self, phases: list[Phase], runs: int = 1, *, live: bool = False) -> None:
+        """In a `live` run an alarm is the end, so no law is asked. A simulation goes on."""
+        self._live = live
         self.phases = [phase._replace(law=phase.law.for_runs(runs)) for phase in phases]
         self.rig = rig = phases[0].law.rig
         self.idle_filter = IdleFilter(rig)
@@ -38,7 +40,9 @@ class Pipeline:
             estimate = self.adapter.adapt(estimate, readings)
         alarm = self._watch(estimate, readings.arrived)
 
-        asked = to_answer & ~beyond(estimate.state, HUGE) if alarm else to_answer
+        asked = to_answer
+        if alarm:
+            asked = asked & ~(alarm.runs if self._live else beyond(estimate.state, HUGE))
         if not asked.any():
             return Outcome(estimate, before.sent, alarm)
         phase = phase_at(self.phases, readings.step)

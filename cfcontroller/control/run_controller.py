@@ -25,7 +25,7 @@ class RunController:
     last: Step  # from `open` on
 
     def __init__(self, phases: list[Phase]) -> None:
-        self._pipeline = Pipeline(phases)
+        self._pipeline = Pipeline(phases, live=True)
         self._rig = rig = self._pipeline.rig
         self.guard = SampleGuard(rig.config)
         self._folder = Folder(self._pipeline)

@@ -1,5 +1,6 @@
 """One run, from the first START to its summary."""
 
+from collections import deque
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -55,7 +56,7 @@ class Run:
         self._pacing = Pacing(config.game.period, surroundings.epoch, surroundings.lockstep)
         self._waiting: State | None = None  # taken, and not yet answered
         self.arrived = 0.0  # when the newest sample came
-        self.unbooked: list[Unbooked] = []
+        self.unbooked: deque[Unbooked] = deque()
         self._answered_at: dict[int, float] = {}
 
     def offer(self, idle: list[Numbers], seq: int, now: float) -> Outgoing:
@@ -95,7 +96,8 @@ class Run:
 
     def answer_left(self, now: float) -> None:
         """The newest sample's answer has gone out."""
-        self._answered_at.setdefault(self.step, now)
+        if self.unbooked:
+            self._answered_at.setdefault(self.step, now)
 
     def take_answered(
         self, state: State, fold: Fold, product: Numbers, arrived: float, answered: float
@@ -129,15 +131,15 @@ class Run:
 
         A process that wakes every 15 ms finds its caches cold, so batches take far less time.
         """
-        unbooked, self.unbooked = self.unbooked, []
-        answered_at, self._answered_at = self._answered_at, {}
-        for step, arrived, t_us, overtaken in unbooked:
+        while self.unbooked:  # one at a time, so that an interrupt loses none of the rest
+            step, arrived, t_us, overtaken = self.unbooked.popleft()
+            left = self._answered_at.pop(step.number, None)
             if step.sample is None:
                 timing = self._pacing.lost(arrived)
             elif overtaken:
                 timing = self._pacing.skipped(Arrival(arrived, t_us))
             else:
-                left = answered_at.get(step.number) if step.answered else None
+                left = left if step.answered else None
                 timing = self._pacing.taken(step.number, Arrival(arrived, t_us), left)
             self._ledger.add(step, timing)
 

@@ -4,10 +4,11 @@ from random import Random
 from typing import Any
 
 from cfcontroller.config import Config
+from cfcontroller.control.faults import latched
 from cfcontroller.control.laws.base import Law
 from cfcontroller.errors import LawError, RigFault
 from cfcontroller.protocol.known_rig import KnownRig
-from cfcontroller.protocol.messages import Info, Outgoing, State, ahead
+from cfcontroller.protocol.messages import RUNNING, Info, Outgoing, State, ahead
 from cfcontroller.protocol.reflex import Reflex
 from cfcontroller.protocol.run import Run, Surroundings
 from cfcontroller.protocol.states import Connecting, Faulted, Handler, HostState, Starting
@@ -164,7 +165,10 @@ class Session:
         }
         if isinstance(self.fault, LawError):
             ending["traceback"] = self.fault.users_traceback()
-        self.result = run.summary(ended, silent=cause == "silence") | ending
+        summary = run.summary(ended, silent=cause == "silence")
+        if not self.fault and self.rig.state and self.rig.state.mode > RUNNING:
+            summary["warnings"].append(f"As the run ended: {latched(self.rig.state.mode)}")
+        self.result = summary | ending
         self.rig.idle.clear()
         self.enter(Faulted(self) if self.fault else Connecting(self), now)
 

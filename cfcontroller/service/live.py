@@ -1,5 +1,6 @@
 """Live runs from Python, in any thread. Signal handlers and the collector are left alone."""
 
+import atexit
 import threading
 import warnings
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ from cfcontroller.service.single_run import PORT_WAIT, Request, await_port, make
 from cfcontroller.topics import Record
 
 MAX_STEPS = 1_000_000  # the result is kept in memory
+_CLOSING = 30.0  # seconds for another thread's run to stop and close its recording
 Recording = str | Path | bool  # a new file, a folder, True for recordings/, or False for none
 
 
@@ -82,6 +84,7 @@ class LiveRig:
         _destination(record)  # refuse a bad one before the port is touched
         await_port(address.serial, PORT_WAIT, self._stop)
         self._connection: Connection | None = open_connection(plan.config, address, lockstep)
+        atexit.register(self.close)  # a daemon thread's run would otherwise end with no STOP
 
     def run(
         self,
@@ -100,7 +103,10 @@ class LiveRig:
         if not self._busy.acquire(blocking=False):
             raise InputError("A run is in progress on this rig. Wait for it, or call stop().")
         try:
-            self._runner, self._stop, self.last_run = threading.get_ident(), StopRequest(), None
+            self._stop, self.last_run = StopRequest(), None
+            self._runner = threading.get_ident()
+            if not isinstance(wait, int | float) or not wait >= 0:
+                raise InputError("wait: expected seconds, 0 or more")
             if self._closed:
                 raise InputError("This rig is closed. Call connect() again.")
             destination = _destination(self._record if record is None else record)
@@ -112,9 +118,11 @@ class LiveRig:
             self._runner = None
             self._busy.release()
 
-    def stop(self) -> None:
-        """End the run in progress, from any thread or from the law. `run` then returns."""
+    def stop(self) -> bool:
+        """End the run in progress, from any thread or from the law. False if there is none."""
+        in_progress = self._runner is not None
         self._stop.cause = "operator"
+        return in_progress
 
     def close(self) -> None:
         """Stop any run that another thread is making, and close the link."""
@@ -122,10 +130,22 @@ class LiveRig:
             raise InputError("A law cannot close its own rig. Call stop() instead.")
         self._closed = True
         self.stop()
-        with self._busy:
+        atexit.unregister(self.close)
+        if not self._busy.acquire(timeout=_CLOSING):
+            raise RigFault(
+                "law",
+                "The run does not end, so its law probably hangs. The rig has zeroed its force "
+                "after limits.timeout. Check the motors, then restart Python.",
+            )
+        try:
             if self._connection:
                 self._connection.close()
             self._connection = None
+        finally:
+            self._busy.release()
+
+    def __deepcopy__(self, memo: object) -> "LiveRig":
+        return self  # a law that holds its rig is copied for each run, and the rig is not
 
     def __enter__(self) -> "LiveRig":
         return self

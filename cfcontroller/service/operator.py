@@ -17,7 +17,7 @@ from cfcontroller.link.endpoints import claim_socket_path
 SYSTEM_SOCKET = Path("/run/cfcontroller/control.sock")
 _MAX_REQUEST = 1024
 _MAX_CLIENTS = 16
-_PATIENCE = 10.0
+PATIENCE = 10.0  # seconds that `ask` waits for a reply
 Json = dict[str, Any]
 
 
@@ -91,13 +91,15 @@ def ask(path: Path, request: Json) -> Json:
         )
     try:
         with socket.socket(socket.AF_UNIX) as client:
-            client.settimeout(_PATIENCE)
+            client.settimeout(PATIENCE)
             client.connect(str(path))
             client.sendall(line)
             reply: Json = json.loads(client.makefile("rb").readline(1 << 16))
             return reply
     except PermissionError:
         remedy = "Run as the service's user, or join its group"
+    except TimeoutError:
+        remedy = "It is there but stuck, perhaps in a law that hangs. Ctrl-C or SIGTERM ends it"
     except (OSError, ValueError):
         remedy = "Start `cfcontroller serve`, or give its --socket"
     raise RigFault("no-service", f"No service answers you on {path}. {remedy}.")

@@ -12,7 +12,7 @@ from cfcontroller.plan import Plan
 from cfcontroller.protocol.states import HostState
 from cfcontroller.service.loop import Loop
 from cfcontroller.service.notify import Notifier
-from cfcontroller.service.operator import Json, OperatorSocket
+from cfcontroller.service.operator import PATIENCE, Json, OperatorSocket
 from cfcontroller.service.process import LoopOptions, running
 
 _RETRY = 0.5  # seconds between attempts to open a port
@@ -117,7 +117,15 @@ class Service:
             raise InputError("start takes a law as text and a duration as a number.")
         if self.state != "idle":
             raise RigFault("refused", _REFUSALS[self.state])
-        self._loop.start(self._chosen(law, Path(folder or "")), duration)
+        asked = time.perf_counter()
+        chosen = self._chosen(law, Path(folder or ""))
+        if (seconds := time.perf_counter() - asked) > PATIENCE / 2:
+            # The operator may have given up, and be reaching into the rig.
+            raise InputError(
+                f"The law took {seconds:.0f} s to load, so the run was not started. What it "
+                "imports is loaded now; start again."
+            )
+        self._loop.start(chosen, duration)
 
     def _chosen(self, law: str | None, folder: Path) -> Law:
         """A user's file is read anew for each run, so an edit needs no restart."""

@@ -18,7 +18,7 @@ class StopRequest:
     signal: int = 0
 
 
-class Interrupted(BaseException):
+class Interrupted(KeyboardInterrupt):
     """Raised inside code that might never return to look at the request."""
 
 

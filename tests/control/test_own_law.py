@@ -160,3 +160,19 @@ def test_a_stored_plan_never_runs_the_law_that_it_names():
             cf.simulate(stored)
     assert not Path("ran").exists()
     assert cf.simulate(plan, "mine.py:law").peak_force == 0
+
+
+def test_each_law_gets_its_own_folders_modules_as_they_are_now():
+    plan = cf.make_plan(config())
+    for folder, force in (("a", 1), ("b", 2), ("b", 3)):
+        Path(folder).mkdir(exist_ok=True)
+        Path(folder, "forces.py").write_text(f"F = {force}")
+        Path(folder, "law.py").write_text("from forces import F\nlaw = lambda k, x, u2: F")
+        assert cf.simulate(plan, f"{folder}/law.py:law").peak_force == force
+
+
+def test_it_is_not_called_with_a_state_that_ends_the_run():
+    speeds = []
+    bench = Bench(config("lab", ENCODERS | {"limits.state": [1, 0.2, 1, 9]}))
+    result = bench.start(lambda k, x, u2: speeds.append(x[1]) or 0).finish()
+    assert (result["cause"], np.abs(speeds).max() <= 0.2) == ("state-limit", True)

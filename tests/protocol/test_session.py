@@ -198,3 +198,12 @@ def test_a_stop_before_the_run_begins_is_confirmed_whatever_the_timeout():
 def test_costs_cut_short_of_the_horizon_are_marked(changes, steps, partial):
     result = Bench(config("paper", changes)).start(steps=steps).finish()
     assert (result["completed"], result["costs_partial"]) == (True, partial)
+
+
+def test_a_rig_that_latched_after_the_last_step_is_reported():
+    bench = Bench(config()).start().to_step(37)
+    bench.frozen = True
+    bench.period(20)
+    bench.frozen = False
+    result = bench.finish()
+    assert (result["completed"], "got no command in time" in result["warnings"][0]) == (True, True)

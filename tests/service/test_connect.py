@@ -87,6 +87,7 @@ def test_an_interrupt_stops_the_rig_and_the_next_run_works():
     signal.signal(signal.SIGINT, before)
 
 
+@pytest.mark.filterwarnings("ignore:The run ended early")
 def test_leaving_the_block_stops_a_run_in_another_thread():
     path = config_file("lab", ENDLESS | PATIENT)
     plan = cf.make_plan(cf.load_config(path))
@@ -150,3 +151,15 @@ def test_the_example_script():
     assert cf_line.endswith("predicted J1 18.096, measured 18.096")
     assert last == "The last recording has 101 samples, and J1 18.096."
     assert len(list(Path("recordings").iterdir())) == 3
+
+
+def test_a_run_in_a_daemon_thread_is_stopped_when_python_exits():
+    script = (
+        "import sys, threading, cfcontroller as cf;"
+        "rig = cf.connect(cf.make_plan(cf.load_config('rig.toml')), serial=sys.argv[1]);"
+        "threading.Thread(target=rig.run, daemon=True).start(); sys.stdin.read()"
+    )
+    with start_rig(config_file("lab", ENDLESS | PATIENT)) as rig:
+        with subprocess.Popen([sys.executable, "-c", script, rig.args[1]], stdin=subprocess.PIPE):
+            under_way(rig)
+        assert at_rest(rig, 0)

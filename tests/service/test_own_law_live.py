@@ -137,3 +137,13 @@ def test_a_service_that_is_open_to_a_group_runs_only_its_owners_code():
         assert call("ctl", "start", "--law", "theirs.py:law").code == 2
         assert call("ctl", "start", "--wait", "--json").json["last_run"]["law"] == PID
     assert not Path("ran").exists()
+
+
+def test_a_start_that_the_operator_may_have_given_up_on_moves_nothing():
+    Path("slow.py").write_text("import time; time.sleep(5.1)" + COUNTING)
+    path = config_file("lab", PATIENT)
+    with start_rig(path, lockstep=True) as rig, serving(path, *rig.args):
+        reaches("idle")
+        assert call("ctl", "start", "--law", "slow.py:law").code != 0
+        reaches("idle")
+        assert all(entry["mode"] == 0 for entry in rig.truth())

@@ -80,7 +80,9 @@ def call_users_code(doing: str, function: Callable[..., Any], *arguments: Any) -
     """Every call into a user's code goes through here. `doing` begins the error's message."""
     try:
         return function(*arguments)
-    except (Exception, SystemExit) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         raise LawError(
             f"{doing}, with {type(error).__name__}. The traceback shows where. "
             "Mend the law, and try it with `cfcontroller simulate --law` first.",
