@@ -20,11 +20,11 @@ class Simulation:
     ISE1: float
     ISE2: float
     peak_force: float
-    stopped_at: int | None  # where a live run would end, on limits.state or limits.timeout
+    stopped_at: int | None  # where a live run would end, on one of its limits
 
 
 @dataclass(frozen=True, eq=False)
 class RigRun(Simulation):
-    """A run on a rig, as the controller saw it. After a fault, `stopped_at` is its last step."""
+    """A run on a rig, with any estimated states smoothed. After a fault, `stopped_at` is its last step."""
 
     summary: dict[str, Any]  # as `cfcontroller run --json` prints it

@@ -27,7 +27,7 @@ class Controller:
     @property
     def estimate(self) -> Array:
         """[x; u2] at the last step."""
-        return np.array(self._run.last.state if self._run.opened else [])
+        return np.array(self._run.last.state[: self._rig.model.size] if self._run.opened else [])
 
     @property
     def tau(self) -> float:
@@ -54,7 +54,7 @@ class Controller:
         applied = None if u1 is None else floats(u1)
         with users_own_error():
             step = run.advance(Sample(int(k), self._in_si(y), telemetry, applied))
-        self._lag.add(step, self._rig.nash_gain(step.number).dot(step.state).tolist())
+        self._lag.add(step, self._rig.nash_gain(step.number).dot(self.estimate).tolist())
         return step.answer
 
     def _in_si(self, y: ArrayLike) -> list[float]:

@@ -31,6 +31,7 @@ class Tick(TypedDict):
     J1: float
     J2: float
     # Loop health.
+    glitch: bool  # the sample was impossible; files of release 0.1 lack this key
     missed: bool
     misses: int
     reaction_us: float

@@ -14,7 +14,9 @@ from cfcontroller.game.definition import Plant
 from cfcontroller.game.plant import discretize
 
 _CARTS = ("mass", "mass1", "mass2", "spring", "damper", "wall_spring", "friction")
-NAMES = ("tau", *_CARTS, "gain1", "gain2", "delay", "loss", "noise")
+_ONLY_CARTS = (*_CARTS, "dry_friction")
+NAMES = ("tau", *_ONLY_CARTS, "gain1", "gain2", "delay", "loss", "noise")
+_ONE_PER_ENTRY = ("noise", "dry_friction")  # arrays of the Config, varied as a whole
 _POSITIVE = ("tau", "mass", "mass1", "mass2")
 MAX_POINTS = 100_000
 
@@ -49,8 +51,8 @@ def parse_axis(word: str, config: Config) -> Axis:
     """NAME=A,B,C lists values, and NAME=LOW:HIGH[:COUNT] spans them."""
     name, _, text = word.lower().replace(" ", "").partition("=")
     name = name.rpartition(".")[2]
-    if name not in NAMES or (name in _CARTS and not config.carts):
-        known = [other for other in NAMES if config.carts or other not in _CARTS]
+    if name not in NAMES or (name in _ONLY_CARTS and not config.carts):
+        known = [other for other in NAMES if config.carts or other not in _ONLY_CARTS]
         raise InputError(f"--vary {word}: expected one of {', '.join(known)} before the =")
     span, parts, count = ":" in text, text.split(":" if ":" in text else ","), 7
     try:
@@ -91,7 +93,8 @@ def _check(axis: Axis, word: str) -> None:
 
 
 def _any_configured(config: Config, name: str) -> bool:
-    return bool(np.any(config.noise if name == "noise" else getattr(config.carts, name, 1)))
+    owner = config if name in _ONE_PER_ENTRY else config.carts
+    return bool(np.any(getattr(owner, name, 1)))
 
 
 def scenarios(
@@ -106,7 +109,7 @@ def scenarios(
         percent, column = given[name]
         if percent and not _any_configured(config, name):
             raise InputError(f"--vary {name}: a percentage of zero varies nothing. Give values.")
-        column = column[:, None] if name == "noise" else column
+        column = column[:, None] if name in _ONE_PER_ENTRY else column
         return configured * (1 + column / 100) if percent else column
 
     plant: Plant = config.game
@@ -137,6 +140,7 @@ def scenarios(
         plant=Plant(plant.A, plant.B1 * gain1, plant.B2 * gain2),
         tau=value("tau", config.game.tau),
         noise=value("noise", config.noise),
+        dry_friction=value("dry_friction", config.dry_friction),
         delay=value("delay", 0),
         loss=value("loss", 0.0),
     )

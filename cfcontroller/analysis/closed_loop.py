@@ -55,7 +55,7 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
     """
     rig, config, true = law.rig, law.rig.config, scenarios.model
     measured, bounds, timeout = list(config.measured), state_bounds(config), config.timeout_periods
-    runs = scenarios.runs
+    runs, friction = scenarios.runs, scenarios.friction()
 
     pipeline = Pipeline(game_phases(law), runs)
     for error in scenarios.idle_noise.swapaxes(0, 1):
@@ -99,6 +99,8 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
         u1 = u[:, true.u1]
         yield Truth(x, u1, u2, stopped, diverged)
         z = true.predict(z, u)
+        if friction:
+            z[:, true.x] += friction.change(x, np.hstack([u1, u2]))
 
 
 def many_runs(law: Law, scenarios: Scenarios) -> tuple[Array, Mask]:

@@ -11,6 +11,7 @@ from cfcontroller.config import Config
 from cfcontroller.control.idle_filter import settling_samples
 from cfcontroller.errors import InputError
 from cfcontroller.game.definition import Plant
+from cfcontroller.game.friction import DryFriction
 from cfcontroller.game.lag import lag_weights
 from cfcontroller.game.model import Model, make_model
 
@@ -24,6 +25,7 @@ class Scenarios:
 
     plant: Plant  # a stack
     model: Model  # that stack, behind each run's lag
+    dry_friction: Array  # runs x 2, in newtons
     x0: Array
     starts_at_nash: Mask
     delay: NDArray[np.intp]  # whole periods from a sample to its command's effect
@@ -40,6 +42,9 @@ class Scenarios:
     @property
     def steps(self) -> int:
         return int(self.noise.shape[1])
+
+    def friction(self) -> DryFriction | None:
+        return DryFriction(self.plant, self.dry_friction) if self.dry_friction.any() else None
 
     def only(self, run: int) -> "Scenarios":
         """One of the runs by itself."""
@@ -75,10 +80,11 @@ def draw(
     plant: Plant | None = None,
     tau: Array | None = None,
     noise: Array | None = None,
+    dry_friction: Array | None = None,
     delay: Array | float = 0,
     loss: Array | float = 0.0,
 ) -> Scenarios:
-    """Scenarios of the rig `true`. `plant`, `tau` and `noise` replace its own, run by run."""
+    """Scenarios of the rig `true`. What is given here replaces its own, run by run."""
     game, ny, idle = true.game, len(nominal.measured), settling_samples(nominal)
 
     def each(value: object, *shape: int) -> Any:
@@ -103,6 +109,7 @@ def draw(
     return Scenarios(
         plant=plants,
         model=make_model(plants, lag_weights(game.period, game.tau if tau is None else tau)),
+        dry_friction=each(true.dry_friction if dry_friction is None else dry_friction, 2),
         x0=each(true.initial_state(), game.n),
         starts_at_nash=each(true.settings.player2.start == "nash"),
         delay=each(delay).astype(np.intp),

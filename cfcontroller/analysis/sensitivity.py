@@ -61,7 +61,7 @@ def step_by_step(plan: Plan) -> StepByStep:
         return float(total_costs(game, z[:, model.x], u[:, model.u1], z[:, model.u2])[0])
 
     with np.errstate(all="ignore"):
-        z, u = ref.rollout(z0, steps, clip=False)
+        z, u = ref.rollout(z0, steps, linear=True)
         gradient = nash_sensitivity(plan).gradient(x0)
         deviation = z[:-1, model.u2] - u[:, model.u2_command]
         w = transform(game.B2, deviation)
@@ -73,5 +73,5 @@ def step_by_step(plan: Plan) -> StepByStep:
             cf_gain=gap_terms(H, u[:, model.u1] - transform(cf_gains, z[:-1])),
             corollary2=gap_terms(np.linalg.inv(H).astype(float), transform(BP_w, w)),
             J1_ref=J1(z, u),
-            J1_cf=J1(*cf.rollout(z0, steps, clip=False)),
+            J1_cf=J1(*cf.rollout(z0, steps, linear=True)),
         )

@@ -90,8 +90,8 @@ def _no_lag(plan: Plan, scenario: Scenarios) -> Iterator[Truth]:
     """Both players' Nash gains on the true state, acting at once."""
     model, bounds = make_model(scenario.plant, lag=None), state_bounds(plan.config)
     (K,) = per_step(scenario.steps, np.concatenate([plan.K1_nash, plan.K2_nash], axis=1))
-    x = scenario.x0
+    x, friction = scenario.x0, scenario.friction()
     for gain in (*K, np.zeros_like(K[0])):
         u = transform(-gain, x)
         yield Truth(x, u[:, model.u1], u[:, model.u2_command], beyond(x, bounds), beyond(x, HUGE))
-        x = model.predict(x, u)
+        x = model.predict(x, u) + (friction.change(x, u) if friction else 0.0)

@@ -209,7 +209,7 @@ def _warn(config: "Config", runs: Mapping[str, "Simulation"]) -> None:
         if law != NO_LAG and run.stopped_at is not None:
             note(
                 f"warning: a live {law} run would stop at step {run.stopped_at}, on limits.state "
-                "or limits.timeout. Its costs here are for the whole run."
+                "or limits.timeout, or on limits.unexplained. Its costs here are for the whole run."
             )
 
 

@@ -129,6 +129,12 @@ def print_summary(result: dict[str, Any]) -> None:
     for name, key, unit in (("reaction", "reaction_us", "us"), ("interval", "interval_ms", "ms")):
         if result[key]:
             lines[name] = f"{spread.format(**result[key])} {unit}"
+    if result["force_mismatches"]:
+        lines["force"] += f", not as commanded in {result['force_mismatches']}"
+    if result["glitches"]:
+        lines["link"] += f", {result['glitches']} impossible samples"
+    if "J1_predicted" in result:
+        lines["costs"] += f"\n{'predicted':10} J1 {result['J1_predicted']:.4g} from this start"
     if result["tau_measured"]:
         lines["tau"] = f"{result['tau_estimate']:.3g} s, from the telemetry"
     if "recording" in result:

@@ -69,9 +69,9 @@ def sweep(
         list[str] | None,
         Option(
             metavar="NAME=VALUES",
-            help="tau, mass, mass1, mass2, spring, damper, wall_spring, friction, gain1, gain2, "
-            "delay (periods), loss or noise. Values: A,B,C or LOW:HIGH[:COUNT], with % for an "
-            "error from RIG.TOML. Default: tau around the configured one.",
+            help="tau, mass, mass1, mass2, spring, damper, wall_spring, friction, dry_friction, "
+            "gain1, gain2, delay (periods), loss or noise. Values: A,B,C or LOW:HIGH[:COUNT], with "
+            "% for an error from RIG.TOML. Default: tau around the configured one.",
         ),
     ] = None,
     draws: Annotated[
@@ -144,4 +144,5 @@ def _print_sweep(study: "Sweep", summary: dict[str, Any], rows: dict[str, "Array
         say(f"CF is worse than REF in {summary['cf_worse']:,} of {study.runs:,} runs.")
     for law, stats in summary["laws"].items():
         if stats["stopped"]:
-            say(f"! {stats['stopped']:,} {law} runs would stop on limits.state or limits.timeout.")
+            limits = "limits.state or limits.timeout, or on limits.unexplained"
+            say(f"! {stats['stopped']:,} {law} runs would stop on {limits}.")

@@ -32,8 +32,13 @@ def example_text(name: str) -> str:
 
 
 def example_config(name: str = "paper") -> Config:
-    """The "paper" or "lab" example."""
-    return make_config(_parse(example_text(name), name), source=name)
+    """The "paper" or "lab" example, as `init` writes it but without limits.unexplained.
+
+    Notebooks feed these made-up samples, for which the response monitor should not raise.
+    """
+    settings = _parse(example_text(name), name)
+    del settings["limits"]["unexplained"]
+    return make_config(settings, source=name)
 
 
 def true_config(nominal: Config, changes: Iterable[str] | Mapping[str, Any]) -> Config:

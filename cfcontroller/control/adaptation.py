@@ -16,7 +16,8 @@ def command_variance(rig: RigModel, k: int, covariance: Array) -> Value:
     """How uncertain Player 2's command is. The host knows what it sends itself."""
     if rig.hosted:
         return 0.0
-    gain = rig.nash_gain(k)
+    gain, known = rig.nash_gain(k), slice(rig.model.size)
+    covariance = covariance[..., known, known]
     return np.maximum(np.einsum("...ij,ij->...", covariance, gain.T @ gain), 0.0)
 
 
@@ -36,7 +37,11 @@ class LagAdapter:
         if readings.u2 is None:
             return estimate
         columns = self._maths.columns
-        command = self._rig.player2_command(readings.step, estimate.state)
+        rig = self._rig
+        z, disturbance = np.hsplit(estimate.state, [rig.model.size])
+        command = rig.player2_command(readings.step, z)
+        if rig.hosted and disturbance.size:  # reject_disturbance takes this off the command
+            command = command - disturbance[:, rig.model.u2_command]
         (present,) = columns(readings.arrived[:, None])  # type: ignore[arg-type]
         variance = command_variance(self._rig, readings.step, estimate.covariance)
         self._filter.update(

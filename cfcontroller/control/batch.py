@@ -24,7 +24,7 @@ class Readings(NamedTuple):
 class Estimate(NamedTuple):
     """What the controller believes at one step."""
 
-    state: Array  # runs x size: z = [x; u2]
+    state: Array  # runs x size: z = [x; u2], and any disturbance after that
     covariance: Array  # size x size if all runs share it, else one for each run
     residual: Array  # runs x ny: y less its prediction; zero with no sample
     tau_index: Index  # which of the plan's time constants describes the actuator
@@ -62,9 +62,20 @@ class Alarm(NamedTuple):
     fault: RigFault
 
 
+class Verdict(NamedTuple):
+    """What the response monitor made of one step."""
+
+    observer: Estimate | None  # its own estimate; None if it is not at work
+    trusted: Mask  # the runs whose sample the estimator may use
+    impossible: Mask
+    alarm: Alarm | None = None
+    warning: RigFault | None = None  # in place of an alarm, where it only warns
+
+
 class Outcome(NamedTuple):
     """The result of one step, and all that the next one starts from."""
 
     estimate: Estimate
     sent: Playout
+    verdict: Verdict
     alarm: Alarm | None

@@ -1,4 +1,4 @@
-"""The Kalman filter on z = [x; u2]."""
+"""The Kalman filter on z = [x; u2], or on [x; u2; d] with an unknown force beside each input."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from cfcontroller.arrays import Array, Index, Mask, transform
 from cfcontroller.control.batch import Estimate, Readings
-from cfcontroller.control.rig_model import RigModel
 from cfcontroller.control.sensing import Sensing, Sensors
 from cfcontroller.game.kalman import correction, spread
 
@@ -30,15 +29,13 @@ class Estimator:
     noise, the estimate is m itself and the law is exactly the paper's.
     """
 
-    def __init__(self, rig: RigModel) -> None:
-        self._rig = rig
-        self.sensing = Sensing(rig)
-        self._exact = rig.config.exact_sensors
+    def __init__(self, sensing: Sensing) -> None:
+        self.sensing = sensing
         self._certain = np.zeros_like(self.sensing.Q)
         self._remembered: tuple[Array, object, Weighing] | None = None
 
     def update(self, before: Estimate, readings: Readings, applied: Array) -> Estimate:
-        """From the last step's estimate, and the commanded inputs that acted since."""
+        """From the last step's estimate, and the inputs that acted since."""
         predicted = self._predict(before, readings.step, applied)
         residual = readings.y - predicted[:, self.sensing.without_telemetry.seen]
         if not readings.arrived.all():
@@ -47,23 +44,29 @@ class Estimator:
         if not readings.arrived.any():
             state = predicted
             covariance = self._spread(before.covariance, readings.step, before.tau_index)
-        elif self._exact and readings.u2 is not None:
+        elif self.sensing.exact and readings.u2 is not None:
             state, covariance = self._take_as_measured(before, readings, predicted)
         else:
             state, covariance = self._correct(before, readings, predicted)
         return Estimate(state, covariance, residual, before.tau_index)
 
+    def residual_deviation(self, before: Estimate, step: int) -> Array:
+        """The standard deviation that each entry of this step's residual should have."""
+        seen, variance = self.sensing.without_telemetry
+        P = self._spread(before.covariance, step, before.tau_index)
+        return np.asarray(np.sqrt(P[..., seen, seen] + variance))
+
     def _predict(self, before: Estimate, step: int, applied: Array) -> Array:
         if step == 0:  # a run begins with a belief about step 0 itself
             return before.state
-        F = self._rig.transition(step - 1, before.tau_index)
-        G = self._rig.input_matrix(before.tau_index)
+        F = self.sensing.transition(step - 1, before.tau_index)
+        G = self.sensing.input_matrix(before.tau_index)
         return transform(F, before.state) + transform(G, applied)
 
     def _spread(self, P: Array, step: int, tau_index: Index) -> Array:
         if step == 0:
             return P
-        return spread(P, self._rig.transition(step - 1, tau_index), self.sensing.Q)
+        return spread(P, self.sensing.transition(step - 1, tau_index), self.sensing.Q)
 
     def _correct(
         self, before: Estimate, readings: Readings, predicted: Array
@@ -102,7 +105,12 @@ class Estimator:
         if P.ndim > 2 or not isinstance(before.tau_index, int):  # each run has its own
             return Weighing(*correction(self._spread(P, step, before.tau_index), *sensors))
 
-        question = (step == 0, self._rig.gain_index(step), before.tau_index, len(sensors.seen))
+        question = (
+            step == 0,
+            self.sensing.rig.gain_index(step),
+            before.tau_index,
+            len(sensors.seen),
+        )
         if self._remembered:
             earlier_P, earlier_question, weighing = self._remembered
             if earlier_P is P and earlier_question == question:

@@ -67,6 +67,21 @@ MESSAGES = {
         "start may be too far out, or the model or a force's sign is wrong. Move the carts back "
         "and check those."
     ),
+    "unexplained": (
+        "The motion of {who} contradicts the forces, by {force:.2g} N. {causes}. Check the wiring "
+        "with `cfcontroller doctor --move`; if the rig is sound, fit the model with "
+        "`cfcontroller identify`, or raise limits.unexplained."
+    ),
+    "frozen": (
+        "The reading of {who} stopped dead from full speed, and stays so. The encoder is probably "
+        "frozen or unplugged, or the cart hit something and is blocked. Check both with "
+        "`cfcontroller doctor --move`; for a coarse encoder, set sensors.noise."
+    ),
+    "jump": (
+        "The readings of {who} jumped further than any force could move it, twice in a row. An "
+        "encoder may be frozen, reversed, swapped or slipping, or the cart hit something or is "
+        "blocked. Check those with `cfcontroller doctor --move`, and check sensors.noise."
+    ),
     "diverged": (
         "The estimate or the force is no longer a finite number. The model probably has an "
         "unstable mode that the sensors do not see. Check [plant] and [sensors]."

@@ -14,7 +14,6 @@ class LagWatch:
         self._rig = rig
         self._filter = LagFilter(rig.config)
         self._listening = rig.config.settings.sensors.telemetry and rig.player2_plays
-        self._bound: Numbers = rig.limits.bound[rig.model.u2_command].tolist()
         self._variance = 0.0
         self._variance_from: tuple[Array | None, int] = (None, 0)
 
@@ -31,18 +30,20 @@ class LagWatch:
         if not (self._listening and step.sample and step.sample.u2):
             return
         command = u2_nash
-        if self._rig.hosted:
-            command = [
-                min(max(u, -most), most) for u, most in zip(u2_nash, self._bound, strict=True)
-            ]
+        if step.answer.u2_ahead:
+            command = step.answer.played(step.number)[self._rig.model.u2_command]
         variance = self._command_variance(step)
         self._filter.update(Evidence(step.number, True, step.sample.u2, command, variance))
 
     def _command_variance(self, step: Step) -> float:
         covariance, gain_index = self._variance_from
-        if covariance is not step.covariance or gain_index != self._rig.gain_index(step.number):
-            self._variance = float(command_variance(self._rig, step.number, step.covariance))
-            self._variance_from = (step.covariance, self._rig.gain_index(step.number))
+        if covariance is not step.covariances.estimate or gain_index != self._rig.gain_index(
+            step.number
+        ):
+            self._variance = float(
+                command_variance(self._rig, step.number, step.covariances.estimate)
+            )
+            self._variance_from = (step.covariances.estimate, self._rig.gain_index(step.number))
         return self._variance
 
     def warnings(self) -> list[str]:

@@ -3,13 +3,17 @@
 It reads only the steps that it is given, in their order, so when it runs changes nothing.
 """
 
+from array import array
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfcontroller.arrays import Array, Numbers
+from cfcontroller.control.force_audit import Acted, ForceAudit
+from cfcontroller.control.hindsight import Hindsight, Smoothed
 from cfcontroller.control.lag_watch import LagWatch
-from cfcontroller.control.rig_model import RigModel
+from cfcontroller.control.laws.base import Law
+from cfcontroller.control.plausibility import cost_warnings, noise_warnings, predict
 from cfcontroller.control.step import Step
 from cfcontroller.game.costs import NAMES, cost_forms
 from cfcontroller.topics import Emit, Tick
@@ -27,24 +31,29 @@ class Timing(NamedTuple):
 class Ledger:
     """A step is closed when the next one tells which force the rig really applied."""
 
-    def __init__(self, rig: RigModel, run: int, emit: Emit) -> None:
-        self._rig = rig
+    def __init__(self, law: Law, run: int, emit: Emit) -> None:
+        self._law = law
+        self._rig = rig = law.rig
         self._run = run
         self._emit = emit
         self._game = game = rig.config.game
         self._names = rig.config.state_names
+        self._size, self._m2 = rig.model.size, game.m2
         self._running_cost = cost_forms(game)
         self._terminal_cost = cost_forms(game, terminal=True)
         self._costs = np.zeros(len(NAMES))
-        self._m2 = game.m2
-        self._z_of_v = np.eye(rig.model.size, rig.model.size + game.m1)
+        self._early_J1 = array("d")  # for the steps that hindsight has
+        self._z_of_v = np.eye(self._size, self._size + game.m1)
         self._gain: Array | None = None
         self._open: tuple[Step, Timing] | None = None
         self._was_scored = False
         self._estimated = not rig.config.exact_sensors
-        self._peak_force = 0.0
         self._clipped = 0
-        self.lag = LagWatch(rig)
+        self._glitches = 0
+        self._warnings: list[str] = []
+        self._lag = LagWatch(rig)
+        self._forces = ForceAudit(rig.config)
+        self._hindsight = Hindsight(rig)
         self.misses = 0
         self.lost = 0
 
@@ -52,17 +61,20 @@ class Ledger:
         """Enter the next step. Lost steps are entered too."""
         if self._open:
             before, timing_before = self._open
-            u1 = step.sample.u1 if step.sample else None
-            if not u1:  # with no word from the rig, take it that it played our answer
-                u1 = before.answer.played(before.number)[self._rig.model.u1]
-            self._close(before, timing_before, u1, whole=True)
+            self._close(before, timing_before, self._forces.acted(before, step.sample))
             if timing.timestamp < timing_before.timestamp:  # a lost step's time is a guess
                 timing = timing._replace(timestamp=timing_before.timestamp)
         self._open = (step, timing)
         if step.sample is None:
             self.lost += 1
-        if step.sample is None or step.sample.u2 is None:
+        if step.sample is None or step.sample.u2 is None or step.glitch:
             self._estimated = True
+        self._glitches += step.glitch
+        if step.warning:
+            self._warnings.append(
+                f"At step {step.number}: {step.warning} The run went on, since limits.unexplained "
+                "is not set, and its costs may mean nothing."
+            )
 
     def finish(self) -> dict[str, Any]:
         """Close the last step, which no full period of force followed, and give the totals."""
@@ -70,33 +82,83 @@ class Ledger:
         if self._open:
             last, timing = self._open
             self._open = None
-            self._close(last, timing, [0.0] * self._game.m1, whole=False)
+            self._close(last, timing, None)
             steps = last.number
+        smoothed = self._hindsight.smoothed(steps)
+        costs = self._costs + smoothed.cost_change.sum(axis=0)
+        warnings = self._warnings + self._glitch_warnings() + self._forces.warnings()
+        warnings += self._lag.warnings() + noise_warnings(self._rig.config, smoothed.noise)
         return {
             "steps": steps,
-            **dict(zip(NAMES, self._costs.tolist(), strict=True)),
+            **dict(zip(NAMES, costs.tolist(), strict=True)),
             "costs_estimated": self._estimated,
-            "peak_force": self._peak_force,
+            "smoothed_steps": len(smoothed.x) if smoothed.cost_change.any() else 0,
+            "peak_force": self._forces.peak,
             "clipped": self._clipped,
+            "force_mismatches": self._forces.mismatches,
+            "glitches": self._glitches,
+            "tau_estimate": self._lag.tau,
+            "tau_measured": self._lag.measured,
+            **self._against_prediction(smoothed, steps, warnings),
         }
 
-    def _close(self, step: Step, timing: Timing, u1: Numbers, *, whole: bool) -> None:
-        """`whole`: the forces acted for a whole period."""
-        v = np.array(step.state + u1)
-        if step.phase.scored and whole:
-            self._costs += self._running_cost.dot(v).dot(v)
+    def _glitch_warnings(self) -> list[str]:
+        if not self._glitches:
+            return []
+        enforced = self._rig.config.settings.limits.unexplained is not None
+        done = (
+            "were skipped" if enforced else "reached the law, since limits.unexplained is not set"
+        )
+        return [
+            f"Impossible samples: {self._glitches}. They {done}. Check the encoders' wiring and "
+            "shielding, and sensors.noise."
+        ]
+
+    def _against_prediction(
+        self, smoothed: Smoothed, steps: int, warnings: list[str]
+    ) -> dict[str, Any]:
+        """The run's start, what the model expects from there, and all the warnings."""
+        if not len(smoothed.x):
+            return {"warnings": warnings}
+        facts: dict[str, Any] = {"start": smoothed.x[0].tolist()}
+        known = len(smoothed.x) - 1
+        prediction = predict(self._law, np.append(smoothed.x[0], smoothed.u2[0]), known)
+        if prediction and known:
+            measured = np.array(self._early_J1) + smoothed.cost_change[:, 0].cumsum()
+            warnings = warnings + cost_warnings(self._rig.config, prediction.J1, measured)
+            if known == steps and np.isfinite(prediction.J1[-1]):
+                facts["J1_predicted"] = float(prediction.J1[-1])
+        return facts | {"warnings": warnings}
+
+    def _close(self, step: Step, timing: Timing, acted: Acted | None) -> None:
+        """`acted` is None for the last step."""
+        z = step.state[: self._size]
+        v = np.array(z + (acted.last if acted else [0.0] * self._game.m1))
+        if step.phase.scored and acted:
+            self._charge(z, v, acted)
         elif self._was_scored and not step.phase.scored:
             self._costs += self._terminal_cost.dot(v).dot(v)
         self._was_scored = step.phase.scored
-        self._peak_force = max(self._peak_force, *map(abs, u1))
         self._clipped += step.answered and step.answer.clipped
         self.misses += timing.missed
 
-        m2 = self._m2
         deviation = self._deviation_gain(step.number).dot(v).tolist()
-        u2_nash, w = deviation[:m2], deviation[m2:]
-        self.lag.add(step, u2_nash)
-        self._emit(("tick", self._tick(step, timing, u1, u2_nash, w)))
+        u2_nash, w = deviation[: self._m2], deviation[self._m2 :]
+        u1 = acted.mean() if acted else [0.0] * self._game.m1
+        self._lag.add(step, u2_nash)
+        tick = self._tick(step, timing, u1, u2_nash, w)
+        if self._hindsight.room:
+            self._hindsight.add(tick)
+            self._early_J1.append(tick["J1"])
+        self._emit(("tick", tick))
+
+    def _charge(self, z: Numbers, v: Array, acted: Acted) -> None:
+        """Each force costs for the share of the period in which it acted."""
+        cost = self._running_cost.dot(v).dot(v)
+        if acted.earlier is not None:
+            earlier = np.array(z + acted.earlier)
+            cost += acted.share * (self._running_cost.dot(earlier).dot(earlier) - cost)
+        self._costs += cost
 
     def _deviation_gain(self, k: int) -> Array:
         """The matrix from v = [x; u2; u1] to [u2*; w], with w = B2 (u2 - u2*)."""
@@ -127,9 +189,10 @@ class Ledger:
             "u2_nash": u2_nash,
             "u2_command": u2_command,
             "w": w,
-            "tau": self.lag.tau,
+            "tau": self._lag.tau,
             "J1": J1,
             "J2": J2,
+            "glitch": step.glitch,
             "missed": timing.missed,
             "misses": self.misses,
             "reaction_us": timing.reaction_us,

@@ -1,6 +1,4 @@
-"""Monitors watch each step's estimate, and raise the alarm for runs that must end."""
-
-from typing import Protocol
+"""The monitor of limits.state. response.py has the other one."""
 
 import numpy as np
 
@@ -8,15 +6,10 @@ from cfcontroller.arrays import Array, Mask
 from cfcontroller.config import Config
 from cfcontroller.control.batch import Alarm, Estimate
 from cfcontroller.control.faults import fault
-from cfcontroller.control.rig_model import RigModel
+from cfcontroller.game.model import Model
 
 # Larger values count as not finite. With this bound, one comparison also refuses NaN.
 HUGE = 1e30
-
-
-class Monitor(Protocol):
-    def check(self, estimate: Estimate, watched: Mask) -> Alarm | None:
-        """The alarm for any of the `watched` runs that must end."""
 
 
 def state_bounds(config: Config) -> Array:
@@ -32,10 +25,10 @@ def beyond(values: Array, bounds: Array | float) -> Mask:
 class StateMonitor:
     """Ends a run whose estimate passes limits.state, or is no longer finite."""
 
-    def __init__(self, rig: RigModel) -> None:
-        self._names = rig.config.state_names
-        self.bounds = np.full(rig.model.size, HUGE)  # for each entry of z
-        self.bounds[rig.model.x] = state_bounds(rig.config)
+    def __init__(self, config: Config, model: Model) -> None:
+        self._names = config.state_names
+        self.bounds = np.full(model.size, HUGE)  # for each entry of z
+        self.bounds[model.x] = state_bounds(config)
 
     def check(self, estimate: Estimate, watched: Mask) -> Alarm | None:
         outside = beyond(estimate.state, self.bounds) & watched

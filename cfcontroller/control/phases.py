@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.off import Off
+from cfcontroller.control.laws.rejecting import Rejecting
 
 
 class Phase(NamedTuple):
@@ -17,7 +18,8 @@ class Phase(NamedTuple):
 
 def game_phases(law: Law) -> list[Phase]:
     """The game from step 0, and no force after a finite horizon."""
-    phases = [Phase("game", law, begins=0, scored=True)]
+    rejecting = law.rig.config.settings.control.reject_disturbance and law.rig.player2_plays
+    phases = [Phase("game", Rejecting(law) if rejecting else law, begins=0, scored=True)]
     if law.rig.horizon is not None:
         phases.append(Phase("end", Off(law.rig), begins=law.rig.horizon, scored=False))
     return phases

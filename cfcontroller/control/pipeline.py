@@ -4,16 +4,18 @@ import numpy as np
 
 from cfcontroller.arrays import Array, Mask
 from cfcontroller.control.adaptation import LagAdapter
-from cfcontroller.control.batch import Alarm, Estimate, Outcome, Playout, Readings
+from cfcontroller.control.batch import Alarm, Estimate, Outcome, Playout, Readings, Verdict
 from cfcontroller.control.estimator import Estimator
 from cfcontroller.control.faults import fault
 from cfcontroller.control.idle_filter import IdleFilter
-from cfcontroller.control.monitors import HUGE, Monitor, StateMonitor, beyond
+from cfcontroller.control.monitors import HUGE, StateMonitor, beyond
 from cfcontroller.control.phases import Phase, phase_at
+from cfcontroller.control.response import ResponseMonitor
+from cfcontroller.control.sensing import controllers_sensing
 
 
 class Pipeline:
-    """Estimator, monitor, law and limits, for any number of runs at once.
+    """Monitors, estimator, law and limits, for any number of runs at once.
 
     Give `idle_filter` its samples, `open` the runs, and `advance` them through every step.
     """
@@ -24,9 +26,10 @@ class Pipeline:
         self.phases = [phase._replace(law=phase.law.for_runs(runs)) for phase in phases]
         self.rig = rig = phases[0].law.rig
         self.idle_filter = IdleFilter(rig)
-        self.estimator = Estimator(rig)
-        self.state_monitor = StateMonitor(rig)
-        self.monitors: list[Monitor] = [self.state_monitor]
+        self.estimator = Estimator(controllers_sensing(rig))
+        self.state_monitor = StateMonitor(rig.config, self.estimator.sensing.model)
+        watching = ResponseMonitor.wanted(rig, live=live)
+        self.response_monitor = ResponseMonitor(rig, runs) if watching else None
         self.limits = rig.limits
         usable = np.all([phase.law.usable_taus() for phase in phases], axis=0)
         adapting = rig.config.settings.control.adapt_lag
@@ -35,29 +38,33 @@ class Pipeline:
     def advance(self, before: Outcome, readings: Readings, to_answer: Mask) -> Outcome:
         """One step. The runs not `to_answer` keep playing their last command."""
         applied = self._applied(before.sent, readings)
-        estimate = self.estimator.update(before.estimate, readings, applied)
-        if self.adapter:
-            estimate = self.adapter.adapt(estimate, readings)
-        alarm = self._watch(estimate, readings.arrived)
+        verdict = self._check_response(before, readings, applied)
+        believed = readings._replace(arrived=verdict.trusted)
 
-        asked = to_answer
-        if alarm:
-            asked = asked & ~(alarm.runs if self._live else beyond(estimate.state, HUGE))
+        inputs = self.estimator.sensing.inputs(before.estimate.state, applied)
+        estimate = self.estimator.update(before.estimate, believed, inputs)
+        if self.adapter:
+            estimate = self.adapter.adapt(estimate, believed)
+        alarm = _either(verdict.alarm, self.state_monitor.check(estimate, believed.arrived))
+
+        asked = to_answer & ~self._silenced(estimate, alarm)
         if not asked.any():
-            return Outcome(estimate, before.sent, alarm)
+            return Outcome(estimate, before.sent, verdict, alarm)
         phase = phase_at(self.phases, readings.step)
         wanted = phase.law.forces(readings.step - phase.begins, estimate, asked)
-        command = Playout(self.limits.clip(wanted), readings.step)
-        sent = before.sent.replaced(asked, command)
-        return Outcome(estimate, sent, alarm or _not_finite(wanted, asked))
+        sent = before.sent.replaced(asked, Playout(self.limits.clip(wanted), readings.step))
+        return Outcome(estimate, sent, verdict, _either(alarm, _not_finite(wanted, asked)))
 
     def open(self) -> Outcome:
         """The belief about step 0, and the forces for START, from the idle samples so far."""
-        estimate = self.idle_filter.belief()
+        belief = self.idle_filter.belief()
+        estimate = self.estimator.sensing.first_estimate(belief)
         every_run = np.ones(len(estimate.state), bool)
+        observer = self.response_monitor.open(belief) if self.response_monitor else None
         wanted = self.phases[0].law.opening(estimate)
-        alarm = self._watch(estimate, every_run) or _not_finite(wanted, every_run)
-        return Outcome(estimate, Playout(self.limits.clip(wanted), 0), alarm)
+        alarm = self.state_monitor.check(estimate, every_run) or _not_finite(wanted, every_run)
+        sent = Playout(self.limits.clip(wanted), 0)
+        return Outcome(estimate, sent, Verdict(observer, every_run, ~every_run), alarm)
 
     def _applied(self, sent: Playout, readings: Readings) -> Array:
         """The inputs of the last step: what was commanded, unless the rig reports otherwise."""
@@ -66,11 +73,30 @@ class Pipeline:
             np.copyto(applied[:, self.rig.model.u1], readings.u1, where=readings.arrived[:, None])
         return applied
 
-    def _watch(self, estimate: Estimate, watched: Mask) -> Alarm | None:
-        alarms = [alarm for m in self.monitors if (alarm := m.check(estimate, watched))]
-        if not alarms:
-            return None
-        return Alarm(np.any([alarm.runs for alarm in alarms], axis=0), alarms[0].fault)
+    def _check_response(self, before: Outcome, readings: Readings, applied: Array) -> Verdict:
+        monitor, observer = self.response_monitor, before.verdict.observer
+        if monitor is None or observer is None:
+            return Verdict(None, readings.arrived, np.zeros_like(readings.arrived))
+        seen = monitor.observe(observer, before.estimate.tau_index, readings, applied)
+        alarm = monitor.check(seen, readings, applied)
+        if monitor.enforced:
+            trusted = readings.arrived & ~seen.impossible
+            return Verdict(seen.estimate, trusted, seen.impossible, alarm=alarm)
+        if alarm:  # one warning says it all, so the watch ends here
+            return Verdict(None, readings.arrived, seen.impossible, warning=alarm.fault)
+        return Verdict(seen.estimate, readings.arrived, seen.impossible)
+
+    def _silenced(self, estimate: Estimate, alarm: Alarm | None) -> Mask:
+        """The runs whose law must not be asked."""
+        if alarm is None:
+            return np.zeros(len(estimate.state), bool)
+        return alarm.runs if self._live else beyond(estimate.state, HUGE)
+
+
+def _either(first: Alarm | None, second: Alarm | None) -> Alarm | None:
+    if first and second:
+        return Alarm(first.runs | second.runs, first.fault)
+    return first or second
 
 
 def _not_finite(forces: Array, asked: Mask) -> Alarm | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cfcontroller.arrays import Array, Index, frozen, transform
 from cfcontroller.control.limits import ForceLimits
+from cfcontroller.game.friction import DryFriction
 from cfcontroller.game.lag import lag_weights
 from cfcontroller.game.model import make_model
 from cfcontroller.plan import Plan
@@ -17,7 +18,7 @@ class RigModel:
     """The plant behind each of the plan's time constants, and Player 2 playing its Nash gains.
 
     The host commands u1, and Player 2's command too if it runs Player 2. Otherwise that command
-    is part of the rig, and so of `transition`.
+    is part of the rig.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -31,6 +32,9 @@ class RigModel:
         self.taus = plan.taus
         self.models = make_model(config.game, lag_weights(config.game.period, self.taus))
         self.model = self.models.select(0)  # with the configured tau
+        self.friction = None
+        if config.dry_friction.any():
+            self.friction = DryFriction(config.game, config.dry_friction)
 
         nash = np.zeros((len(plan.K2_nash), config.game.m2, self.model.size))
         nash[:, :, self.model.x] = -plan.K2_nash
@@ -46,6 +50,10 @@ class RigModel:
 
     def in_game(self, k: int) -> bool:
         return self.horizon is None or k < self.horizon
+
+    def steps_left(self, k: int) -> int:
+        """How many entries of step k's look-ahead lie within the game."""
+        return self.lookahead if self.horizon is None else min(self.horizon - k, self.lookahead)
 
     def gain_index(self, k: int) -> int:
         """Where a table of gains has step k's. Stationary gains have one entry."""
@@ -65,19 +73,6 @@ class RigModel:
             bound = self.limits.bound[self.model.u2_command]
             command = np.minimum(np.maximum(command, -bound), bound)
         return command
-
-    def transition(self, k: int, tau_index: Index) -> Array:
-        """F of z[k+1] = F z[k] + G (what the host commands)."""
-        F = self.models.F
-        if not self.hosted:
-            F = F + self.models.G[..., self.model.u2_command] @ self.nash_gain(k)
-        transition: Array = F[tau_index]
-        return transition
-
-    def input_matrix(self, tau_index: Index) -> Array:
-        """G of the same equation."""
-        G: Array = self.models.G[tau_index][..., self.commanded]
-        return G
 
     def inputs(self, k: int, z: Array, player1: Policy) -> Array:
         """u = [u1; Player 2's command] at step k, with what the host commands clipped."""

@@ -1,18 +1,18 @@
 """The pipeline for one run: a `Sample` in, a `Step` out. Live runs and replay both use it."""
 
-from operator import le
-
 import numpy as np
 
 from cfcontroller.arrays import Array, Numbers
-from cfcontroller.control.batch import Estimate, Outcome, Playout, Readings
+from cfcontroller.control.batch import Estimate, Outcome, Playout, Readings, Verdict
 from cfcontroller.control.fold import Fold, Folder
+from cfcontroller.control.model_errors import Moment
 from cfcontroller.control.phases import Phase, phase_at
 from cfcontroller.control.pipeline import Pipeline
 from cfcontroller.control.sample_guard import SampleGuard
-from cfcontroller.control.step import Answer, Sample, Step
+from cfcontroller.control.step import Answer, Covariances, Sample, Step
 
 _YES, _NO = np.array([True]), np.array([False])
+_LONGEST_COAST = 100_000  # steps
 
 
 class RunController:
@@ -28,8 +28,7 @@ class RunController:
         self._pipeline = Pipeline(phases, live=True)
         self._rig = rig = self._pipeline.rig
         self.guard = SampleGuard(rig.config)
-        self._folder = Folder(self._pipeline)
-        self.rows = self._folder.rows
+        self.folder = Folder(self._pipeline, watching=True)
         self._folds: dict[int, Fold] = {}  # by step
         self._lasting: Fold | None = None
         self._uses_telemetry = rig.config.settings.sensors.telemetry
@@ -55,8 +54,9 @@ class RunController:
     def advance(self, sample: Sample, *, answer: bool = True) -> Step:
         """Take a later step's sample. Of a backlog, only the newest is worth an answer."""
         self.guard.check(sample.y, sample.u2, sample.u1)
-        if sample.step != self.last.number + 1:
-            self._cross_gap(sample)
+        if sample.step - self.last.number > _LONGEST_COAST:  # by then the past is forgotten
+            self.last = self.last._replace(number=sample.step - 1000)
+        self.coast_to(sample.step - 1)
         folded = self._by_fold(sample) if answer else None
         self.last = step = folded or self._by_pipeline(sample.step, sample, answer)
         return step
@@ -75,89 +75,93 @@ class RunController:
 
     def prepare(self, count: int) -> list[Fold]:
         """The folds of the next steps, as far as they are linear. No result depends on this."""
-        first, covariance = self.last.number + 1, self.last.covariance
+        first, covariances = self.last.number + 1, self.last.covariances
+        if self._needs_a_close_look():
+            return []
         folds = {}
         for step in range(first, first + count):
-            if (fold := self._fold(step, covariance)) is None:
+            if (fold := self._fold(step, covariances)) is None:
                 break
-            folds[step], covariance = fold, fold.covariance
+            folds[step], covariances = fold, fold.after
         self._folds = folds
         return list(folds.values())
 
-    def take_folded(self, sample: Sample, fold: Fold, product: Numbers) -> Step:
-        """The next step, from its fold's product, which was within its bounds."""
-        rows, number = self.rows, sample.step
+    def take_folded(self, sample: Sample, fold: Fold, applied: Numbers, product: Numbers) -> Step:
+        """The next step, from its fold's product. `applied` were the last step's inputs."""
+        rows, number = self.folder.rows, sample.step
         u2_ahead = product[rows.u2_ahead] or None
         answer = Answer(number, product[rows.u1], product[rows.u1_ahead], u2_ahead, False)
-        state, residual = product[rows.state], product[rows.residual]
-        self.last = Step(
-            number, fold.phase, sample, state, fold.covariance, residual, 0, answer, True
-        )
+        state, observer = product[rows.state], product[rows.observer]
+        if fold.correcting is not None and (monitor := self._pipeline.response_monitor):
+            monitor.remember(Moment(number, [observer], [applied], [sample.y], fold.correcting))
+        self.last = Step(number, fold.phase, sample, state, observer, fold.after, 0, answer, True)
         return self.last
 
-    def _fold(self, step: int, covariance: Array) -> Fold | None:
+    def _needs_a_close_look(self) -> bool:
+        monitor = self._pipeline.response_monitor
+        return bool(self.last.observer and monitor and monitor.stalls.suspects)
+
+    def _fold(self, step: int, covariances: Covariances) -> Fold | None:
         for fold in (self._lasting, self._folds.get(step)):
-            if fold and fold.covariance_before is covariance:
+            if fold and fold.before.are(covariances):
                 return fold
         with np.errstate(all="ignore"):
-            fold = self._folder.fold(step, covariance, self.last.tau_index)
+            fold = self.folder.fold(step, covariances, self.last.tau_index)
         if fold and fold.lasting:
             self._lasting = fold
         return fold
 
-    def _cross_gap(self, sample: Sample) -> None:
-        if self._rig.config.exact_sensors and sample.u2 is not None:  # it needs no prediction
-            self.last = self.last._replace(number=sample.step - 1)
-        else:
-            self.coast_to(sample.step - 1)
-
     def _by_fold(self, sample: Sample) -> Step | None:
         """None if the step is no ordinary one."""
-        number, y, telemetry, applied = sample
         last = self.last
-        fold = self._fold(number, last.covariance)
-        if not self._uses_telemetry:
-            telemetry = []
-        if fold is None or telemetry is None or not applied:
+        fold = None if self._needs_a_close_look() else self._fold(sample.step, last.covariances)
+        if fold is None or not sample.u1 or (self._uses_telemetry and sample.u2 is None):
             return None
-        if self._rig.hosted:
-            applied = applied + last.answer.played(max(last.number, 0))[len(applied) :]
-
-        product = fold.matrix.dot(last.state + applied + y + telemetry).tolist()
-        if not all(map(le, map(abs, product), self.rows.bounds)):  # false for NaN too
-            return None
-        return self.take_folded(sample, fold, product)
+        applied = sample.u1 + last.answer.played(max(last.number, 0))[len(sample.u1) :]
+        memory = self.folder.memory(last)
+        product = self.folder.product(fold, memory, applied, sample.y, sample.u2 or [])
+        return self.take_folded(sample, fold, applied, product) if product else None
 
     def _by_pipeline(self, number: int, sample: Sample | None, answer: bool) -> Step:
-        last = self.last
-        estimate = Estimate(_row(last.state), last.covariance, _row(last.residual), last.tau_index)
-        before = Outcome(estimate, self._playout(last.answer), None)
-        if sample is None:
-            readings = Readings(number, _NO, np.zeros_like(estimate.residual), None, None)
-        else:
+        no_y = np.zeros((1, len(self._rig.config.measured)))
+        readings = Readings(number, _NO, no_y, None, None)
+        if sample:
             u2 = _row(sample.u2) if sample.u2 and self._uses_telemetry else None
             u1 = _row(sample.u1) if sample.u1 else None
             readings = Readings(number, _YES, _row(sample.y), u2, u1)
+        before = self._outcome_from(self.last, no_y)
         with np.errstate(all="ignore"):
             outcome = self._pipeline.advance(before, readings, _YES if answer else _NO)
+        if outcome.verdict.warning:
+            self.folder = Folder(self._pipeline, watching=False)
         return self._step_from(outcome, number, sample, answered=answer)
+
+    def _outcome_from(self, step: Step, no_residual: Array) -> Outcome:
+        P = step.covariances
+        estimate = Estimate(_row(step.state), P.estimate, no_residual, step.tau_index)
+        observer = None
+        if P.observer is not None:
+            observer = Estimate(_row(step.observer), P.observer, no_residual, step.tau_index)
+        return Outcome(estimate, self._playout(step.answer), Verdict(observer, _YES, _NO), None)
 
     def _step_from(
         self, outcome: Outcome, number: int, sample: Sample | None, *, answered: bool
     ) -> Step:
         if outcome.alarm:
             raise outcome.alarm.fault
-        estimate = outcome.estimate
+        estimate, observer = outcome.estimate, outcome.verdict.observer
         return Step(
             number=number,
             phase=phase_at(self._pipeline.phases, max(number, 0)),
             sample=sample,
             state=estimate.state[0].tolist(),
-            covariance=estimate.covariance,
-            residual=estimate.residual[0].tolist(),
+            observer=observer.state[0].tolist() if observer else [],
+            covariances=Covariances(estimate.covariance, observer.covariance if observer else None),
             tau_index=int(estimate.tau_index),
             answer=self._answer(outcome.sent) if answered else self.last.answer,
             answered=answered,
+            glitch=bool(outcome.verdict.impossible[0]),
+            warning=outcome.verdict.warning,
         )
 
     def _answer(self, sent: Playout) -> Answer:

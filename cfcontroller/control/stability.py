@@ -9,7 +9,7 @@ from cfcontroller.arrays import Array, Mask
 from cfcontroller.control.rig_model import RigModel
 from cfcontroller.control.sensing import Sensing
 from cfcontroller.errors import InputError
-from cfcontroller.game.kalman import correction, spread
+from cfcontroller.game.kalman import steady_gain
 from cfcontroller.game.lag import lag_weights
 from cfcontroller.game.model import make_model
 from cfcontroller.game.plant import spectral_radius
@@ -44,14 +44,8 @@ def loop_radius(rig: RigModel, gain: Array, tau_index: int = 0) -> Callable[[flo
 def _steady_correction(rig: RigModel, tau_index: int) -> Array:
     """M C: the settled Kalman gain times the measurement matrix."""
     sensing = Sensing(rig)
-    F = rig.transition(0, tau_index)
-    P = sensing.Q
-    for _ in range(10_000):
-        gain, P_next = correction(spread(P, F, sensing.Q), *sensing.usual)
-        if np.allclose(P_next, P, rtol=1e-9, atol=1e-30) or np.abs(P_next).max() > 1e100:
-            break
-        P = P_next
-    return gain @ np.eye(len(F))[sensing.usual.seen]
+    F = sensing.transition(0, tau_index)
+    return steady_gain(F, sensing.Q, *sensing.usual) @ np.eye(len(F))[sensing.usual.seen]
 
 
 def stable_tau_range(rig: RigModel, gain: Array) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from cfcontroller.arrays import Array, Numbers
 from cfcontroller.control.phases import Phase
+from cfcontroller.errors import RigFault
 
 
 class Sample(NamedTuple):
@@ -13,6 +14,7 @@ class Sample(NamedTuple):
     y: Numbers
     u2: Numbers | None  # Player 2's telemetry
     u1: Numbers | None  # the force that the rig says it applied in the last step
+    earlier: Numbers | None = None  # microseconds and forces before that one took over, if told
 
 
 class Answer(NamedTuple):
@@ -36,15 +38,28 @@ class Answer(NamedTuple):
         return forces
 
 
+class Covariances(NamedTuple):
+    """Those of a step's two filters. They depend on no sample's value."""
+
+    estimate: Array
+    observer: Array | None
+
+    def are(self, other: "Covariances") -> bool:
+        """Whether both are the very same arrays, as they are once a filter has settled."""
+        return self.estimate is other.estimate and self.observer is other.observer
+
+
 class Step(NamedTuple):
     """All that the controller knew and did at one step. The ledger reads nothing else."""
 
     number: int  # the rig's step; -1 stands for the moment of START
     phase: Phase
     sample: Sample | None  # None if it never came
-    state: Numbers  # the estimate of z = [x; u2]
-    covariance: Array  # of that estimate
-    residual: Numbers  # y less its prediction
+    state: Numbers  # the estimate of z = [x; u2], and any disturbance after that
+    observer: Numbers  # the response monitor's own estimate; empty if it is not at work
+    covariances: Covariances
     tau_index: int  # which of the plan's time constants is in use
     answer: Answer  # the newest one, which is this step's own if `answered`
     answered: bool
+    glitch: bool = False  # the sample was impossible
+    warning: RigFault | None = None  # from a response monitor that only warns

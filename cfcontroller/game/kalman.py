@@ -19,3 +19,15 @@ def correction(P: Array, seen: NDArray[np.intp], variance: Array) -> tuple[Array
     keep[..., seen] -= gain
     # Joseph's form stays positive when a measurement is far sharper than the prediction.
     return gain, keep @ P @ transposed(keep) + (gain * variance) @ transposed(gain)
+
+
+def steady_gain(F: Array, Q: Array, seen: NDArray[np.intp], variance: Array) -> Array:
+    """The gain that the filter settles on, or the last before its covariance runs away."""
+    P = Q
+    for _ in range(10_000):
+        gain, P_next = correction(spread(P, F, Q), seen, variance)
+        size = np.sqrt(np.abs(P_next.diagonal()))
+        if (np.abs(P_next - P) <= 1e-9 * np.outer(size, size)).all() or size.max() > 1e50:
+            break
+        P = P_next
+    return gain

@@ -49,8 +49,8 @@ def make_model(plant: Plant, lag: LagWeights | None, *, disturbed: bool = False)
     """
     n, m1 = plant.B1.shape[-2:]
     m2 = plant.B2.shape[-1]
-    x, u2, disturbance = _in_a_row(n, m2 if lag else 0, m1 + m2 if disturbed else 0)
-    u1, u2_command = _in_a_row(m1, m2)
+    x, u2, disturbance = in_a_row(n, m2 if lag else 0, m1 + m2 if disturbed else 0)
+    u1, u2_command = in_a_row(m1, m2)
 
     stacks = [matrix.shape[:-2] for matrix in (plant.A, plant.B1, plant.B2)]
     stack = np.broadcast_shapes(*stacks, np.shape(lag.force) if lag else ())
@@ -72,6 +72,7 @@ def make_model(plant: Plant, lag: LagWeights | None, *, disturbed: bool = False)
     return Model(F, G, x, u2, disturbance, u1, u2_command)
 
 
-def _in_a_row(*lengths: int) -> list[slice]:
+def in_a_row(*lengths: int) -> list[slice]:
+    """The slices of parts with these lengths, laid end to end."""
     ends = np.cumsum(lengths).tolist()
     return [slice(end - length, end) for end, length in zip(ends, lengths, strict=True)]

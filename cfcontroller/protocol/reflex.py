@@ -20,18 +20,16 @@ class Reflex:
         """`folds` are those of the steps after `newest`, which the run has answered."""
         controller, config = run.controller, run.law.rig.config
         self.folds = folds
-        self.samples: list[State] = []  # those that it has answered
-        self.products: list[Numbers] = []  # and what each one's fold made of it
+        self.answered: list[tuple[State, Numbers, Numbers]] = []  # sample, inputs, and product
         self._run = run.number
         self._step = newest.step
         self._seq = newest.seq
         self._calibration = config.calibration
-        self._rows = controller.rows
-        self._uses_telemetry = config.settings.sensors.telemetry
+        self._folder = controller.folder
         self._sizes = (len(config.measured), config.game.m2, config.game.m1)
         self._sample_bounds = controller.guard.bounds
-        self._no_telemetry = [] if self._uses_telemetry else [0.0] * config.game.m2
-        self._state = controller.last.state
+        self._no_telemetry = [] if config.settings.sensors.telemetry else [0.0] * config.game.m2
+        self._memory = controller.folder.memory(controller.last)
         self._u2_command = controller.last.answer.played(newest.step)[config.game.m1 :]
 
     def answer(self, sample: Message | None) -> Outgoing | None:
@@ -54,16 +52,14 @@ class Reflex:
         ):
             return None
 
-        inputs = self._state + u1 + self._u2_command + y
-        if self._uses_telemetry:
-            inputs += u2
-        product = self.folds[len(self.samples)].matrix.dot(inputs).tolist()
-        rows = self._rows
-        if not all(map(le, map(abs, product), rows.bounds)):
+        applied = u1 + self._u2_command
+        fold = self.folds[len(self.answered)]
+        product = self._folder.product(fold, self._memory, applied, y, u2)
+        if product is None:
             return None
 
-        self.samples.append(sample)
-        self.products.append(product)
+        self.answered.append((sample, applied, product))
+        rows = self._folder.rows
         self._step, self._seq = step, seq
-        self._state, self._u2_command = product[rows.state], product[rows.u2_command]
+        self._memory, self._u2_command = product[rows.memory], product[rows.u2_command]
         return (COMMAND, run, step, product[rows.u1_ahead], product[rows.u2_ahead] or None)

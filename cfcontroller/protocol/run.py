@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from cfcontroller.arrays import Numbers
 from cfcontroller.control.faults import fault
-from cfcontroller.control.fold import Fold
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.ledger import Ledger
 from cfcontroller.control.phases import game_phases
@@ -37,6 +36,11 @@ class Unbooked(NamedTuple):
     overtaken: bool = False  # by a newer sample, before it could be answered
 
 
+def as_sample(state: State) -> Sample:
+    """The part of a STATE that the controller needs."""
+    return Sample(state.step, state.y, state.u2, state.u1, state.earlier)
+
+
 class Run:
     """`offer` START, then `take` each sample and `answer` the newest. `account` can wait."""
 
@@ -52,7 +56,7 @@ class Run:
         self.over = False  # whether that was the last
         self._surroundings = surroundings
         self._longest_gap = max(config.timeout_periods, _LONGEST_GAP)
-        self._ledger = Ledger(law.rig, number, surroundings.emit)
+        self._ledger = Ledger(law, number, surroundings.emit)
         self._pacing = Pacing(config.game.period, surroundings.epoch, surroundings.lockstep)
         self._waiting: State | None = None  # taken, and not yet answered
         self.arrived = 0.0  # when the newest sample came
@@ -99,15 +103,11 @@ class Run:
         if self.unbooked:
             self._answered_at.setdefault(self.step, now)
 
-    def take_answered(
-        self, state: State, fold: Fold, product: Numbers, arrived: float, answered: float
-    ) -> None:
-        """The next sample, which a reflex has already answered with this product."""
-        sample = Sample(state.step, state.y, state.u2, state.u1)
-        step = self.controller.take_folded(sample, fold, product)
-        self.unbooked.append(Unbooked(step, arrived, state.t_us))
-        self._answered_at[state.step] = answered
-        self.step, self.arrived = state.step, arrived
+    def take_answered(self, step: Step, arrival: Arrival, answered: float) -> None:
+        """The next step, which a reflex has already answered."""
+        self.unbooked.append(Unbooked(step, arrival.seconds, arrival.t_us))
+        self._answered_at[step.number] = answered
+        self.step, self.arrived = step.number, arrival.seconds
 
     def _advance(self, state: State, *, answer: bool = False, overtaken: bool = False) -> Step:
         self._waiting = None
@@ -116,7 +116,7 @@ class Run:
             # A sample that is refused has no tick, and neither have the lost ones before it.
             controller.guard.check(state.y, state.u2, state.u1)
             self._bridge(state.step - 1, self.arrived - self._config.game.period)
-        step = controller.advance(Sample(state.step, state.y, state.u2, state.u1), answer=answer)
+        step = controller.advance(as_sample(state), answer=answer)
         self.unbooked.append(Unbooked(step, self.arrived, state.t_us, overtaken))
         return step
 
@@ -164,7 +164,5 @@ class Run:
             "misses": 0 if self._surroundings.lockstep else ledger.misses + unheard,
             "lost": ledger.lost + unheard,
             **self._pacing.summary(),
-            "tau_estimate": ledger.lag.tau,
-            "tau_measured": ledger.lag.measured,
-            "warnings": self._pacing.warnings() + ledger.lag.warnings(),
+            "warnings": totals["warnings"] + self._pacing.warnings(),
         }

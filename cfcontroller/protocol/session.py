@@ -9,8 +9,9 @@ from cfcontroller.control.laws.base import Law
 from cfcontroller.errors import LawError, RigFault
 from cfcontroller.protocol.known_rig import KnownRig
 from cfcontroller.protocol.messages import RUNNING, Info, Outgoing, State, ahead
+from cfcontroller.protocol.pacing import Arrival
 from cfcontroller.protocol.reflex import Reflex
-from cfcontroller.protocol.run import Run, Surroundings
+from cfcontroller.protocol.run import Run, Surroundings, as_sample
 from cfcontroller.protocol.states import Connecting, Faulted, Handler, HostState, Starting
 
 LOCKSTEP_PATIENCE = 10.0  # seconds; in lockstep nothing moves while either side waits
@@ -120,9 +121,10 @@ class Session:
         """Take note of a reflex's answers: when each sample came, and when its answer left."""
         assert self.run
         # An interrupt or a broken link may have kept the last answer from leaving.
-        done = zip(reflex.samples, reflex.folds, reflex.products, arrived, answered, strict=False)
-        for sample, fold, product, came, left in done:
-            self.run.take_answered(sample, fold, product, came, left)
+        done = zip(reflex.answered, reflex.folds, arrived, answered, strict=False)
+        for (sample, applied, product), fold, came, left in done:
+            step = self.run.controller.take_folded(as_sample(sample), fold, applied, product)
+            self.run.take_answered(step, Arrival(came, sample.t_us), left)
             self.rig.state, self.rig.heard = sample, came
 
     def disconnected(self, error: RigFault, now: float) -> None:

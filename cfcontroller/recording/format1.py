@@ -34,7 +34,8 @@ TOPICS = {
         "y telemetry u1_reported "  # from the rig
         "u1_ahead u2_ahead clipped "  # to the rig
         "x u1 u2 u2_nash u2_command w tau J1 J2 "  # the controller's account
-        "missed misses reaction_us offset_us"  # the loop's health
+        "missed misses reaction_us offset_us",  # the loop's health
+        optional="glitch",
     ),
     "wire": _keys(required="timestamp messages"),
     "event": _keys(required="timestamp step kind message"),
@@ -42,7 +43,7 @@ TOPICS = {
         required="timestamp steps cause",
         optional="run law completed message stop_confirmed warnings traceback "
         "J1 J2 ISE1 ISE2 costs_estimated costs_partial peak_force clipped "
-        "tau_estimate tau_measured "
+        "tau_estimate tau_measured smoothed_steps force_mismatches glitches start J1_predicted "
         "misses lost late skipped garbage repeats unsent reaction_us interval_ms",
     ),
 }

@@ -8,21 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.config import Config
+from cfcontroller.control.hindsight import Hindsight, deviations
 from cfcontroller.errors import InputError
 from cfcontroller.game.costs import NAMES
+from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Recording
 from cfcontroller.results import RigRun
 from cfcontroller.topics import Tick
 
+OLD_COSTS = (
+    "Its summary dates from release 0.1, whose costs lean on the model where states are estimated."
+)
 MAX_TICKS = 10_000_000  # 900 MB for the two carts
 
 
 class Trajectory:
     """Collects ticks, at eight bytes a number."""
 
-    def __init__(self, config: Config) -> None:
-        game = config.game
+    def __init__(self, plan: Plan) -> None:
+        game = plan.config.game
+        self._plan = plan
+        self._hindsight = Hindsight.of(plan)
         self._widths = {"t": 1, "x": game.n, "u1": game.m1, "u2": game.m2, "w": game.n}
         self._numbers = array("d")
         self.ticks = 0
@@ -32,6 +38,7 @@ class Trajectory:
         if len(row) != sum(self._widths.values()):
             raise ValueError(f"step {tick['step']} has the wrong sizes")
         self._numbers.extend(row)
+        self._hindsight.add(tick)
         self.ticks += 1
 
     def result(self, summary: dict[str, Any]) -> RigRun:
@@ -39,6 +46,11 @@ class Trajectory:
         widths = list(self._widths.values())
         rows = np.array(self._numbers).reshape(-1, sum(widths))
         t, x, u1, u2, w = np.hsplit(rows, np.cumsum(widths)[:-1])
+        if self._hindsight.needed:
+            smoothed = self._hindsight.smoothed(summary["steps"])
+            known = len(smoothed.x)
+            x[:known], u2[:known] = smoothed.x, smoothed.u2
+            w[:known] = deviations(self._plan, smoothed)
         costs = {name: summary.get(name, math.nan) for name in NAMES}
         return RigRun(
             t=t.ravel(),
@@ -48,7 +60,7 @@ class Trajectory:
             w=w[:-1],
             **costs,
             peak_force=float(np.abs(u1).max(initial=0.0)),
-            stopped_at=summary["steps"] if summary["message"] else None,
+            stopped_at=summary["steps"] if summary.get("message") else None,
             summary=summary,
         )
 
@@ -56,7 +68,9 @@ class Trajectory:
 def doubts_about(summary: dict[str, Any]) -> list[str]:
     """What a user of this run's numbers must be told."""
     doubts = [str(text) for text in summary.get("warnings", [])]
-    if summary["costs_partial"]:
+    if summary.get("costs_estimated") and "smoothed_steps" not in summary:
+        doubts.append(OLD_COSTS)
+    if summary.get("costs_partial"):
         doubts.append(f"The run ended early ({summary['cause']}), so its costs are partial.")
     return doubts
 
@@ -67,7 +81,7 @@ def load_recording(path: str | Path) -> RigRun:
     It runs no code that the recording names. What is doubtful about the run is a Python warning.
     """
     recording = Recording(Path(path))
-    trajectory, last = Trajectory(recording.plan.config), None
+    trajectory, last = Trajectory(recording.plan), None
     with recording.checked():
         for topic, message in recording.messages():
             if topic == "tick":

@@ -9,6 +9,7 @@ import numpy as np
 from cfcontroller.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.console import note
+from cfcontroller.control.hindsight import Hindsight, deviations
 from cfcontroller.errors import InputError
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.topics import Tick
@@ -59,6 +60,30 @@ def read_columns(recording: Recording, progress: Progress | None = None) -> dict
             if topic == "tick":
                 rows.extend(columns.row(tick))
     return columns.split(rows)
+
+
+def smoothed_columns(recording: Recording) -> dict[str, Array]:
+    """The first steps in hindsight, under the names of the columns that they improve on.
+
+    Empty if the whole state was measured. J1 and J2 hold what is to be added to those columns.
+    """
+    plan = recording.plan
+    hindsight, last_step = Hindsight.of(plan), 0
+    if not hindsight.needed:
+        return {}
+    with recording.checked():
+        for topic, tick in recording.messages():
+            if topic == "tick":
+                last_step = tick["step"]
+                if not hindsight.room:
+                    break
+                hindsight.add(tick)
+        smoothed = hindsight.smoothed(last_step)
+    names = Columns(plan.config)
+    labels = [*plan.config.state_names, *names.u2, *names.w, "J1", "J2"]
+    costs = smoothed.cost_change[:, :2].cumsum(axis=0)
+    values = np.hstack([smoothed.x, smoothed.u2, deviations(plan, smoothed), costs])
+    return dict(zip(labels, values.T, strict=True))
 
 
 def measured_columns(path: Path) -> dict[str, Array]:

@@ -9,7 +9,6 @@ from pathlib import Path
 from types import TracebackType
 
 from cfcontroller.choose_law import LawChoice, choose_law
-from cfcontroller.config import Config
 from cfcontroller.control.laws.own import users_own_error
 from cfcontroller.errors import InputError, RigFault
 from cfcontroller.link.address import find_address
@@ -56,8 +55,8 @@ class _Listener:
 
     moving = False
 
-    def __init__(self, config: Config) -> None:
-        self.trajectory = Trajectory(config)
+    def __init__(self, plan: Plan) -> None:
+        self.trajectory = Trajectory(plan)
         self.warnings: list[str] = []
 
     def put(self, records: list[Record]) -> None:
@@ -169,7 +168,7 @@ class LiveRig:
 
     def _run(self, request: Request, destination: Destination | None) -> RigRun:
         config = self._plan.config
-        listener = _Listener(config)
+        listener = _Listener(self._plan)
         outputs = Outputs(self._plan, destination, listener, self._lockstep)
         loop = Loop(config, self._address, self._lockstep, outputs, self._stop)
         loop.connection = self._connection

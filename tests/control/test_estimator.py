@@ -7,6 +7,7 @@ from cfcontroller import Controller, make_plan, simulate
 from cfcontroller.control.batch import Estimate
 from cfcontroller.control.estimator import Estimator
 from cfcontroller.control.rig_model import RigModel
+from cfcontroller.control.sensing import Sensing
 from tests.support import ENCODERS, ENDLESS, config
 from tests.support.bench import Bench
 
@@ -70,8 +71,8 @@ def test_it_settles_while_idle_and_forgets_where_a_cart_was():
 def test_the_settled_gain_is_python_controls():
     plan = make_plan(config("lab", ENDLESS | ENCODERS))
     rig = RigModel.of(plan)
-    estimator, P = Estimator(rig), np.eye(5)
-    sensing, F = estimator.sensing, rig.transition(0, 0)
+    estimator, P = Estimator(Sensing(rig)), np.eye(5)
+    sensing, F = estimator.sensing, estimator.sensing.transition(0, 0)
     for k in range(1, 501):
         gain, P = estimator.weigh(Estimate(None, P, None, 0), k, sensing.usual)
     C, R = np.eye(5)[[0, 2]], np.diag(sensing.usual.variance)

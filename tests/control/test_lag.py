@@ -69,4 +69,5 @@ def test_the_summary_warns_only_when_the_telemetry_contradicts_tau(changes):
 def test_noise_that_the_configuration_leaves_out_does_not_pass_for_a_lag(true):
     for seed in range(8):
         result = Bench(config("lab", ENDLESS), true=true, seed=seed).start(steps=300).finish()
-        assert (result["tau_estimate"], result["warnings"]) == (pytest.approx(0.2, rel=0.3), [])
+        about_tau = [warning for warning in result["warnings"] if "tau" in warning]
+        assert (result["tau_estimate"], about_tau) == (pytest.approx(0.2, rel=0.3), [])

@@ -45,7 +45,9 @@ def _panels(traces: list[Trace], names: list[str], *, predicted: bool = False) -
             usual = max(np.percentile(t.columns[name], 90) for t in traces if name in t.columns)
             axes.set_ylim(0, min(1.2 * axes.get_ylim()[1], 3 * usual))
         unit = "s" if name == "tau" else _UNITS.get(name[2:3] if name[0] == "w" else name[0])
-        axes.set_ylabel(name.replace("w_", "w, ") + (f" ({unit})" if unit else ""))
+        label = name.replace("w_", "w, ") + (f" ({unit})" if unit else "")
+        estimated = any(name in trace.estimated for trace in traces)
+        axes.set_ylabel(label + (", estimated" if estimated else ""))
     panels[0].locator_params(axis="x", nbins=6)
     for axes in panels[len(names) :]:
         axes.remove()

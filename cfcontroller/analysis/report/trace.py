@@ -13,7 +13,7 @@ from cfcontroller.control.laws.feedback import FeedbackLaw
 from cfcontroller.errors import InputError
 from cfcontroller.law_names import BUILT_IN
 from cfcontroller.recording.reader import Progress, Recording
-from cfcontroller.recording.table import Columns
+from cfcontroller.recording.table import Columns, smoothed_columns
 from cfcontroller.results import Simulation
 
 MAX_POINTS = 20_000
@@ -27,6 +27,7 @@ class Trace:
     label: str
     config: Config
     columns: dict[str, Array]
+    estimated: set[str] = field(default_factory=set)  # names of columns
     predicted: dict[str, Array] = field(default_factory=dict)
     reactions: Array = field(default_factory=lambda: np.zeros(len(REACTION_BINS) - 1))
     events: list[dict[str, Any]] = field(default_factory=list)
@@ -46,6 +47,7 @@ def from_simulation(label: str, config: Config, run: Simulation) -> Trace:
 def from_recording(label: str, recording: Recording, progress: Progress | None = None) -> Trace:
     config = recording.plan.config
     names, trace = Columns(config), Trace(label, config, {}, header=recording.header)
+    smoothed = smoothed_columns(recording)
     rows, reactions, stride, count = list[list[float]](), array("d"), 1, 0
     last, missed, clipped = None, False, False
     with recording.checked():
@@ -75,6 +77,7 @@ def from_recording(label: str, recording: Recording, progress: Progress | None =
             rows.append(names.row(last))
         trace.reactions += np.histogram(reactions, REACTION_BINS)[0]
         trace.columns = dict(zip(names.names, np.array(rows, float).T, strict=True))
+        _improve(trace.columns, smoothed)
         so_far = {key: last[key] for key in ("J1", "J2", "misses")}
         trace.summary = recording.summary or so_far | {"steps": last["step"], "cause": "unfinished"}
         trace.predicted = _predicted(recording, names, trace.columns)
@@ -85,9 +88,35 @@ def from_recording(label: str, recording: Recording, progress: Progress | None =
         del trace.columns["tau"]
     if trace.summary.get("costs_partial", True):
         trace.notes.append(f"{label}: the run ended early, so its costs are partial.")
-    if trace.summary.get("costs_estimated"):
+    trace.estimated = _estimated_names(config, names)
+    if smoothed and "smoothed_steps" not in trace.summary and recording.summary:
+        J1, J2 = (trace.columns[name][-1] for name in ("J1", "J2"))
+        trace.notes.append(
+            f"{label}: the table has the costs that release 0.1 recorded, which lean on the model. "
+            f"From smoothed states, J1 is {J1:.4g} and J2 is {J2:.4g}."
+        )
+    elif trace.summary.get("costs_estimated"):
         trace.notes.append(f"{label}: the costs rest partly on estimated states.")
     return trace
+
+
+def _improve(columns: dict[str, Array], smoothed: dict[str, Array]) -> None:
+    """Put the smoothed values in place of the estimator's, as far as they go."""
+    steps = columns["step"].astype(int)
+    for name, values in smoothed.items():
+        if len(values) and name in ("J1", "J2"):
+            columns[name] += values[np.minimum(steps, len(values) - 1)]
+        else:
+            known = steps < len(values)
+            columns[name][known] = values[steps[known]]
+
+
+def _estimated_names(config: Config, names: Columns) -> set[str]:
+    """The curves that no sensor measured."""
+    estimated = {name for i, name in enumerate(config.state_names) if i not in config.measured}
+    if not config.settings.sensors.telemetry:
+        estimated |= set(names.u2)
+    return estimated | {*names.w, "J1", "J2"} if estimated else estimated
 
 
 def _halved(rows: list[list[float]], names: Columns) -> list[list[float]]:

@@ -54,8 +54,11 @@ class FeedbackLaw(Law):
             self._usable = stable_time_constants(self.name, self.rig, self.gains[:, 0])
         return self._usable
 
-    def rollout(self, z: Array, steps: int, *, clip: bool = True) -> tuple[Array, Array]:
-        """The model's own run from z at step 0: steps + 1 rows of z, and `steps` rows of u."""
+    def rollout(self, z: Array, steps: int, *, linear: bool = False) -> tuple[Array, Array]:
+        """The model's own run from z at step 0: steps + 1 rows of z, and `steps` rows of u.
+
+        If `linear`, nothing is clipped and there is no dry friction.
+        """
         rig, model = self.rig, self.rig.model
         states = np.empty((steps + 1, model.size))
         inputs = np.zeros((steps, model.G.shape[1]))
@@ -64,9 +67,12 @@ class FeedbackLaw(Law):
             if rig.in_game(k):
                 inputs[k, model.u1] = self.u1(0, k, states[k])
                 inputs[k, model.u2_command] = rig.nash_gain(k) @ states[k]
-            if clip:
+            if not linear:
                 inputs[k, rig.commanded] = rig.limits.clip(inputs[k, rig.commanded])
             states[k + 1] = model.predict(states[k], inputs[k])
+            if rig.friction and not linear:
+                driven = np.append(inputs[k, model.u1], states[k, model.u2])
+                states[k + 1, model.x] += rig.friction.change(states[k, model.x], driven)
         return states, inputs
 
     def _look_ahead(self, tau_index: int) -> Array:

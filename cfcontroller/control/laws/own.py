@@ -55,8 +55,7 @@ class OwnLaw(Law):
         if rig.hosted:
             return rig.look_ahead(k, estimate.state, estimate.tau_index, lambda step, z: u1)
         ahead = rig.no_forces(len(u1))
-        steps_left = rig.lookahead if rig.horizon is None else rig.horizon - k
-        ahead[:, :steps_left] = u1[:, None]
+        ahead[:, : rig.steps_left(k)] = u1[:, None]
         return ahead
 
     def _checked(self, returned: Any, k: int) -> Array:

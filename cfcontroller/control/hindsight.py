@@ -1,0 +1,135 @@
+"""A finished run's states, from all of its samples.
+
+The estimator knows only the past, and leans on the model. If that is wrong, so are its speeds, and
+so would the costs be. No force depends on anything here.
+"""
+
+import math
+from array import array
+from typing import NamedTuple
+
+import numpy as np
+
+from cfcontroller.arrays import Array, transform
+from cfcontroller.control.rig_model import RigModel
+from cfcontroller.control.sensing import unit_response
+from cfcontroller.game.costs import cost_forms
+from cfcontroller.game.smoother import Evidence, Smoother
+from cfcontroller.plan import Plan
+from cfcontroller.topics import Tick
+
+_MOST_STEPS = 4000  # about a second's work for the two carts
+_MOST_WORK = 2e7  # steps times the cube of the smoother's size
+_NOISE_STEPS = 300  # enough to judge the noise by, where nothing needs smoothing
+_FEWEST_SAMPLES = 10
+_DRIFTS = np.array([0.1, 0.5, 2.5, 12.0, 60.0])  # times sensors.disturbance
+
+
+class Smoothed(NamedTuple):
+    """The first steps of a run in hindsight, with a row for each."""
+
+    x: Array
+    u2: Array
+    cost_change: Array  # what each step adds to the ticks' J1, J2, ISE1 and ISE2
+    noise: Array | None  # the standard deviation that the samples show, if they are enough
+
+
+class Hindsight:
+    """Keeps a run's first ticks, at eight bytes a number, and smooths them when it is over."""
+
+    def __init__(self, rig: RigModel) -> None:
+        self._rig = rig
+        config, game = rig.config, rig.config.game
+        self.needed = not config.exact_state  # else x was measured, and stays as it is
+        most = _MOST_STEPS if self.needed else _NOISE_STEPS
+        self.room = min(most, max(int(_MOST_WORK / (game.n + game.m1 + game.m2) ** 3), 20))
+        self._no_sample = [math.nan] * len(config.measured)
+        self._widths = [len(config.measured), game.n, game.m1, game.m2, game.m2, 1]
+        self._numbers = array("d")
+        self._steps = 0
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Hindsight":
+        return cls(RigModel.of(plan))
+
+    def add(self, tick: Tick) -> None:
+        """Take the next tick. Once there is no `room`, or a step is missing, it takes no more."""
+        if tick["step"] != self._steps:
+            self.room = 0
+        if not self.room:
+            return
+        y = self._no_sample if tick.get("glitch") else tick["y"] or self._no_sample
+        row = [*y, *tick["x"].values(), *tick["u1"], *tick["u2"], *tick["u2_command"]]
+        row.append(bool(tick["telemetry"]))
+        if len(row) != sum(self._widths):
+            raise ValueError(f"step {tick['step']} has the wrong sizes")
+        self._numbers.extend(row)
+        self._steps += 1
+        self.room -= 1
+
+    def smoothed(self, last_step: int) -> Smoothed:
+        """`last_step` is the run's, which no period followed."""
+        config = self._rig.config
+        rows = np.array(self._numbers).reshape(-1, sum(self._widths))
+        y, x, u1, u2, command, reported = np.hsplit(rows, np.cumsum(self._widths)[:-1])
+        unchanged = Smoothed(x, u2, np.zeros((len(x), 4)), None)
+        if np.isfinite(y).all(axis=1).sum() < _FEWEST_SAMPLES:
+            return unchanged
+
+        reported = reported * config.settings.sensors.telemetry
+        response = unit_response(config.game) * 10 * config.settings.sensors.disturbance
+        start_deviation = response + config.noise.max()
+        forces = np.hstack([u1, self._lagged(u2, command, reported)])
+        evidence = Evidence(list(config.measured), y, forces, x[0], start_deviation)
+        smoother = Smoother(config.game, evidence)
+        try:
+            with np.errstate(all="ignore"):
+                drifts = _DRIFTS * config.settings.sensors.disturbance
+                tuning = smoother.tune(self._noises(response[list(config.measured)]), drifts)
+                better_x = smoother.states(tuning) if self.needed else x
+        except np.linalg.LinAlgError:  # a sensor that no force reaches, with no noise to speak of
+            return unchanged
+        if not np.isfinite(better_x).all():
+            return unchanged
+        if not self.needed:
+            return unchanged._replace(noise=tuning.noise)
+
+        if not self._rig.hosted:
+            z = np.hstack([better_x, u2])
+            command = np.array([self._rig.nash_gain(k) @ z[k] for k in range(len(z))])
+        better_u2 = self._lagged(u2, command, reported)
+        change = self._costs(better_x, better_u2, last_step) - self._costs(x, u2, last_step)
+        return Smoothed(better_x, better_u2, change, tuning.noise)
+
+    def _noises(self, response: Array) -> Array:
+        """Candidates a factor of two apart, around the configured noise if there is any."""
+        configured = self._rig.config.noise
+        response = np.maximum(response, 1e-9)
+        shape = configured if configured.all() else np.maximum(configured, response)
+        top = max(math.ceil(math.log2(16 * (response / shape).min())), 3)
+        return np.outer(2.0 ** np.arange(-5, min(top, 14) + 1), shape)
+
+    def _lagged(self, u2: Array, command: Array, reported: Array) -> Array:
+        """u2 by the lag alone where no telemetry came: its estimate takes up the model's errors."""
+        model, lagged = self._rig.model, u2.copy()
+        F, G = model.F[model.u2, model.u2], model.G[model.u2, model.u2_command]
+        for k in np.flatnonzero(reported[1:, 0] == 0):
+            lagged[k + 1] = transform(F, lagged[k]) + transform(G, command[k])
+        return lagged
+
+    def _costs(self, x: Array, u2: Array, last_step: int) -> Array:
+        """Each step's share of the four costs, apart from u1's."""
+        game, size = self._rig.config.game, self._rig.model.size
+        z = np.hstack([x, u2])
+        costs: Array = np.einsum("ki,cij,kj->kc", z, cost_forms(game)[:, :size, :size], z)
+        if last_step < len(z):
+            terminal = cost_forms(game, terminal=True)[:, :size, :size]
+            costs[last_step] = terminal @ z[-1] @ z[-1] if last_step == game.horizon else 0.0
+        return costs
+
+
+def deviations(plan: Plan, smoothed: Smoothed) -> Array:
+    """w = B2 (u2 - u2*) at each smoothed step."""
+    rig, z = RigModel.of(plan), np.hstack([smoothed.x, smoothed.u2])
+    nash = np.reshape([rig.nash_gain(k) @ z[k] for k in range(len(z))], smoothed.u2.shape)
+    return transform(plan.config.game.B2, smoothed.u2 - nash)

@@ -1,0 +1,69 @@
+"""Any law, with the estimated constant forces cancelled."""
+
+import numpy as np
+
+from cfcontroller.arrays import Array, Mask, transform
+from cfcontroller.control.batch import Estimate
+from cfcontroller.control.laws.base import Law
+from cfcontroller.control.laws.feedback import FeedbackLaw
+from cfcontroller.control.rig_model import RigModel
+from cfcontroller.game.model import make_model
+
+
+class Rejecting(Law):
+    """u = law(x, u2 + d2) - d, where z = [x; u2; d] has an unknown force beside each input.
+
+    In those terms the loop is the undisturbed one. If the rig runs Player 2, the host cannot
+    cancel d2. Player 1 then adds the force that brings the steady state nearest to its own goal.
+    """
+
+    def __init__(self, law: Law) -> None:
+        super().__init__(law.name, law.rig)
+        self._law = law
+        rig, game = law.rig, law.rig.config.game
+        model = make_model(game, game.lag, disturbed=True)
+        z = np.eye(model.size)
+        d = z[model.disturbance]
+        self._for_law = z[: rig.model.size].copy()  # from z to what the law is shown
+        self._offset = -d[rig.commanded]  # from z to what is added to its forces
+        if rig.hosted:
+            self._for_law[model.u2] += d[model.u2_command]
+        elif isinstance(law, FeedbackLaw):
+            self._offset += _against_d2(rig, law.gains[0, 0]) @ d[model.u2_command]
+
+    def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
+        return self._law.forces(k, self._shown(estimate), asked) + self._offsets(k, estimate.state)
+
+    def opening(self, estimate: Estimate) -> Array:
+        return self._law.opening(self._shown(estimate))
+
+    def gain(self, k: int) -> Array | None:
+        gain = self._law.gain(k)
+        if gain is None:
+            return None
+        z = np.eye(self._for_law.shape[1])
+        return gain @ self._for_law + self._offsets(k, z).reshape(len(z), -1).T
+
+    def for_runs(self, runs: int) -> "Rejecting":
+        return Rejecting(self._law.for_runs(runs))
+
+    def usable_taus(self) -> Mask:
+        return self._law.usable_taus()
+
+    def _shown(self, estimate: Estimate) -> Estimate:
+        return estimate._replace(state=transform(self._for_law, estimate.state))
+
+    def _offsets(self, k: int, z: Array) -> Array:
+        ahead = self.rig.no_forces(len(z))
+        ahead[:, : self.rig.steps_left(k)] = transform(self._offset, z)[:, None]
+        return ahead
+
+
+def _against_d2(rig: RigModel, gain: Array) -> Array:
+    """m1 x m2: the steady u1 for each newton of d2 that makes x' Q1 x least."""
+    game, model = rig.config.game, rig.model
+    closed_loop = model.F + model.G @ np.vstack([gain, rig.nash_gain(0)])
+    steady = np.linalg.pinv(np.eye(model.size) - closed_loop)[model.x, model.x]
+    by_u1, by_d2 = steady @ game.B1, steady @ game.B2
+    weighed = by_u1.T @ game.player1.Q
+    return np.asarray(-np.linalg.pinv(weighed @ by_u1) @ weighed @ by_d2)
