@@ -159,4 +159,6 @@ def _write_truth(rig: "Rig", log: IO[str]) -> None:
     device = rig.device
     line = {"t": rig.now / 1e9, "mode": device.mode, "run": device.run, "step": device.step}
     state = {name: getattr(rig.world, name).tolist() for name in ("x", "u1", "u2")}
-    log.write(json.dumps(line | state) + "\n")
+    acted = rig.acted
+    means = {"u1_mean": acted and acted.mean(), "u1_mean_square": acted and acted.mean(power=2)}
+    log.write(json.dumps(line | state | means) + "\n")

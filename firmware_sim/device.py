@@ -19,12 +19,13 @@ class Specification:
     m2: int
     force_limit: float  # Player 1's
     force_limit2: float | None = None  # Player 2's, if it differs
+    max_timeout: int = 0xFFFF  # periods; caps the timeout that a host asks for
 
     @classmethod
     def of(cls, config: Config) -> "Specification":
         game, limits = config.game, config.force_limits
         sizes = len(config.measured), game.m1, game.m2
-        return cls(game.period, *sizes, limits.player1, limits.player2)
+        return cls(game.period, *sizes, limits.player1, limits.player2, config.timeout_periods)
 
 
 class Device:
@@ -84,8 +85,9 @@ class Device:
             case wire.Start(run, seq, timeout, u1, u2) if self.mode == IDLE:
                 # A repeat before the run begins carries newer forces.
                 new = (run == self.run) if self.starting else (run != self.run)
-                sound = 0 < run <= 0xFFFF and 0 < timeout <= 0xFFFF and self._fresh(seq, timeout)
-                if new and sound and self._hold(0, u1, u2):
+                sound = 0 < run <= 0xFFFF and 0 < timeout <= 0xFFFF
+                timeout = min(timeout, self._spec.max_timeout)
+                if new and sound and self._fresh(seq, timeout) and self._hold(0, u1, u2):
                     self.run, self.step, self._timeout, self.starting = run, 0, timeout, True
             case wire.Command(run, step, u1, u2) if self.mode == RUNNING and run == self.run:
                 if self._held_step <= step <= self.step:

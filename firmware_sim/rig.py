@@ -6,6 +6,7 @@ There is no real clock here, so tests can run a whole rig exactly and without wa
 import math
 import secrets
 from collections.abc import Callable
+from typing import NamedTuple
 
 from cfcontroller.protocol import messages as wire
 from cfcontroller.protocol.framing import Deframer, frame
@@ -13,11 +14,56 @@ from cfcontroller.protocol.messages import EMERGENCY, RUNNING, WRAP
 from firmware_sim.channel import Channel, Packet
 from firmware_sim.conditions import Conditions
 from firmware_sim.device import Device, Forces, Specification
-from firmware_sim.world import World
+from firmware_sim.world import World, force_in_effect, is_continuous
 
 _INFO_EVERY = 200_000_000  # ns
 _FLOAT32 = 3.4e38
 _BOOT_TEXT = b"ets Jul 29 2019 12:21:46\r\n\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\n\xff\xfe"
+
+
+class Stretch(NamedTuple):
+    """A time for which Player 1's forces stayed the same."""
+
+    length: int  # ns
+    u1: Forces
+
+
+class PeriodForces:
+    """The forces of Player 1 that acted in one period, in their order."""
+
+    def __init__(self, now: int, u1: Forces) -> None:
+        self.began = self._since = now
+        self._u1 = u1
+        self._stretches: list[Stretch] = []
+
+    def change(self, now: int, u1: Forces) -> None:
+        if u1 != self._u1:
+            self.end(now)
+            self._u1 = u1
+
+    def end(self, now: int) -> None:
+        """End the present stretch. The results below need the period's last one ended too."""
+        if now > self._since:
+            self._stretches.append(Stretch(now - self._since, self._u1))
+        self._since = now
+
+    def earlier(self) -> list[float] | None:
+        """STATE's `earlier`: the microseconds until the last change, and the mean until then."""
+        before = self._stretches[:-1]
+        microseconds = sum(stretch.length for stretch in before) // 1000
+        return [microseconds, *_mean(before, power=1)] if microseconds else None
+
+    def mean(self, power: int = 1) -> Forces:
+        """Of each force, or of its square, weighted by time."""
+        return _mean(self._stretches or [Stretch(1, self._u1)], power)
+
+
+def _mean(stretches: list[Stretch], power: int) -> Forces:
+    total = sum(stretch.length for stretch in stretches)
+    return [
+        sum(stretch.length / total * stretch.u1[i] ** power for stretch in stretches)
+        for i in range(len(stretches[0].u1))
+    ]
 
 
 class Rig:
@@ -42,6 +88,10 @@ class Rig:
         self._moments["unplug"] = conditions.unplug_at
         self.unplugged = False
         self.on_tick: Callable[[], None] = lambda: None
+        self._continuous = is_continuous(world)
+        self._acting = PeriodForces(0, [0.0] * specification.m1)
+        # Of the period that ended last. None under a slew limit, whose force is never steady.
+        self.acted: PeriodForces | None = None
         self._reseed("idle")
         self._boot(round((conditions.wrap_after or 0) * 1e9))
 
@@ -87,6 +137,18 @@ class Rig:
     def _apply(self) -> None:
         self._u1, u2_command = self.device.forces()
         self.world.apply(self.now / 1e9, self._u1, u2_command, self.device.mode == RUNNING)
+        self._acting.change(self.now, force_in_effect(self.world, self._u1))
+
+    def _end_period(self) -> list[float] | None:
+        """Note what acted, and return STATE's `earlier`."""
+        ended, u1 = self._acting, force_in_effect(self.world, self._u1)
+        self._acting = PeriodForces(self.now, u1)
+        stalled = self.now - ended.began > self.period
+        if stalled or not self._continuous:  # one force acted throughout
+            ended = PeriodForces(self.now, u1)
+        ended.end(self.now)
+        self.acted = None if self.conditions.slew_limit else ended
+        return self.acted.earlier() if self.acted and self.device.mode == RUNNING else None
 
     def _due(self, what: str) -> bool:
         moment, device = self._moments[what], self.device
@@ -101,6 +163,7 @@ class Rig:
 
     def _tick(self) -> list[Packet]:
         self.next_tick += self.period
+        earlier = self._end_period()
         self.unplugged = self._due("unplug")
         if self.unplugged or self._due("reboot"):
             self.next_tick += math.ceil(self.conditions.boot_time * 1e9 / self.period) * self.period
@@ -119,10 +182,15 @@ class Rig:
         u2 = self.world.begin(step, device.forces()[1])
         self._apply()
         self.on_tick()
-        return self._report(step, reading.y, reading.u1 or asked, u2)
+        return self._report(step, reading.y, reading.u1 or asked, u2, earlier)
 
     def _report(
-        self, step: int | None, y: list[float] | None, u1: Forces, u2: Forces | None
+        self,
+        step: int | None,
+        y: list[float] | None,
+        u1: Forces,
+        u2: Forces | None,
+        earlier: list[float] | None,
     ) -> list[Packet]:
         device, side = self.device, []
         if self._greet:
@@ -139,7 +207,7 @@ class Rig:
         if y is not None and (step or 0) % self.conditions.keep_every == 0:
             t_us = (self.now - self._epoch) // 1000 % WRAP
             counters = device.seq, t_us, device.mode, device.run, device.step
-            state = wire.State(*counters, _single(y), u1, u2 and _single(u2))
+            state = wire.State(*counters, _single(y), u1, u2 and _single(u2), earlier)
             self._out.put(Packet(_encoded(state, self._framed), step), self.now)
         return side
 

@@ -22,3 +22,13 @@ class World(Protocol):
 
     def apply(self, now: float, u1: Forces, u2_command: Forces | None, running: bool) -> None:
         """Also called whenever a message arrives."""
+
+
+def is_continuous(world: World) -> bool:
+    """Whether a force acts from when it is applied. If not, a period's last force acts for all."""
+    return bool(getattr(world, "continuous", None) or getattr(world, "_plant", None))
+
+
+def force_in_effect(world: World, asked: Forces) -> Forces:
+    """Player 1's force after `apply`. Simulated motors may give less than was asked for."""
+    return [float(force) for force in getattr(world, "u1", asked)]

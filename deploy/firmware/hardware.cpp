@@ -24,7 +24,18 @@ static void set_motors(float u1, float u2) {
     (void)u2;
 }
 
-bool cf_board_read(uint32_t, float *y, float *u2) { return read_sensors(y, u2); }
+static bool homed() {
+    // ======== YOUR HOMING, if your encoders are incremental ========
+    // Each boot zeroes their counts wherever the carts stand, and opening the port is a boot.
+    // This is called once a period: set a cart's count when it passes its home switch, and return
+    // true once both have. Do not wait, and do not drive the motors: a stop may be latched.
+    return true;
+}
+
+bool cf_board_read(uint32_t, float *y, float *u2) {
+    if (!homed()) return false;  // no measurements is a fault, so no run can start
+    return read_sensors(y, u2);
+}
 
 void cf_board_drive(uint32_t, bool running, const float *u1, const float *u2) {
     // Off first and on last, so that the drivers are never enabled with an old force.

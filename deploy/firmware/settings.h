@@ -12,6 +12,11 @@
 #define BUILT_IN_PLANT 1
 #endif
 
+// The longest that the rig holds a force without a fresh command, whatever the host asks for.
+#ifndef MAX_TIMEOUT_US
+#define MAX_TIMEOUT_US 100000
+#endif
+
 const uint32_t BAUD = 115200;
 const uint32_t PERIOD_US = 15000;
 
@@ -26,6 +31,8 @@ const cf_settings SETTINGS = {
     1,  // inputs of Player 2
     20.0f,                               // force limit, N
     {0.12f, INFINITY, 0.12f, INFINITY},  // limit of each measurement: the travel, m
+    0.0f,                                // Player 2's own force limit, N; 0 for the same
+    MAX_TIMEOUT_US,
 };
 
 // The plant's file defines this, cf_board_read, cf_board_drive and cf_board_emergency.

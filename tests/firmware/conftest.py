@@ -50,3 +50,9 @@ def sketch(emulator, tmp_path_factory):
 def uno(emulator, sketch):
     with closing(Uno(emulator, sketch)) as board:
         yield board
+
+
+@pytest.fixture(scope="session")
+def patient_sketch(emulator, tmp_path_factory):
+    """For scripts that hold one command for many periods."""
+    return builds.sketch(tmp_path_factory.mktemp("patient"), defines="-DMAX_TIMEOUT_US=60000000")

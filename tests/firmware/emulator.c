@@ -9,6 +9,8 @@
 
 #define CYCLES_PER_US 16
 #define RAM_START 0x100
+#define EECR 0x3F
+#define EEPE 2 /* starts a write */
 #define UCSR0A 0xC0
 #define UBRR0L 0xC4
 #define BITS_PER_BYTE 10
@@ -19,12 +21,18 @@ typedef struct {
     avr_cycle_count_t next_byte; /* when the wire is free again */
     uint8_t *output;
     size_t written;
+    int eeprom_writes;
 } emulator;
 
 static void on_output(avr_irq_t *irq, uint32_t byte, void *context) {
     emulator *self = context;
     (void)irq;
     self->output[self->written++] = (uint8_t)byte;
+}
+
+static void on_eeprom_control(avr_t *avr, avr_io_addr_t address, uint8_t value, void *context) {
+    (void)avr, (void)address;
+    if (value & EEPE) ((emulator *)context)->eeprom_writes++;
 }
 
 static void quiet(avr_t *avr, const int level, const char *format, va_list values) {
@@ -53,6 +61,7 @@ emulator *emulator_open(const char *elf, int paint) {
     for (int pin = 0; pin < 8; pin++) port_d(avr, pin)->flags &= ~IRQ_FLAG_FILTERED;
     self->uart->flags = 0; /* no printing and no sleeping */
     avr_irq_register_notify(self->uart->io.irq + UART_IRQ_OUTPUT, on_output, self);
+    avr_register_io_write(avr, EECR, on_eeprom_control, self);
     return self;
 }
 
@@ -64,6 +73,14 @@ void emulator_close(emulator *self) {
 uint8_t *emulator_memory(emulator *self) { return self->avr->data; }
 
 void emulator_jump(emulator *self, uint32_t address) { self->avr->pc = address; }
+
+/* What the reset pin does, and so what opening the port does. */
+void emulator_reset(emulator *self) {
+    avr_reset(self->avr);
+    self->uart->flags = 0;
+}
+
+int emulator_eeprom_writes(emulator *self) { return self->eeprom_writes; }
 
 /* Holds a pin of port D at a level, against its pull-up. */
 void emulator_hold(emulator *self, int pin, int level) {

@@ -1,6 +1,6 @@
 /* A scripted board for the C core on a PC. Each line in is a request, each line out its result.
 
-   Arguments: period_us ny m1 m2 force_limit y_limit seq clock_us
+   Arguments: period_us ny m1 m2 force_limit y_limit seq clock_us [force_limit2 max_timeout_us]
 
    rx HEX              these bytes arrive
    wait US             time passes with no poll
@@ -96,13 +96,17 @@ static void obey(const char *request) {
 
 int main(int count, char **words) {
     static char line[2 * LONGEST];
-    if (count != 9) return 1;
+    if (count != 9 && count != 11) return 1;
     settings.period_us = (uint32_t)atol(words[1]);
     settings.ny = (uint8_t)atoi(words[2]);
     settings.m1 = (uint8_t)atoi(words[3]);
     settings.m2 = (uint8_t)atoi(words[4]);
     settings.force_limit = strtof(words[5], NULL);
     for (int i = 0; i < CF_MAX_Y; i++) settings.y_limit[i] = strtof(words[6], NULL);
+    if (count == 11) {
+        settings.force_limit2 = strtof(words[9], NULL);
+        settings.max_timeout_us = (uint32_t)atol(words[10]);
+    }
     clock_us = (uint32_t)atoll(words[8]);
     if (!cf_rig_init(&rig, &settings, UINT32_MAX)) return 2;
     rig.device.seq = (uint32_t)atoll(words[7]);

@@ -24,6 +24,8 @@ class Shape:
     m1: int = 1
     m2: int = 1
     wrap_after: int = 0  # periods until seq and the clock both wrap
+    force_limit2: float = 0.0  # 0: the same as Player 1's
+    max_timeout: int = 0  # periods; 0: no cap
 
 
 class ScriptedRig(Peer):
@@ -61,7 +63,15 @@ class PythonRig(ScriptedRig):
         world = Hardware(
             make_config(tables), lambda: (self.y, self.u2), self._drive, lambda: self.pressed
         )
-        specification = Specification(period, ny, shape.m1, shape.m2, FORCE_LIMIT)
+        specification = Specification(
+            period,
+            ny,
+            shape.m1,
+            shape.m2,
+            FORCE_LIMIT,
+            shape.force_limit2 or None,
+            shape.max_timeout or 0xFFFF,
+        )
         conditions = Conditions(wrap_after=shape.wrap_after * period)
         self._rig, self._incoming = Rig(specification, world, conditions, framed=True), Deframer()
         super().__init__(shape)
@@ -84,12 +94,19 @@ class PythonRig(ScriptedRig):
             self._rig.receive(payload, self._rig.now)
         self._settle()
 
+    def command_at(self, microseconds, u1):
+        """A command that arrives this far into the period. `tick` then ends the period."""
+        self._rig.now = self._rig.next_tick - self._rig.period + 1000 * microseconds
+        self.command(u1)
+
 
 class CoreRig(ScriptedRig):
     def __init__(self, program, **shape):
         shape = Shape(**shape)
         counters = -shape.wrap_after % WRAP, -shape.wrap_after * shape.period_us % WRAP
         words = shape.period_us, shape.ny, shape.m1, shape.m2, FORCE_LIMIT, Y_LIMIT, *counters
+        words += shape.force_limit2, shape.max_timeout * shape.period_us
+        self._into_period = 0
         pipe = subprocess.PIPE
         self._process = subprocess.Popen(
             [program, *map(str, words)],
@@ -113,7 +130,13 @@ class CoreRig(ScriptedRig):
         self.request("wait", microseconds)
 
     def _pass(self, periods):
-        self.wait(periods * self.shape.period_us)
+        self.wait(periods * self.shape.period_us - self._into_period)
+        self._into_period = 0
+
+    def command_at(self, microseconds, u1):
+        self.wait(microseconds - self._into_period)
+        self._into_period = microseconds
+        self.command(u1)
 
     def write(self, data):
         self.request("rx", data.hex())

@@ -47,7 +47,7 @@ def running(rig):
 def test_boots_idle_and_describes_itself(make_rig):
     rig = make_rig(period_us=20000, ny=3, m1=2, m2=3)
     assert [info._replace(boot=0) for info in rig.infos] == [(1, 0, 20000, 3, 2, 3)]
-    assert rig.state[2:] == (IDLE, 0, 0, [0] * 3, [0] * 2, None)
+    assert rig.state[2:] == (IDLE, 0, 0, [0] * 3, [0] * 2, None, None)
     assert rig.forces == [0] * 5
 
 
@@ -66,7 +66,7 @@ def test_info_comes_four_times_a_second_and_never_in_a_run(make_rig, period_us):
 def test_state_carries_the_sensors_and_the_force_that_ended_the_period(running):
     running.y, running.u2 = [0.5, -0.25, 0.125, 0.0], [12.5]
     running.command([3.0, 4.0])
-    assert running.tick() == (3, 30000, RUNNING, 9, 1, running.y, [3.0], [12.5])
+    assert running.tick() == (3, 30000, RUNNING, 9, 1, running.y, [3.0], [12.5], None)
 
 
 def test_a_run_begins_with_the_next_period_and_the_newest_repeat(rig):

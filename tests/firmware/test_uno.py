@@ -29,6 +29,12 @@ from tests.firmware.uno import EMERGENCY_PIN, Uno
 pytestmark = pytest.mark.deploy
 
 
+@pytest.fixture
+def uno(emulator, patient_sketch):
+    with closing(Uno(emulator, patient_sketch)) as board:
+        yield board
+
+
 def begin(uno, u1, u2=None, timeout=1000):
     """Returns as the STATE of step 0 has left."""
     state = uno.tick()

@@ -7,7 +7,7 @@ import struct
 from tests.firmware.builds import output_of
 from tests.firmware.peer import Peer
 
-_RAM_END = 0x900
+_RAM_START, _RAM_END = 0x100, 0x900
 EMERGENCY_PIN, ENABLE_PIN = 4, 7
 _PORTD, _DDRD = 0x2B, 0x2A
 _PAINT = 0xA5
@@ -72,6 +72,22 @@ class Uno(Peer):
         """Jump to the C library's endless loop with interrupts off."""
         self._c.emulator_jump(self._board, self.symbols["_exit"])
 
+    def reboot(self, *, power_cut=False):
+        """Reset the chip, and return its first STATE. Only a power cut clears the RAM."""
+        if power_cut:
+            self._memory[_RAM_START:] = [_PAINT] * (_RAM_END - _RAM_START)
+        self._c.emulator_reset(self._board)
+        return self.tick()
+
+    def poke(self, name, number):
+        """Set a 32-bit variable."""
+        struct.pack_into("<I", self._memory, self.symbols[name], number)
+
+    @property
+    def eeprom_writes(self):
+        """Bytes written so far."""
+        return self._c.emulator_eeprom_writes(self._board)
+
     @property
     def baud(self):
         return 16e6 / self._c.emulator_bit_cycles(self._board)
@@ -91,4 +107,4 @@ class Uno(Peer):
     @property
     def stack_bytes(self):
         """The most so far."""
-        return len(bytes(self._memory[self.symbols["__bss_end"] :]).lstrip(bytes([_PAINT])))
+        return len(bytes(self._memory[self.symbols["_end"] :]).lstrip(bytes([_PAINT])))

@@ -28,7 +28,8 @@ class World:
 
 
 def ticks(monkeypatch, count, stall_at=None, pausable=True, **conditions):
-    rig, world = Bench(config("lab"), **conditions).rig, World(stall_at)
+    lab = config("lab", {"limits.timeout": 0.14})  # the nine periods that START asks for
+    rig, world = Bench(lab, **conditions).rig, World(stall_at)
     monkeypatch.setattr(runner, "time", world)
     rig.device.receive(wire.Start(1, 0, 9, [1.0], None))
     runner.Runner(rig, world, None, lambda: len(world.states) >= count).run(pausable=pausable)

@@ -4,11 +4,22 @@
 
 #define FIRST_TIMEOUT_US 100000ul
 
+/* Whole periods, and at least two: a command needs up to one to arrive. */
+static uint32_t timeout_periods(const cf_settings *settings, uint32_t timeout_us) {
+    uint32_t periods = timeout_us / settings->period_us;
+    return periods < 2 ? 2 : periods;
+}
+
+static uint32_t capped(const cf_settings *settings, uint32_t timeout) {
+    if (settings->max_timeout_us == 0) return timeout;
+    uint32_t most = timeout_periods(settings, settings->max_timeout_us);
+    return timeout < most ? timeout : most;
+}
+
 void cf_device_init(cf_device *device, const cf_settings *settings) {
-    uint32_t timeout = FIRST_TIMEOUT_US / settings->period_us;
     memset(device, 0, sizeof *device);
     device->settings = settings;
-    device->timeout = (uint16_t)(timeout < 2 ? 2 : timeout);
+    device->timeout = (uint16_t)timeout_periods(settings, FIRST_TIMEOUT_US);
 }
 
 void cf_device_fault(cf_device *device, cf_mode hazard) {
@@ -59,9 +70,10 @@ static void start(cf_device *device, const cf_message *message) {
     bool same_run = message->run == device->run;
     if (device->mode != CF_IDLE || same_run != device->starting) return;
     if (!is_short(message->run) || !is_short(message->timeout)) return;
-    if (!fresh(device, message->seq, message->timeout) || !hold(device, 0, message)) return;
+    uint32_t timeout = capped(device->settings, message->timeout);
+    if (!fresh(device, message->seq, timeout) || !hold(device, 0, message)) return;
     device->run = (uint16_t)message->run;
-    device->timeout = (uint16_t)message->timeout;
+    device->timeout = (uint16_t)timeout;
     device->step = 0;
     device->starting = true;
 }
@@ -92,11 +104,11 @@ void cf_device_receive(cf_device *device, const cf_message *message) {
     }
 }
 
-static bool play(const cf_device *device, const cf_ahead *ahead, uint8_t size, float *forces) {
+static bool play(const cf_device *device, const cf_ahead *ahead, uint8_t size, float limit,
+                 float *forces) {
     for (uint8_t i = 0; i < size; i++) forces[i] = 0;
     if (device->mode != CF_RUNNING || ahead->count == 0) return false;
 
-    float limit = device->settings->force_limit;
     uint8_t last = (uint8_t)(ahead->count / size - 1);
     uint8_t entry = held_for(device) < last ? (uint8_t)held_for(device) : last;
     for (uint8_t i = 0; i < size; i++) {
@@ -107,6 +119,8 @@ static bool play(const cf_device *device, const cf_ahead *ahead, uint8_t size, f
 }
 
 bool cf_device_forces(const cf_device *device, float *u1, float *u2) {
-    play(device, &device->u1, device->settings->m1, u1);
-    return play(device, &device->u2, device->settings->m2, u2);
+    const cf_settings *settings = device->settings;
+    float limit2 = settings->force_limit2 > 0 ? settings->force_limit2 : settings->force_limit;
+    play(device, &device->u1, settings->m1, settings->force_limit, u1);
+    return play(device, &device->u2, settings->m2, limit2, u2);
 }

@@ -23,13 +23,23 @@ static void put_whole(cf_framer *framer, uint32_t value) {
 
 static void put_array(cf_framer *framer, uint8_t count) { cf_frame_put(framer, 0x90 | count); }
 
-static void put_reals(cf_framer *framer, const float *values, uint8_t count) {
-    put_array(framer, count);
+static void put_floats(cf_framer *framer, const float *values, uint8_t count) {
     for (uint8_t i = 0; i < count; i++) {
         uint32_t bits;
         memcpy(&bits, &values[i], sizeof bits);
         put_tagged(framer, 0xCA, bits, 4);
     }
+}
+
+static void put_reals(cf_framer *framer, const float *values, uint8_t count) {
+    put_array(framer, count);
+    put_floats(framer, values, count);
+}
+
+static void put_earlier(cf_framer *framer, const cf_earlier *earlier, uint8_t m1) {
+    put_array(framer, (uint8_t)(1 + m1));
+    put_whole(framer, earlier->us);
+    put_floats(framer, earlier->u1, m1);
 }
 
 static void begin(cf_outbox *outbox, cf_framer *framer, uint8_t type, uint8_t elements) {
@@ -56,7 +66,7 @@ void cf_outbox_info(cf_outbox *outbox, const cf_settings *settings, uint32_t boo
 
 void cf_outbox_state(cf_outbox *outbox, const cf_device *device, const cf_sample *sample) {
     cf_framer framer;
-    begin(outbox, &framer, CF_STATE, 9);
+    begin(outbox, &framer, CF_STATE, sample->earlier.us ? 10 : 9);
     put_whole(&framer, device->seq);
     put_whole(&framer, sample->t_us);
     put_whole(&framer, device->mode);
@@ -69,6 +79,7 @@ void cf_outbox_state(cf_outbox *outbox, const cf_device *device, const cf_sample
     } else {
         cf_frame_put(&framer, 0xC0);
     }
+    if (sample->earlier.us) put_earlier(&framer, &sample->earlier, device->settings->m1);
     end(outbox, &framer);
 }
 

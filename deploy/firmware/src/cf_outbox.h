@@ -7,12 +7,19 @@
 
 /* With every counter at its widest. */
 #define CF_INFO_BYTES (CF_FRAME_OVERHEAD + 16)
-#define CF_STATE_BYTES (CF_FRAME_OVERHEAD + 24 + 5 * (CF_MAX_Y + 2 * CF_MAX_INPUTS))
+#define CF_STATE_BYTES (CF_FRAME_OVERHEAD + 30 + 5 * (CF_MAX_Y + 3 * CF_MAX_INPUTS))
+
+/* What acted in a period before a command last changed Player 1's forces. */
+typedef struct {
+    uint32_t us;             /* for how long; 0 if the forces did not change */
+    float u1[CF_MAX_INPUTS]; /* their mean over that time */
+} cf_earlier;
 
 typedef struct {
     uint32_t t_us;
     float y[CF_MAX_Y], u1[CF_MAX_INPUTS], u2[CF_MAX_INPUTS];
     bool u2_known;
+    cf_earlier earlier;
 } cf_sample;
 
 /* Starts zeroed. */

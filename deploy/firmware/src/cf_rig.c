@@ -16,7 +16,8 @@ static bool usable(const cf_settings *settings) {
     bool sound = in_range(settings->period_us, CF_MIN_PERIOD_US, CF_MAX_PERIOD_US) &&
                  in_range(settings->ny, 1, CF_MAX_Y) && in_range(settings->m1, 1, CF_MAX_INPUTS) &&
                  in_range(settings->m2, 1, CF_MAX_INPUTS) && isfinite(settings->force_limit) &&
-                 settings->force_limit > 0;
+                 settings->force_limit > 0 && isfinite(settings->force_limit2) &&
+                 settings->force_limit2 >= 0;
     for (uint8_t i = 0; sound && i < settings->ny; i++) sound = settings->y_limit[i] > 0;
     return sound;
 }
@@ -37,6 +38,10 @@ bool cf_rig_init(cf_rig *rig, const cf_settings *settings, uint32_t boot) {
     drive(rig, rig->due_us);
     return true;
 }
+
+bool cf_rig_stop_latched(const cf_rig *rig) { return rig->stop_latched; }
+
+void cf_rig_restore_stop(cf_rig *rig) { rig->stop_latched = true; }
 
 static bool all_finite(const float *values, uint8_t count) {
     for (uint8_t i = 0; i < count; i++) {
@@ -84,9 +89,43 @@ static void tick(cf_rig *rig, uint32_t now_us) {
     for (uint8_t i = 0; i < CF_MAX_INPUTS; i++) sample.u2[i] = NAN;
     sample.u2_known = cf_board_read(began_us, sample.y, sample.u2);
 
-    cf_device_advance(&rig->device, periods, hazard(settings, &sample));
+    sample.earlier = rig->earlier;
+    /* After a stall, the period that has just ended had one force throughout. */
+    if (periods > 1 || rig->device.mode != CF_RUNNING) sample.earlier.us = 0;
+    memset(&rig->earlier, 0, sizeof rig->earlier);
+
+    cf_mode found = hazard(settings, &sample);
+    bool restored = rig->stop_latched && rig->device.mode == CF_IDLE;
+    if (found == CF_IDLE && restored) found = CF_EMERGENCY;
+    if (found == CF_EMERGENCY) rig->stop_latched = true;
+    cf_device_advance(&rig->device, periods, found);
     drive(rig, began_us);
     report(rig, &sample, periods * settings->period_us);
+}
+
+/* If the forces are no longer `before`, add those to the period's earlier forces. */
+static void note_change(cf_rig *rig, const float *before, uint32_t now_us) {
+    const cf_settings *settings = rig->device.settings;
+    cf_earlier *earlier = &rig->earlier;
+    uint32_t into_period_us = now_us - (rig->due_us - settings->period_us);
+    bool changed = false;
+    for (uint8_t i = 0; i < settings->m1; i++) changed = changed || rig->u1[i] != before[i];
+    if (!changed || into_period_us == 0) return;
+
+    float share = (float)(into_period_us - earlier->us) / (float)into_period_us;
+    for (uint8_t i = 0; i < settings->m1; i++) {
+        earlier->u1[i] += share * (before[i] - earlier->u1[i]);
+    }
+    earlier->us = into_period_us;
+}
+
+static void obey(cf_rig *rig, const cf_message *message, uint32_t now_us) {
+    float before[CF_MAX_INPUTS];
+    memcpy(before, rig->u1, sizeof before);
+    cf_device_receive(&rig->device, message);
+    drive(rig, now_us);
+    note_change(rig, before, now_us);
+    if (rig->device.mode == CF_IDLE) rig->stop_latched = false; /* only a RESET leads here */
 }
 
 static void listen(cf_rig *rig, uint32_t now_us) {
@@ -95,8 +134,7 @@ static void listen(cf_rig *rig, uint32_t now_us) {
         if (byte < 0) return;
         const cf_message *message = cf_inbox_feed(&rig->inbox, (uint8_t)byte);
         if (message) {
-            cf_device_receive(&rig->device, message);
-            drive(rig, now_us);
+            obey(rig, message, now_us);
             return;
         }
     }
@@ -114,6 +152,7 @@ bool cf_rig_poll(cf_rig *rig) {
     if (cf_board_emergency()) { /* too urgent for the next period */
         bool running = rig->device.mode == CF_RUNNING;
         cf_device_fault(&rig->device, CF_EMERGENCY);
+        rig->stop_latched = true;
         if (running) drive(rig, now_us);
     }
     listen(rig, now_us);

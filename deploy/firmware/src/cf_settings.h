@@ -20,8 +20,11 @@
 typedef struct {
     uint32_t period_us;
     uint8_t ny, m1, m2;
-    float force_limit;       /* clips both players' forces */
+    float force_limit;       /* clips both players' forces, unless force_limit2 is set */
     float y_limit[CF_MAX_Y]; /* |y[i]| past this trips the rig; INFINITY for no limit */
+    /* The rest are optional, so an initialiser may end here. */
+    float force_limit2;      /* Player 2's own limit; 0 for the same as force_limit */
+    uint32_t max_timeout_us; /* caps the timeout that a host asks for; 0 for no cap */
 } cf_settings;
 
 #endif
