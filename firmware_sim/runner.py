@@ -13,14 +13,23 @@ _WAIT = 0.02  # the longest that a request to end goes unnoticed
 
 
 class Runner:
-    def __init__(self, rig: Rig, link: Link, side: Link | None, ending: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        link: Link,
+        side: Link | None,
+        ending: Callable[[], bool],
+        clock: Callable[[], int] | None = None,
+    ) -> None:
+        """`clock` tells the time in nanoseconds."""
+        self._wall = clock or time.perf_counter_ns
         self._rig, self._link, self._side, self._ending = rig, link, side, ending
         self._rate = 1 / (1 + rig.conditions.clock_skew)
-        self._origin = time.perf_counter_ns() * self._rate
+        self._origin = self._wall() * self._rate
         self._answered, self._abandoned = -1, 0
 
     def _clock(self) -> int:
-        return round(time.perf_counter_ns() * self._rate - self._origin)
+        return round(self._wall() * self._rate - self._origin)
 
     def run(self, *, lockstep: bool = False, pausable: bool = True) -> None:
         rig = self._rig
@@ -56,7 +65,7 @@ class Runner:
         for packet in self._send(self._rig.step()):
             if packet.step is not None and packet.step > self._answered:
                 self._await_answer(packet.step)
-        self._origin = time.perf_counter_ns() * self._rate - self._rig.now
+        self._origin = self._wall() * self._rate - self._rig.now
 
     def _await_answer(self, step: int) -> None:
         rig, deadline = self._rig, time.monotonic() + _PATIENCE
