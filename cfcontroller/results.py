@@ -25,6 +25,6 @@ class Simulation:
 
 @dataclass(frozen=True, eq=False)
 class RigRun(Simulation):
-    """A run on a rig, with any estimated states smoothed. After a fault, `stopped_at` is its last step."""
+    """A run on a rig, with estimated states smoothed. A fault makes `stopped_at` its last step."""
 
     summary: dict[str, Any]  # as `cfcontroller run --json` prints it

@@ -23,6 +23,7 @@ class SimulatedCarts:
         _refuse_impossible(true, conditions)
         continuous = _needs_continuous(true, conditions) or conditions.physics == "continuous"
         self._plant = ContinuousPlant(true, conditions) if continuous else None
+        self.continuous = continuous
         self._config, self._game, self._conditions = true, true.game, conditions
         self._K2, self._measured = equilibrium(nominal.game)[1], list(true.measured)
         self._positions = [i for i in range(true.game.n) if i % 2 == 0 or not true.carts]

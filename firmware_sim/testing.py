@@ -24,7 +24,10 @@ class RunningRig:
     _log: Path
 
     def truth(self) -> list[dict[str, Any]]:
-        """One entry per period so far: t, mode, run, step, x, and the u1 and u2 it begins with."""
+        """One entry per period so far: t, mode, run, step, x, and the u1 and u2 it begins with.
+
+        u1_mean and u1_mean_square are over the period before it.
+        """
         return [json.loads(line) for line in self._log.read_text().split("\n")[:-1]]
 
 

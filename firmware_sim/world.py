@@ -26,7 +26,7 @@ class World(Protocol):
 
 def is_continuous(world: World) -> bool:
     """Whether a force acts from when it is applied. If not, a period's last force acts for all."""
-    return bool(getattr(world, "continuous", None) or getattr(world, "_plant", None))
+    return bool(getattr(world, "continuous", False))
 
 
 def force_in_effect(world: World, asked: Forces) -> Forces:

@@ -1,11 +1,12 @@
 """Player 1's force as it really acted, and whether that was the one commanded."""
 
 import math
+from operator import sub
 from typing import NamedTuple
 
 from cfcontroller.arrays import Numbers
 from cfcontroller.config import Config
-from cfcontroller.control.step import Sample, Step
+from cfcontroller.control.step import Answer, Sample, Step
 
 _SAME = 1e-4  # of the force limit; well above a float32's rounding
 
@@ -27,7 +28,10 @@ class Acted(NamedTuple):
 class ForceAudit:
     """Compares what the rig reports with what the host asked for."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, wire_delay: float) -> None:
+        """`wire_delay`: the seconds that a sample and its answer are known to be under way."""
+        self._wire_share = min(wire_delay / config.game.period, 1.0)
+        self._held: Answer | None = None  # the answer before the last step's
         self._m1 = config.game.m1
         self._period_us = config.game.period * 1e6
         self._limit = config.force_limits.player1
@@ -45,10 +49,14 @@ class ForceAudit:
         acted = Acted(commanded)
         if next_sample and next_sample.u1:
             acted = self._reported(next_sample.u1, next_sample.earlier)
-            for wanted, got in zip(commanded, acted.last, strict=True):
-                if abs(wanted - got) > self._tolerance:
-                    self._mismatch(wanted, got)
-                    break
+            if self._differs(commanded, acted.last):
+                self._mismatch(commanded, acted.last)
+        if self._wire_share and acted.earlier is None and self._held and step.answered:
+            # This rig does not tell, but it played the last look-ahead until the command came.
+            earlier = self._held.played(step.number)[: self._m1]
+            if not self._differs(commanded, acted.last):
+                acted = Acted(acted.last, earlier, self._wire_share)
+        self._held = answer
         self.peak = max(self.peak, *map(abs, acted.last + (acted.earlier or [])))
         return acted
 
@@ -58,7 +66,12 @@ class ForceAudit:
             return Acted(u1, forces, min(max(microseconds / self._period_us, 0.0), 1.0))
         return Acted(u1)
 
-    def _mismatch(self, wanted: float, got: float) -> None:
+    def _differs(self, commanded: Numbers, reported: Numbers) -> bool:
+        return bool(max(map(abs, map(sub, commanded, reported))) > self._tolerance)
+
+    def _mismatch(self, commanded: Numbers, reported: Numbers) -> None:
+        pairs = zip(commanded, reported, strict=True)
+        wanted, got = max(pairs, key=lambda pair: abs(pair[0] - pair[1]))
         self.mismatches += 1
         self._worst = max(self._worst, abs(wanted - got))
         if abs(got) < abs(wanted) and got * wanted >= 0:

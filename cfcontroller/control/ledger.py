@@ -31,7 +31,7 @@ class Timing(NamedTuple):
 class Ledger:
     """A step is closed when the next one tells which force the rig really applied."""
 
-    def __init__(self, law: Law, run: int, emit: Emit) -> None:
+    def __init__(self, law: Law, run: int, emit: Emit, wire_delay: float = 0.0) -> None:
         self._law = law
         self._rig = rig = law.rig
         self._run = run
@@ -52,7 +52,7 @@ class Ledger:
         self._glitches = 0
         self._warnings: list[str] = []
         self._lag = LagWatch(rig)
-        self._forces = ForceAudit(rig.config)
+        self._forces = ForceAudit(rig.config, wire_delay)
         self._hindsight = Hindsight(rig)
         self.misses = 0
         self.lost = 0

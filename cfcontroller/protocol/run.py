@@ -25,6 +25,7 @@ class Surroundings(NamedTuple):
     emit: Emit  # takes each record
     epoch: float = 0.0  # Unix time when the monotonic clock read zero
     lockstep: bool = False
+    wire_delay: float = 0.0  # seconds that a sample and its answer take at the baud rate
 
 
 class Unbooked(NamedTuple):
@@ -56,7 +57,7 @@ class Run:
         self.over = False  # whether that was the last
         self._surroundings = surroundings
         self._longest_gap = max(config.timeout_periods, _LONGEST_GAP)
-        self._ledger = Ledger(law, number, surroundings.emit)
+        self._ledger = Ledger(law, number, surroundings.emit, surroundings.wire_delay)
         self._pacing = Pacing(config.game.period, surroundings.epoch, surroundings.lockstep)
         self._waiting: State | None = None  # taken, and not yet answered
         self.arrived = 0.0  # when the newest sample came

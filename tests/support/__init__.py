@@ -21,6 +21,10 @@ ENDLESS = {"horizon": "infinite"}
 # For wall-clock tests that are not about timeouts: the machine may stall.
 PATIENT = {"limits.timeout": 20.0}
 ENCODERS = {"sensors.measure": "positions", "sensors.noise": 1e-4, "sensors.telemetry": False}
+# As a teaching rig is: two encoders, dry friction, and Player 2 on the host. Give the rig ENCODER.
+REAL = ENCODERS | {"sensors.noise": 1e-5, "control.player2": "host", "plant.dry_friction": 0.4}
+ENCODER = {"encoder_step": 2.3e-5}
+WATCHED = {"limits.unexplained": 1.0}
 
 
 def config(name="paper", changes=None):

@@ -18,7 +18,7 @@ from firmware_sim.rig import Rig
 
 
 class Bench:
-    def __init__(self, config, *, true=None, framed=False, plan=None, **conditions):
+    def __init__(self, config, *, true=None, framed=False, plan=None, wire_delay=0.0, **conditions):
         conditions = conditions_from(conditions)
         specification = Specification.of(config)
         self.config, self.plan = config, plan or make_plan(config)
@@ -30,7 +30,9 @@ class Bench:
         self._frames = Deframer() if framed else None
         self._pack = messages.packer(single=framed)
         self._applied = None
-        self.session = Session(config, Surroundings(self.records.append), Random(0))
+        self.session = Session(
+            config, Surroundings(self.records.append, wire_delay=wire_delay), Random(0)
+        )
 
     @property
     def now(self):
@@ -47,6 +49,8 @@ class Bench:
                 self.rig.receive(self._pack(message), self.rig.now)
 
     def _note_truth(self):
+        if self.periods and self.rig.acted:
+            self.periods[-1]["u1_rms"] = np.sqrt(self.rig.acted.mean(power=2))
         device, world = self.rig.device, self.world
         self.periods.append(
             {"mode": device.mode, "step": device.step, "x": world.x, "u2": world.u2, "u1": world.u1}
@@ -90,10 +94,20 @@ class Bench:
         self.until(lambda: self.session.run is None)
         return self.session.result
 
-    def true_J1(self):
-        """Of the last run, from what the simulated rig really did."""
+    def true_states(self):
+        """Of the last run."""
+        running = [p for p in self.periods if p["mode"] == 1]
+        first = max(i for i, p in enumerate(running) if p["step"] == 0)
+        return np.array([p["x"] for p in running[first:]])
+
+    def true_J1(self, force="u1"):
+        """Of the last run, from what the simulated rig really did.
+
+        Its force is the one that ended each period, or with "u1_rms" all that acted in it.
+        """
         running = [p for p in self.periods if p["mode"] == 1]
         first = max(i for i, p in enumerate(running) if p["step"] == 0)
         steps = running[first : first + self.config.game.horizon + 1]
-        x, u1, u2 = (np.array([p[name] for p in steps]) for name in ("x", "u1", "u2"))
-        return total_costs(self.config.game, x, u1[:-1], u2)[0]
+        x, u2 = (np.array([p[name] for p in steps]) for name in ("x", "u2"))
+        u1 = np.array([p[force] for p in steps[:-1]])
+        return total_costs(self.config.game, x, u1, u2)[0]
