@@ -7,6 +7,8 @@ from cfcontroller.config import Config
 from cfcontroller.config.schema import LinkTable
 from cfcontroller.errors import InputError
 from cfcontroller.link.base import Address
+from cfcontroller.link.endpoints import is_endpoint
+from cfcontroller.link.urls import check_url
 
 
 def find_address(
@@ -30,4 +32,9 @@ def find_address(
     if keys is None and config and table.keys:
         keys = config.folder / table.keys
     endpoints = (zmq[0], zmq[1]) if zmq else None
-    return Address(serial, baud or table.baud, endpoints, telemetry or table.telemetry, keys)
+    telemetry = telemetry or table.telemetry
+    if serial:
+        check_url(serial)
+    if telemetry and not is_endpoint(telemetry):
+        check_url(telemetry)
+    return Address(serial, baud or table.baud, endpoints, telemetry, keys)

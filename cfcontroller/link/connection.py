@@ -1,7 +1,9 @@
 """The host's end of the protocol: messages in and out, with Player 2's telemetry merged in."""
 
+import threading
 import time
 from collections import deque
+from collections.abc import Callable
 
 from cfcontroller.errors import RigFault
 from cfcontroller.link.base import Address, Link
@@ -11,25 +13,35 @@ from cfcontroller.protocol.messages import RUNNING, Info, Outgoing, State, Telem
 _LOG = 512  # raw messages kept until the loop collects them; a flood pushes the rest out
 _REPORTS = 64
 _LONGEST_DISCARD = 2.0  # seconds
+OpenPort = Callable[[str, int], Link]  # from a serial port's name and baud rate
 
 
-def open_link(name: str, command: str | None, address: Address) -> Link:
+def open_link(
+    name: str, command: str | None, address: Address, open_port: OpenPort | None = None
+) -> Link:
     if (address.zmq and command is not None) or (is_endpoint(name) and name == address.telemetry):
         from cfcontroller.link.zeromq import HostLink
 
         return HostLink(name, command, address.keys)
     from cfcontroller.link.ports import open_serial
 
-    return open_serial(name, address.baud)
+    return (open_port or open_serial)(name, address.baud)
 
 
 class Connection:
     """The rig's link, and any second link that carries Player 2's telemetry."""
 
-    def __init__(self, address: Address, telemetry_wait: float, lockstep: bool = False) -> None:
+    def __init__(
+        self,
+        address: Address,
+        telemetry_wait: float,
+        lockstep: bool = False,
+        open_port: OpenPort | None = None,
+    ) -> None:
+        self._open_port = open_port
         self._address, self._side_wait, self._lockstep = address, telemetry_wait, lockstep
         state, command = address.zmq or (address.serial or "", None)
-        self.link = open_link(state, command, address)
+        self.link = open_link(state, command, address, open_port)
         self.side: Link | None = None
         self.side_fault: RigFault | None = None
         self.pack = packer(single=self.link.framed)
@@ -45,7 +57,7 @@ class Connection:
 
     def open_side(self) -> None:
         if self._address.telemetry and self.side is None:
-            self.side = open_link(self._address.telemetry, None, self._address)
+            self.side = open_link(self._address.telemetry, None, self._address, self._open_port)
 
     def send(self, message: Outgoing) -> None:
         payload = self.pack(message)
@@ -113,7 +125,8 @@ class Connection:
                 self._garbage += len(self._decoded(self.side.receive(wait)))
             except RigFault as fault:  # the estimator carries on without it
                 self._garbage += self.side.dropped
-                self.side.close()
+                # pyserial sleeps for 0.3 s as it closes a URL, and the rig would time out.
+                threading.Thread(target=self.side.close, daemon=True).start()
                 self.side, self.side_fault = None, fault
             if wanted is None or wanted in self._reports:
                 break

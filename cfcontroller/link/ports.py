@@ -10,7 +10,9 @@ from contextlib import suppress
 import serial
 
 from cfcontroller.errors import InputError, RigFault
+from cfcontroller.link.exclusive import ExclusiveUse
 from cfcontroller.link.stream import StreamLink
+from cfcontroller.link.urls import check_url
 
 _PROBLEMS = {
     errno.ENOENT: "does not exist. Plug the rig in; `cfcontroller doctor` lists the ports",
@@ -24,6 +26,7 @@ _DRAIN = 0.2  # seconds for the last STOP to leave
 
 
 def open_serial(name: str, baud: int) -> StreamLink:
+    check_url(name)
     try:
         port = serial.serial_for_url(name, baudrate=baud, timeout=0.02, exclusive=True)
     except (OSError, termios.error) as error:
@@ -42,12 +45,14 @@ def open_serial(name: str, baud: int) -> StreamLink:
     if isinstance(tcp := getattr(port, "_socket", None), socket.socket):
         tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     try:
-        return StreamLink(name, port.fileno(), lambda: _close(port))
+        fd = port.fileno()
     except OSError:  # rfc2217:// and loop:// have no descriptor
         return _pumped(name, port)
+    claim = ExclusiveUse(fd)
+    return StreamLink(name, fd, lambda: _close(port, claim))
 
 
-def _close(port: serial.Serial) -> None:
+def _close(port: serial.Serial, claim: ExclusiveUse) -> None:
     """Closing waits up to 30 s for output that cannot leave, so discard that first."""
     try:
         deadline = time.monotonic() + _DRAIN
@@ -57,6 +62,7 @@ def _close(port: serial.Serial) -> None:
                 break
             time.sleep(0.002)
     finally:
+        claim.release()
         port.close()
 
 
