@@ -24,8 +24,8 @@ class Publisher:
     def handle(self, records: list[Record]) -> None:
         for topic, tick in records:
             if topic == "tick":
-                parts = [b"cfcontroller", msgpack.packb(tick), b"%.6f" % tick["timestamp"]]
-                self._socket.send_multipart(parts)
+                # A third part with the time makes PlotJuggler 3.10 to 3.17 lose ticks.
+                self._socket.send_multipart([b"cfcontroller", msgpack.packb(tick)])
 
     def close(self) -> None:
         self._socket.close()

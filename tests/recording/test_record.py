@@ -177,9 +177,9 @@ def test_the_live_stream_is_what_plotjuggler_reads(live):
         viewer.connect("ipc://live")
         words = ["run", path, *rig.args] if live else ["replay", SAMPLE, "--speed", 0.05]
         with spawn(*words, "--live", "ipc://live"):
-            topic, body, seconds = viewer.recv_multipart()
+            topic, body = viewer.recv_multipart()
     tick = msgpack.unpackb(body)
-    assert (topic, float(seconds)) == (b"cfcontroller", pytest.approx(tick["timestamp"], abs=1e-5))
+    assert (topic, type(tick["timestamp"])) == (b"cfcontroller", float)
     assert list(tick["x"]) == ["p1", "v1", "p2", "v2"]
 
 
