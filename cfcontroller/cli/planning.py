@@ -1,7 +1,7 @@
 """init, plan and simulate."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,15 +20,28 @@ if TYPE_CHECKING:
     from cfcontroller.results import Simulation
 
 COSTS = ("J1", "J2", "ISE1", "ISE2")
+Warn = Callable[[str], None]
 
 
-def planned(config: "Config", file: Path | None = None) -> "Plan":
+def print_warning(text: str) -> None:
+    note(f"warning: {text}")
+
+
+def warn_of_limits(config: "Config", warn: Warn = print_warning) -> None:
+    """For the commands that lead to a real rig."""
+    from cfcontroller.plan.checks import limit_warnings
+
+    for warning in limit_warnings(config):
+        warn(warning)
+
+
+def planned(config: "Config", file: Path | None = None, warn: Warn = print_warning) -> "Plan":
     from cfcontroller.plan import make_plan
     from cfcontroller.plan.checks import plant_warnings
     from cfcontroller.plan.file import load_plan
 
     for warning in plant_warnings(config):
-        note(f"warning: {warning}")
+        warn(warning)
     return load_plan(file, config) if file else make_plan(config)
 
 
@@ -40,7 +53,7 @@ def chosen(plan: "Plan", law: str | None) -> "Law":
         return choose_law(plan, law)
 
 
-def stable_laws(plan: "Plan") -> list[str]:
+def stable_laws(plan: "Plan", warn: Warn = print_warning) -> list[str]:
     """The built-in laws. Refuses the configured one if it is unstable, and leaves out any other."""
     laws = []
     for law in BUILT_IN:
@@ -50,7 +63,7 @@ def stable_laws(plan: "Plan") -> list[str]:
         except InputError:
             if law == plan.config.settings.control.law:
                 raise
-            note(f"warning: the {law} loop is not stable, so it is left out.")
+            warn(f"the {law} loop is not stable, so it is left out.")
     return laws
 
 
@@ -116,8 +129,14 @@ def plan(
         from cfcontroller.analysis import plots, style
 
         style.check_figure_path(plot, replace=force)
-    made = planned(settings)
-    laws, runs = stable_laws(made), {}
+    warnings: list[str] = []
+
+    def warn(text: str) -> None:
+        warnings.append(text)
+        print_warning(text)
+
+    made = planned(settings, warn=warn)
+    laws, runs = stable_laws(made, warn), {}
     if settings.x0 is None:
         note("Set simulation.x0 to see the predicted costs and peak force.")
     else:
@@ -128,11 +147,13 @@ def plan(
         note(f"Wrote {output}.")
     if plot:
         style.save_figure(plots.gains_figure(made), plot, replace=force)
-    _warn(settings, runs)
+    _warn(settings, runs, warn)
+    warn_of_limits(settings, warn)
     if as_json:
         facts = {
             "fingerprint": fingerprint(settings),
             "force_limit": settings.force_limits.player1,
+            "warnings": warnings,
         }
         print_json(facts | {"predicted": _numbers(runs), "stable_tau": ranges})
         return
@@ -201,14 +222,14 @@ def _numbers(runs: Mapping[str, "Simulation"]) -> dict[str, Any]:
     return {law: {key: getattr(run, key) for key in keys} for law, run in runs.items()}
 
 
-def _warn(config: "Config", runs: Mapping[str, "Simulation"]) -> None:
+def _warn(config: "Config", runs: Mapping[str, "Simulation"], warn: Warn = print_warning) -> None:
     limit = config.force_limits.player1
     for law, run in runs.items():
         if law != NO_LAG and run.peak_force >= limit * (1 - 1e-6):
-            note(f"warning: {law} asks for more than limits.force, and is clipped at {limit:g} N.")
+            warn(f"{law} asks for more than limits.force, and is clipped at {limit:g} N.")
         if law != NO_LAG and run.stopped_at is not None:
-            note(
-                f"warning: a live {law} run would stop at step {run.stopped_at}, on limits.state "
+            warn(
+                f"a live {law} run would stop at step {run.stopped_at}, on limits.state "
                 "or limits.timeout. Its costs here are for the whole run."
             )
 

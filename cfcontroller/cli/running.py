@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
-from cfcontroller.cli.planning import COSTS, chosen, planned
+from cfcontroller.cli.planning import COSTS, chosen, planned, warn_of_limits
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
 from cfcontroller.console import note, print_json, say
 from cfcontroller.errors import RigFault
@@ -47,7 +47,9 @@ def run(
     options = loop.options(settings, link)
     run_length(settings, duration)  # refuse a bad one before the rig is touched
     made = planned(settings, plan)
-    _once(made, options, Request(chosen(made, law), duration, reset, wait), as_json)
+    request = Request(chosen(made, law), duration, reset, wait)
+    warn_of_limits(settings)
+    _once(made, options, request, as_json)
 
 
 @grouped
@@ -79,6 +81,7 @@ def excite(
     settings = load_config(config)
     options = loop.options(settings, link)
     made = excitation_plan(settings, duration, amplitude, both=not player1_only)
+    warn_of_limits(settings)
     note(f"Exciting the rig for {duration:g} s with at most {abs(made.excitation).max():.3g} N.")
     _once(made, options, Request(chosen(made, None), None, reset, wait), as_json)
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
-from cfcontroller.cli.planning import chosen, planned
+from cfcontroller.cli.planning import chosen, planned, print_warning, warn_of_limits
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
 from cfcontroller.cli.running import note_doubts, print_summary
 from cfcontroller.console import note, print_json, say
@@ -26,6 +26,7 @@ class Action(StrEnum):
     start = "start"
     stop = "stop"
     reset = "reset"
+    reload = "reload"
     status = "status"
 
 
@@ -49,17 +50,23 @@ def serve(
     """
     from cfcontroller.config import load_config
     from cfcontroller.service.serve import serve
+    from cfcontroller.service.served_files import ServedFiles
 
     settings = load_config(config)
     options = loop.options(settings, link, service=True)
     made, path = planned(settings, plan), socket or own_socket()
     chosen(made, law)  # refuse a bad one now, and not at the first start
+    warn_of_limits(settings)
     note(f"Serving {options.address}; the operator's socket is {path}.")
-    raise Exit(128 + serve(made, options, path, group=socket_group, law=law))
+    raise Exit(
+        128 + serve(made, ServedFiles(config, plan), options, path, group=socket_group, law=law)
+    )
 
 
 def ctl(
-    action: Annotated[Action, Argument(metavar="start|stop|reset|status", show_default=False)],
+    action: Annotated[
+        Action, Argument(metavar="start|stop|reset|reload|status", show_default=False)
+    ],
     law: Law = None,
     duration: Duration = None,
     wait: Annotated[bool, Option("--wait", help="With start: return when the run ends.")] = False,
@@ -71,6 +78,7 @@ def ctl(
     \b
     Examples:
       cfcontroller ctl start --law ref --wait
+      cfcontroller ctl reload
       cfcontroller ctl status --json
     """
     path = socket or own_socket()
@@ -83,13 +91,20 @@ def ctl(
     if law and is_own(law):
         request["folder"] = str(Path.cwd())  # where the law's file is to be sought
     status = ask(path, request)
+    warnings = status.get("warnings", [])
+    for warning in warnings:  # at once, while a run can still be stopped
+        print_warning(warning)
     if action is not Action.status and "error" not in status:
         status = await_status(path, lambda status: status["settled"], _PATIENCE)
         if wait:
             status = await_status(path, lambda status: not status["run"], math.inf)
         status = await_status(path, _at_rest, 2.0)
+        if action is Action.stop:
+            warnings += _await_stop(path)
     if as_json:
-        print_json(status)
+        print_json(status | {"warnings": warnings})
+        if status["last_run"] and not status["last_run"]["stop_confirmed"]:
+            note_doubts(status["last_run"])
     elif "error" not in status:
         _print_status(status)
     if "error" in status:
@@ -98,6 +113,16 @@ def ctl(
         note(f"error: {status['error']}")
         raise Exit(status["exit"])
     raise Exit(3 if status["fault"] and action in (Action.start, Action.reset) else 0)
+
+
+def _await_stop(path: Path) -> list[str]:
+    """Warn unless the rig is heard outside any run, which may have been another controller's."""
+    status = await_status(path, lambda status: not status.get("rig_running"), 2.0)
+    if status["connected"] and not status.get("rig_running"):
+        return []
+    warning = "The rig did not confirm STOP. Check that its motors are off, then check the link."
+    print_warning(warning)
+    return [warning]
 
 
 def _at_rest(status: dict[str, Any]) -> bool:

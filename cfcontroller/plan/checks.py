@@ -1,4 +1,4 @@
-"""What is doubtful about a plant, though a plan can be made for it."""
+"""What is doubtful about a configuration, though a plan can be made for it."""
 
 import math
 
@@ -7,6 +7,24 @@ import numpy as np
 from cfcontroller.config import Config
 from cfcontroller.game.definition import Plant
 from cfcontroller.game.plant import controllable_states, spectral_radius
+
+_LONG_TIMEOUT = 0.25  # seconds; at a slow period, the default of three periods is not long
+
+
+def limit_warnings(config: Config) -> list[str]:
+    """Where [limits] leaves a real rig unprotected."""
+    found = []
+    if config.timeout > max(_LONG_TIMEOUT, 3.001 * config.game.period):
+        found.append(
+            f"limits.timeout is {config.timeout:g} s. If this PC stalls or the link breaks, the "
+            "rig may hold its last force for that long. On a real rig, keep it near 0.1 s."
+        )
+    if not np.isfinite(config.state_limit).any():
+        found.append(
+            "There is no limits.state, so no run is stopped for going too far. Set it inside the "
+            "rig's travel."
+        )
+    return found
 
 
 def plant_warnings(config: Config) -> list[str]:

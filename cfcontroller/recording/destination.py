@@ -2,7 +2,10 @@
 
 import itertools
 import math
+import os
 import re
+import shutil
+import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,6 +15,9 @@ from cfcontroller.errors import InputError
 from cfcontroller.files import check_output
 
 DEFAULT_FOLDER = Path("recordings")
+_FIRST_TICKS = 16_000  # bytes for the header and the first second
+_SPARE = 1_000_000  # bytes; other programs use the disk too
+_TICK = 400  # bytes, compressed, for the two carts
 
 
 @dataclass(frozen=True)
@@ -32,13 +38,17 @@ class Destination:
         check_output(path)
         return cls(path.parent, path.name, limit)
 
-    def create(self, law: str) -> tuple[Path, float]:
-        """A new, empty file, and the bytes that it may grow to."""
+    def create(self, law: str, attached: int = 0, steps: int = 0) -> tuple[Path, float]:
+        """A new, empty file, and the bytes that it may grow to.
+
+        Raises InputError if there is no room for `attached` bytes and the run's `steps`.
+        """
         label = re.sub(r"[^\w-]+", "-", PurePath(law).name.replace(".py:", "-"))[:50].strip("-")
         first = self.folder / (self.name or f"{time.strftime('%Y-%m-%dT%H-%M-%S')}-{label}.mcap")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             room = self._room()
+            self._require_space(attached, steps)
             for count in itertools.count(1):
                 path = first if count == 1 else first.with_stem(f"{first.stem}-{count}")
                 with suppress(FileExistsError):
@@ -47,9 +57,17 @@ class Destination:
         except OSError as error:
             raise InputError(
                 f"Cannot record in {self.folder}: {error.strerror}. "
-                "Give another place with --record, or pass --no-record."
+                "Free some space, give another place with --record, or pass --no-record."
             ) from None
         return path, room
+
+    def _require_space(self, attached: int, steps: int) -> None:
+        free, needed = shutil.disk_usage(self.folder).free, attached + steps * _TICK + _SPARE
+        if free < needed:
+            raise OSError(0, f"{free / 1e6:.3g} MB are free, and the run needs {needed / 1e6:.3g}")
+        # A quota or a limit on file size shows only when the space is asked for.
+        with tempfile.TemporaryFile(dir=self.folder, buffering=0) as trial:
+            os.pwrite(trial.fileno(), b"0", attached + _FIRST_TICKS)
 
     def _room(self) -> float:
         if self.limit_bytes == math.inf:

@@ -19,7 +19,7 @@ from cfcontroller.recording.destination import Destination
 from cfcontroller.recording.rig_run import Trajectory, doubts_about
 from cfcontroller.results import RigRun
 from cfcontroller.service.loop import Loop, open_connection, run_length, stopping_the_rig
-from cfcontroller.service.outputs import Outputs
+from cfcontroller.service.outputs import Outputs, unconfirmed_stop
 from cfcontroller.service.signals import StopRequest
 from cfcontroller.service.single_run import PORT_WAIT, Request, await_port, make_run
 from cfcontroller.topics import Record
@@ -161,6 +161,8 @@ class LiveRig:
             self._connection = loop.connection  # None if it broke; the next run opens it anew
             if outputs.last_run:
                 self.last_run = listener.trajectory.result(outputs.last_run)
+            for text in unconfirmed_stop(outputs.last_run):  # here, as an exception may be leaving
+                warnings.warn(text, stacklevel=3)
         if loop.session.fault:
             raise loop.session.fault
         if self.last_run is None:

@@ -12,10 +12,11 @@ from cfcontroller.control.faults import fault
 from cfcontroller.control.laws.base import Law
 from cfcontroller.errors import InputError, RigFault
 from cfcontroller.link.base import Address
-from cfcontroller.link.connection import Connection
+from cfcontroller.link.connection import Connection, OpenPort
 from cfcontroller.protocol.messages import STOP, Outgoing
 from cfcontroller.protocol.run import Surroundings
 from cfcontroller.protocol.session import Session
+from cfcontroller.protocol.states import Faulted
 from cfcontroller.service.collector import Collector
 from cfcontroller.service.express import ExpressLane
 from cfcontroller.service.outputs import Outputs
@@ -35,9 +36,11 @@ def run_length(config: Config, duration: float | None) -> int | None:
     return None if duration is None else max(config.periods(duration), 1)
 
 
-def open_connection(config: Config, address: Address, lockstep: bool) -> Connection:
+def open_connection(
+    config: Config, address: Address, lockstep: bool, open_port: OpenPort | None = None
+) -> Connection:
     """Player 2's own telemetry link is given a third of a period to match each sample."""
-    return Connection(address, min(config.game.period / 3, WAIT), lockstep)
+    return Connection(address, min(config.game.period / 3, WAIT), lockstep, open_port)
 
 
 class Loop:
@@ -67,11 +70,24 @@ class Loop:
         if not lockstep:  # at short periods a batch must still fit between two samples
             self._batch = min(self._batch, config.game.period**2 / _TICK_CHORES)
         ticks = min(max(round(self._batch / config.game.period), 1), BATCH_TICKS)
+        self._ticks = ticks
         self._express = ExpressLane(self.session, stop, ticks)
 
-    def connect(self) -> None:
+    def reconfigure(self, config: Config) -> None:
+        """Other settings with the same period. Only outside a run. The link and any fault stay."""
+        old, now = self.session, time.perf_counter()
+        assert old.run is None
+        self.config = config
+        self.session = Session(config, Surroundings(self.outputs.emit, self._epoch, self._lockstep))
+        self.session.rig.state, self.session.rig.heard = old.rig.state, old.rig.heard
+        if old.fault:
+            self.session.fault = old.fault
+            self.session.enter(Faulted(self.session), now)
+        self._express = ExpressLane(self.session, self.stop, self._ticks)
+
+    def connect(self, open_port: OpenPort | None = None) -> None:
         if self.connection is None:
-            self.connection = open_connection(self.config, self.address, self._lockstep)
+            self.connection = open_connection(self.config, self.address, self._lockstep, open_port)
         self.connection.open_side()
 
     def connect_afresh(self) -> None:

@@ -19,6 +19,16 @@ QUEUE_BYTES = 8 << 20  # about three minutes of the two carts at 15 ms
 _CLOSING = 5.0  # seconds for the recorder to finish
 
 
+def unconfirmed_stop(summary: dict[str, Any] | None) -> list[str]:
+    """A warning if the rig did not confirm the end of this run, whatever ended it."""
+    if summary is None or summary["stop_confirmed"]:
+        return []
+    return [
+        f"The rig did not confirm STOP for run {summary['run']}, so its motors may be on until "
+        "its own timeout. Check that they are off before you touch the rig."
+    ]
+
+
 class Watcher(Protocol):
     moving: bool  # whether it shows the ticks as they come
 
@@ -37,17 +47,32 @@ class Outputs:
         self._watcher = watcher
         self.watched = watcher.moving
         self._lockstep = lockstep
-        self._recorder = None
+        self._recorder: WorkerPipe | None = None
+        self._attached = 0  # bytes that every recording begins with
         if destination:
-            files = {PLAN: plan_bytes(plan), SETTINGS: orjson.dumps(plan.config.to_dict())}
-            self._recorder = WorkerPipe("recorder", QUEUE_BYTES, files=files)
+            self._recorder = self._new_recorder(plan)
         self._records: list[Record] = []
         self.emit = self._records.append
         self._waits_for_disk = lockstep  # which outruns any disk, and loses nothing by waiting
         self._path: str | None = None  # of the run in progress
         self._ticks = 0
         self._unconfirmed: dict[str, int] = {}  # the ticks that each unclosed file should hold
+        self._stopped: dict[str, str] = {}  # why the recorder gave up on a file
         self.last_run: dict[str, Any] | None = None
+
+    def _new_recorder(self, plan: Plan) -> WorkerPipe:
+        files = {PLAN: plan_bytes(plan), SETTINGS: orjson.dumps(plan.config.to_dict())}
+        recorder = WorkerPipe("recorder", QUEUE_BYTES, files=files)
+        self._attached = sum(map(len, files.values()))
+        return recorder
+
+    def use(self, plan: Plan) -> None:
+        """Record later runs with this plan and its settings. Only outside a run."""
+        if self._destination:
+            recorder = self._new_recorder(plan)  # first, so that a failure changes nothing
+            self.close()
+            self._recorder = recorder
+        self._config = plan.config
 
     def begin(self, run: Run, facts: dict[str, Any], timestamp: float) -> None:
         """Raises InputError if the run cannot be recorded."""
@@ -55,7 +80,7 @@ class Outputs:
         if self._recorder and not self._recorder.alive:
             raise InputError("The recorder's process was killed. Restart the service.")
         if self._destination:
-            path, room = self._destination.create(run.law.name)
+            path, room = self._destination.create(run.law.name, self._attached, run.steps or 0)
             self._path = str(path)
             self.emit(("file", (self._path, room)))
         self._ticks = 0
@@ -79,6 +104,7 @@ class Outputs:
 
     def end(self, summary: dict[str, Any], timestamp: float) -> None:
         self.flush()
+        summary = summary | {"warnings": summary["warnings"] + unconfirmed_stop(summary)}
         self.emit(("summary", summary | {"timestamp": timestamp}))
         self.last_run = summary
         if self._path:
@@ -86,9 +112,12 @@ class Outputs:
             self._unconfirmed[self._path] = self._ticks
             self._path = None
         self.flush()
+        if self._recorder and not self._recorder.alive:
+            self._hear(self._recorder.replies())
+            self._give_up_on_files()
 
-    def warn(self, text: str) -> None:
-        event = {"timestamp": time.time(), "step": 0, "kind": "warning", "message": text}
+    def warn(self, text: str, kind: str = "warning") -> None:
+        event = {"timestamp": time.time(), "step": 0, "kind": kind, "message": text}
         self.emit(("event", event))
 
     def flush(self) -> None:
@@ -104,20 +133,36 @@ class Outputs:
 
     def _hear(self, replies: list[dict[str, Any]]) -> None:
         for reply in replies:
+            path = reply["path"]
             if "warning" in reply:
                 self.warn(reply["warning"])
-            elif (path := reply["path"]) in self._unconfirmed:
+                self._stopped[path] = reply["warning"]
+            elif path in self._unconfirmed:
                 lost = self._unconfirmed.pop(path) - reply["saved"]
+                stopped = self._stopped.pop(path, None)
                 if lost:
-                    self.warn(f"{path} lacks {lost} ticks. Record to a faster or emptier disk.")
+                    text = f"The recording {path} lacks {lost} ticks."
+                    self._flawed(path, f"{text} Record to a faster or emptier disk.")
+                elif stopped:
+                    self._flawed(path, stopped)
                 if self.last_run and self.last_run["recording"] == path:
                     self.last_run = self.last_run | {"recording_lost": lost}
+
+    def _flawed(self, path: str, text: str) -> None:
+        """Add to the warnings of the run that this file holds, and to a service's log."""
+        self.warn(text, kind="recording")
+        if self.last_run and self.last_run["recording"] == path:
+            self.last_run = self.last_run | {"warnings": [*self.last_run["warnings"], text]}
+
+    def _give_up_on_files(self) -> None:
+        for path in self._unconfirmed:
+            self._flawed(path, f"The recorder did not finish {path}. Check its disk, and the file.")
+        self._unconfirmed.clear()
 
     def close(self) -> None:
         self.flush()
         if self._recorder:
             self._hear(self._recorder.close(_CLOSING))
             self._recorder = None
-        for path in self._unconfirmed:
-            self.warn(f"The recorder did not finish {path}. Check its disk, and the file.")
+        self._give_up_on_files()
         self.flush()

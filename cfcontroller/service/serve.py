@@ -8,12 +8,16 @@ from cfcontroller import law_names
 from cfcontroller.choose_law import choose_law
 from cfcontroller.control.laws.base import Law
 from cfcontroller.errors import InputError, LawError, RigFault
+from cfcontroller.link.dialler import DIALLING, Dialler
 from cfcontroller.plan import Plan
+from cfcontroller.plan.checks import limit_warnings, plant_warnings
+from cfcontroller.protocol.messages import RUNNING
 from cfcontroller.protocol.states import HostState
 from cfcontroller.service.loop import Loop
 from cfcontroller.service.notify import Notifier
 from cfcontroller.service.operator import Json, OperatorSocket
 from cfcontroller.service.process import LoopOptions, running
+from cfcontroller.service.served_files import ServedFiles
 
 _RETRY = 0.5  # seconds between attempts to open a port
 _REDIAL = 3.0  # seconds of silence before a network link is opened anew
@@ -24,14 +28,22 @@ _REFUSALS = {
 }
 
 
-def serve(plan: Plan, options: LoopOptions, socket: Path, *, group: bool, law: str | None) -> int:
+def serve(
+    plan: Plan,
+    files: ServedFiles,
+    options: LoopOptions,
+    socket: Path,
+    *,
+    group: bool,
+    law: str | None,
+) -> int:
     """Returns the number of the signal that ended it. `group`: other users may operate it."""
     with (
         closing(OperatorSocket(socket, group=group)) as operator,
         closing(Notifier()) as notifier,
         running(plan, options) as loop,
     ):
-        service = Service(plan, loop, law, shared=group)
+        service = Service(plan, files, loop, law, shared=group)
         service.reconnect()  # a malformed address is an error now, and not something to retry
         notifier.send("READY=1")
         while not loop.stop.cause:
@@ -46,8 +58,13 @@ def serve(plan: Plan, options: LoopOptions, socket: Path, *, group: bool, law: s
 class Service:
     """Keeps the loop connected, and answers the operator."""
 
-    def __init__(self, plan: Plan, loop: Loop, law: str | None, *, shared: bool) -> None:
+    def __init__(
+        self, plan: Plan, files: ServedFiles, loop: Loop, law: str | None, *, shared: bool
+    ) -> None:
         self._plan = plan
+        self._files = files
+        self._link_table = plan.config.settings.link  # as it was when the link was chosen
+        self._dialler = Dialler()
         self._loop = loop
         self._session = loop.session
         self._law = law
@@ -74,9 +91,12 @@ class Service:
         self._hang_up_on_silence(time.perf_counter())
         if time.perf_counter() >= self._retry_at:
             try:
-                self._loop.connect()
+                self._loop.connect(self._dialler.open)
                 self._link_problem = ""
             except RigFault as error:
+                if error.cause == DIALLING:  # look again in the next turn
+                    self._link_problem = self._link_problem or error.message
+                    return
                 if error.message != self._link_problem:
                     self._loop.outputs.warn(error.message)
                 self._link_problem = error.message
@@ -84,7 +104,7 @@ class Service:
 
     def answer(self, request: Json) -> Json:
         try:
-            self._obey(request)
+            warnings = self._obey(request)
         except InputError as error:
             return self._status() | {"error": str(error), "exit": 2}
         except LawError as error:
@@ -92,12 +112,19 @@ class Service:
             return self._status() | refusal
         except RigFault as error:
             return self._status() | {"error": str(error), "exit": 3}
-        return self._status()
+        for warning in warnings:
+            self._loop.outputs.warn(warning)
+        return self._status() | {"warnings": warnings}
 
-    def _obey(self, request: Json) -> None:
-        command = request.get("command")
+    def _obey(self, request: Json) -> list[str]:
+        """Returns what the operator must be warned of."""
+        command, warnings = request.get("command"), []
         if command == "start":
+            if not self._session.run:  # reading a file would hold up a run
+                warnings = self._files.edits(self._plan.config) + self._awaiting_restart()
             self._start(request)
+        elif command == "reload":
+            warnings = self._reload()
         elif command == "stop":
             self._loop.end_run("operator")
             self._loop.send_stop()  # also for a run that is not ours: the operator asked
@@ -107,8 +134,29 @@ class Service:
             self._session.reset(time.perf_counter())
         elif command != "status":
             raise InputError(
-                "Expected a JSON object whose command is start, stop, reset or status."
+                "Expected a JSON object whose command is start, stop, reset, reload or status."
             )
+        return warnings
+
+    def _reload(self) -> list[str]:
+        """Take the files as they are now, or raise and change nothing."""
+        if self._session.run:
+            raise RigFault("refused", _REFUSALS["running"])
+        try:
+            plan = self._files.read(self._plan.config)
+            choose_law(plan, self._law)  # refuse an unstable loop now, and not at the next start
+            self._loop.outputs.use(plan)
+        except (InputError, OSError) as error:
+            raise InputError(f"{str(error).rstrip('.')}. The old settings stay.") from None
+        self._loop.reconfigure(plan.config)
+        self._plan, self._session = plan, self._loop.session
+        self._loop.outputs.warn(f"Read {self._files.config} again.", kind="reload")
+        return plant_warnings(plan.config) + limit_warnings(plan.config) + self._awaiting_restart()
+
+    def _awaiting_restart(self) -> list[str]:
+        if self._plan.config.settings.link == self._link_table:
+            return []
+        return [f"A new [link] needs a restart. The service stays on {self._loop.address}."]
 
     def _start(self, request: Json) -> None:
         law, duration, folder = request.get("law"), request.get("duration"), request.get("folder")
@@ -138,6 +186,7 @@ class Service:
             "state": self.state,
             "settled": not in_between and not session.resetting,
             "connected": session.rig.state is not None,
+            "rig_running": bool(session.rig.state and session.rig.state.mode == RUNNING),
             "settling": session.state is HostState.CONNECTING and bool(session.rig.idle),
             "link_problem": self._link_problem or None,
             "fault": fault,

@@ -69,7 +69,8 @@ class Recorder:
             self._reply(
                 {
                     "warning": f"Recording to {self._path} stopped: {error.strerror}. "
-                    "The run goes on unrecorded. Free some space before the next."
+                    "The run goes on unrecorded. Free some space before the next.",
+                    "path": self._path,
                 }
             )
 

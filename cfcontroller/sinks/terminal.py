@@ -49,6 +49,8 @@ class Terminal:
                         note(message["traceback"])
                     note("run {run}: {cause} at step {steps}, J1 {J1:.6g}, J2 {J2:.6g}, "
                          "{misses} misses".format(**message))  # fmt: skip
+                    for warning in message.get("warnings", []):
+                        note(f"warning: {warning}")
 
     def _show(self, tick: Tick) -> None:
         self._unshown = tick if time.monotonic() < self._due else None
