@@ -1,4 +1,4 @@
-"""Checks of this PC and of the rig. They only listen: nothing is ever sent."""
+"""Checks of this PC and of the rig. Only `move` sends anything; the rest listen."""
 
 from typing import Literal, NamedTuple
 

@@ -15,6 +15,7 @@ from cfcontroller.protocol import messages as wire
 from cfcontroller.protocol.framing import frame
 
 USB_SERIAL = Path("/sys/bus/usb-serial/devices")
+_UNO_USB_DELAY = 0.0041  # seconds; its USB chip forwards what it has only this often
 
 
 def wake_up(period: float, seconds: float) -> Finding:
@@ -96,15 +97,16 @@ def baud_rate(config: Config, baud: int) -> Finding:
     y, u1, u2 = ([0.1] * size for size in (len(config.measured), game.m1, game.m2))
     step = game.horizon or most
     messages = (
-        wire.State(most, most, 1, 0xFFFF, step, y, u1, u2),
+        wire.State(most, most, 1, 0xFFFF, step, y, u1, u2, earlier=[0.1, *u1]),
         wire.Command(0xFFFF, step, u1 * length, u2 * length if config.host_runs_player2 else None),
     )
     state, command = (10 * len(frame(wire.encode(m, single=True))) / baud for m in messages)
     return finding(
         "baud rate",
         f"at {baud} baud a sample takes {state * 1e3:.1f} ms and a command {command * 1e3:.1f} ms "
-        f"of the {game.period * 1e3:g} ms period",
+        f"of the {game.period * 1e3:g} ms period, and an Uno's USB chip adds up to "
+        f"{_UNO_USB_DELAY * 1e3:g} ms",
         "Raise the baud rate on both sides (a 16 MHz AVR does 1000000), or shorten the look-ahead.",
         fail=max(state, command) > game.period,
-        warn=state + command > game.period,
+        warn=state + _UNO_USB_DELAY + command > game.period,
     )

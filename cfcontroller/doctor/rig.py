@@ -5,10 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cfcontroller.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.control.faults import fault, latched
 from cfcontroller.control.sample_guard import SampleGuard
 from cfcontroller.doctor import Finding, finding
+from cfcontroller.doctor.noise import sensor_noise
 from cfcontroller.errors import RigFault
 from cfcontroller.link.connection import Connection
 from cfcontroller.protocol.known_rig import differences
@@ -39,8 +41,14 @@ def listen(wire: Connection, seconds: float) -> tuple[Info | None, Heard, int]:
 
 
 def findings(
-    config: Config | None, info: Info | None, heard: Heard, garbage: int
+    config: Config | None,
+    info: Info | None,
+    heard: Heard,
+    garbage: int,
+    *,
+    trust_units: bool = True,
 ) -> Iterator[Finding]:
+    """Without `trust_units`, the readings are not held against limits.state."""
     if len(heard) < 3:
         remedy = (
             "Check its power, the port, the baud rate and the keys, or listen for more --seconds."
@@ -68,7 +76,13 @@ def findings(
     )
     yield from _timing(heard, garbage, max(info.period_us, 1) / 1e6)
     if config and not wrong:
-        yield from _sensors(config, [state for _, state in heard])
+        yield from _sensors(config, [state for _, state in heard], trust_units)
+
+
+def readings(config: Config, states: list[State]) -> Array:
+    """A row for each sample, after the configured calibration."""
+    calibration = config.calibration
+    return np.array([calibration.to_si(state.y) if calibration else state.y for state in states])
 
 
 def _timing(heard: Heard, garbage: int, period: float) -> Iterator[Finding]:
@@ -103,25 +117,16 @@ def _timing(heard: Heard, garbage: int, period: float) -> Iterator[Finding]:
     )
 
 
-def _sensors(config: Config, states: list[State]) -> Iterator[Finding]:
-    if calibration := config.calibration:
-        states = [state._replace(y=calibration.to_si(state.y)) for state in states]
+def _sensors(config: Config, states: list[State], trust_units: bool) -> Iterator[Finding]:
+    guard, calibration = SampleGuard(config), config.calibration
+    check = guard.check if trust_units else guard.check_form
     try:
-        guard = SampleGuard(config)
         for state in states:
-            guard.check(state.y, state.u2, state.u1)
+            check(calibration.to_si(state.y) if calibration else state.y, state.u2, state.u1)
     except RigFault as problem:
         yield Finding("sensors", "fail", problem.cause, problem.message)
         return
-    # Differences leave out a cart that drifts.
-    noise = np.diff([state.y for state in states], axis=0).std(axis=0) / np.sqrt(2)
-    listed = ", ".join(f"{value:.2g}" for value in noise)
-    yield finding(
-        "sensor noise",
-        f"standard deviation at rest [{listed}]",
-        f"If the carts were still, set sensors.noise = [{listed}].",
-        warn=(noise > 2 * config.noise + 1e-7).any(),
-    )
+    yield sensor_noise(config, readings(config, states))
     if config.settings.sensors.telemetry:
         absent = states[-1].u2 is None
         yield finding(

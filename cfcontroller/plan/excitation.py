@@ -33,6 +33,23 @@ def excitation_plan(
         raise InputError(
             f"--duration: expected {_SHORTEST * period:g} to {MAX_HORIZON * period:g} s"
         )
+    config = open_loop_config(config, steps, both=both)
+    game = config.game
+    driven = game.m1 + game.m2 * both
+    forces = np.zeros((steps, game.m1 + game.m2))
+    forces[:, :driven] = amplitude * _multisines(steps, driven)
+    with np.errstate(all="ignore"):
+        used = (excursion(game, forces) / config.state_limit).max()
+    if not used < 1e3:
+        raise InputError(
+            f"{config.source}: plant: without feedback it leaves limits.state at once. "
+            "Record a run with `cfcontroller run` and identify from that."
+        )
+    return open_loop_plan(config, forces / max(1.0, 2 * used))
+
+
+def open_loop_config(config: Config, steps: int, *, both: bool) -> Config:
+    """The settings for a run of `steps` with no feedback. `both`: Player 2 is commanded too."""
     changes = {"horizon": steps, "control.adapt_lag": False, "player2.start": "rest"}
     if both:  # a Player 2 left to play its game alone would push free carts off the track
         changes["control.player2"] = "host"
@@ -40,17 +57,12 @@ def excitation_plan(
         changes["plant.discretization"] = "zoh"
     config = config.changed(changes)
     check_size(config)
-    game = config.game
-    driven = game.m1 + game.m2 * both
-    forces = np.zeros((steps, game.m1 + game.m2))
-    forces[:, :driven] = amplitude * _multisines(steps, driven)
-    with np.errstate(all="ignore"):
-        used = (_excursion(game, forces) / config.state_limit).max()
-    if not used < 1e3:
-        raise InputError(
-            f"{config.source}: plant: without feedback it leaves limits.state at once. "
-            "Record a run with `cfcontroller run` and identify from that."
-        )
+    return config
+
+
+def open_loop_plan(config: Config, forces: Array) -> Plan:
+    """A plan with no gains, which plays a row of `forces` at each step."""
+    game, steps = config.game, len(forces)
     none, none2 = np.zeros((steps, game.m1, game.n)), np.zeros((steps, game.m2, game.n))
     return Plan(
         config,
@@ -63,7 +75,7 @@ def excitation_plan(
         H=np.zeros((steps, game.m1, game.m1)),
         lag_taus=np.zeros(0),
         lag_gains=np.zeros((0, 2, 2, *none.shape)),
-        excitation=frozen(forces / max(1.0, 2 * used)),
+        excitation=frozen(forces),
     )
 
 
@@ -81,7 +93,8 @@ def _multisines(steps: int, count: int) -> Array:
     return signals
 
 
-def _excursion(game: Game, forces: Array) -> Array:
+def excursion(game: Game, forces: Array) -> Array:
+    """The largest |x| that these forces cause from rest, by the model."""
     model = make_model(game, game.lag)
     z = peak = np.zeros(model.size)
     for u in forces:

@@ -1,0 +1,110 @@
+"""What to tell the user about a rig's wiring: the findings, and the keys to paste."""
+
+import math
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from cfcontroller.config import Config
+from cfcontroller.doctor import Finding, finding
+from cfcontroller.doctor.wiring import Wiring
+
+_PASTE = "Paste the keys below, and run `doctor --move` again."
+
+
+class Advice(NamedTuple):
+    """The outcome of `doctor --move`."""
+
+    verdict: Literal["sound", "miswired", "unclear"]
+    findings: list[Finding]
+    keys: dict[str, Any]  # such as {"sensors.scale": [1.0, -1.0]}
+
+
+def unclear(why: str, remedy: str) -> Advice:
+    """No verdict. It counts as a failure, since the rig has not been shown to be sound."""
+    return Advice("unclear", [Finding("wiring", "fail", f"cannot tell: {why}", remedy)], {})
+
+
+def advise(config: Config, wiring: Wiring) -> Advice:
+    """A finding for the readings' order, their signs, their units, and each motor."""
+    findings = [_order(config, wiring), _signs(config, wiring), _units(config, wiring)]
+    findings += [_motor(number, gain) for number, gain in enumerate(wiring.motors, 1)]
+    failed = any(item.verdict == "fail" for item in findings)
+    return Advice("miswired" if failed else "sound", findings, _keys(config, wiring))
+
+
+def _keys(config: Config, wiring: Wiring) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    if wiring.measure != list(config.measured):
+        keys["sensors.measure"] = wiring.measure
+    if any(factor != 1 for factor in wiring.factors):
+        scale, offset = config.calibration or ([1.0], [0.0])
+        keys["sensors.scale"] = _times(wiring.factors, scale)
+        if any(offset):  # so that the zero stays where it is
+            keys["sensors.offset"] = _times(wiring.factors, offset)
+    return keys
+
+
+def _times(factors: list[float], values: list[float]) -> list[float]:
+    return [float(f"{product:.10g}") for product in np.multiply(factors, values)]
+
+
+def _order(config: Config, wiring: Wiring) -> Finding:
+    found, configured = (
+        ", ".join(config.state_names[state] for state in states)
+        for states in (wiring.measure, config.measured)
+    )
+    swapped = found != configured
+    return finding(
+        "sensor order",
+        f"the readings are {found}" + (f", swapped from {configured}" if swapped else ""),
+        f"{_PASTE} If it is the two motors' cables that are swapped, swap those back instead.",
+        fail=swapped,
+    )
+
+
+def _signs(config: Config, wiring: Wiring) -> Finding:
+    each = zip(wiring.measure, wiring.factors, strict=True)
+    wrong = [config.state_names[state] for state, factor in each if factor < 0]
+    if not wrong:
+        return Finding("sensor signs", "ok", "no reading runs against the others")
+    remedy = _PASTE
+    if not wiring.coupled or len(wrong) == len(wiring.measure):
+        remedy += (
+            " Reversed motors would look the same here: push a cart forwards by hand, and if its "
+            "reading rises, swap its motor's leads instead."
+        )
+    return Finding("sensor signs", "fail", f"reversed: {', '.join(wrong)}", remedy)
+
+
+def _units(config: Config, wiring: Wiring) -> Finding:
+    sizes = [abs(factor) for factor in wiring.factors]
+    wrong = [
+        f"{config.state_names[state]} must be multiplied by {size:g}"
+        for state, size in zip(wiring.measure, sizes, strict=True)
+        if size != 1
+    ]
+    rough = any(not math.isclose(size, 10.0 ** round(math.log10(size))) for size in sizes)
+    return finding(
+        "sensor units",
+        "; ".join(wrong) or "SI, to within a factor of 2",
+        f"{_PASTE} The factor {'is only as exact as' if rough else 'relies on'} plant.mass and "
+        "the motors' newtons, so confirm it by moving a cart along a ruler.",
+        fail=wrong,
+    )
+
+
+def _motor(number: int, gain: float | None) -> Finding:
+    check = f"motor {number}"
+    if gain is None:
+        remedy = "Check its sign by hand before a run, or let it take commands from the host."
+        return Finding(check, "warn", "not tried, as it took no commands from the host", remedy)
+    if gain < 0:
+        remedy = f"Swap the two leads of motor {number}, or negate its force in the firmware."
+        return Finding(check, "fail", "reversed: it pushes its cart backwards", remedy)
+    if gain == 0:
+        remedy = f"Check the supply, the enable line and the leads of motor {number}."
+        if number == 2:
+            remedy += " If it takes no commands from the host, pass --player1-only."
+        return Finding(check, "fail", "dead: its cart does not answer its pulses", remedy)
+    return Finding(check, "ok", "it pushes its cart forwards")
