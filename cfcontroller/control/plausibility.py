@@ -71,5 +71,5 @@ def noise_warnings(config: Config, shown: Array | None) -> list[str]:
     listed = ", ".join(f"{value:.1g}" for value in shown)
     return [
         f"The residuals contradict sensors.noise: they show about [{listed}], so {effect}. "
-        "Correct it; `cfcontroller doctor` measures it at rest."
+        "Correct it, unless the model is far off; `cfcontroller doctor` measures it at rest."
     ]

@@ -37,6 +37,12 @@ class Address:
     telemetry: str | None = None
     keys: Path | None = None
 
+    @property
+    def has_baud_rate(self) -> bool:
+        """Whether bytes take their time by `baud`: on a serial device, but on no pty or socket."""
+        device = Path(self.serial).resolve().name if self.serial else ""
+        return device.startswith("tty")
+
     def __str__(self) -> str:
         return self.serial or " ".join(self.zmq or ())
 

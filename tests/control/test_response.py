@@ -18,7 +18,7 @@ from tests.support import (
     call,
     config,
     config_file,
-    random_config,
+    linear_config,
     run,
 )
 from tests.support.bench import Bench
@@ -130,12 +130,13 @@ def test_a_sweep_counts_the_runs_that_it_would_stop():
     assert call(*words).json["rows"]["stopped_cf"] == [1, 0]
 
 
-def test_it_watches_any_plant():
-    settings = random_config(1, **{"limits.unexplained": 0.02, "horizon": 30})
-    plan, reversed_inputs = cf.make_plan(settings), {"plant.B1": -settings.game.B1}
-    assert cf.simulate(plan).stopped_at is None
-    result = Bench(settings, true=reversed_inputs).start().finish()
-    assert result["cause"] in CAUSES
+def test_it_watches_a_plant_that_is_given_as_matrices():
+    A = [[0, 1, 0], [-4, -0.5, 1], [0, 0, -2]]
+    continuous = {"plant.time": "continuous", "simulation.x0": [1, 0, 0], "limits.unexplained": 0.2}
+    settings = linear_config(A, [0, 1, 0], [0, 0, 1], 10, 1, 0.1, horizon=100, **continuous)
+    assert Bench(settings, true={"plant.B1": [0, 1.2, 0]}).start().finish()["completed"]
+    result = Bench(settings, true={"plant.B1": [0, -1, 0]}).start().finish()
+    assert (result["cause"] in CAUSES, result["steps"] < 25) == (True, True)
 
 
 @pytest.mark.parametrize("mishap", ["frozen-encoder", "glitch"])

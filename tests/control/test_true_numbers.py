@@ -70,9 +70,13 @@ def test_residuals_that_contradict_the_noise_are_a_warning(changes, conditions, 
 
 def test_a_force_is_charged_for_as_long_as_it_acted():
     bench = Bench(config("lab", {"control.lookahead": 1}), physics="continuous", delay=0.012)
-    result = bench.start().finish()
-    assert result["J1"] == pytest.approx(bench.true_J1("u1_rms"), rel=1e-6)
-    assert result["J1"] != pytest.approx(bench.true_J1("u1"), rel=1e-4)
+    bench.start().to_step(20)
+    bench.stop()  # in a whole run, the late ends of its forces make up for their late starts
+    J1, x = bench.finish()["J1"], bench.true_states()[:20]
+    running = [period for period in bench.periods if period["mode"] == 1][:20]
+    state_cost = 2000 * x[:, 0] @ x[:, 0] + 20 * x[:, 1] @ x[:, 1]
+    acted, last = (sum(0.05 * p[name][0] ** 2 for p in running) for name in ("u1_rms", "u1"))
+    assert J1 - state_cost == pytest.approx(acted, rel=1e-6) != last
 
 
 def test_for_a_rig_that_does_not_tell_the_wire_delay_stands_in():
