@@ -80,9 +80,8 @@ class SimulatedCarts:
             self._discrete_step()
         if self._step is not None:
             tau = conditions.tau_after if self._from(conditions.tau_change_at) else None
-            self.u2 = self._command + (self.u2 - self._command) * math.exp(
-                -game.period / (tau or game.tau)
-            )
+            tau = tau or self._config.settings.player2.motor_tau or game.tau
+            self.u2 = self._command + (self.u2 - self._command) * math.exp(-game.period / tau)
             self._step += 1
         travel = conditions.travel_limit
         tripped = travel and np.abs(self.x[self._positions]).max() > travel

@@ -86,7 +86,7 @@ def init(
     path: Annotated[Path, Argument(metavar="RIG.TOML", help="The file to write.")] = Path(
         "rig.toml"
     ),
-    example: Annotated[str, Option(metavar="NAME", help="paper or lab.")] = "paper",
+    example: Annotated[str, Option(metavar="NAME", help="paper, lab or bench.")] = "paper",
 ) -> None:
     """Write a commented configuration.
 

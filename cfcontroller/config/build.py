@@ -19,6 +19,8 @@ from cfcontroller.errors import InputError
 from cfcontroller.game.definition import Game, Plant, Weights
 from cfcontroller.game.plant import Carts, discretize
 
+DEFAULT_MARGIN = 1.0  # newtons
+
 
 class PlayerLimits(NamedTuple):
     """The largest force of each player, in newtons."""
@@ -43,6 +45,7 @@ class Config:
     state_limit: Array  # inf where there is none
     timeout: float
     x0: Array | None
+    tolerance: Array | None  # trial.tolerance
     folder: Path  # what relative paths in the settings start from
     stored: bool = False  # it came from a plan or a recording, so no code that it names is run
 
@@ -57,6 +60,17 @@ class Config:
     def force_limits(self) -> PlayerLimits:
         force = self.settings.limits.force
         return PlayerLimits(*force) if isinstance(force, list) else PlayerLimits(force, force)
+
+    @property
+    def begin(self) -> str:
+        """How a trial gets to its start."""
+        return self.settings.trial.begin or "now"
+
+    @property
+    def margin(self) -> float | None:
+        """limits.unexplained, or None if the response monitor only warns."""
+        margin = self.settings.limits.unexplained
+        return DEFAULT_MARGIN if margin is None and self.begin == "approach" else margin
 
     @property
     def host_runs_player2(self) -> bool:
@@ -91,7 +105,10 @@ class Config:
 
     def to_dict(self) -> dict[str, Any]:
         """The settings with defaults filled in and any model file inline."""
-        return self.settings.model_dump(exclude_none=True)
+        settings = self.settings.model_dump(exclude_none=True)
+        if not settings["trial"]:  # so that release 0.1 can read what needs nothing newer
+            del settings["trial"]
+        return settings
 
     def changed(self, changes: Mapping[str, Any]) -> "Config":
         """A copy with other values: `config.changed({"player2.tau": 0.4})`."""
@@ -154,6 +171,8 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
         raise InputError("link: expected either serial or zmq, found both")
     measured = _measured(settings.sensors.measure, n, carts)
     limit, x0 = settings.limits.state, settings.simulation.x0
+    within = settings.trial.tolerance
+    _check_software_lag(settings)
     limit = math.inf if limit is None else limit
     return Config(
         source=source,
@@ -168,8 +187,23 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
         state_limit=vector("limits.state", limit, n, sign="above 0", infinite=True),
         timeout=_timeout(settings),
         x0=None if x0 is None else vector("simulation.x0", x0, n, single=False),
+        tolerance=None if within is None else vector("trial.tolerance", within, n, sign="above 0"),
         folder=folder,
     )
+
+
+def _check_software_lag(settings: Settings) -> None:
+    tau, motor_tau = settings.player2.tau, settings.player2.motor_tau
+    if motor_tau is None:
+        return
+    if motor_tau > tau:
+        expected = f"at least the motor's own lag ({motor_tau:g} s), as software can only add lag"
+        raise wrong("player2.tau", expected, tau)
+    if motor_tau < tau and settings.control.player2 != "host":
+        raise InputError(
+            'player2.motor_tau: the host can add lag only with control.player2 = "host". '
+            "Set that, or remove the key."
+        )
 
 
 def _calibration(table: SensorsTable, count: int) -> Calibration | None:

@@ -12,7 +12,7 @@ from cfcontroller.config.build import Config, make_config
 from cfcontroller.errors import InputError
 from cfcontroller.files import read_text
 
-EXAMPLES = ("paper", "lab")
+EXAMPLES = ("paper", "lab", "bench")
 MAX_CONFIG_BYTES = 1 << 20
 # tomllib takes quadratic time on a long dotted key.
 _DEEP_KEY = re.compile(r"""^[ \t\[]*(?:[\w"' \t-]+\.){16}""", re.MULTILINE)
@@ -27,12 +27,14 @@ def load_config(path: str | Path) -> Config:
 
 def example_text(name: str) -> str:
     if name not in EXAMPLES:
-        raise InputError(f"There is no example {name!r}. Choose {' or '.join(EXAMPLES)}.")
+        raise InputError(
+            f"There is no example {name!r}. Choose {', '.join(EXAMPLES[:-1])} or {EXAMPLES[-1]}."
+        )
     return resources.files(__package__).joinpath(f"examples/{name}.toml").read_text("utf-8")
 
 
 def example_config(name: str = "paper") -> Config:
-    """The "paper" or "lab" example, as `init` writes it but without limits.unexplained.
+    """ "paper", "lab" or "bench", as `init` writes it but without limits.unexplained.
 
     Notebooks feed these made-up samples, for which the response monitor should not raise.
     """

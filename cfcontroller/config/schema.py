@@ -60,6 +60,7 @@ class Player1Table(Section):
 class Player2Table(Player1Table):
     tau: Positive = Field(description="the actuator's time constant in seconds, above 0")
     start: Annotated[Literal["rest", "nash"], Word] = Field("rest", description='"rest" or "nash"')
+    motor_tau: Positive | None = Field(None, description="the motor's own lag in seconds, above 0")
 
 
 class ControlTable(Section):
@@ -97,6 +98,15 @@ class LimitsTable(Section):
     timeout: float | None = Field(None, gt=0, le=600, description="seconds, above 0 and up to 600")
 
 
+class TrialTable(Section):
+    begin: Annotated[Literal["now", "approach", "release"] | None, Word] = Field(
+        None, description='"now", "approach" or "release"'
+    )
+    park: bool | None = Field(None, description="true or false")
+    tolerance: Any = None
+    approach_time: float | None = Field(None, gt=0, le=600, description="seconds, above 0")
+
+
 class SimulationTable(Section):
     x0: Any = None
     duration: Positive = Field(10.0, description="seconds, above 0")
@@ -123,5 +133,6 @@ class Settings(Section):
     control: ControlTable = ControlTable.model_validate({})
     sensors: SensorsTable = SensorsTable.model_validate({})
     limits: LimitsTable
+    trial: TrialTable = TrialTable.model_validate({})
     simulation: SimulationTable = SimulationTable.model_validate({})
     link: LinkTable = LinkTable.model_validate({})

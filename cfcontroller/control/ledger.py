@@ -105,7 +105,7 @@ class Ledger:
     def _glitch_warnings(self) -> list[str]:
         if not self._glitches:
             return []
-        enforced = self._rig.config.settings.limits.unexplained is not None
+        enforced = self._rig.config.margin is not None
         done = (
             "were skipped" if enforced else "reached the law, since limits.unexplained is not set"
         )

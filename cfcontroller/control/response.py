@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from cfcontroller.arrays import Array, Index, Mask
+from cfcontroller.config.build import DEFAULT_MARGIN
 from cfcontroller.control.batch import Alarm, Estimate, Readings
 from cfcontroller.control.estimator import Estimator
 from cfcontroller.control.faults import fault
@@ -27,7 +28,6 @@ from cfcontroller.control.stall_watch import StallWatch
 from cfcontroller.errors import RigFault
 from cfcontroller.game.kalman import steady_gain
 
-DEFAULT_MARGIN = 1.0  # newtons, where limits.unexplained is not set and the monitor only warns
 IMPOSSIBLE = 12.0  # standard deviations between a sample and its prediction
 _IN_A_ROW = 3
 _MEMORY = 40  # quiet steps that are kept, in case a later one must be explained
@@ -53,8 +53,8 @@ class ResponseMonitor:
     def __init__(self, rig: RigModel, runs: int) -> None:
         config, game = rig.config, rig.config.game
         self._rig = rig
-        self.enforced = config.settings.limits.unexplained is not None
-        margin = config.settings.limits.unexplained or DEFAULT_MARGIN
+        self.enforced = config.margin is not None
+        margin = config.margin or DEFAULT_MARGIN
         self._slack = margin * unit_response(game)
         self._response = unit_response(game)[list(config.measured)]
         sensing = Sensing(
@@ -88,7 +88,7 @@ class ResponseMonitor:
     @staticmethod
     def wanted(rig: RigModel, *, live: bool) -> bool:
         """A simulation has no use for a warning, and an excitation run has no model to trust."""
-        margin = rig.config.settings.limits.unexplained
+        margin = rig.config.margin
         return rig.player2_plays and (live if margin is None else margin < math.inf)
 
     def _noise_in_d(self, sensing: Sensing) -> Array:

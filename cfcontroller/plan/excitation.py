@@ -50,7 +50,14 @@ def excitation_plan(
 
 def open_loop_config(config: Config, steps: int, *, both: bool) -> Config:
     """The settings for a run of `steps` with no feedback. `both`: Player 2 is commanded too."""
-    changes = {"horizon": steps, "control.adapt_lag": False, "player2.start": "rest"}
+    changes: dict[str, object] = {
+        "horizon": steps,
+        "control.adapt_lag": False,
+        "player2.start": "rest",
+    }
+    changes |= {"trial.begin": None, "trial.park": None}
+    if config.settings.player2.motor_tau:  # it is the real motor that is to be measured
+        changes |= {"player2.tau": config.settings.player2.motor_tau, "player2.motor_tau": None}
     if both:  # a Player 2 left to play its game alone would push free carts off the track
         changes["control.player2"] = "host"
     if config.continuous:
