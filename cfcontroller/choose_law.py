@@ -11,12 +11,16 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from cfcontroller import law_names
 from cfcontroller.control.laws import built_in_law
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.excitation import Excitation
 from cfcontroller.control.laws.own import LawFunction, OwnLaw, call_users_code
+from cfcontroller.control.release import ReleaseWatch
 from cfcontroller.control.rig_model import RigModel
+from cfcontroller.control.route import gentlest_route
 from cfcontroller.errors import InputError
 from cfcontroller.files import read_text
 from cfcontroller.neighbours import Neighbours
@@ -36,6 +40,7 @@ def choose_law(plan: Plan, choice: LawChoice | Law = None, folder: Path = Path()
         return choice
     if len(plan.excitation):
         return Excitation(plan)
+    check_trial(plan)
     if callable(choice):
         return _own_law(_name_of(choice), plan, partial(_fresh, choice, _name_of(choice)))
     if choice is None:
@@ -50,6 +55,26 @@ def choose_law(plan: Plan, choice: LawChoice | Law = None, folder: Path = Path()
         file, function = parts
         return _law_from_file(name, plan, folder / Path(file).expanduser(), function)
     raise InputError(f"There is no law {name[:80]!r}. Choose {law_names.CHOICES}.")
+
+
+def check_trial(plan: Plan) -> None:
+    """Refuse a trial.begin that cannot work, whatever the law."""
+    config = plan.config
+    if config.begin == "now":
+        return
+    if (np.abs(config.initial_state()) >= config.state_limit).any():
+        raise InputError(
+            f"{config.source}: simulation.x0: it lies outside limits.state. Shrink it."
+        )
+    if config.begin == "release":
+        ReleaseWatch(config)
+    elif config.host_runs_player2:
+        gentlest_route(RigModel.of(plan))
+    else:
+        raise InputError(
+            f'{config.source}: trial.begin: "approach" moves both players, so it needs '
+            'control.player2 = "host". Set that, or use begin = "release".'
+        )
 
 
 def _configured(plan: Plan) -> str:

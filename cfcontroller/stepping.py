@@ -7,7 +7,7 @@ from cfcontroller.arrays import Array, floats
 from cfcontroller.choose_law import LawChoice, choose_law
 from cfcontroller.control.lag_watch import LagWatch
 from cfcontroller.control.laws.own import users_own_error
-from cfcontroller.control.phases import game_phases
+from cfcontroller.control.phases import Trial
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.control.step import Answer, Sample
 from cfcontroller.errors import InputError
@@ -20,7 +20,7 @@ class Controller:
     def __init__(self, plan: Plan, law: LawChoice = None) -> None:
         with users_own_error():
             chosen = choose_law(plan, law)
-            self._run = RunController(game_phases(chosen))
+            self._run = RunController(Trial(chosen))
         self._rig = chosen.rig
         self._lag = LagWatch(chosen.rig)
 

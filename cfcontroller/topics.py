@@ -10,6 +10,7 @@ from typing import Any, TypedDict
 class Tick(TypedDict):
     run: int
     step: int
+    phase: str  # approach, game, park or end; files of release 0.1 lack this key
     t: float
     timestamp: float
     # What came from the rig.

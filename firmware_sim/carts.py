@@ -11,6 +11,7 @@ from cfcontroller.plan import equilibrium
 from cfcontroller.protocol.messages import IDLE, TRIPPED
 from firmware_sim.conditions import Conditions
 from firmware_sim.device import Forces
+from firmware_sim.hand import Hand
 from firmware_sim.mishaps import Mishap
 from firmware_sim.physics import ContinuousPlant, Coupling
 from firmware_sim.world import Reading
@@ -31,6 +32,7 @@ class SimulatedCarts:
         self._most = conditions.force_limit or math.inf
         self._random = np.random.default_rng(conditions.seed)
         self._mishap = Mishap(conditions) if conditions.mishap else None
+        self._hand = Hand(true.initial_state(), conditions.hand) if conditions.hand else None
         self.x = np.zeros(true.game.n) if conditions.free else true.initial_state().copy()
         self.u1 = self._wanted = np.zeros(true.game.m1)
         self.u2 = self._command = np.zeros(true.game.m2)
@@ -78,6 +80,10 @@ class SimulatedCarts:
             self.x = self._config.initial_state().copy()
         elif not self._plant:
             self._discrete_step()
+        if self._hand and (starting or self._step is not None):
+            self._hand.away(now)
+        elif self._hand:
+            self.x = self._hand.move(self.x, now)
         if self._step is not None:
             tau = conditions.tau_after if self._from(conditions.tau_change_at) else None
             tau = tau or self._config.settings.player2.motor_tau or game.tau

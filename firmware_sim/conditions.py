@@ -33,6 +33,9 @@ class Conditions(BaseModel):
         None, "discrete (the planner's model; default) or continuous"
     )
     free: bool = _flag(False, "nobody holds the carts: they start at rest at zero, and never stop")
+    hand: Annotated[float, Field(gt=0, le=600)] | None = _flag(
+        None, "with --free: someone takes this many seconds to bring them to x0, then lets go"
+    )
 
     delay: Seconds = _flag(0.0, "seconds that each command is under way")
     sample_delay: Seconds = _flag(0.0, "seconds that each sample is under way")
@@ -98,6 +101,8 @@ def conditions_from(values: dict[str, Any]) -> Conditions:
         ) from None
     if (conditions.tau_change_at is None) != (conditions.tau_after is None):
         raise InputError("--tau-change-at and --tau-after go together. Give both.")
+    if conditions.hand and not conditions.free:
+        raise InputError("--hand needs carts that nothing else holds. Add --free.")
     if conditions.mishap == "glitch" and conditions.mishap_at is None:
         raise InputError("--mishap glitch needs a moment. Give --mishap-at.")
     if not conditions.mishap and (conditions.mishap_at is not None or conditions.mishap_cart):

@@ -11,7 +11,7 @@ from cfcontroller.arrays import Array, Mask, transform
 from cfcontroller.control.batch import Playout, Readings
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.monitors import HUGE, beyond, state_bounds
-from cfcontroller.control.phases import game_phases
+from cfcontroller.control.phases import Trial
 from cfcontroller.control.pipeline import Pipeline
 from cfcontroller.game.costs import cost_forms
 
@@ -57,7 +57,7 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
     measured, bounds, timeout = list(config.measured), state_bounds(config), config.timeout_periods
     runs, friction = scenarios.runs, scenarios.friction()
 
-    pipeline = Pipeline(game_phases(law), runs)
+    pipeline = Pipeline(Trial(law), runs)
     for error in scenarios.idle_noise.swapaxes(0, 1):
         pipeline.idle_filter.add(scenarios.x0[:, measured] + error)
     outcome = pipeline.open()

@@ -55,6 +55,9 @@ def chosen(plan: "Plan", law: str | None) -> "Law":
 
 def stable_laws(plan: "Plan", warn: Warn = print_warning) -> list[str]:
     """The built-in laws. Refuses the configured one if it is unstable, and leaves out any other."""
+    from cfcontroller.choose_law import check_trial
+
+    check_trial(plan)
     laws = []
     for law in BUILT_IN:
         try:
@@ -94,10 +97,10 @@ def init(
     Example:
       cfcontroller init rig.toml --example lab
     """
-    from cfcontroller.config.load import example_text
+    from cfcontroller.config.load import starter_text
     from cfcontroller.files import atomic_write
 
-    text = example_text(example.lower())
+    text = starter_text(example.lower())
     with atomic_write(path) as file:
         file.write(text.encode())
     note(f"Wrote {path}. Next: cfcontroller simulate {path}")
@@ -119,6 +122,7 @@ def plan(
       cfcontroller plan rig.toml -o plan.npz --plot gains.pdf
     """
     from cfcontroller.analysis.simulate import one_scenario
+    from cfcontroller.analysis.trial_preview import approach_facts, coasting_warning
     from cfcontroller.config import load_config
     from cfcontroller.plan.file import check_plan_path, fingerprint, save_plan
 
@@ -148,9 +152,15 @@ def plan(
     if plot:
         style.save_figure(plots.gains_figure(made), plot, replace=force)
     _warn(settings, runs, warn)
+    approach = approach_facts(made)
+    real = {law: run for law, run in runs.items() if law != NO_LAG}
+    coasting = [text for law, run in real.items() if (text := coasting_warning(made, law, run))]
     warn_of_limits(settings, warn)
     if as_json:
+        for text in coasting:
+            warn(text)
         facts = {
+            "approach": approach,
             "fingerprint": fingerprint(settings),
             "force_limit": settings.force_limits.player1,
             "warnings": warnings,
@@ -159,6 +169,13 @@ def plan(
         return
     if runs:
         _print_cases(settings, runs)
+    for text in coasting:  # beside the table of the runs that it is about
+        say(f"Warning: {text}")
+    if approach:
+        say(
+            "The approach takes {seconds:.3g} s from rest at zero, with at most {peak_force:.3g} N "
+            "from Player 1 and {peak_command2:.3g} N asked of Player 2.".format(**approach)
+        )
     for law, (low, high) in ranges.items():
         reach = f"from {low:.3g} s " + (f"to {high:.3g} s" if high < math.inf else "upward")
         say(f"{title(law)}: stable for any true tau {reach}.")

@@ -132,6 +132,10 @@ def print_summary(result: dict[str, Any]) -> None:
     for name, key, unit in (("reaction", "reaction_us", "us"), ("interval", "interval_ms", "ms")):
         if result[key]:
             lines[name] = f"{spread.format(**result[key])} {unit}"
+    if "approaches" in result and "game_step" in result:
+        lines["run"] += f"; the game began at step {result['game_step']}"
+    if result.get("parked"):
+        lines["run"] += "; parked"
     if result["force_mismatches"]:
         lines["force"] += f", not as commanded in {result['force_mismatches']}"
     if result["glitches"]:

@@ -1,6 +1,7 @@
 """serve, ctl and keygen."""
 
 import math
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -97,7 +98,7 @@ def ctl(
     if action is not Action.status and "error" not in status:
         status = await_status(path, lambda status: status["settled"], _PATIENCE)
         if wait:
-            status = await_status(path, lambda status: not status["run"], math.inf)
+            status = await_status(path, _run_is_over(), math.inf)
         status = await_status(path, _at_rest, 2.0)
         if action is Action.stop:
             warnings += _await_stop(path)
@@ -112,7 +113,23 @@ def ctl(
             note(status["traceback"])
         note(f"error: {status['error']}")
         raise Exit(status["exit"])
+    if action is Action.start and not status["fault"] and (status["last_run"] or {}).get("message"):
+        note(f"fault: {status['last_run']['message']}")
+        raise Exit(3)
     raise Exit(3 if status["fault"] and action in (Action.start, Action.reset) else 0)
+
+
+def _run_is_over() -> Callable[[dict[str, Any]], bool]:
+    """A test of each status, which meanwhile passes on what the person at the rig should do."""
+    shown = None
+
+    def over(status: dict[str, Any]) -> bool:
+        nonlocal shown
+        if status.get("guidance") and status["guidance"] != shown:
+            note(shown := status["guidance"])
+        return not status["run"]
+
+    return over
 
 
 def _await_stop(path: Path) -> list[str]:
@@ -134,6 +151,8 @@ def _print_status(status: dict[str, Any]) -> None:
     say(f"{'state':10} {status['state']}")
     if status["link_problem"]:
         say(f"{'link':10} {status['link_problem']}")
+    if status.get("guidance"):
+        say(f"{'waiting':10} {status['guidance']}")
     if status["fault"]:
         say(f"{'fault':10} {status['fault']['message']}")
     if status["run"]:

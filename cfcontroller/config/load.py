@@ -33,14 +33,17 @@ def example_text(name: str) -> str:
     return resources.files(__package__).joinpath(f"examples/{name}.toml").read_text("utf-8")
 
 
-def example_config(name: str = "paper") -> Config:
-    """ "paper", "lab" or "bench", as `init` writes it but without limits.unexplained.
+def starter_text(name: str) -> str:
+    """An example as `init` writes it, for a real rig: with the response monitor on.
 
-    Notebooks feed these made-up samples, for which the response monitor should not raise.
+    `example_config` leaves it as it is, since notebooks feed those made-up samples.
     """
-    settings = _parse(example_text(name), name)
-    del settings["limits"]["unexplained"]
-    return make_config(settings, source=name)
+    return example_text(name).replace("# unexplained = 1.0  ", "unexplained = 1.0    ")
+
+
+def example_config(name: str = "paper") -> Config:
+    """The "paper", "lab" or "bench" example."""
+    return make_config(_parse(example_text(name), name), source=name)
 
 
 def true_config(nominal: Config, changes: Iterable[str] | Mapping[str, Any]) -> Config:

@@ -82,6 +82,15 @@ MESSAGES = {
         "encoder may be frozen, reversed, swapped or slipping, or the cart hit something or is "
         "blocked. Check those with `cfcontroller doctor --move`, and check sensors.noise."
     ),
+    "missed-start": (
+        "The approach missed simulation.x0 {tries} times, so no game was played: {miss}. The "
+        "model or its friction is probably off. Fit them with `cfcontroller identify`, or raise "
+        "trial.tolerance."
+    ),
+    "no-release": (
+        "Nobody held the plant at simulation.x0 and let go within {seconds:g} s. The readings may "
+        "not reach x0. Check sensors.offset and trial.tolerance, then start again."
+    ),
     "diverged": (
         "The estimate or the force is no longer a finite number. The model probably has an "
         "unstable mode that the sensors do not see. Check [plant] and [sensors]."

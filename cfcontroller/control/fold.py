@@ -19,7 +19,7 @@ import numpy as np
 from cfcontroller.arrays import Array, Numbers, frozen, transform
 from cfcontroller.control.batch import Estimate, Readings
 from cfcontroller.control.monitors import HUGE
-from cfcontroller.control.phases import Phase, phase_at
+from cfcontroller.control.phases import Phase
 from cfcontroller.control.pipeline import Pipeline
 from cfcontroller.control.response import IMPOSSIBLE
 from cfcontroller.control.step import Covariances, Step
@@ -42,7 +42,7 @@ class Rows(NamedTuple):
 class Fold(NamedTuple):
     """One step, for the covariances that the step before it left."""
 
-    lasting: bool  # it serves the later steps too: nothing changes any more
+    lasting: bool  # it serves the phase's later steps too: nothing changes any more
     phase: Phase
     before: Covariances
     after: Covariances
@@ -122,7 +122,7 @@ class Folder:
         return step.state + step.observer + readings
 
     def fold(self, step: int, before: Covariances, tau_index: int) -> Fold | None:
-        """The fold of a step, or None if the step is not linear."""
+        """The fold of a step of the present phase, or None if the step is not linear."""
         pipeline = self._pipeline
         arrived = np.ones(len(self._z), bool)
         readings = Readings(step, arrived, self._y, self._u2 if self._telemetry else None, None)
@@ -139,14 +139,15 @@ class Folder:
             surprise, correcting = seen.surprise, seen.correcting
             after = Covariances(estimate.covariance, seen.estimate.covariance)
 
-        phase = phase_at(pipeline.phases, step)
+        phase = pipeline.trial.phase
         gain = None if pipeline.adapter else phase.law.gain(step - phase.begins)
         if gain is None:
             return None
-        ahead = transform(gain, estimate.state).reshape(len(arrived), pipeline.rig.lookahead, -1)
+        ahead = transform(gain, phase.law.shown(estimate).state)
+        ahead = ahead.reshape(len(arrived), pipeline.rig.lookahead, -1)
         columns = np.hstack([estimate.state, observer, self._as_sent(ahead), surprise])
 
-        stationary = pipeline.rig.horizon is None and phase is pipeline.phases[-1] and step > 0
+        stationary = pipeline.rig.horizon is None and step > 0
         lasting = stationary and after.are(before)
         return Fold(lasting, phase, before, after, frozen(columns.T), correcting)
 

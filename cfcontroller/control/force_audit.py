@@ -37,7 +37,7 @@ class ForceAudit:
         self._limit = config.force_limits.player1
         self._tolerance = _SAME * self._limit
         self.mismatches = 0
-        self.peak = 0.0
+        self._peak = 0.0
         self._worst = 0.0
         self._capped = 0  # mismatches that look like a limit, with
         self._cap = math.inf  # the least size that the force had in them
@@ -57,7 +57,7 @@ class ForceAudit:
             if not self._differs(commanded, acted.last):
                 acted = Acted(acted.last, earlier, self._wire_share)
         self._held = answer
-        self.peak = max(self.peak, *map(abs, acted.last + (acted.earlier or [])))
+        self._peak = max(self._peak, *map(abs, acted.last + (acted.earlier or [])))
         return acted
 
     def _reported(self, u1: Numbers, earlier: Numbers | None) -> Acted:
@@ -81,10 +81,10 @@ class ForceAudit:
     def warnings(self) -> list[str]:
         if not self.mismatches:
             return []
-        at_its_limit = self._capped == self.mismatches and self._cap > self.peak - self._tolerance
+        at_its_limit = self._capped == self.mismatches and self._cap > self._peak - self._tolerance
         cause = (
-            f"The rig seems to limit it to {self.peak:.4g} N. Lower limits.force to that, or raise "
-            "the rig's limit."
+            f"The rig seems to limit it to {self._peak:.4g} N. Lower limits.force to that, or "
+            "raise the rig's limit."
             if at_its_limit
             else "Commands were probably lost or late, or the rig limits the force or its rate. "
             "Check the link with `cfcontroller doctor`."

@@ -31,6 +31,7 @@ class Smoothed(NamedTuple):
     x: Array
     u2: Array
     cost_change: Array  # what each step adds to the ticks' J1, J2, ISE1 and ISE2
+    game: range  # the rig's steps from the game's step 0 to its last state, as far as known
     noise: Array | None  # the standard deviation that the samples show, if they are enough
 
 
@@ -41,12 +42,12 @@ class Hindsight:
         self._rig = rig
         config, game = rig.config, rig.config.game
         self.needed = not config.exact_state  # else x was measured, and stays as it is
-        most = _MOST_STEPS if self.needed else _NOISE_STEPS
-        self.room = min(most, max(int(_MOST_WORK / (game.n + game.m1 + game.m2) ** 3), 20))
+        self.room = min(_MOST_STEPS, max(int(_MOST_WORK / (game.n + game.m1 + game.m2) ** 3), 20))
         self._no_sample = [math.nan] * len(config.measured)
         self._widths = [len(config.measured), game.n, game.m1, game.m2, game.m2, 1]
         self._numbers = array("d")
         self._steps = 0
+        self._game = range(0)
 
     @classmethod
     def of(cls, plan: Plan) -> "Hindsight":
@@ -64,6 +65,8 @@ class Hindsight:
         if len(row) != sum(self._widths):
             raise ValueError(f"step {tick['step']} has the wrong sizes")
         self._numbers.extend(row)
+        if tick.get("phase", "game") == "game":  # and the step after it holds its last state
+            self._game = range(self._game.start if self._game else self._steps, self._steps + 2)
         self._steps += 1
         self.room -= 1
 
@@ -72,7 +75,8 @@ class Hindsight:
         config = self._rig.config
         rows = np.array(self._numbers).reshape(-1, sum(self._widths))
         y, x, u1, u2, command, reported = np.hsplit(rows, np.cumsum(self._widths)[:-1])
-        unchanged = Smoothed(x, u2, np.zeros((len(x), 4)), None)
+        game = range(self._game.start, min(self._game.stop, len(x)))
+        unchanged = Smoothed(x, u2, np.zeros((len(x), 4)), game, None)
         if np.isfinite(y).all(axis=1).sum() < _FEWEST_SAMPLES:
             return unchanged
 
@@ -80,6 +84,7 @@ class Hindsight:
         response = unit_response(config.game) * 10 * config.settings.sensors.disturbance
         start_deviation = response + config.noise.max()
         forces = np.hstack([u1, self._lagged(u2, command, reported)])
+        y = y if self.needed else y[:_NOISE_STEPS]
         evidence = Evidence(list(config.measured), y, forces, x[0], start_deviation)
         smoother = Smoother(config.game, evidence)
         try:
@@ -99,7 +104,7 @@ class Hindsight:
             command = np.array([self._rig.nash_gain(k) @ z[k] for k in range(len(z))])
         better_u2 = self._lagged(u2, command, reported)
         change = self._costs(better_x, better_u2, last_step) - self._costs(x, u2, last_step)
-        return Smoothed(better_x, better_u2, change, tuning.noise)
+        return Smoothed(better_x, better_u2, change, game, tuning.noise)
 
     def _noises(self, response: Array) -> Array:
         """Candidates a factor of two apart, around the configured noise if there is any."""
@@ -121,15 +126,20 @@ class Hindsight:
         """Each step's share of the four costs, apart from u1's."""
         game, size = self._rig.config.game, self._rig.model.size
         z = np.hstack([x, u2])
-        costs: Array = np.einsum("ki,cij,kj->kc", z, cost_forms(game)[:, :size, :size], z)
-        if last_step < len(z):
-            terminal = cost_forms(game, terminal=True)[:, :size, :size]
-            costs[last_step] = terminal @ z[-1] @ z[-1] if last_step == game.horizon else 0.0
+        first, last = self._game.start, min(self._game.stop - 1, last_step)
+        costs = np.zeros((len(z), 4))
+        if self._game:
+            played, running = z[first:last], cost_forms(game)[:, :size, :size]
+            costs[first:last] = np.einsum("ki,cij,kj->kc", played, running, played)
+        if last < len(z) and last - first == game.horizon:
+            costs[last] = cost_forms(game, terminal=True)[:, :size, :size] @ z[last] @ z[last]
         return costs
 
 
 def deviations(plan: Plan, smoothed: Smoothed) -> Array:
     """w = B2 (u2 - u2*) at each smoothed step."""
     rig, z = RigModel.of(plan), np.hstack([smoothed.x, smoothed.u2])
-    nash = np.reshape([rig.nash_gain(k) @ z[k] for k in range(len(z))], smoothed.u2.shape)
+    nash = np.zeros_like(smoothed.u2)
+    for step in smoothed.game if rig.hosted else range(len(z)):
+        nash[step] = rig.nash_gain(step - smoothed.game.start) @ z[step]
     return transform(plan.config.game.B2, smoothed.u2 - nash)

@@ -12,6 +12,7 @@ from cfcontroller.game.model import make_model
 
 _UNKNOWN = 1e4  # the variance of what has not been seen
 _SURPRISE = 6.0  # standard deviations
+_JERK = 3.0  # the same, for a hand that changes its force
 
 
 def settling_samples(config: Config) -> int:
@@ -22,8 +23,10 @@ def settling_samples(config: Config) -> int:
 class IdleFilter:
     """A Kalman filter on [x; disturbance]: whatever holds the carts is a constant force."""
 
-    def __init__(self, rig: RigModel) -> None:
+    def __init__(self, rig: RigModel, begin: str) -> None:
+        """`begin` is trial.begin for a live run. A simulated game begins "now"."""
         self._rig = rig
+        self._begin = begin
         self._model = model = make_model(rig.config.game, lag=None, disturbed=True)
         sensing = Sensing(rig)
         self._sensors = sensing.without_telemetry
@@ -31,6 +34,11 @@ class IdleFilter:
         self._Q[model.x, model.x] = sensing.Q[rig.model.x, rig.model.x]
         ignorance = _UNKNOWN * np.eye(model.size)
         self._first_gain, self._first_P = correction(ignorance, *self._sensors)
+        # A hand changes its force at will, and the plant is moving when the run begins.
+        self._by_hand = begin == "release"
+        self._new_grip = np.zeros_like(self._Q)
+        grip = rig.config.force_limits.player1**2 * np.eye(model.G.shape[1])
+        self._new_grip[model.disturbance, model.disturbance] = grip
         self._state: Array | None = None
         self._P = self._first_P
 
@@ -50,8 +58,10 @@ class IdleFilter:
             return
 
         predicted = transform(self._model.F, self._state)
-        P = spread(self._P, self._model.F, self._Q)
         residual = y - predicted[:, seen]
+        P = spread(self._P, self._model.F, self._Q)
+        if self._by_hand and (residual**2 > _JERK**2 * (P[..., seen, seen] + variance)).any():
+            P = spread(self._P + self._new_grip, self._model.F, self._Q)
         residual_variance = P[..., seen, seen] + variance
         gain, P = correction(P, seen, variance)
         corrected = predicted + transform(gain, residual)
@@ -68,12 +78,16 @@ class IdleFilter:
         x_part, u2_part = rig.model.x, rig.model.u2
         x = self._state[:, self._model.x]
         P_x = (self._P + self._Q)[..., self._model.x, self._model.x]
+        if self._by_hand:  # it has been let go, and moves on for a period
+            game = rig.config.game
+            pushes = (rig.config.force_limits.player1 / 4) ** 2 * self._model.G @ self._model.G.T
+            x, P_x = transform(game.A, x), spread(P_x, game.A, pushes[x_part, x_part])
         nash = rig.nash_gain(0)[:, x_part]
 
         z_from_x = np.zeros((rig.model.size, x.shape[1]))
         z_from_x[x_part] = np.eye(x.shape[1])
         z = transform(z_from_x, x)
-        if settings.player2.start == "nash":
+        if settings.player2.start == "nash" and self._begin != "approach":
             z_from_x[u2_part] = nash
             z[:, u2_part] = rig.player2_command(0, z)
         P = np.empty((len(z), rig.model.size, rig.model.size))
@@ -81,6 +95,8 @@ class IdleFilter:
 
         # `start` is a guess, and the other reading of it is the Nash command away.
         doubt = transform(nash, x) ** 2 + settings.sensors.disturbance**2
+        if self._begin == "approach":  # the drives were off
+            doubt = np.zeros_like(doubt)
         P[:, u2_part, u2_part] += doubt[:, :, None] * np.eye(len(nash))
         no_residual = np.zeros((len(z), len(self._sensors.seen)))
         return Estimate(z, P[0] if len(z) == 1 else P, no_residual, tau_index=0)

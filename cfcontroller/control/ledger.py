@@ -45,9 +45,12 @@ class Ledger:
         self._early_J1 = array("d")  # for the steps that hindsight has
         self._z_of_v = np.eye(self._size, self._size + game.m1)
         self._gain: Array | None = None
+        self._gain_key: int | None = None
         self._open: tuple[Step, Timing] | None = None
+        self._game_steps = 0
         self._was_scored = False
         self._estimated = not rig.config.exact_sensors
+        self._peak = 0.0  # in the game
         self._clipped = 0
         self._glitches = 0
         self._warnings: list[str] = []
@@ -90,16 +93,17 @@ class Ledger:
         warnings += self._lag.warnings() + noise_warnings(self._rig.config, smoothed.noise)
         return {
             "steps": steps,
+            "game_steps": self._game_steps,
             **dict(zip(NAMES, costs.tolist(), strict=True)),
             "costs_estimated": self._estimated,
             "smoothed_steps": len(smoothed.x) if smoothed.cost_change.any() else 0,
-            "peak_force": self._forces.peak,
+            "peak_force": self._peak,
             "clipped": self._clipped,
             "force_mismatches": self._forces.mismatches,
             "glitches": self._glitches,
             "tau_estimate": self._lag.tau,
             "tau_measured": self._lag.measured,
-            **self._against_prediction(smoothed, steps, warnings),
+            **self._against_prediction(smoothed, warnings),
         }
 
     def _glitch_warnings(self) -> list[str]:
@@ -114,19 +118,19 @@ class Ledger:
             "shielding, and sensors.noise."
         ]
 
-    def _against_prediction(
-        self, smoothed: Smoothed, steps: int, warnings: list[str]
-    ) -> dict[str, Any]:
-        """The run's start, what the model expects from there, and all the warnings."""
-        if not len(smoothed.x):
+    def _against_prediction(self, smoothed: Smoothed, warnings: list[str]) -> dict[str, Any]:
+        """The game's start, what the model expects from there, and all the warnings."""
+        game = smoothed.game
+        if not game:
             return {"warnings": warnings}
-        facts: dict[str, Any] = {"start": smoothed.x[0].tolist()}
-        known = len(smoothed.x) - 1
-        prediction = predict(self._law, np.append(smoothed.x[0], smoothed.u2[0]), known)
-        if prediction and known:
+        x, u2 = smoothed.x[game.start], smoothed.u2[game.start]
+        facts: dict[str, Any] = {"start": x.tolist()}
+        prediction = predict(self._law, np.append(x, u2), len(game) - 1)
+        if prediction and len(game) > 1:
             measured = np.array(self._early_J1) + smoothed.cost_change[:, 0].cumsum()
-            warnings = warnings + cost_warnings(self._rig.config, prediction.J1, measured)
-            if known == steps and np.isfinite(prediction.J1[-1]):
+            doubts = cost_warnings(self._rig.config, prediction.J1, measured[game.start :])
+            warnings = warnings + doubts
+            if len(game) - 1 == self._game_steps and np.isfinite(prediction.J1[-1]):
                 facts["J1_predicted"] = float(prediction.J1[-1])
         return facts | {"warnings": warnings}
 
@@ -136,16 +140,19 @@ class Ledger:
         v = np.array(z + (acted.last if acted else [0.0] * self._game.m1))
         if step.phase.scored and acted:
             self._charge(z, v, acted)
-        elif self._was_scored and not step.phase.scored:
+            self._game_steps += 1
+        elif self._was_scored and self._game_steps == self._game.horizon:
             self._costs += self._terminal_cost.dot(v).dot(v)
         self._was_scored = step.phase.scored
-        self._clipped += step.answered and step.answer.clipped
+        self._clipped += step.answered and step.answer.clipped and step.phase.scored
         self.misses += timing.missed
 
-        deviation = self._deviation_gain(step.number).dot(v).tolist()
+        deviation = self._deviation_gain(step).dot(v).tolist()
         u2_nash, w = deviation[: self._m2], deviation[self._m2 :]
         u1 = acted.mean() if acted else [0.0] * self._game.m1
         self._lag.add(step, u2_nash)
+        if step.phase.scored and acted:
+            self._peak = max(self._peak, *map(abs, acted.last + (acted.earlier or [])))
         tick = self._tick(step, timing, u1, u2_nash, w)
         if self._hindsight.room:
             self._hindsight.add(tick)
@@ -160,12 +167,18 @@ class Ledger:
             cost += acted.share * (self._running_cost.dot(earlier).dot(earlier) - cost)
         self._costs += cost
 
-    def _deviation_gain(self, k: int) -> Array:
+    def _deviation_gain(self, step: Step) -> Array:
         """The matrix from v = [x; u2; u1] to [u2*; w], with w = B2 (u2 - u2*)."""
-        if self._rig.horizon is not None or self._gain is None:
-            nash = self._rig.nash_gain(k) @ self._z_of_v
-            w = self._game.B2 @ (self._z_of_v[self._rig.model.u2] - nash)
-            self._gain = np.vstack([nash, w])
+        rig = self._rig
+        if rig.hosted and not step.phase.scored:  # outside the game there is no Nash command
+            key = None
+        else:
+            key = rig.gain_index(step.number - (step.phase.begins if rig.hosted else 0))
+        if self._gain is None or key != self._gain_key:
+            gain = 0 * rig.nash_gain(0) if key is None else rig.nash_gain(key)
+            nash = gain @ self._z_of_v
+            w = self._game.B2 @ (self._z_of_v[rig.model.u2] - nash)
+            self._gain, self._gain_key = np.vstack([nash, w]), key
         return self._gain
 
     def _tick(self, step: Step, timing: Timing, u1: Numbers, u2_nash: Numbers, w: Numbers) -> Tick:
@@ -192,6 +205,7 @@ class Ledger:
             "tau": self._lag.tau,
             "J1": J1,
             "J2": J2,
+            "phase": step.phase.name,
             "glitch": step.glitch,
             "missed": timing.missed,
             "misses": self.misses,

@@ -44,7 +44,7 @@ class ModelErrors:
         self._rig = rig = sensing.rig
         game = rig.config.game
         self._inputs = m = game.m1 + game.m2
-        self._passive = _passive_forces(rig)  # kinds x m x n
+        self._passive = passive_forces(rig)  # kinds x m x n
         # The forces come in kinds of m each: the motors', the passive ones, then the lag's gap.
         kinds = len(self._passive) + 2
         self._B = np.zeros((sensing.model.size, kinds * m))
@@ -122,7 +122,7 @@ class ModelErrors:
         return np.hstack([motors, *passive, gap])
 
 
-def _passive_forces(rig: RigModel) -> Array:
+def passive_forces(rig: RigModel) -> Array:
     """Matrices from x to the forces on the inputs, one for each part that may be off by itself."""
     game, carts = rig.config.game, rig.config.carts
     whole = np.linalg.pinv(np.hstack([game.B1, game.B2])) @ (game.A - np.eye(game.n))

@@ -9,7 +9,7 @@ from cfcontroller.control.estimator import Estimator
 from cfcontroller.control.faults import fault
 from cfcontroller.control.idle_filter import IdleFilter
 from cfcontroller.control.monitors import HUGE, StateMonitor, beyond
-from cfcontroller.control.phases import Phase, phase_at
+from cfcontroller.control.phases import Trial
 from cfcontroller.control.response import ResponseMonitor
 from cfcontroller.control.sensing import controllers_sensing
 
@@ -20,18 +20,19 @@ class Pipeline:
     Give `idle_filter` its samples, `open` the runs, and `advance` them through every step.
     """
 
-    def __init__(self, phases: list[Phase], runs: int = 1, *, live: bool = False) -> None:
+    def __init__(self, trial: Trial, runs: int = 1, *, live: bool = False) -> None:
         """In a `live` run an alarm is the end, so no law is asked. A simulation goes on."""
         self._live = live
-        self.phases = [phase._replace(law=phase.law.for_runs(runs)) for phase in phases]
-        self.rig = rig = phases[0].law.rig
-        self.idle_filter = IdleFilter(rig)
+        self.trial = trial
+        trial.use_fresh_law(runs)
+        self.rig = rig = trial.rig
+        self.idle_filter = IdleFilter(rig, trial.begin)
         self.estimator = Estimator(controllers_sensing(rig))
         self.state_monitor = StateMonitor(rig.config, self.estimator.sensing.model)
         watching = ResponseMonitor.wanted(rig, live=live)
         self.response_monitor = ResponseMonitor(rig, runs) if watching else None
         self.limits = rig.limits
-        usable = np.all([phase.law.usable_taus() for phase in phases], axis=0)
+        usable = trial.game_law.usable_taus()
         adapting = rig.config.settings.control.adapt_lag
         self.adapter = LagAdapter(rig, usable, runs) if adapting else None
 
@@ -43,15 +44,17 @@ class Pipeline:
 
         inputs = self.estimator.sensing.inputs(before.estimate.state, applied)
         estimate = self.estimator.update(before.estimate, believed, inputs)
-        if self.adapter:
-            estimate = self.adapter.adapt(estimate, believed)
+        estimate = self.trial.phase.law.refine(estimate, believed, applied)
+        phase = self.trial.advance(readings.step, estimate)
+        k = readings.step - phase.begins
+        if self.adapter and phase.scored:
+            estimate = self.adapter.adapt(estimate, believed._replace(step=k))
         alarm = _either(verdict.alarm, self.state_monitor.check(estimate, believed.arrived))
 
         asked = to_answer & ~self._silenced(estimate, alarm)
         if not asked.any():
             return Outcome(estimate, before.sent, verdict, alarm)
-        phase = phase_at(self.phases, readings.step)
-        wanted = phase.law.forces(readings.step - phase.begins, estimate, asked)
+        wanted = phase.law.forces(k, phase.law.shown(estimate), asked)
         sent = before.sent.replaced(asked, Playout(self.limits.clip(wanted), readings.step))
         return Outcome(estimate, sent, verdict, _either(alarm, _not_finite(wanted, asked)))
 
@@ -61,7 +64,8 @@ class Pipeline:
         estimate = self.estimator.sensing.first_estimate(belief)
         every_run = np.ones(len(estimate.state), bool)
         observer = self.response_monitor.open(belief) if self.response_monitor else None
-        wanted = self.phases[0].law.opening(estimate)
+        law = self.trial.open(estimate).law
+        wanted = law.opening(law.shown(estimate))
         alarm = self.state_monitor.check(estimate, every_run) or _not_finite(wanted, every_run)
         sent = Playout(self.limits.clip(wanted), 0)
         return Outcome(estimate, sent, Verdict(observer, every_run, ~every_run), alarm)

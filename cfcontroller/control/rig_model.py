@@ -30,6 +30,7 @@ class RigModel:
         self.limits = ForceLimits(config)
         self.commanded = slice(len(self.limits.bound))  # the part of u that the host sends
         self.taus = plan.taus
+        self.cache = plan.cache
         self.models = make_model(config.game, lag_weights(config.game.period, self.taus))
         self.model = self.models.select(0)  # with the configured tau
         self.friction = None

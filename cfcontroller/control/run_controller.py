@@ -6,7 +6,7 @@ from cfcontroller.arrays import Array, Numbers
 from cfcontroller.control.batch import Estimate, Outcome, Playout, Readings, Verdict
 from cfcontroller.control.fold import Fold, Folder
 from cfcontroller.control.model_errors import Moment
-from cfcontroller.control.phases import Phase, phase_at
+from cfcontroller.control.phases import Trial
 from cfcontroller.control.pipeline import Pipeline
 from cfcontroller.control.sample_guard import SampleGuard
 from cfcontroller.control.step import Answer, Covariances, Sample, Step
@@ -24,8 +24,9 @@ class RunController:
 
     last: Step  # from `open` on
 
-    def __init__(self, phases: list[Phase]) -> None:
-        self._pipeline = Pipeline(phases, live=True)
+    def __init__(self, trial: Trial) -> None:
+        self.trial = trial
+        self._pipeline = Pipeline(trial, live=True)
         self._rig = rig = self._pipeline.rig
         self.guard = SampleGuard(rig.config)
         self.folder = Folder(self._pipeline, watching=True)
@@ -102,8 +103,11 @@ class RunController:
         return bool(self.last.observer and monitor and monitor.stalls.suspects)
 
     def _fold(self, step: int, covariances: Covariances) -> Fold | None:
+        phase = self.trial.phase
+        if phase.ends is not None and step >= phase.ends:  # the next phase is not known yet
+            return None
         for fold in (self._lasting, self._folds.get(step)):
-            if fold and fold.before.are(covariances):
+            if fold and fold.phase is phase and fold.before.are(covariances):
                 return fold
         with np.errstate(all="ignore"):
             fold = self.folder.fold(step, covariances, self.last.tau_index)
@@ -152,7 +156,7 @@ class RunController:
         estimate, observer = outcome.estimate, outcome.verdict.observer
         return Step(
             number=number,
-            phase=phase_at(self._pipeline.phases, max(number, 0)),
+            phase=self.trial.phase,
             sample=sample,
             state=estimate.state[0].tolist(),
             observer=observer.state[0].tolist() if observer else [],

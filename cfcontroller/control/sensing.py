@@ -118,7 +118,7 @@ class Sensing:
 
 
 def controllers_sensing(rig: RigModel) -> Sensing:
-    """For the estimate that the law acts on."""
+    """For the estimate that the laws act on."""
     settings = rig.config.settings
     if settings.control.reject_disturbance and rig.player2_plays:
         # The drift takes up the friction too. Modelled, it would excuse a cart that sticks short.

@@ -4,13 +4,18 @@ from collections import deque
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cfcontroller.arrays import Numbers
+from cfcontroller.control import start
 from cfcontroller.control.faults import fault
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.ledger import Ledger
-from cfcontroller.control.phases import game_phases
+from cfcontroller.control.phases import APPROACHES, Trial
+from cfcontroller.control.release import ReleaseWatch
 from cfcontroller.control.run_controller import RunController
-from cfcontroller.control.step import Sample, Step
+from cfcontroller.control.software_lag import SoftwareLag
+from cfcontroller.control.step import Answer, Sample, Step
 from cfcontroller.errors import RigFault
 from cfcontroller.protocol.messages import COMMAND, START, Outgoing, State
 from cfcontroller.protocol.pacing import Arrival, Pacing
@@ -51,8 +56,12 @@ class Run:
         self.law = law
         self.number = number
         self._config = config = law.rig.config
-        self.steps = min(filter(None, (steps, config.game.horizon)), default=None)
-        self.controller = RunController(game_phases(law))
+        self._trial = trial = Trial.configured(law, steps)
+        self.steps = trial.game_steps
+        self.controller = RunController(trial)
+        self.release = ReleaseWatch(config) if config.begin == "release" else None
+        motor_tau = config.settings.player2.motor_tau or config.game.tau
+        self.software_lag = SoftwareLag(config, motor_tau) if motor_tau < config.game.tau else None
         self.step = -1  # of the newest sample
         self.over = False  # whether that was the last
         self._surroundings = surroundings
@@ -64,18 +73,37 @@ class Run:
         self.unbooked: deque[Unbooked] = deque()
         self._answered_at: dict[int, float] = {}
 
-    def offer(self, idle: list[Numbers], seq: int, now: float) -> Outgoing:
-        """START, with forces from the idle samples that the controller has not seen."""
+    @property
+    def last_step(self) -> int | None:
+        """The step that is answered with STOP, once that is known."""
+        return self._trial.last_step
+
+    @property
+    def missed(self) -> RigFault | None:
+        """Why the game was given up, if no approach arrived."""
+        miss = self._trial.miss
+        return fault("missed-start", tries=APPROACHES, miss=miss) if miss else None
+
+    def settle(self, idle: list[Numbers], now: float, *, offering: bool = False) -> None:
+        """Take idle samples that the controller has not seen. If `offering`, open the run too."""
         for y in idle:
             self.controller.settle(y)
-        answer = self.controller.open()
         timestamp = self._surroundings.epoch + now
         notes = [{"timestamp": timestamp, "y": y, "u1_ahead": [], "u2_ahead": []} for y in idle]
-        notes[-1] |= {"u1_ahead": answer.u1_ahead, "u2_ahead": answer.u2_ahead or []}
+        if offering:
+            answer = self.controller.open()
+            notes[-1] |= {"u1_ahead": answer.u1_ahead, "u2_ahead": answer.u2_ahead or []}
         for note in notes:
             self._surroundings.emit(("idle", note))
-        timeout = self._config.timeout_periods
-        return (START, self.number, seq, timeout, answer.u1_ahead, answer.u2_ahead)
+
+    def offer(self, idle: list[Numbers], seq: int, now: float) -> Outgoing:
+        """START, with forces from the newest idle samples."""
+        self.settle(idle, now, offering=True)
+        answer, timeout = self.controller.last.answer, self._config.timeout_periods
+        return (START, self.number, seq, timeout, answer.u1_ahead, self._to_motor2(answer))
+
+    def _to_motor2(self, answer: Answer) -> Numbers | None:
+        return self.software_lag.motor_commands(answer) if self.software_lag else answer.u2_ahead
 
     def take(self, state: State, now: float) -> None:
         """A newer sample of this run. One that still waits for its answer will get none."""
@@ -84,10 +112,10 @@ class Run:
         if state.step - self.step > self._longest_gap:
             raise fault("step-jump", before=self.step, after=state.step)
         self.arrived = now
-        if self.steps is None or state.step < self.steps:
+        if self.last_step is None or state.step < self.last_step:
             self._waiting = state
         else:
-            if state.step == self.steps:
+            if state.step == self.last_step:
                 self._advance(state)
             self.over = True
         self.step = state.step
@@ -97,7 +125,7 @@ class Run:
         if self._waiting is None:
             return None
         answer = self._advance(self._waiting, answer=True).answer
-        return (COMMAND, self.number, answer.step, answer.u1_ahead, answer.u2_ahead)
+        return (COMMAND, self.number, answer.step, answer.u1_ahead, self._to_motor2(answer))
 
     def answer_left(self, now: float) -> None:
         """The newest sample's answer has gone out."""
@@ -149,21 +177,50 @@ class Run:
         if self._waiting:  # the run was stopped before this one's answer
             with suppress(RigFault):  # the first cause stands
                 self._advance(self._waiting)
-        if self.steps is not None and self.over:
-            self._bridge(self.steps, ended)
+        if self.last_step is not None and self.over:
+            self._bridge(self.last_step, ended)
         self.account()
 
         ledger = self._ledger
         totals = ledger.finish()
         unheard = self._pacing.overdue(ended) if silent else 0
-        whole_game = self.over and self._config.game.horizon in (None, self.steps)
+        whole_game = totals["game_steps"] == (self._config.game.horizon or self.steps)
+        phases, doubts = self._about_phases(totals.get("start"))
         return {
             "run": self.number,
             "law": self.law.name,
             **totals,
+            **phases,
             "costs_partial": not whole_game,
             "misses": 0 if self._surroundings.lockstep else ledger.misses + unheard,
             "lost": ledger.lost + unheard,
             **self._pacing.summary(),
-            "warnings": totals["warnings"] + self._pacing.warnings(),
+            "warnings": totals["warnings"] + doubts + self._pacing.warnings(),
         }
+
+    def _about_phases(self, x: Numbers | None) -> tuple[dict[str, Any], list[str]]:
+        """Keys for the summary, and warnings. x is the game's start in hindsight."""
+        trial, config = self._trial, self._config
+        facts: dict[str, Any] = {}
+        doubts = []
+        if trial.game_step is not None:
+            facts["game_step"] = trial.game_step
+        if self.release:
+            facts["start_met"] = self.release.let_go
+        if trial.route:
+            facts |= {"approaches": trial.approaches, "start_met": trial.game_step is not None}
+            error = np.subtract(x, config.initial_state()) if x else np.zeros(config.game.n)
+            if (np.abs(error) > start.tolerance(config)).any():
+                facts["start_met"] = False
+                doubts.append(
+                    f"In hindsight the approach missed: {start.describe(config, error)}. Do not "
+                    "compare this run's costs with others'."
+                )
+        if trial.parked is not None:
+            facts["parked"] = trial.parked
+            if self.over and not trial.parked:
+                doubts.append(
+                    "Parking ran out of time, so STOP came while the plant may have been moving. "
+                    "Check the model and sensors.noise, or raise trial.tolerance."
+                )
+        return facts, doubts

@@ -12,7 +12,7 @@ from cfcontroller.protocol.messages import RUNNING, Info, Outgoing, State, ahead
 from cfcontroller.protocol.pacing import Arrival
 from cfcontroller.protocol.reflex import Reflex
 from cfcontroller.protocol.run import Run, Surroundings, as_sample
-from cfcontroller.protocol.states import Connecting, Faulted, Handler, HostState, Starting
+from cfcontroller.protocol.states import Connecting, Faulted, Handler, HostState, Starting, Waiting
 
 LOCKSTEP_PATIENCE = 10.0  # seconds; in lockstep nothing moves while either side waits
 
@@ -37,6 +37,7 @@ class Session:
         self.run: Run | None = None
         self.result: dict[str, Any] | None = None  # the last run's summary
         self.repeats = 0
+        self.guidance = ""  # while it waits for a hand to let go
         self._outgoing: list[Outgoing] = []
         self._handler: Handler = Connecting(self)
 
@@ -58,10 +59,11 @@ class Session:
         return Run(law, number, steps, self._surroundings)
 
     def start(self, run: Run, now: float) -> None:
-        """Only when idle. The next sample sends START."""
+        """Only when idle. The next sample sends START, unless a hand must let go first."""
         assert self.state is HostState.IDLE and self.rig.state
         self.result = None
-        self.enter(Starting(self, run, self.rig.state.seq, now), now)
+        first = Waiting if run.release else Starting
+        self.enter(first(self, run, self.rig.state.seq, now), now)
 
     def stop(self, cause: str, now: float, error: RigFault | None = None) -> list[Outgoing]:
         """End any run."""
@@ -110,9 +112,9 @@ class Session:
         run, newest = self.run, self.rig.state
         if not (run and newest and run.controller.opened):
             return None
-        # The last sample of a run is answered with STOP.
-        count = reach if run.steps is None else min(reach, run.steps - 1 - run.step)
-        folds = run.controller.prepare(count)
+        folds = run.controller.prepare(1 if run.software_lag else reach)
+        if run.software_lag:  # its commands have a state of their own
+            return None
         if folds and self.state is HostState.RUNNING and newest.step == run.controller.last.number:
             return Reflex(run, newest, folds)
         return None
@@ -160,9 +162,9 @@ class Session:
     def finish(self, run: Run, cause: str, *, ended: float, now: float, confirmed: bool) -> None:
         """The run is over. `confirmed`: the rig is known to have left it."""
         ending: dict[str, Any] = {
-            "completed": run.over,
+            "completed": run.over and not run.missed,
             "cause": cause,
-            "message": str(self.fault or ""),
+            "message": str(self.fault or run.missed or ""),
             "stop_confirmed": confirmed,
         }
         if isinstance(self.fault, LawError):
@@ -174,10 +176,17 @@ class Session:
         self.rig.idle.clear()
         self.enter(Faulted(self) if self.fault else Connecting(self), now)
 
+    def guide(self, text: str, now: float) -> None:
+        """Tell the person at the rig what to do."""
+        self.guidance = text
+        self._surroundings.emit(
+            ("guide", {"timestamp": self._surroundings.epoch + now, "text": text})
+        )
+
     def note(self, kind: str, message: str, now: float) -> None:
         step = 0
         if self.run:
-            step = max(min(self.run.step, self.run.steps or self.run.step), 0)
+            step = max(min(self.run.step, self.run.last_step or self.run.step), 0)
         timestamp = self._surroundings.epoch + now
         event = {"timestamp": timestamp, "step": step, "kind": kind, "message": message}
         self._surroundings.emit(("event", event))

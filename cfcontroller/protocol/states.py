@@ -1,7 +1,7 @@
 """The host's states, with one handler each. docs/architecture.md has the diagram.
 
-connecting <-> idle -> starting -> running -> stopping -> connecting
-                                                       -> faulted, until a reset
+connecting <-> idle [-> waiting] -> starting -> running -> stopping -> connecting
+                                                                    -> faulted, until a reset
 """
 
 from enum import StrEnum
@@ -16,11 +16,14 @@ if TYPE_CHECKING:
     from cfcontroller.protocol.session import Session
 
 _BOOTLOADER = 1.5  # more seconds to listen after a silence, in case a reboot explains it
+_LONGEST_WAIT = 300.0  # seconds for someone to bring the plant to its start and let go
+_GUIDE_EVERY = 0.25  # seconds
 
 
 class HostState(StrEnum):
     CONNECTING = "connecting"
     IDLE = "idle"
+    WAITING = "waiting"
     STARTING = "starting"
     RUNNING = "running"
     STOPPING = "stopping"
@@ -97,7 +100,7 @@ class Idle(Handler):
 
 
 class Driving(Handler):
-    """What starting and running share: the rig may be applying our forces."""
+    """What the states of a run share: every way out sends STOP."""
 
     run: Run
 
@@ -170,6 +173,42 @@ class Starting(Driving):
             raise fault("not-started", seconds=self._allowed)
 
 
+class Waiting(Starting):
+    """Guides the person who holds the plant. The rig stays idle until they let go."""
+
+    state = HostState.WAITING
+
+    def __init__(self, session: "Session", run: Run, offered: int, now: float) -> None:
+        super().__init__(session, run, offered, now)
+        self._give_up_at = now + _LONGEST_WAIT
+        self._guide_at = now
+        session.guidance = ""
+
+    def sample(self, sample: State, now: float) -> None:
+        if sample.mode != IDLE:
+            self.not_our_run(sample, now)
+            return
+        release = self.run.release
+        assert release
+        if self.rig.idle:  # the newest is kept back for START
+            self.run.settle(self.rig.take_idle(), now)
+        self.rig.keep_if_idle(sample)
+        release.add(sample.y)
+        if release.let_go:
+            self.session.enter(Starting(self.session, self.run, sample.seq, now), now)
+        elif now >= self._guide_at and (text := release.guidance()) != self.session.guidance:
+            self._guide_at = now + _GUIDE_EVERY
+            self.session.guide(text, now)
+
+    def caught_up(self, now: float) -> None:
+        """START must wait."""
+
+    def clock(self, now: float) -> None:
+        if now > self._give_up_at:
+            raise fault("no-release", seconds=_LONGEST_WAIT)
+        super().clock(now)
+
+
 class Running(Driving):
     """Answers the newest sample of each batch."""
 
@@ -184,7 +223,7 @@ class Running(Driving):
         else:
             run.take(sample, now)
             if run.over:
-                self.stop("completed", now)
+                self.stop("missed-start" if run.missed else "completed", now)
 
     def caught_up(self, now: float) -> None:
         if command := self.run.answer():

@@ -10,7 +10,7 @@ from typing import Any
 from cfcontroller import law_names
 from cfcontroller.choose_law import choose_law
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.phases import game_phases
+from cfcontroller.control.phases import Trial
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.control.step import Answer, Sample
 from cfcontroller.errors import InputError, LawError, RigFault
@@ -51,7 +51,10 @@ class Replay:
         else:
             self.law = _recorded_law(recording)
             self.what_if = False
-        self._controller = RunController(game_phases(self.law))
+        steps = recording.header["steps"]
+        if not isinstance(steps, int) or steps < 0:
+            raise InputError(f"{recording.path} has no sound length. Use the original recording.")
+        self._controller = RunController(Trial.configured(self.law, steps or None))
         self.result = Comparison()
         self.answer: Answer | None = None  # for the tick just given out
 

@@ -51,6 +51,10 @@ class Trajectory:
             known = len(smoothed.x)
             x[:known], u2[:known] = smoothed.x, smoothed.u2
             w[:known] = deviations(self._plan, smoothed)
+        if "game_steps" in summary:  # the game alone, as a simulation has it
+            first = summary.get("game_step", len(t))
+            game = slice(first, first + summary["game_steps"] + 1)
+            t, x, u1, u2, w = t[: len(t[game])], x[game], u1[game], u2[game], w[game]
         costs = {name: summary.get(name, math.nan) for name in NAMES}
         return RigRun(
             t=t.ravel(),
@@ -59,7 +63,7 @@ class Trajectory:
             u2=u2[:-1],
             w=w[:-1],
             **costs,
-            peak_force=float(np.abs(u1).max(initial=0.0)),
+            peak_force=float(np.abs(u1[:-1]).max(initial=0.0)),
             stopped_at=summary["steps"] if summary.get("message") else None,
             summary=summary,
         )

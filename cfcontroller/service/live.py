@@ -9,6 +9,7 @@ from pathlib import Path
 from types import TracebackType
 
 from cfcontroller.choose_law import LawChoice, choose_law
+from cfcontroller.console import note
 from cfcontroller.control.laws.own import users_own_error
 from cfcontroller.errors import InputError, RigFault
 from cfcontroller.link.address import find_address
@@ -63,6 +64,8 @@ class _Listener:
         for topic, message in records:
             if topic == "tick":
                 self.trajectory.add(message)
+            elif topic == "guide":
+                note(message["text"])
             elif topic == "event" and message["kind"] == "warning":
                 self.warnings.append(message["message"])
 
@@ -186,6 +189,8 @@ class LiveRig:
             raise loop.session.fault
         if self.last_run is None:
             raise RigFault("operator", "stop() came before the run began. Call run() again.")
+        if self.last_run.summary["message"]:  # the approach missed
+            raise RigFault(self.last_run.summary["cause"], self.last_run.summary["message"])
         for text in listener.warnings + doubts_about(self.last_run.summary):
             warnings.warn(text, stacklevel=3)
         return self.last_run

@@ -17,7 +17,7 @@ from cfcontroller.protocol.budget import wire_times
 from cfcontroller.protocol.messages import STOP, Outgoing
 from cfcontroller.protocol.run import Surroundings
 from cfcontroller.protocol.session import Session
-from cfcontroller.protocol.states import Faulted
+from cfcontroller.protocol.states import Faulted, HostState
 from cfcontroller.service.collector import Collector
 from cfcontroller.service.express import ExpressLane
 from cfcontroller.service.outputs import Outputs
@@ -147,7 +147,8 @@ class Loop:
         except RigFault as error:
             self._lose_link(error)
         run = self.session.run
-        if not run or now >= self._chores_at or len(run.unbooked) >= BATCH_TICKS:
+        guiding = self.session.state is HostState.WAITING
+        if not run or guiding or now >= self._chores_at or len(run.unbooked) >= BATCH_TICKS:
             self._chores(now)
         if not connection.side:  # a sample must first be matched with its telemetry
             self._express.open()

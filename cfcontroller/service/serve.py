@@ -197,6 +197,7 @@ class Service:
             "rig_running": bool(session.rig.state and session.rig.state.mode == RUNNING),
             "settling": session.state is HostState.CONNECTING and bool(session.rig.idle),
             "link_problem": self._link_problem or None,
+            "guidance": session.guidance if session.state is HostState.WAITING else None,
             "fault": fault,
             "run": run and {"run": run.number, "law": run.law.name, "step": max(run.step, 0)},
             "last_run": self._loop.outputs.last_run,

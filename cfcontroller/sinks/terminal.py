@@ -25,6 +25,7 @@ class Terminal:
         self._unshown: Tick | None = None
         self._run: dict[str, Any] = {}
         self._span = 1e-9
+        self._phased = False
         self._live: Any = None
         self._console: Any = None
         if ticks and sys.stderr.isatty():
@@ -42,6 +43,8 @@ class Terminal:
             elif topic == "event" and (self._events or message["kind"] == "warning"):
                 self.close()
                 note(f"{message['kind']}: {message['message']}")
+            elif topic == "guide":
+                note(message["text"])
             elif topic == "summary":
                 self.close()
                 if self._events:
@@ -70,6 +73,10 @@ class Terminal:
             note(f"{self._title(tick)}  {states}  u1 {tick['u1'][0]:+.3f}  {self._totals(tick)}")
 
     def _title(self, tick: Tick) -> str:
+        phase = tick.get("phase", "game")
+        self._phased |= phase in ("approach", "park")
+        if self._phased:  # the rig's step is then not the game's
+            return f"{self._run['law']}  {phase:8}  step {tick['step']}  t {tick['t']:.2f} s"
         of = f"/{self._run['steps']}" if self._run["steps"] else ""
         return f"{self._run['law']}  step {tick['step']}{of}  t {tick['t']:.2f} s"
 

@@ -34,7 +34,7 @@ class Views:
             self._publisher.put(ticks)
         newest = ticks[-1] if ticks and self._ticks else None
         self._terminal.put(
-            [r for r in records if r is newest or r[0] in ("run", "event", "summary")]
+            [r for r in records if r is newest or r[0] in ("run", "guide", "event", "summary")]
         )
 
     def close(self) -> None:

@@ -13,8 +13,7 @@ from numpy.testing import assert_allclose
 
 import cfcontroller as cf
 from cfcontroller.choose_law import choose_law
-from cfcontroller.control.laws.off import Off
-from cfcontroller.control.phases import Phase, game_phases
+from cfcontroller.control.phases import Trial
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.control.step import Sample
 from cfcontroller.game.lag import lag_weights, time_constant
@@ -72,7 +71,7 @@ def test_every_transition_is_recorded():
 @pytest.mark.parametrize("changes", [{}, HOST, ENCODERS, ENDLESS | ENCODERS | HOST])
 def test_the_fold_gives_what_the_pipeline_gives(changes):
     plan = cf.make_plan(config("lab", changes | {"limits.force": 4}))
-    folded, plain = (RunController(game_phases(choose_law(plan))) for _ in range(2))
+    folded, plain = (RunController(Trial(choose_law(plan))) for _ in range(2))
     plain._by_fold = lambda sample: None
     run, measured = cf.simulate(plan, duration=1.5), list(plan.config.measured)
     for controller in (folded, plain):
@@ -85,19 +84,6 @@ def test_the_fold_gives_what_the_pipeline_gives(changes):
         assert_allclose(one.state, other.state, atol=1e-12)
         assert_allclose(one.answer.played(k + 3), other.answer.played(k + 3), atol=1e-9)
         assert one.answer.clipped == other.answer.clipped
-
-
-def test_each_phase_has_its_own_k_and_the_estimator_carries_on():
-    plan, steps = cf.make_plan(config("lab", ENDLESS | ENCODERS)), []
-    law = choose_law(plan, lambda k, x, u2: steps.append(k) or 1.0)
-    phases = [Phase("wait", Off(law.rig), 0, False), Phase("game", law, 3, True)]
-    controller = RunController(phases)
-    controller.settle([0.0, 0.0])
-    controller.open()
-    made = [controller.advance(Sample(k, [0.001 * k] * 2, None, [0.0])) for k in range(5)]
-    assert [(step.phase.name, *step.answer.u1) for step in made[2:4]] == [("wait", 0), ("game", 1)]
-    assert steps == [0, 1]
-    assert made[3].state[1] == pytest.approx(0.001 / 0.015, rel=0.1)
 
 
 def command(*words, before="", **options):

@@ -103,7 +103,7 @@ def test_a_measurement_past_its_limit_is_refused_on_both_sides(sign):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_reflex_refuses_it_too_when_the_filter_would_smooth_it_away(sign):
     changes = {"sensors.noise": 0.01, "limits.force": 1e6, "limits.state": [0.1, 99, 0.1, 99]}
-    bench = Bench(config("lab", changes)).start().to_step(30)
+    bench = Bench(config("lab", changes | {"limits.unexplained": np.inf})).start().to_step(30)
     reflex, bench.frozen = bench.session.reflex(1), True
     bench.period()
     (sample,) = bench.backlog

@@ -94,20 +94,21 @@ class Bench:
         self.until(lambda: self.session.run is None)
         return self.session.result
 
-    def true_states(self):
-        """Of the last run."""
+    def true_run(self):
+        """The periods of the last run."""
         running = [p for p in self.periods if p["mode"] == 1]
-        first = max(i for i, p in enumerate(running) if p["step"] == 0)
-        return np.array([p["x"] for p in running[first:]])
+        return running[max(i for i, p in enumerate(running) if p["step"] == 0) :]
+
+    def true_states(self):
+        return np.array([period["x"] for period in self.true_run()])
 
     def true_J1(self, force="u1"):
         """Of the last run, from what the simulated rig really did.
 
         Its force is the one that ended each period, or with "u1_rms" all that acted in it.
         """
-        running = [p for p in self.periods if p["mode"] == 1]
-        first = max(i for i, p in enumerate(running) if p["step"] == 0)
-        steps = running[first : first + self.config.game.horizon + 1]
+        first = self.session.result["game_step"]
+        steps = self.true_run()[first : first + self.config.game.horizon + 1]
         x, u2 = (np.array([p[name] for p in steps]) for name in ("x", "u2"))
         u1 = np.array([p[force] for p in steps[:-1]])
         return total_costs(self.config.game, x, u1, u2)[0]

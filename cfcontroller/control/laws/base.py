@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from cfcontroller.arrays import Array, Mask
-from cfcontroller.control.batch import Estimate
+from cfcontroller.control.batch import Estimate, Readings
 from cfcontroller.control.rig_model import RigModel
 
 
@@ -15,6 +15,8 @@ class Law(ABC):
     Only `forces` must be written. The pipeline clips what it returns, and refuses NaN.
     """
 
+    reads_disturbance = False  # whether it is shown the d of an estimate [x; u2; d]
+
     def __init__(self, name: str, rig: RigModel) -> None:
         self.name = name
         self.rig = rig
@@ -23,6 +25,16 @@ class Law(ABC):
     @abstractmethod
     def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
         """runs x look-ahead x commanded inputs. Only the rows that are `asked` for count."""
+
+    def shown(self, estimate: Estimate) -> Estimate:
+        """The part of an estimate that `forces` and `opening` take."""
+        if self.reads_disturbance or estimate.state.shape[1] == self.rig.model.size:
+            return estimate
+        return estimate._replace(state=estimate.state[:, : self.rig.model.size])
+
+    def refine(self, estimate: Estimate, readings: Readings, applied: Array) -> Estimate:
+        """Called at every step of its phase. A law with a better filter of its own answers here."""
+        return estimate
 
     def opening(self, estimate: Estimate) -> Array:
         """The forces that START carries. They act until step 0's own arrive."""

@@ -17,6 +17,8 @@ class Rejecting(Law):
     cancel d2. Player 1 then adds the force that brings the steady state nearest to its own goal.
     """
 
+    reads_disturbance = True
+
     def __init__(self, law: Law) -> None:
         super().__init__(law.name, law.rig)
         self._law = law
@@ -32,10 +34,12 @@ class Rejecting(Law):
             self._offset += _against_d2(rig, law.gains[0, 0]) @ d[model.u2_command]
 
     def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
-        return self._law.forces(k, self._shown(estimate), asked) + self._offsets(k, estimate.state)
+        return self._law.forces(k, self._undisturbed(estimate), asked) + self._offsets(
+            k, estimate.state
+        )
 
     def opening(self, estimate: Estimate) -> Array:
-        return self._law.opening(self._shown(estimate))
+        return self._law.opening(self._undisturbed(estimate))
 
     def gain(self, k: int) -> Array | None:
         gain = self._law.gain(k)
@@ -50,7 +54,7 @@ class Rejecting(Law):
     def usable_taus(self) -> Mask:
         return self._law.usable_taus()
 
-    def _shown(self, estimate: Estimate) -> Estimate:
+    def _undisturbed(self, estimate: Estimate) -> Estimate:
         return estimate._replace(state=transform(self._for_law, estimate.state))
 
     def _offsets(self, k: int, z: Array) -> Array:

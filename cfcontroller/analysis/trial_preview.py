@@ -1,0 +1,43 @@
+"""What `plan` says about the phases around the game."""
+
+from typing import Any
+
+import numpy as np
+
+from cfcontroller.control.rig_model import RigModel
+from cfcontroller.control.route import gentlest_route
+from cfcontroller.plan import Plan
+from cfcontroller.results import Simulation
+
+_COASTING = 10.0  # seconds
+
+
+def approach_facts(plan: Plan) -> dict[str, Any] | None:
+    """The planned approach from rest at zero, if there is one."""
+    if plan.config.begin != "approach":
+        return None
+    rig = RigModel.of(plan)
+    path, model = gentlest_route(rig).path(np.zeros(rig.model.size)), rig.model
+    return {
+        "seconds": len(path.u) * plan.config.game.period,
+        "peak_force": float(np.abs(path.u[:, model.u1]).max()),
+        "peak_command2": float(np.abs(path.u[:, model.u2_command]).max()),
+        "peak_state": np.abs(path.z[:, model.x]).max(axis=0).tolist(),
+    }
+
+
+def coasting_warning(plan: Plan, law: str, run: Simulation) -> str | None:
+    """Whether the plant passes limits.state once STOP drops the forces at the end of this run."""
+    config, friction = plan.config, RigModel.of(plan).friction
+    if config.settings.trial.park or run.stopped_at is not None:
+        return None
+    x, no_force = run.x[-1], np.zeros(2)
+    for step in range(min(config.periods(_COASTING), 10_000)):
+        x = config.game.A @ x + (friction.change(x, no_force) if friction else 0.0)
+        if (past := np.abs(x) > config.state_limit).any():
+            name, seconds = config.state_names[int(past.argmax())], (step + 1) * config.game.period
+            return (
+                f"after a {law} run, {name} would coast past limits.state in {seconds:.2g} s. "
+                "Set trial.park = true."
+            )
+    return None

@@ -1,0 +1,120 @@
+"""Drives the plant to the game's start along a planned path."""
+
+import numpy as np
+
+from cfcontroller.arrays import Array, Mask
+from cfcontroller.control.batch import Estimate, Readings
+from cfcontroller.control.laws.base import Law
+from cfcontroller.control.learning import ErrorShapes, LearningFilter
+from cfcontroller.control.route import Route
+
+# What an error of one tolerance costs, as the force that costs the same, in peaks of the path.
+_ON_THE_WAY, _AT_THE_END = 0.02, 1.2
+_PLAYER2_COMMAND = 2.0  # its cost against Player 1's force, which acts sooner
+_REVIEWS = (45, 30, 20, 12)  # steps before the end
+
+
+class Approach(Law):
+    """u = u_path[k] - K[k] [z - z_path[k]; theta; 1], for one run.
+
+    theta is how the model is off, which it learns on the way. K is the finite-horizon LQ gain that
+    weighs the last error most. It knows what theta will do along the rest of the path, so it makes
+    up for that early and gently.
+    """
+
+    _filter: LearningFilter  # from `begin` on
+
+    def __init__(self, route: Route, game: Law) -> None:
+        """Works out the gains along the move from zero, which would take too long between ticks."""
+        super().__init__("approach", game.rig)
+        self._route, self._game = route, game
+        model, steps = self.rig.model, route.steps
+        self._z = slice(model.size)
+        self._shapes = ErrorShapes(self.rig)
+        self._path = path = route.path(np.zeros(model.size))
+        size = model.size + self._shapes.count + 1
+        self._G = np.zeros((size, model.G.shape[1]))
+        self._G[self._z] = model.G
+        self._F = np.tile(np.eye(size), (steps, 1, 1))  # of [error; theta; 1], at each step
+        self._gains = np.empty((steps, *self._G.T.shape))
+        for k in range(steps):
+            self._linearise(k, path.z[k], path.u[k])
+        self._solve_gains(0)
+
+    def begin(self, belief: Estimate) -> None:
+        """Start from this belief, with nothing learnt. The look-ahead runs on into the game."""
+        self._filter = LearningFilter(self.rig, self._shapes, belief)
+        arrived = np.zeros_like(belief.state)
+        arrived[:, self._z] = self._route.target
+        self._first_forces = self._game.opening(self._game.shown(belief._replace(state=arrived)))[0]
+        self.set_out()
+
+    def set_out(self) -> None:
+        """Plan a move from where the plant is now. What was learnt is kept."""
+        steps = self._route.steps
+        self._path = self._route.path(self._filter.state[self._z])
+        self._reviews = [steps - left for left in _REVIEWS if left < steps]
+
+    def _linearise(self, k: int, z: Array, u: Array) -> None:
+        """Step k's errors of the model, and its friction, if it is taken at z with u."""
+        model, path = self.rig.model, self._path
+        planned_rubbing = path.z[k + 1] - model.F.dot(path.z[k]) - model.G.dot(path.u[k])
+        rubbing = self._shapes.rubbing(z, u) - planned_rubbing
+        self._F[k, self._z] = np.column_stack([model.F, self._shapes.at(z, u), rubbing])
+
+    def _review(self, first: int) -> None:
+        """Linearise again along the way that the plant will take, which is not quite the path."""
+        error = self._error(first)
+        for k in range(first, self._route.steps):
+            u = self._force(k, error)
+            self._linearise(k, self._path.z[k] + error[self._z], u)
+            error = self._F[k].dot(error) + self._G.dot(u - self._path.u[k])
+        self._solve_gains(first)
+
+    def _error(self, k: int) -> Array:
+        error = np.append(self._filter.state, 1.0)
+        error[self._z] -= self._path.z[k]
+        return error
+
+    def _force(self, k: int, error: Array) -> Array:
+        return self.rig.limits.clip(self._path.u[k] - self._gains[k].dot(error))
+
+    def refine(self, estimate: Estimate, readings: Readings, applied: Array) -> Estimate:
+        self._filter.update(readings, applied[0])
+        state = estimate.state.copy()
+        state[0, self._z] = self._filter.state[self._z]
+        return estimate._replace(state=state)
+
+    def error(self) -> Array:
+        """z less the start."""
+        return self._filter.state[self._z] - self._route.target
+
+    def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
+        rig = self.rig
+        while self._reviews and k >= self._reviews[0]:
+            del self._reviews[0]
+            self._review(k)
+        error, ahead = self._error(k), rig.no_forces(1)
+        own = min(rig.lookahead, self._route.steps - k)
+        for j in range(own):
+            ahead[0, j] = u = self._force(k + j, error)
+            error = self._F[k + j].dot(error) + self._G.dot(u - self._path.u[k + j])
+        ahead[0, own:] = self._first_forces[: rig.lookahead - own]
+        return ahead
+
+    def _solve_gains(self, first: int) -> None:
+        rig, model, G = self.rig, self.rig.model, self._G
+        force = max(np.abs(self._path.u).max(), 20 * rig.config.settings.sensors.disturbance)
+        weights = np.zeros(len(G))
+        weights[self._z] = force / self._route.tolerance
+        P = np.diag((_AT_THE_END * weights) ** 2)
+        weights[model.u2] = 0.0  # on the way, Player 2's force is only a means
+        Q = np.diag((_ON_THE_WAY * weights) ** 2)
+        R = np.eye(G.shape[1])
+        R[model.u2_command] *= _PLAYER2_COMMAND
+
+        for k in reversed(range(first, self._route.steps)):
+            GP = G.T.dot(P)
+            self._gains[k] = K = np.linalg.solve(R + GP.dot(G), GP.dot(self._F[k]))
+            closed_loop = self._F[k] - G.dot(K)
+            P = Q + K.T.dot(R).dot(K) + closed_loop.T.dot(P).dot(closed_loop)

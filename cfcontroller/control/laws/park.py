@@ -1,0 +1,50 @@
+"""Brings the plant to rest wherever it is, with the forces that the host commands."""
+
+import numpy as np
+
+from cfcontroller.arrays import Array, Mask, transform
+from cfcontroller.control.batch import Estimate
+from cfcontroller.control.laws.base import Law
+from cfcontroller.control.rig_model import RigModel
+from cfcontroller.control.sensing import unit_response
+
+# Motion dies away at about twice this share a step: slowly enough for a late command to do no harm.
+_BRAKING = 0.075
+_DESIGN_STEPS = 200
+
+
+class Park(Law):
+    """u = -K z, the LQ gain that weighs how much x changes in a step, and the forces.
+
+    It asks for no place. So it ends with no force, in a state that stays put after STOP.
+    """
+
+    def __init__(self, rig: RigModel, begins: int) -> None:
+        """`begins` is the rig's step, on which the gains of a Player 2 on the rig depend."""
+        super().__init__("park", rig)
+        model = rig.model
+        self._F, self._G = model.F, model.G[:, rig.commanded]
+        if not rig.hosted:
+            self._F = model.F + model.G[:, model.u2_command] @ rig.nash_gain(begins)
+        self._gain = self._design()
+
+    def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
+        z, ahead = estimate.state, self.rig.no_forces(len(asked))
+        for j in range(self.rig.lookahead):
+            ahead[:, j] = self.rig.limits.clip(-transform(self._gain, z))
+            z = transform(self._F, z) + transform(self._G, ahead[:, j])
+        return ahead
+
+    def _design(self) -> Array:
+        """By a finite recursion, which converges although no place is better than another."""
+        F, G, x = self._F, self._G, self.rig.model.x
+        response = unit_response(self.rig.config.game)
+        weight = _BRAKING / np.where(response > 0, response, np.inf)[:, None]
+        change_by_z, change_by_u = weight * (F - np.eye(len(F)))[x], weight * G[x]
+        R = np.eye(G.shape[1]) + change_by_u.T @ change_by_u
+        P = np.zeros_like(F)
+        for _ in range(_DESIGN_STEPS):
+            K = np.linalg.solve(R + G.T @ P @ G, G.T @ P @ F + change_by_u.T @ change_by_z)
+            change, closed_loop = change_by_z - change_by_u @ K, F - G @ K
+            P = change.T @ change + K.T @ K + closed_loop.T @ P @ closed_loop
+        return np.asarray(K, float)

@@ -1,0 +1,94 @@
+"""A Kalman filter that learns how the model is off while the plant is driven to its start.
+
+    z[k+1] = F z[k] + G u[k] + friction + Phi(z[k], u[k]) theta
+
+Each entry of theta is the share by which one force is wrong: a motor's, a spring's, a damper's, the
+friction or the lag. An approach swings up gradually, so they are known before they matter.
+"""
+
+import numpy as np
+
+from cfcontroller.arrays import Array
+from cfcontroller.control.batch import Estimate, Readings
+from cfcontroller.control.model_errors import passive_forces
+from cfcontroller.control.rig_model import RigModel
+from cfcontroller.control.sensing import Sensing
+from cfcontroller.game.friction import DryFriction
+from cfcontroller.game.kalman import correction, spread
+
+_SHARE = 0.15  # the standard deviation of each share, before any sample
+_WANDER = 0.002  # of theta in a step, as a share of its first standard deviation
+
+
+class ErrorShapes:
+    """Phi: what each kind of error adds to the next z, per unit of its theta."""
+
+    def __init__(self, rig: RigModel) -> None:
+        self._rig = rig
+        config, model = rig.config, rig.model
+        self._passive = passive_forces(rig)
+        self._B = np.zeros_like(model.G)
+        self._B[model.x] = np.hstack([config.game.B1, config.game.B2])
+        self._force = 5 * config.settings.sensors.disturbance  # of an unknown offset or friction
+        self._rougher = None
+        if config.carts:
+            self._rougher = DryFriction(config.game, config.dry_friction + self._force)
+        self.count = self.at(np.zeros(model.size), np.zeros(model.G.shape[1])).shape[1]
+
+    def rubbing(self, z: Array, u: Array) -> Array:
+        """What the configured dry friction adds to the next z."""
+        model, change = self._rig.model, np.zeros_like(z)
+        if self._rig.friction:
+            motors = np.concatenate([u[model.u1], z[model.u2]])
+            change[model.x] = self._rig.friction.change(z[model.x], motors)
+        return change
+
+    def at(self, z: Array, u: Array) -> Array:
+        """size x count, scaled so that each theta has a standard deviation of 1."""
+        model = self._rig.model
+        x, u2 = z[model.x], z[model.u2]
+        motors = np.concatenate([u[model.u1], u2])
+        forces = [_SHARE * motors, *(_SHARE * self._passive @ x), np.full(len(u), self._force)]
+        if self._rougher:
+            friction = self._rig.friction
+            configured = friction.forces(x, motors) if friction else 0.0
+            forces.append(self._rougher.forces(x, motors) - configured)
+        lag = model.G[:, model.u2_command] @ (_SHARE * (u[model.u2_command] - u2))
+        return np.column_stack([*(self._B * force for force in forces), lag])
+
+
+class LearningFilter:
+    """For one run. `state` is [z; theta]."""
+
+    def __init__(self, rig: RigModel, shapes: ErrorShapes, belief: Estimate) -> None:
+        self._rig, self._shapes = rig, shapes
+        self._z = z = slice(rig.model.size)
+        size = z.stop + shapes.count
+        # Unseen, u2 follows our own commands through a lag whose error is part of theta.
+        self._sensing = Sensing(rig, u2_wander=rig.config.settings.sensors.disturbance / 100)
+        self._Q = _WANDER**2 * np.eye(size)
+        self._Q[z, z] = self._sensing.Q
+        self.state = np.zeros(size)
+        self.state[z] = belief.state[0, z]
+        self._P = np.eye(size)
+        self._P[z, z] = belief.covariance[z, z]
+
+    def update(self, readings: Readings, applied: Array) -> None:
+        """`applied` are the inputs of the step before."""
+        if readings.step > 0:
+            self._predict(applied)
+        if not readings.arrived[0]:
+            return
+        sensors, measured = self._sensing.without_telemetry, readings.y[0]
+        if readings.u2 is not None:
+            sensors, measured = self._sensing.with_telemetry, np.append(measured, readings.u2[0])
+        gain, self._P = correction(self._P, *sensors)
+        self.state = self.state + gain @ (measured - self.state[sensors.seen])
+
+    def _predict(self, u: Array) -> None:
+        model, z = self._rig.model, self.state[self._z]
+        F = np.eye(len(self.state))
+        F[self._z] = np.hstack([model.F, self._shapes.at(z, u)])
+        self.state = F @ self.state
+        self.state[self._z] += model.G @ u + self._shapes.rubbing(z, u)
+        self._P = spread(self._P, F, self._Q)
