@@ -49,7 +49,10 @@ def false_alarms(runs=1000):
         noise = {"sensors.noise": float(random.choice([1e-5, 1e-4])), "limits.timeout": 1}
         link = {"loss": random.uniform(0, 0.2), "pace": 115200, "framed": True, "seed": seed}
         bench = Bench(config("lab", REAL | WATCHED | noise), true=true, **link, **ENCODER)
-        alarms += not bench.start(["ref", "cf"][seed % 2]).finish()["completed"]
+        result = bench.start(["ref", "cf"][seed % 2]).finish()
+        if not result["completed"]:
+            alarms += 1
+            print(f"  seed {seed}, step {result['steps']}: {result['message']}", flush=True)
     print(f"false alarms: {alarms} in {runs} runs")
 
 
@@ -90,5 +93,40 @@ def slope():
         )
 
 
+def approach(trials=10):
+    slow = {"framed": True, "pace": 115200, "delay": 0.015}
+    rigs = {
+        "as modelled": ({}, {}),
+        "masses +10%, slow link": ({"plant.mass": 1.32}, slow),
+        "masses -10%, slow link": ({"plant.mass": 1.08}, slow),
+        "spring +10%, slow link": ({"plant.spring": 220}, slow),
+        "spring -10%, slow link": ({"plant.spring": 180}, slow),
+        "masses -10%, spring +10%, breakaway 1.3, slow link": (
+            {"plant.mass": 1.08, "plant.spring": 220},
+            slow | {"breakaway": 1.3},
+        ),
+    }
+    settings = config("bench")
+    for name, (true, link) in rigs.items():
+        latched = Bench(settings.changed({"trial.begin": "now"}), true=true, **link, **ENCODER)
+        latched.start().finish()
+        bench, costs, errors = Bench(settings, true=true, free=True, **link, **ENCODER), [], []
+        for _ in range(trials):
+            arrival = bench.start().finish()["game_step"]
+            costs.append(bench.true_J1("u1_rms") / latched.true_J1("u1_rms") - 1)
+            run = bench.true_run()
+            off = np.abs(run[arrival]["x"] - settings.x0) * 1e3
+            peak = max(abs(period["u1"][0]) for period in run[:arrival])
+            bench.period(30)
+            left = np.abs([period["x"][1::2] for period in bench.periods[-30:]]).max() * 1e3
+            errors.append([off[::2].max(), off[1::2].max(), abs(run[arrival]["u2"][0]), peak, left])
+        print(
+            "{}: {:.2f} mm, {:.0f} mm/s, {:.2f} N; peak {:.1f} N; parked {:.1f} mm/s; ".format(
+                name, *np.max(errors, axis=0)
+            )
+            + f"J1 {np.mean(costs):+.1%}, scatter {np.std(costs, ddof=1):.1%}"
+        )
+
+
 if __name__ == "__main__":
-    detection(), prediction(), reported_cost(), slope(), false_alarms()
+    detection(), prediction(), reported_cost(), slope(), approach(), false_alarms()

@@ -17,7 +17,7 @@ from cfcontroller.game.friction import DryFriction
 from cfcontroller.game.kalman import correction, spread
 
 _SHARE = 0.15  # the standard deviation of each share, before any sample
-_WANDER = 0.002  # of theta in a step, as a share of its first standard deviation
+_WANDER = 0.02  # of theta in a step, as a share of its first standard deviation
 
 
 class ErrorShapes:

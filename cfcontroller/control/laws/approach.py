@@ -11,7 +11,7 @@ from cfcontroller.control.route import Route
 # What an error of one tolerance costs, as the force that costs the same, in peaks of the path.
 _ON_THE_WAY, _AT_THE_END = 0.02, 1.2
 _PLAYER2_COMMAND = 2.0  # its cost against Player 1's force, which acts sooner
-_REVIEWS = (45, 30, 20, 12)  # steps before the end
+_REVIEWS = (45, 30, 20, 12, 6)  # steps before the end
 
 
 class Approach(Law):
