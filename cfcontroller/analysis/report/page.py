@@ -44,8 +44,9 @@ def _table(header: list[str], rows: Iterable[list[object]], kind: str = "") -> s
     return f'<div><table class="{kind}">{line("th", header)}{body}</table></div>'
 
 
-def page(traces: list[Trace]) -> bytes:
-    title = escape(", ".join(trace.label for trace in traces))
+def page(traces: list[Trace], title: str = "Run report", lead: str = "") -> bytes:
+    """The whole report. `lead` is HTML that the caller has escaped, and comes first."""
+    title = escape(title)
     costs = (
         [trace.label, trace.header["law"], trace.summary["cause"]]
         + [trace.summary.get(key, "") for key in _COLUMNS.values()]
@@ -56,7 +57,8 @@ def page(traces: list[Trace]) -> bytes:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<meta http-equiv="Content-Security-Policy" '
         "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">",
-        f"<title>{title}</title><style>{_STYLE}</style><h1>Run report</h1>",
+        f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
+        lead,
         _table(["run", "law", "ended", *_COLUMNS], costs, "numbers"),
         *(f'<p class="note">{escape(text)}</p>' for trace in traces for text in trace.notes),
     ]

@@ -34,6 +34,7 @@ class Trace:
     summary: dict[str, Any] = field(default_factory=dict)
     header: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    condition: str = ""  # what an experiment varied on purpose, such as "player2.tau = 0.1"
 
 
 def from_simulation(label: str, config: Config, run: Simulation) -> Trace:
