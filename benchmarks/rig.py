@@ -39,9 +39,9 @@ def detection():
             print(f"  {kind:17} cart {cart or '1, 2':4} from step {step or 0:2}", *cells)
 
 
-def false_alarms(runs=1000):
+def false_alarms(seeds=range(2000)):
     alarms = 0
-    for seed in range(runs):
+    for seed in seeds:
         random = np.random.default_rng(seed)
         errors = random.choice([0.75, 1, 1.25], 3)
         true = {"plant.mass": 1.2 * errors[:2], "plant.spring": 200 * errors[2]}
@@ -53,7 +53,7 @@ def false_alarms(runs=1000):
         if not result["completed"]:
             alarms += 1
             print(f"  seed {seed}, step {result['steps']}: {result['message']}", flush=True)
-    print(f"false alarms: {alarms} in {runs} runs")
+    print(f"false alarms: {alarms} in {len(seeds)} runs")
 
 
 def prediction():

@@ -3,7 +3,7 @@
 An observer of its own estimates d, the force on each input that the model does not explain. The
 alarm is raised when, for three samples in a row,
 
-    |d - what errors in the model explain| > margin + 2 dry friction + noise + a tenth of the load
+    |d - what errors in the model explain| > margin + 2.5 dry friction + noise + load / 10
 
 docs/safety.md has the reason for each term.
 """
@@ -34,7 +34,7 @@ _MEMORY = 40  # quiet steps that are kept, in case a later one must be explained
 _LOAD_SHARE = 0.1
 _SWING = 5  # steps; a residual follows its force about that slowly
 _RESIDUAL_PER_LOAD = 6.0  # times the effect of the largest recent force over one step
-_FRICTIONS = 2.0
+_FRICTIONS = 2.5  # on a cart that is lighter than the model, friction also looks larger
 _NOISE_DEVIATIONS = 3.0
 
 
