@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,13 +47,23 @@ class Axis:
         return random.uniform(low, high, count)
 
 
-def parse_axis(word: str, config: Config) -> Axis:
-    """NAME=A,B,C lists values, and NAME=LOW:HIGH[:COUNT] spans them."""
-    name, _, text = word.lower().replace(" ", "").partition("=")
-    name = name.rpartition(".")[2]
-    if name not in NAMES or (name in _ONLY_CARTS and not config.carts):
-        known = [other for other in NAMES if config.carts or other not in _ONLY_CARTS]
-        raise InputError(f"--vary {word}: expected one of {', '.join(known)} before the =")
+class Values(NamedTuple):
+    """The VALUES of a NAME=VALUES word."""
+
+    given: Array  # the list, or the two ends of the range
+    span: bool
+    size: int  # how many points
+    percent: bool
+
+    def points(self, *, logarithmic: bool) -> Array:
+        if not self.span:
+            return self.given
+        spaced = np.geomspace if logarithmic and self.given.min() > 0 else np.linspace
+        return np.asarray(spaced(self.given[0], self.given[1], self.size), float)
+
+
+def parse_numbers(word: str, text: str) -> Values:
+    """A,B,C lists values, and LOW:HIGH[:COUNT] spans them. `word` is quoted in the error."""
     span, parts, count = ":" in text, text.split(":" if ":" in text else ","), 7
     try:
         if span and len(parts) == 3:
@@ -67,11 +77,20 @@ def parse_axis(word: str, config: Config) -> Axis:
             f"--vary {word}: expected values such as 0.1,0.4,1.6 or 0.1:1.6:9 (up to "
             f"{MAX_POINTS:,} points) or -10%:10%"
         ) from None
-    axis = Axis(name, values, span, "%" in text)
+    return Values(values, span, count if span else len(values), "%" in text)
+
+
+def parse_axis(word: str, config: Config) -> Axis:
+    """The axis that NAME=VALUES stands for."""
+    name, _, text = word.lower().replace(" ", "").partition("=")
+    name = name.rpartition(".")[2]
+    if name not in NAMES or (name in _ONLY_CARTS and not config.carts):
+        known = [other for other in NAMES if config.carts or other not in _ONLY_CARTS]
+        raise InputError(f"--vary {word}: expected one of {', '.join(known)} before the =")
+    numbers = parse_numbers(word, text)
+    axis = Axis(name, numbers.given, numbers.span, numbers.percent)
     _check(axis, word)
-    if span:
-        spaced = np.geomspace if axis.logarithmic else np.linspace
-        values = np.asarray(spaced(values[0], values[1], count), float)
+    values = numbers.points(logarithmic=axis.logarithmic)
     return replace(axis, values=np.unique(values.round()) if name == "delay" else values)
 
 

@@ -7,6 +7,7 @@ import typer
 from cfcontroller import __version__
 from cfcontroller.cli.demo import demo
 from cfcontroller.cli.doctor import doctor
+from cfcontroller.cli.experiment import experiment
 from cfcontroller.cli.identify import identify
 from cfcontroller.cli.planning import init, plan, simulate
 from cfcontroller.cli.recordings import export, repair, report
@@ -51,7 +52,7 @@ def _program(
 
 for _command in (
     *(demo, init, plan, simulate, sensitivity, sweep),
-    *(doctor, excite, identify, run, serve, ctl, keygen),
+    *(doctor, excite, identify, run, experiment, serve, ctl, keygen),
     *(replay, report, export, repair),
 ):
     app.command()(_command)

@@ -18,7 +18,7 @@ _TABLES: dict[str, type[Section]] = {
     for name, field in Settings.model_fields.items()
     if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
 }
-_KEYS = dict(Settings.model_fields) | {
+KEYS = dict(Settings.model_fields) | {
     f"{table}.{name}": field
     for table, model in _TABLES.items()
     for name, field in model.model_fields.items()
@@ -63,7 +63,7 @@ def checked(settings: dict[str, Any]) -> Settings:
     key = ".".join(path[:2] if path[0] in _TABLES else path[:1])
     if first["type"] == "extra_forbidden":
         raise InputError(f"{key[:80]}: unknown key. {_nearest(key[:80])}")
-    expected = _KEYS[key].description or f"a [{key}] table"
+    expected = KEYS[key].description or f"a [{key}] table"
     if first["type"] == "missing":
         raise InputError(f"{shown(key)}: missing; expected {expected}")
     found = settings[path[0]]
@@ -72,8 +72,8 @@ def checked(settings: dict[str, Any]) -> Settings:
 
 def _nearest(key: str) -> str:
     table, _, name = key.rpartition(".")
-    siblings = [other for other in _KEYS if other.rpartition(".")[0] == table]
-    names = {other.rpartition(".")[2]: other for other in [*_KEYS, *siblings]}
+    siblings = [other for other in KEYS if other.rpartition(".")[0] == table]
+    names = {other.rpartition(".")[2]: other for other in [*KEYS, *siblings]}
     close = difflib.get_close_matches(name, names, n=1)
     if not close:
         return f"Expected one of: {', '.join(shown(other) for other in siblings)}"

@@ -20,6 +20,11 @@ _SPARE = 1_000_000  # bytes; other programs use the disk too
 _TICK = 400  # bytes, compressed, for the two carts
 
 
+def file_label(law: str) -> str:
+    """A law's name as part of a file's."""
+    return re.sub(r"[^\w-]+", "-", PurePath(law).name.replace(".py:", "-"))[:50].strip("-")
+
+
 @dataclass(frozen=True)
 class Destination:
     folder: Path
@@ -43,12 +48,12 @@ class Destination:
 
         Raises InputError if there is no room for `attached` bytes and the run's `steps`.
         """
-        label = re.sub(r"[^\w-]+", "-", PurePath(law).name.replace(".py:", "-"))[:50].strip("-")
-        first = self.folder / (self.name or f"{time.strftime('%Y-%m-%dT%H-%M-%S')}-{label}.mcap")
+        dated = f"{time.strftime('%Y-%m-%dT%H-%M-%S')}-{file_label(law)}.mcap"
+        first = self.folder / (self.name or dated)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             room = self._room()
-            self._require_space(attached, steps)
+            self.require_space(attached, steps)
             for count in itertools.count(1):
                 path = first if count == 1 else first.with_stem(f"{first.stem}-{count}")
                 with suppress(FileExistsError):
@@ -61,10 +66,11 @@ class Destination:
             ) from None
         return path, room
 
-    def _require_space(self, attached: int, steps: int) -> None:
+    def require_space(self, attached: int, steps: int) -> None:
+        """Raises OSError unless `attached` bytes and so many steps fit."""
         free, needed = shutil.disk_usage(self.folder).free, attached + steps * _TICK + _SPARE
         if free < needed:
-            raise OSError(0, f"{free / 1e6:.3g} MB are free, and the run needs {needed / 1e6:.3g}")
+            raise OSError(0, f"{free / 1e6:.3g} MB are free, and {needed / 1e6:.3g} are needed")
         # A quota or a limit on file size shows only when the space is asked for.
         with tempfile.TemporaryFile(dir=self.folder, buffering=0) as trial:
             os.pwrite(trial.fileno(), b"0", attached + _FIRST_TICKS)

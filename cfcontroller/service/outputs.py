@@ -74,6 +74,18 @@ class Outputs:
             self._recorder = recorder
         self._config = plan.config
 
+    def record_to(self, destination: Destination) -> None:
+        """Where later runs go. Only for outputs that record."""
+        assert self._destination
+        self._destination = destination
+
+    def await_recorder(self) -> None:
+        """Wait a bounded time until the last run's file is closed. Only outside a run."""
+        deadline = time.monotonic() + _CLOSING
+        while self._unconfirmed and time.monotonic() < deadline:
+            time.sleep(0.005)
+            self.flush()
+
     def begin(self, run: Run, facts: dict[str, Any], timestamp: float) -> None:
         """Raises InputError if the run cannot be recorded."""
         self.flush()

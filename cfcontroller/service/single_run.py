@@ -54,14 +54,20 @@ def await_port(port: str | None, seconds: float, stop: StopRequest) -> None:
 
 def make_run(loop: Loop, request: Request) -> None:
     """Turn a connected loop until the run is over. Raises if it could not begin."""
-    _await_rig(loop, request.wait, request.reset)
+    await_rig(loop, request.wait, reset=request.reset)
     if not loop.stop.cause:
-        loop.start(request.law, request.duration)
+        play_out(loop, request.law, request.duration)
+
+
+def play_out(loop: Loop, law: Law, duration: float | None) -> None:
+    """Start a run on an idle rig, and turn the loop until it is over."""
+    loop.start(law, duration)
     while loop.session.run:
         loop.turn(BATCH_TICKS)
 
 
-def _await_rig(loop: Loop, wait: float, reset: bool) -> None:
+def await_rig(loop: Loop, wait: float, *, reset: bool) -> None:
+    """Turn the loop until the rig is idle or a signal comes. Raises if it will not be idle."""
     session, config = loop.session, loop.config
     deadline, heard = time.perf_counter() + wait, False
     foreign_since = math.inf

@@ -1,0 +1,247 @@
+"""experiment."""
+
+import time
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+from typer import Exit, Option
+
+from cfcontroller.cli.options import LAW_HELP, ConfigFile, Json, PlanFile
+from cfcontroller.cli.planning import planned, print_warning, warn_of_limits
+from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
+from cfcontroller.cli.running import Reset, Wait
+from cfcontroller.console import note, only_our_output, print_json, print_table, say
+from cfcontroller.errors import InputError
+
+if TYPE_CHECKING:
+    from cfcontroller.config import Config
+    from cfcontroller.service.process import LoopOptions
+    from cfcontroller.study.attempt import Attempt
+    from cfcontroller.study.conduct import Ending, Patience
+    from cfcontroller.study.design import Arm, Design
+    from cfcontroller.study.folder import StudyFolder
+    from cfcontroller.study.statistics import Statistics
+
+_BAR = 20  # characters
+
+
+@grouped
+def experiment(
+    config: ConfigFile,
+    link: LinkFlags,
+    loop: LoopFlags,
+    law: Annotated[
+        list[str] | None,
+        Option("--law", metavar="LAW", help=f"Once for each: {LAW_HELP} Default: ref and cf."),
+    ] = None,
+    trials: Annotated[
+        int, Option(min=1, metavar="N", help="Of each law under each condition.")
+    ] = 10,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUES",
+            help="Conditions: tau, or a key such as player1.R or simulation.x0. Values: A,B,C or "
+            "LOW:HIGH[:COUNT], with % for a change from RIG.TOML.",
+        ),
+    ] = None,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FOLDER", help="A new study, or one to go on with.")
+    ] = Path("study"),
+    seed: Annotated[int, Option(min=0, metavar="N", help="Seeds the order of the trials.")] = 0,
+    plan: PlanFile = None,
+    duration: Annotated[
+        float | None, Option(metavar="SECONDS", help="End each game after this long.")
+    ] = None,
+    reset: Reset = False,
+    wait: Wait = 10.0,
+    as_json: Json = False,
+) -> None:
+    """Run trials of several laws, and write their statistics.
+
+    Each trial drives the plant to its start, plays the game, and parks. After a fault or Ctrl-C,
+    the same command goes on with the study.
+
+    \b
+    Examples:
+      cfcontroller experiment rig.toml --serial /dev/ttyACM0 --law ref --law cf --trials 10 -o study
+      cfcontroller experiment rig.toml --serial /dev/ttyACM0 --vary tau=0.2,0.4,0.8 -o lags
+    """
+    from cfcontroller.config import load_config
+    from cfcontroller.service.loop import run_length
+    from cfcontroller.study.conduct import Patience
+    from cfcontroller.study.design import Design
+
+    if loop.record or loop.no_record:
+        raise InputError(
+            "An experiment records every trial in its own folder. Leave out --record and "
+            "--no-record, and name the folder with -o."
+        )
+    settings = load_config(config)
+    options = loop.options(settings, link)
+    run_length(settings, duration)  # refuse a bad one before the rig is touched
+    asked = Asked(law or ["ref", "cf"], vary or [], trials, duration, plan)
+    design = Design(checked_arms(settings, asked), trials, seed, duration, loop.lockstep)
+    warn_of_limits(settings)
+
+    outcome = run_study(design, output, options, Patience(wait, reset))
+    with suppress(OSError):  # a terminal that has closed must not hide the exit code
+        if as_json:
+            print_json(outcome.as_json())
+        else:
+            print_outcome(outcome)
+    end_as(outcome)
+
+
+class Asked(NamedTuple):
+    """The flags that say which trials there are."""
+
+    laws: list[str]
+    vary: list[str]
+    trials: int
+    duration: float | None = None
+    plan_file: Path | None = None
+
+
+def checked_arms(config: "Config", asked: Asked) -> list["Arm"]:
+    """Every law under every condition, each planned and played on the model."""
+    from cfcontroller.study.conditions import conditions_of, with_trial_defaults
+    from cfcontroller.study.design import check_size, checked_arm
+
+    conditions = conditions_of(with_trial_defaults(config), asked.vary)
+    check_size(asked.laws, len(conditions), asked.trials)
+    warnings: list[str] = []
+    arms = []
+    with only_our_output():
+        for label, settings in conditions:
+            plan = planned(settings, asked.plan_file, warnings.append)
+            arms += [checked_arm(plan, law, label, asked.duration) for law in asked.laws]
+    if not config.host_runs_player2 and any(
+        not (arm.plan.K2_nash == arms[0].plan.K2_nash).all()
+        for arm in arms
+        if arm.plan.K2_nash.shape == arms[0].plan.K2_nash.shape
+    ):
+        warnings.append(
+            "--vary changes Player 2's Nash gains, but the rig plays Player 2 and keeps its own. "
+            'For both to follow, set control.player2 = "host".'
+        )
+    for text in dict.fromkeys(warnings):
+        print_warning(text)
+    return arms
+
+
+class Outcome(NamedTuple):
+    """A study as far as it got."""
+
+    attempts: list["Attempt"]
+    statistics: "Statistics"
+    doubts: list[str]
+    files: dict[str, Path]
+    ending: "Ending"
+
+    def as_json(self) -> dict[str, Any]:
+        from cfcontroller.study.tables import json_results
+
+        fault, signal = self.ending.fault, self.ending.signal
+        return {
+            "completed": not (fault or signal),
+            "cause": fault.cause if fault else "signal" if signal else "completed",
+            "message": str(fault or ""),
+            **json_results(self.statistics, self.attempts),
+            "warnings": self.doubts,
+            "files": [str(path) for path in self.files.values()],
+        }
+
+
+def run_study(
+    design: "Design", path: Path, options: "LoopOptions", patience: "Patience"
+) -> Outcome:
+    """Run the trials that the folder lacks, and bring its results up to date."""
+    from cfcontroller.study.conduct import conduct
+    from cfcontroller.study.doubts import doubts_about
+    from cfcontroller.study.folder import StudyFolder
+    from cfcontroller.study.statistics import Statistics
+
+    with closing(StudyFolder(path, design)) as folder:
+        bar = ProgressBar(design, folder, shown=options.viewing.ticks)
+        unseen = replace(options, viewing=replace(options.viewing, ticks=False))
+        ending = conduct(design, folder, unseen, patience, bar.advance)
+        if ending.fault:  # at once, since the results take a while
+            _note_fault(ending)
+        statistics = Statistics.of(design.arms, folder.attempts)
+        doubts = doubts_about(design, folder.attempts)
+        files = {}
+        if folder.attempts:
+            from cfcontroller.study.results import result_files
+
+            note("Writing the results.")
+            files = folder.write_results(result_files(folder, statistics, doubts))
+        return Outcome(folder.attempts, statistics, doubts, files, ending)
+
+
+def _note_fault(ending: "Ending") -> None:
+    from cfcontroller.errors import LawError
+
+    if isinstance(ending.fault, LawError) and ending.fault.raised:
+        note(ending.fault.users_traceback())
+    note(f"fault: {ending.fault}")
+
+
+class ProgressBar:
+    """A line after each attempt. Nothing is drawn during a trial, which could delay the loop."""
+
+    def __init__(self, design: "Design", folder: "StudyFolder", *, shown: bool) -> None:
+        self._folder = folder
+        self._shown = shown
+        self._total = len(design.slots)
+        self._open_at_first = len(folder.open_slots())
+        self._began = time.monotonic()
+        if shown and self._open_at_first:
+            done = self._total - self._open_at_first
+            note(f"{self._bar(done)}  {'Going on with' if done else 'Starting'} {folder.path}")
+
+    def _bar(self, done: int) -> str:
+        filled = _BAR * done // self._total
+        return f"[{'#' * filled:.<{_BAR}}] {done:{len(str(self._total))}}/{self._total}"
+
+    def advance(self, attempt: "Attempt") -> None:
+        if not self._shown:
+            return
+        still_open = len(self._folder.open_slots())
+        text = f"{self._bar(self._total - still_open)}  {attempt.slot.arm.title}  "
+        if not attempt.counted:
+            note(f"{text}left out")
+            return
+        each = (time.monotonic() - self._began) / (self._open_at_first - still_open)
+        minutes, seconds = divmod(round(each * still_open), 60)
+        left = f"  {minutes}:{seconds:02} left" if still_open else ""
+        note(f"{text}J1 {attempt.summary['J1']:.5g}{left}")
+
+
+def print_outcome(outcome: Outcome) -> None:
+    from cfcontroller.study.tables import CAPTION, results_table
+
+    if any(attempt.counted for attempt in outcome.attempts):
+        table = results_table(outcome.statistics)
+        print_table(table.header, table.rows)
+        say(CAPTION)
+    for attempt in outcome.attempts:
+        if not attempt.counted:
+            say(f"Left out: {attempt.path.name}, {attempt.slot.arm.title}: {attempt.left_out}")
+    if outcome.files:
+        say("Results: " + ", ".join(map(str, outcome.files.values())))
+
+
+def end_as(outcome: Outcome) -> None:
+    """Give the study's warnings, and exit unless it is whole."""
+    for text in outcome.doubts if outcome.attempts else []:
+        print_warning(text)
+    for name, path in outcome.files.items():
+        if not path.match(name):
+            print_warning(f"Your {name} is left as it is. The new one is {path}.")
+    if outcome.ending.signal:
+        raise Exit(128 + outcome.ending.signal)
+    if outcome.ending.fault:
+        raise Exit(3)

@@ -1,0 +1,1 @@
+"""An experiment: trials of several laws in shuffled blocks, and their statistics."""

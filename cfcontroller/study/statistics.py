@@ -1,0 +1,102 @@
+"""Means and paired differences, with Student's 95% intervals."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from cfcontroller.study.attempt import Attempt
+from cfcontroller.study.design import Arm
+
+CONFIDENCE = 0.95
+
+
+class Interval(NamedTuple):
+    """mean ± t s / sqrt(n), with n - 1 degrees of freedom. NaN stands for what n is too few for."""
+
+    mean: float
+    half_width: float
+
+    @classmethod
+    def of(cls, values: Sequence[float]) -> "Interval":
+        n = len(values)
+        if n < 2:
+            return cls(values[0] if n else math.nan, math.nan)
+        t = stdtrit(n - 1, (1 + CONFIDENCE) / 2)
+        return cls(float(np.mean(values)), float(t * np.std(values, ddof=1) / math.sqrt(n)))
+
+    @property
+    def low(self) -> float:
+        return self.mean - self.half_width
+
+    @property
+    def high(self) -> float:
+        return self.mean + self.half_width
+
+    @property
+    def excludes_zero(self) -> bool:
+        return self.low > 0 or self.high < 0
+
+
+class Mean(NamedTuple):
+    """An arm's counted trials."""
+
+    arm: Arm
+    by_block: dict[int, Attempt]
+
+    @property
+    def n(self) -> int:
+        return len(self.by_block)
+
+    def values(self, cost: str) -> list[float]:
+        return [attempt.summary[cost] for attempt in self.by_block.values()]
+
+    def interval(self, cost: str) -> Interval:
+        return Interval.of(self.values(cost))
+
+
+class Difference(NamedTuple):
+    """One law less another under the same condition, paired within each block that has both."""
+
+    law: Mean
+    baseline: Mean
+
+    @property
+    def blocks(self) -> list[int]:
+        return sorted(self.law.by_block.keys() & self.baseline.by_block.keys())
+
+    @property
+    def n(self) -> int:
+        return len(self.blocks)
+
+    def _paired(self, mean: Mean, cost: str) -> list[float]:
+        return [mean.by_block[block].summary[cost] for block in self.blocks]
+
+    def interval(self, cost: str) -> Interval:
+        ours, theirs = self._paired(self.law, cost), self._paired(self.baseline, cost)
+        return Interval.of(np.subtract(ours, theirs).tolist())
+
+    def share(self, cost: str) -> float:
+        """The mean difference over the baseline's mean in the same blocks."""
+        baseline = Interval.of(self._paired(self.baseline, cost)).mean
+        return self.interval(cost).mean / baseline if baseline else math.nan
+
+
+class Statistics(NamedTuple):
+    means: list[Mean]
+    differences: list[Difference]
+
+    @classmethod
+    def of(cls, arms: list[Arm], attempts: list[Attempt]) -> "Statistics":
+        """Each law is compared with every law that was named before it."""
+        counted = [attempt for attempt in attempts if attempt.counted]
+        means = [Mean(arm, {a.slot.block: a for a in counted if a.slot.arm is arm}) for arm in arms]
+        differences = [
+            Difference(later, earlier)
+            for earlier, later in itertools.combinations(means, 2)
+            if earlier.arm.condition == later.arm.condition
+        ]
+        return cls(means, differences)

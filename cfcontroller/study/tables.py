@@ -1,0 +1,181 @@
+"""A study's numbers as JSON, CSV, LaTeX and HTML. Users' text stays text in each."""
+
+import csv
+import io
+import math
+from html import escape
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cfcontroller import law_names
+from cfcontroller.analysis.rounding import plus_minus
+from cfcontroller.game.costs import NAMES
+from cfcontroller.study.attempt import Attempt
+from cfcontroller.study.statistics import Difference, Interval, Mean, Statistics
+
+CAPTION = "Means with 95% intervals (Student's t). Differences are paired within blocks."
+_TABLED = ("J1", "J2")
+_FROM_SUMMARY = (
+    *("run", "game_step", *NAMES, "J1_predicted"),
+    *("peak_force", "clipped", "misses", "approaches", "parked"),
+)
+_LATEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after \\, it would be read as a length
+    "*": "{*}",
+    "±": r"$\pm$",
+    "\N{MINUS SIGN}": "$-$",
+}
+
+
+class Table(NamedTuple):
+    """Cells as text. The first `labels` columns hold words, and the rest numbers."""
+
+    header: list[str]
+    means: list[list[str]]
+    differences: list[list[str]]
+    labels: int
+
+    @property
+    def rows(self) -> list[list[str]]:
+        return self.means + self.differences
+
+
+def results_table(statistics: Statistics) -> Table:
+    varied = any(mean.arm.condition for mean in statistics.means)
+
+    def row(name: str, condition: str, result: Mean | Difference, share: str) -> list[str]:
+        labels = [name, condition] if varied else [name]
+        return [*labels, str(result.n), *(_cell(result.interval(cost)) for cost in _TABLED), share]
+
+    means = [row(_title(mean), mean.arm.condition, mean, "") for mean in statistics.means]
+    differences = [
+        row(
+            f"{_title(pair.law)} \N{MINUS SIGN} {_title(pair.baseline)}",
+            pair.law.arm.condition,
+            pair,
+            _percent(pair),
+        )
+        for pair in statistics.differences
+    ]
+    labels = ["law", "condition"] if varied else ["law"]
+    header = [*labels, "n", *_TABLED, "change in J1"]
+    if not differences:
+        return Table(header[:-1], [cells[:-1] for cells in means], [], len(labels))
+    return Table(header, means, differences, len(labels))
+
+
+def _title(mean: Mean) -> str:
+    return law_names.title(mean.arm.law.name)
+
+
+def _cell(interval: Interval) -> str:
+    return "" if math.isnan(interval.mean) else plus_minus(interval.mean, interval.half_width)
+
+
+def _percent(pair: Difference) -> str:
+    if math.isnan(share := pair.share("J1")):
+        return ""
+    return f"{share:+.1%}" + ("" if pair.interval("J1").excludes_zero else " (not significant)")
+
+
+def trial_record(attempt: Attempt) -> dict[str, Any]:
+    """An attempt, as --json lists it. None stands for what it did not get far enough to have."""
+    slot, summary = attempt.slot, attempt.summary
+    facts = {key: summary.get(key) for key in _FROM_SUMMARY}
+    if not summary.get("game_steps"):
+        facts |= dict.fromkeys(NAMES)
+    return {
+        "trial": slot.number,
+        "block": slot.block,
+        "law": slot.arm.law.name,
+        "condition": slot.arm.condition,
+        "counted": attempt.counted,
+        **facts,
+        "start": summary.get("start"),
+        "recording": str(attempt.path),
+        "reason": attempt.left_out,
+        "warnings": summary.get("warnings", []),
+    }
+
+
+def json_results(statistics: Statistics, attempts: list[Attempt]) -> dict[str, Any]:
+    def numbers(result: Mean | Difference) -> dict[str, Any]:
+        intervals = {cost: result.interval(cost) for cost in NAMES}
+        return {"n": result.n} | {
+            cost: {"mean": interval.mean, "low": interval.low, "high": interval.high}
+            for cost, interval in intervals.items()
+        }
+
+    def names(mean: Mean) -> dict[str, str]:
+        return {"law": mean.arm.law.name, "condition": mean.arm.condition}
+
+    return {
+        "trials": [trial_record(attempt) for attempt in attempts],
+        "laws": {mean.arm.name: names(mean) | numbers(mean) for mean in statistics.means},
+        "differences": [
+            names(pair.law) | {"minus": pair.baseline.arm.law.name} | numbers(pair)
+            for pair in statistics.differences
+        ],
+    }
+
+
+def trials_csv(attempts: list[Attempt], folder: Path) -> bytes:
+    """A row for each attempt, with every digit."""
+    rows = []
+    for attempt in attempts:
+        record, states = trial_record(attempt), attempt.slot.arm.plan.config.state_names
+        x = record.pop("start") or [None] * len(states)
+        record |= {f"start_{name}": value for name, value in zip(states, x, strict=True)}
+        record["recording"] = str(attempt.path.relative_to(folder))
+        record["reason"] = record.pop("reason")  # the long texts come last
+        record["warnings"] = " ".join(record.pop("warnings"))
+        rows.append({name: _spreadsheet_cell(value) for name, value in record.items()})
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue().encode(errors="replace")
+
+
+def _spreadsheet_cell(value: object) -> object:
+    if isinstance(value, bool):
+        return int(value)
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"  # or a spreadsheet would run it as a formula
+    return value
+
+
+def latex_table(table: Table, doubts: list[str]) -> bytes:
+    """A tabular that needs no package, for \\input inside a table environment."""
+
+    def line(cells: list[str]) -> str:
+        words = [_latex(cell) for cell in cells[: table.labels]]
+        numbers = [_latex(cell.replace("-", "\N{MINUS SIGN}")) for cell in cells[table.labels :]]
+        return "  " + " & ".join(words + numbers) + r" \\"
+
+    columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
+    header = line(table.header).replace("J1", "$J_1$").replace("J2", "$J_2$")
+    lines = [f"% {' '.join(text.split())}" for text in [CAPTION, *doubts]]
+    lines += [rf"\begin{{tabular}}{{{columns}}}", r"  \hline", header, r"  \hline"]
+    for rows in filter(None, (table.means, table.differences)):
+        lines += [*map(line, rows), r"  \hline"]
+    return "\n".join([*lines, r"\end{tabular}", ""]).encode(errors="replace")
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
+
+
+def html_table(header: list[str], rows: list[list[str]]) -> str:
+    def line(tag: str, cells: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return (
+        f"<div><table>{line('th', header)}{''.join(line('td', row) for row in rows)}</table></div>"
+    )
