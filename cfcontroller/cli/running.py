@@ -128,6 +128,8 @@ def print_summary(result: dict[str, Any]) -> None:
         "misses": "{misses} ({lost} lost, {late} late, {skipped} skipped)".format(**result),
         "link": "{garbage} unreadable, {repeats} repeated, {unsent} unsent".format(**result),
     }
+    if not result.get("game_steps", 1) and "approaches" in result:
+        lines["costs"] = "none, since the game never began"
     spread = "median {median:.4g}, p99 {p99:.4g}, max {max:.4g}"
     for name, key, unit in (("reaction", "reaction_us", "us"), ("interval", "interval_ms", "ms")):
         if result[key]:

@@ -107,6 +107,9 @@ def ctl(
         if status["last_run"] and not status["last_run"]["stop_confirmed"]:
             note_doubts(status["last_run"])
     elif "error" not in status:
+        if action is Action.reload:
+            say("Reloaded. The next run has the new settings.")
+            status = status | {"last_run": None}  # which had the old ones
         _print_status(status)
     if "error" in status:
         if status.get("traceback"):

@@ -70,6 +70,7 @@ class Verdict(NamedTuple):
     impossible: Mask
     alarm: Alarm | None = None
     warning: RigFault | None = None  # in place of an alarm, where it only warns
+    follows_glitch: Mask | bool = False  # this sample shows that the last one was impossible
 
 
 class Outcome(NamedTuple):

@@ -89,7 +89,8 @@ class ForceAudit:
             else "Commands were probably lost or late, or the rig limits the force or its rate. "
             "Check the link with `cfcontroller doctor`."
         )
+        steps = "one step" if self.mismatches == 1 else f"{self.mismatches} steps"
         return [
-            f"The force that the rig reports differs from the command in {self.mismatches} steps, "
+            f"The force that the rig reports differs from the command in {steps}, "
             f"by up to {self._worst:.3g} N. {cause}"
         ]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfcontroller.arrays import Array, transform
+from cfcontroller.control.motor_audit import short_peak_warnings, weak_motor_warnings
 from cfcontroller.control.rig_model import RigModel
 from cfcontroller.control.sensing import unit_response
 from cfcontroller.game.costs import cost_forms
@@ -33,6 +34,17 @@ class Smoothed(NamedTuple):
     cost_change: Array  # what each step adds to the ticks' J1, J2, ISE1 and ISE2
     game: range  # the rig's steps from the game's step 0 to its last state, as far as known
     noise: Array | None  # the standard deviation that the samples show, if they are enough
+
+
+class _Kept(NamedTuple):
+    """The ticks so far, with a row for each."""
+
+    y: Array
+    x: Array
+    u1: Array
+    u2: Array
+    command: Array  # Player 2's
+    reported: Array  # 1 where its telemetry came
 
 
 class Hindsight:
@@ -73,8 +85,7 @@ class Hindsight:
     def smoothed(self, last_step: int) -> Smoothed:
         """`last_step` is the run's, which no period followed."""
         config = self._rig.config
-        rows = np.array(self._numbers).reshape(-1, sum(self._widths))
-        y, x, u1, u2, command, reported = np.hsplit(rows, np.cumsum(self._widths)[:-1])
+        y, x, u1, u2, command, reported = self._kept()
         game = range(self._game.start, min(self._game.stop, len(x)))
         unchanged = Smoothed(x, u2, np.zeros((len(x), 4)), game, None)
         if np.isfinite(y).all(axis=1).sum() < _FEWEST_SAMPLES:
@@ -105,6 +116,25 @@ class Hindsight:
         better_u2 = self._lagged(u2, command, reported)
         change = self._costs(better_x, better_u2, last_step) - self._costs(x, u2, last_step)
         return Smoothed(better_x, better_u2, change, game, tuning.noise)
+
+    def motor_warnings(self, smoothed: Smoothed) -> list[str]:
+        """About motors that did less than they were told."""
+        config, kept = self._rig.config, self._kept()
+        if not self._rig.player2_plays:  # an excitation run has no model to trust
+            return []
+        return weak_motor_warnings(config, smoothed.x, np.hstack([kept.u1, smoothed.u2]))
+
+    def player2_limit_warnings(self) -> list[str]:
+        """Only where the host commands Player 2 and hears what it applies."""
+        config, kept = self._rig.config, self._kept()
+        if not (self._rig.hosted and config.settings.sensors.telemetry and kept.reported.any()):
+            return []
+        by_commands = self._lagged(kept.u2, kept.command, 0 * kept.reported)
+        return short_peak_warnings(config, kept.u2, by_commands)
+
+    def _kept(self) -> _Kept:
+        rows = np.array(self._numbers).reshape(-1, sum(self._widths))
+        return _Kept(*np.hsplit(rows, np.cumsum(self._widths)[:-1]))
 
     def _noises(self, response: Array) -> Array:
         """Candidates a factor of two apart, around the configured noise if there is any."""

@@ -14,6 +14,7 @@ from cfcontroller.control.hindsight import Hindsight, Smoothed
 from cfcontroller.control.lag_watch import LagWatch
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.plausibility import cost_warnings, noise_warnings, predict
+from cfcontroller.control.standstill import Standstill
 from cfcontroller.control.step import Step
 from cfcontroller.game.costs import NAMES, cost_forms
 from cfcontroller.topics import Emit, Tick
@@ -52,11 +53,14 @@ class Ledger:
         self._estimated = not rig.config.exact_sensors
         self._peak = 0.0  # in the game
         self._clipped = 0
+        self._peak_in_all = 0.0
         self._glitches = 0
+        self._unskipped = 0  # glitches that showed only in the next sample
         self._warnings: list[str] = []
         self._lag = LagWatch(rig)
         self._forces = ForceAudit(rig.config, wire_delay)
         self._hindsight = Hindsight(rig)
+        self._standstills = Standstill.of_each_cart(rig.config) if rig.player2_plays else []
         self.misses = 0
         self.lost = 0
 
@@ -64,6 +68,10 @@ class Ledger:
         """Enter the next step. Lost steps are entered too."""
         if self._open:
             before, timing_before = self._open
+            if step.follows_glitch:
+                before = before._replace(glitch=True)
+                self._glitches += 1
+                self._unskipped += 1
             self._close(before, timing_before, self._forces.acted(before, step.sample))
             if timing.timestamp < timing_before.timestamp:  # a lost step's time is a guess
                 timing = timing._replace(timestamp=timing_before.timestamp)
@@ -90,14 +98,17 @@ class Ledger:
         smoothed = self._hindsight.smoothed(steps)
         costs = self._costs + smoothed.cost_change.sum(axis=0)
         warnings = self._warnings + self._glitch_warnings() + self._forces.warnings()
-        warnings += self._lag.warnings() + noise_warnings(self._rig.config, smoothed.noise)
+        warnings += self._player2_warnings() + noise_warnings(self._rig.config, smoothed.noise)
+        if not self._warnings:  # else the monitor has said it
+            warnings += [watch.warning for watch in self._standstills if watch.warning]
+            warnings += self._hindsight.motor_warnings(smoothed)
         return {
             "steps": steps,
             "game_steps": self._game_steps,
             **dict(zip(NAMES, costs.tolist(), strict=True)),
             "costs_estimated": self._estimated,
             "smoothed_steps": len(smoothed.x) if smoothed.cost_change.any() else 0,
-            "peak_force": self._peak,
+            "peak_force": self._peak if self._game_steps else self._peak_in_all,
             "clipped": self._clipped,
             "force_mismatches": self._forces.mismatches,
             "glitches": self._glitches,
@@ -106,16 +117,23 @@ class Ledger:
             **self._against_prediction(smoothed, warnings),
         }
 
+    def _player2_warnings(self) -> list[str]:
+        if self._rig.config.settings.control.adapt_lag or not self._rig.player2_plays:
+            return []  # its lag is not taken as known
+        return self._lag.warnings() or self._hindsight.player2_limit_warnings()
+
     def _glitch_warnings(self) -> list[str]:
         if not self._glitches:
             return []
-        enforced = self._rig.config.margin is not None
-        done = (
-            "were skipped" if enforced else "reached the law, since limits.unexplained is not set"
-        )
+        if self._rig.config.margin is None:
+            fate = "all reached the law, since limits.unexplained is not set"
+        elif self._unskipped:
+            fate = f"{self._unskipped} showed only a step later, and so reached the law"
+        else:
+            fate = "all were skipped"
         return [
-            f"Impossible samples: {self._glitches}. They {done}. Check the encoders' wiring and "
-            "shielding, and sensors.noise."
+            f"Impossible samples: {self._glitches}, of which {fate}. Check the encoders' wiring "
+            "and shielding, and sensors.noise."
         ]
 
     def _against_prediction(self, smoothed: Smoothed, warnings: list[str]) -> dict[str, Any]:
@@ -151,8 +169,14 @@ class Ledger:
         u2_nash, w = deviation[: self._m2], deviation[self._m2 :]
         u1 = acted.mean() if acted else [0.0] * self._game.m1
         self._lag.add(step, u2_nash)
-        if step.phase.scored and acted:
-            self._peak = max(self._peak, *map(abs, acted.last + (acted.earlier or [])))
+        if acted:
+            peak = max(map(abs, acted.last + (acted.earlier or [])))
+            self._peak_in_all = max(self._peak_in_all, peak)
+            if step.phase.scored:
+                self._peak = max(self._peak, peak)
+        if step.sample:
+            for watch in self._standstills:
+                watch.add(step.number, step.sample.y, z, u1 + z[self._rig.model.u2])
         tick = self._tick(step, timing, u1, u2_nash, w)
         if self._hindsight.room:
             self._hindsight.add(tick)

@@ -83,12 +83,14 @@ class Pipeline:
             return Verdict(None, readings.arrived, np.zeros_like(readings.arrived))
         seen = monitor.observe(observer, before.estimate.tau_index, readings, applied)
         alarm = monitor.check(seen, readings, applied)
+        verdict = Verdict(
+            seen.estimate, readings.arrived, seen.impossible, follows_glitch=seen.follows_glitch
+        )
         if monitor.enforced:
-            trusted = readings.arrived & ~seen.impossible
-            return Verdict(seen.estimate, trusted, seen.impossible, alarm=alarm)
+            return verdict._replace(trusted=readings.arrived & ~seen.impossible, alarm=alarm)
         if alarm:  # one warning says it all, so the watch ends here
-            return Verdict(None, readings.arrived, seen.impossible, warning=alarm.fault)
-        return Verdict(seen.estimate, readings.arrived, seen.impossible)
+            return verdict._replace(observer=None, warning=alarm.fault)
+        return verdict
 
     def _silenced(self, estimate: Estimate, alarm: Alarm | None) -> Mask:
         """The runs whose law must not be asked."""

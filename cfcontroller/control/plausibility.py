@@ -38,8 +38,8 @@ def predict(law: Law, start: Array, last_step: int) -> Prediction | None:
 
 def cost_warnings(config: Config, predicted: Array, measured: Array) -> list[str]:
     """Both are J1 up to each step. Only the part of the run that the start explains is compared."""
-    if not np.isfinite(predicted[-1]):
-        return []
+    if config.settings.control.reject_disturbance or not np.isfinite(predicted[-1]):
+        return []  # no prediction holds the constant force that the first expects
     step = int(np.argmax(predicted >= 0.99 * predicted[-1]))
     # What noise and small forces cost even at rest.
     jitter = unit_response(config.game) * 10 * config.settings.sensors.disturbance

@@ -29,6 +29,7 @@ from cfcontroller.errors import RigFault
 from cfcontroller.game.kalman import steady_gain
 
 IMPOSSIBLE = 12.0  # standard deviations between a sample and its prediction
+_ORDINARY = 4.0  # standard deviations
 _IN_A_ROW = 3
 _MEMORY = 40  # quiet steps that are kept, in case a later one must be explained
 _LOAD_SHARE = 0.1
@@ -45,6 +46,7 @@ class Observation(NamedTuple):
     surprise: Array  # runs x ny: the residual in standard deviations
     impossible: Mask  # no force could have made this sample, so the observer left it out
     correcting: Array  # M C: the share of an error in the state that the sample removed
+    follows_glitch: Mask | bool = False  # the sample is sound if the last one is left out
 
 
 class ResponseMonitor:
@@ -130,6 +132,40 @@ class ResponseMonitor:
         self, before: Estimate, tau_index: Index, readings: Readings, applied: Array
     ) -> Observation:
         before = before._replace(tau_index=tau_index)
+        observation = self._judged(before, readings, applied)
+        doubtful = beyond(observation.surprise, IMPOSSIBLE) & ~self._was_impossible
+        if doubtful.any() and len(self._recent) >= 2 and readings.step >= 2:
+            return self._with_second_thoughts(observation, doubtful, before, readings, applied)
+        return observation
+
+    def _with_second_thoughts(
+        self, first: Observation, doubtful: Mask, before: Estimate, now: Readings, applied: Array
+    ) -> Observation:
+        """A glitch that was just possible makes the sound sample after it look impossible."""
+        earlier, last = self._recent[-2], self._recent[-1]
+        unheard = now._replace(step=now.step - 1, arrived=np.zeros_like(now.arrived))
+        start = before._replace(state=np.asarray(earlier.state))
+        bridged = self._observer.update(start, unheard, np.asarray(last.applied))
+        second = self.linear_step(bridged, now, applied)
+        # It must have been the last sample that strayed, and not this one.
+        strayed = (
+            np.asarray(last.y) - bridged.state[:, self._observer.sensing.without_telemetry.seen]
+        )
+        deviation = self._observer.residual_deviation(start, now.step - 1)
+        was_glitch = doubtful & beyond(np.nan_to_num(strayed) / deviation, _ORDINARY)
+        was_glitch &= np.abs(second.estimate.residual).max(axis=1) < np.abs(strayed).max(axis=1) / 2
+        was_glitch &= ~beyond(second.surprise, IMPOSSIBLE)
+        if not was_glitch.any():
+            return first
+        state = np.where(was_glitch[:, None], second.estimate.state, first.estimate.state)
+        return first._replace(
+            estimate=first.estimate._replace(state=state),
+            impossible=first.impossible & ~was_glitch,
+            follows_glitch=was_glitch,
+        )
+
+    def _judged(self, before: Estimate, readings: Readings, applied: Array) -> Observation:
+        """The observer's step without any sample that is impossible."""
         observation = self.linear_step(before, readings, applied)
         impossible = beyond(observation.surprise, IMPOSSIBLE)
         if impossible.any():  # large forces on a wrong model make large residuals too
@@ -226,11 +262,10 @@ class ResponseMonitor:
 
 
 _STANDS_STILL = (
-    "Its reading stands still, so the encoder is probably frozen, the cart blocked, or the motor "
-    "dead"
+    "A reading stands still, so the encoder is probably frozen, the cart blocked, or the motor dead"
 )
 _MOVES_WRONGLY = (
-    "An encoder may be reversed, frozen or swapped with the other, a motor reversed or dead, or a "
-    "cart blocked"
+    "An encoder may be reversed, frozen or swapped with the other, a motor reversed or dead, a "
+    "cart blocked, or the track tilted (see control.reject_disturbance)"
 )
 _ANY_PLANT = "A sensor may be reversed, swapped or frozen, or an actuator reversed, dead or blocked"

@@ -42,6 +42,7 @@ class Route:
         self.target = start.target(rig)
         force_tolerance = np.full(rig.config.game.m2, start.FORCE_TOLERANCE)
         self.tolerance = np.append(start.tolerance(rig.config), force_tolerance)
+        self.aim = np.append(start.aim(rig.config), force_tolerance)
 
         model = rig.model
         F, G, R = model.F, model.G, np.diag(rig.limits.bound**-2.0)
@@ -62,7 +63,7 @@ class Route:
             P = Q + K.T @ R @ K + closed_loop.T @ P @ closed_loop
             to_the_end = to_the_end @ closed_loop
         self._closed_loops = F - G @ self._gains
-        self._least = np.linalg.pinv(np.hstack(list(effects)) / self.tolerance[:, None], 1e-10)
+        self._least = np.linalg.pinv(np.hstack(list(effects)) / self.aim[:, None], 1e-10)
 
     def path(self, z: Array) -> Path:
         """From z to the start. Friction depends on the path, so that is refined a few times."""
@@ -76,7 +77,7 @@ class Route:
                 forces = -rig.friction.level * np.tanh(speeds / _CREEP)
                 rubbing[:, model.x] = forces @ rig.friction.B.T
                 states = self._follow(z, v, rubbing)
-            shortfall = (self.target - states[-1]) / self.tolerance
+            shortfall = (self.target - states[-1]) / self.aim
             v = v + transform(self._units, (self._least @ shortfall).reshape(v.shape))
             states = self._follow(z, v, rubbing)
         return Path(states, v - transform(self._gains, states[:-1]))
@@ -147,5 +148,5 @@ def _try(route: Route, rig: RigModel) -> _Option:
         route,
         force=float((np.abs(path.u) / rig.limits.bound).max()),
         travel=float((np.abs(path.z[:, rig.model.x]) / rig.config.state_limit).max()),
-        arrives=bool((np.abs(path.z[-1] - route.target) <= route.tolerance / 10).all()),
+        arrives=bool((np.abs(path.z[-1] - route.target) <= route.aim / 10).all()),
     )

@@ -165,6 +165,7 @@ class RunController:
             answer=self._answer(outcome.sent) if answered else self.last.answer,
             answered=answered,
             glitch=bool(outcome.verdict.impossible[0]),
+            follows_glitch=bool(np.any(outcome.verdict.follows_glitch)),
             warning=outcome.verdict.warning,
         )
 

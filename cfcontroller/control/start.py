@@ -23,8 +23,15 @@ def target(rig: RigModel) -> Array:
 
 def tolerance(config: Config) -> Array:
     """trial.tolerance, or its default, for each entry of x."""
-    if config.tolerance is not None:
-        return config.tolerance
+    return _default_tolerance(config) if config.tolerance is None else config.tolerance
+
+
+def aim(config: Config) -> Array:
+    """The error that an approach's gains are designed for. A tighter one would make them wild."""
+    return np.maximum(tolerance(config), _default_tolerance(config))
+
+
+def _default_tolerance(config: Config) -> Array:
     if config.carts:
         return _CARTS
     size = 0.0 if config.x0 is None else _OF_THE_START * np.abs(config.x0).max()

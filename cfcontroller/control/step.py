@@ -62,4 +62,5 @@ class Step(NamedTuple):
     answer: Answer  # the newest one, which is this step's own if `answered`
     answered: bool
     glitch: bool = False  # the sample was impossible
+    follows_glitch: bool = False  # the one before it was, as this one shows
     warning: RigFault | None = None  # from a response monitor that only warns

@@ -84,14 +84,19 @@ def _units(config: Config, wiring: Wiring) -> Finding:
         for state, size in zip(wiring.measure, sizes, strict=True)
         if size != 1
     ]
-    rough = any(not math.isclose(size, 10.0 ** round(math.log10(size))) for size in sizes)
-    return finding(
-        "sensor units",
-        "; ".join(wrong) or "SI, to within a factor of 2",
-        f"{_PASTE} The factor {'is only as exact as' if rough else 'relies on'} plant.mass and "
-        "the motors' newtons, so confirm it by moving a cart along a ruler.",
-        fail=wrong,
-    )
+    remedy = f"{_PASTE} The factor relies on plant.mass and the motors' newtons"
+    if any(not math.isclose(size, 10.0 ** round(math.log10(size))) for size in sizes):
+        remedy += (
+            ", and may be 15% off even if those are right, which would put the costs 30% off. "
+            "Take the exact one from the encoder's data sheet, or by"
+        )
+    else:
+        remedy += ", so confirm it by"
+    remedy += " moving a cart along a ruler."
+    if wrong and all(0.15 < size < 7 for size in sizes):  # no usual unit is so near to SI
+        remedy = f"Weigh the carts first, since a wrong plant.mass looks the same. {remedy}"
+    found = "; ".join(wrong) or "SI, to within a factor of 2"
+    return finding("sensor units", found, remedy, fail=wrong)
 
 
 def _motor(number: int, gain: float | None) -> Finding:

@@ -11,6 +11,7 @@ from cfcontroller.errors import InputError, LawError, RigFault
 from cfcontroller.link.dialler import DIALLING, Dialler
 from cfcontroller.plan import Plan
 from cfcontroller.plan.checks import limit_warnings, plant_warnings
+from cfcontroller.protocol.known_rig import differences
 from cfcontroller.protocol.messages import RUNNING
 from cfcontroller.protocol.states import HostState
 from cfcontroller.service.loop import Loop
@@ -144,6 +145,9 @@ class Service:
             raise RigFault("refused", _REFUSALS["running"])
         try:
             plan = self._files.read(self._plan.config)
+            info = self._session.rig.info
+            if info and (wrong := differences(info, plan.config)):
+                raise InputError(f"The rig does not match {self._files.config}: {'; '.join(wrong)}")
             choose_law(plan, self._law)  # refuse an unstable loop now, and not at the next start
             self._loop.outputs.use(plan)
         except (InputError, OSError) as error:

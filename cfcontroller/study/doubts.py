@@ -9,7 +9,7 @@ from cfcontroller.study.attempt import Attempt
 from cfcontroller.study.design import Design
 
 _FEW = 3  # trials, with which t is still 4.3
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?")
+_NUMBER = re.compile(r"(one|[-+]?\d[\d.,]*(e[-+]?\d+)?)( steps?)?")
 
 
 def doubts_about(design: Design, attempts: list[Attempt]) -> list[str]:

@@ -44,8 +44,12 @@ class StudyFolder:
         self._design = design
         self._lock: int | None = None
         self.attempts: list[Attempt] = []
-        if os.path.lexists(path):
-            self._open()
+        try:
+            if os.path.lexists(path):
+                self._open()
+        except BaseException:
+            self.close()
+            raise
 
     def _open(self) -> None:
         if not self.path.is_dir():

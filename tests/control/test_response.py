@@ -72,6 +72,44 @@ def test_a_lone_glitch_is_skipped_and_counted(changes, step):
     assert "were skipped" in result["warnings"][0]
 
 
+@pytest.mark.parametrize(("size", "step"), [(0.002, 20), (0.002, 67), (0.01, 1)])
+def test_a_glitch_that_shows_a_step_late_is_counted_and_ends_no_run(size, step):
+    glitch = {"mishap": "glitch", "mishap_at": step * 0.015, "glitch_size": size}
+    bench = Bench(config("lab", REAL | WATCHED), **glitch, **ENCODER).start()
+    result = bench.finish()
+    assert (result["completed"], result["glitches"]) == (True, 1)
+    assert [tick["step"] for tick in bench.ticks if tick["glitch"]] == [step]
+    assert "reached the law" in result["warnings"][0]
+    assert result["J1"] == pytest.approx(bench.true_J1(), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("changes", "conditions", "says"),
+    [
+        (
+            ENDLESS | {"plant.dry_friction": 0},
+            {"mishap": "frozen-encoder", "mishap_at": 1.5},
+            "cart 1 stood still",
+        ),
+        ({}, {"mishap": "dead-motor", "mishap_cart": 2, "mishap_at": 0.15}, "cart 2 moved as if"),
+        (
+            {"sensors.telemetry": True},
+            {"own": {"limits.force": [20, 1]}},
+            "Player 2's force peaked",
+        ),
+    ],
+)
+def test_a_failure_too_gentle_to_stop_the_run_is_warned_of(changes, conditions, says):
+    def warnings(**conditions):
+        settings = config("lab", REAL | WATCHED | changes)
+        rigs_own = settings.changed(conditions.pop("own", {}))
+        bench = Bench(rigs_own, plan=cf.make_plan(settings), **conditions, **ENCODER)
+        return " ".join(bench.start(steps=400).finish()["warnings"])
+
+    assert says in warnings(**conditions)
+    assert warnings() == ""
+
+
 def test_without_the_key_it_only_warns_and_the_forces_are_as_before():
     def outcome(changes, **conditions):
         bench = Bench(config("lab", ENCODERS | changes), **conditions).start()

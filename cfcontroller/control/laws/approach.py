@@ -106,7 +106,7 @@ class Approach(Law):
         rig, model, G = self.rig, self.rig.model, self._G
         force = max(np.abs(self._path.u).max(), 20 * rig.config.settings.sensors.disturbance)
         weights = np.zeros(len(G))
-        weights[self._z] = force / self._route.tolerance
+        weights[self._z] = force / self._route.aim
         P = np.diag((_AT_THE_END * weights) ** 2)
         weights[model.u2] = 0.0  # on the way, Player 2's force is only a means
         Q = np.diag((_ON_THE_WAY * weights) ** 2)
