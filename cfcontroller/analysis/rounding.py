@@ -3,6 +3,7 @@
 import math
 
 _DIGITS_WITHOUT_ERROR = 4
+_ROUNDING = 1e-8  # a spread under this share of the value is only that of the arithmetic
 
 
 def known_digits(value: float, half_width: float) -> str:
@@ -12,10 +13,8 @@ def known_digits(value: float, half_width: float) -> str:
     """
     if not math.isfinite(value):
         return str(value)
-    if not 0 < half_width < math.inf:
+    if not _ROUNDING * abs(value) < half_width < math.inf:
         return f"{value:#.{_DIGITS_WITHOUT_ERROR}g}".rstrip(".")
-    # Runs that agree to the last bit have a spread that is only rounding.
-    half_width = max(half_width, 1e-8 * abs(value))
     exponent = int(f"{half_width:.1e}".split("e")[1])  # after rounding, so 0.0999 counts as 0.10
     decimals = 1 - exponent
     rounded = round(value, decimals) + 0.0  # the sum turns -0.0 into 0.0
@@ -24,7 +23,8 @@ def known_digits(value: float, half_width: float) -> str:
 
 def plus_minus(value: float, half_width: float) -> str:
     """A value and its uncertainty to the same decimal place, such as "18.76 ± 0.12"."""
-    if not math.isfinite(half_width):
+    if not (math.isfinite(value) and math.isfinite(half_width)):
         return known_digits(value, half_width)
-    half_width = max(half_width, 1e-8 * abs(value))
+    if half_width <= _ROUNDING * abs(value):
+        return f"{known_digits(value, 0.0)} ± 0"
     return f"{known_digits(value, half_width)} ± {known_digits(half_width, half_width)}"

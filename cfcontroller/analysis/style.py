@@ -14,6 +14,9 @@ from cfcontroller.errors import InputError
 from cfcontroller.files import atomic_write, check_output
 
 FORMATS = ("png", "pdf", "svg")
+# Inches, for one column of a journal's page or across both.
+SINGLE_COLUMN, DOUBLE_COLUMN = 3.5, 7.0
+WIDTHS = {"single": SINGLE_COLUMN, "double": DOUBLE_COLUMN}
 # Okabe and Ito's colours stay apart for colour-blind readers; the dashes do so in grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")
@@ -42,7 +45,8 @@ def logarithmic(axes: Axes, which: str) -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = sorted(axis.get_view_interval())
-    if high < 1e3 * low:
+    narrow = axes.figure.bbox.width < 1.5 * SINGLE_COLUMN * axes.figure.dpi
+    if high < (1e2 if narrow else 1e3) * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")

@@ -1,7 +1,7 @@
 """report, export and repair."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -9,14 +9,20 @@ from cfcontroller.cli import options as flags
 from cfcontroller.console import note, progress
 from cfcontroller.errors import InputError
 
-MAX_OVERLAID = 12
+if TYPE_CHECKING:
+    from cfcontroller.analysis.report.comparison import Comparison
+    from cfcontroller.analysis.report.sources import Runs, Source
 
 
 def report(
-    recordings: Annotated[list[Path], Argument(metavar="RUN.MCAP...", help="Runs to overlay.")],
+    recordings: Annotated[
+        list[Path], Argument(metavar="RUN.MCAP|FOLDER...", help="Runs, or folders of them.")
+    ],
     output: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="PAGE.HTML", help="Default: the first run's name."),
+        Option(
+            "--output", "-o", metavar="PAGE.HTML", help="Default: RUN.html or FOLDER-report.html."
+        ),
     ] = None,
     figures: Annotated[
         Path | None, Option(metavar="FOLDER", help="Also save each figure here.")
@@ -25,80 +31,144 @@ def report(
         list[str] | None, Option("--format", metavar="KIND", help="png (default), pdf or svg.")
     ] = None,
     labels: Annotated[
-        list[str] | None, Option("--label", metavar="TEXT", help="A run's name, once for each.")
+        list[str] | None,
+        Option("--label", metavar="TEXT", help="Group by this name; once for each run or folder."),
     ] = None,
     force: flags.Force = False,
+    width: Annotated[
+        str | None,
+        Option(metavar="COLUMNS", help="Of saved figures: double (7 in, default) or single (3.5)."),
+    ] = None,
 ) -> None:
     """Write one self-contained HTML page, and figures for a paper.
 
     \b
-    Example:
+    Examples:
       cfcontroller report ref.mcap cf.mcap -o report.html --figures figures --format pdf
+      cfcontroller report recordings --figures figures --width single
     """
-    from cfcontroller.analysis.report.figures import FIGURES
-    from cfcontroller.analysis.report.page import page
-    from cfcontroller.analysis.report.trace import from_recording
-    from cfcontroller.analysis.style import FORMATS, check_figure_path, save_figure
+    from cfcontroller.analysis.report.comparison import Comparison
+    from cfcontroller.analysis.report.figures import figures_for
+    from cfcontroller.analysis.report.page import banner, page
+    from cfcontroller.analysis.report.sources import find_sources
+    from cfcontroller.analysis.style import FORMATS, WIDTHS, check_figure_path, save_figure
     from cfcontroller.files import atomic_write, check_output
-    from cfcontroller.recording.reader import Recording
 
-    if len(recordings) > MAX_OVERLAID or (labels and len(labels) != len(recordings)):
-        raise InputError(f"Give at most {MAX_OVERLAID} recordings, and one --label each or none.")
-    if not {kind.lower() for kind in kinds or ()} <= set(FORMATS):
+    if labels and len(labels) != len(recordings):
+        raise InputError("Give one --label for each recording or folder, or none.")
+    formats = sorted({kind.lower() for kind in kinds or ["png"]})
+    if not set(formats) <= set(FORMATS):
         raise InputError("--format: expected png, pdf or svg")
-    sources = [Recording(path) for path in recordings]
-    output = output or recordings[0].with_suffix(".html")
+    if (inches := WIDTHS.get((width or "double").lower())) is None:
+        raise InputError("--width: expected single or double")
+    sources = find_sources(recordings, labels)
+    output = output or _named_after(recordings[0], "-report", ".html")
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(
             f"{output}: expected a name that ends in .html. For figures, use --figures."
         )
     check_output(output, replace=force)
-    wanted = []
-    if figures or kinds:
+    runs = _read(sources)
+    drawings, wanted = figures_for(runs.traces), []
+    if figures or kinds or width:
         figures = figures or output.with_suffix("")
         figures.mkdir(parents=True, exist_ok=True)
-        wanted = [figures / f"{name}.{kind}" for name in FIGURES for kind in set(kinds or ["png"])]
+        wanted = [figures / f"{name}.{kind}" for name in drawings for kind in formats]
     for path in wanted:
         check_figure_path(path, replace=force)
-    stems = [path.stem for path in recordings]
-    names = labels or (stems if len(set(stems)) == len(stems) else list(map(str, recordings)))
-    traces = []
-    for name, source in zip(names, sources, strict=True):
-        with progress("Reading") as advance:
-            traces.append(from_recording(name.encode(errors="replace").decode(), source, advance))
-        for text in source.notes():
-            note(text)
-    with sources[0].checked(), atomic_write(output, replace=force) as file:
-        file.write(page(traces))
+    _warn(Comparison(runs.traces))
+    with atomic_write(output, replace=force) as file:
+        file.write(page(runs.traces, lead="\n".join(map(banner, runs.skipped))))
     for path in wanted:
-        save_figure(FIGURES[path.stem][0](traces), path, replace=force)
+        save_figure(drawings[path.stem].draw(runs.traces, inches), path, replace=force)
     note(f"Wrote {output}" + f" and {len(wanted)} figures in {figures}" * bool(wanted) + ".")
 
 
 def export(
-    recording: flags.Recording,
-    target: Annotated[Path | None, Argument(metavar="[FILE]", help="The same as -o.")] = None,
+    recordings: Annotated[
+        list[Path],
+        Argument(
+            metavar="RUN.MCAP|FOLDER... [FILE]",
+            help="Runs, or folders of them. FILE is the same as -o.",
+        ),
+    ],
     output: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="FILE", help=".csv, .mat or .npz. Default: RUN.csv."),
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help=".csv, .mat or .npz. Default: RUN.csv, FOLDER-runs.csv or runs.csv.",
+        ),
     ] = None,
     force: flags.Force = False,
 ) -> None:
-    """Write a recording's columns as CSV, .mat or .npz.
+    """Write the columns of one run or of many as one table: CSV, .mat or .npz.
 
     \b
-    Example:
+    Examples:
       cfcontroller export run.mcap -o run.mat
+      cfcontroller export recordings -o all.csv
     """
     from cfcontroller.recording.export import export
     from cfcontroller.recording.reader import Recording
 
-    source = Recording(recording)
-    output = output or target or recording.with_suffix(".csv")
+    *others, last = recordings
+    if others and not last.is_dir() and last.suffix.lower() != ".mcap":
+        recordings, output = others, output or last
+    if len(recordings) > 1:
+        _export_many(recordings, output or Path("runs.csv"), force)
+        return
+    if recordings[0].is_dir():
+        _export_many(recordings, output or _named_after(recordings[0], "-runs", ".csv"), force)
+        return
+    source = Recording(recordings[0])
+    output = output or recordings[0].with_suffix(".csv")
     with progress("Exporting") as advance:
         rows = export(source, output, force, advance)
     for text in [*source.notes(), f"Wrote {rows} rows to {output}."]:
         note(text)
+
+
+def _export_many(paths: list[Path], output: Path, replace: bool) -> None:
+    from cfcontroller.analysis.report.comparison import Comparison
+    from cfcontroller.analysis.report.sources import find_sources
+    from cfcontroller.recording.export import Member, check_export_path, export_many
+
+    sources = find_sources(paths)
+    check_export_path(output, replace=replace)
+    runs = _read(sources)
+    comparison = Comparison(runs.traces)
+    _warn(comparison)
+    members = [
+        Member(path, trace.law, comparison.group_of[number].name, number not in comparison.left_out)
+        for path, (number, trace) in zip(runs.paths, comparison.runs.items(), strict=True)
+    ]
+    with progress("Exporting") as advance:
+        rows = export_many(members, output, replace, advance)
+    note(f"Wrote {rows} rows of {len(members)} runs to {output}.")
+
+
+def _named_after(path: Path, ending: str, suffix: str) -> Path:
+    """Beside a recording. A folder's goes here, and never among an experiment's own results."""
+    if path.is_dir():
+        return Path(path.resolve().name + ending + suffix)
+    return path.with_suffix(suffix)
+
+
+def _read(sources: "list[Source]") -> "Runs":
+    from cfcontroller.analysis.report.sources import read_runs
+
+    with progress("Reading") as advance:
+        runs = read_runs(sources, advance)
+    for text in runs.skipped + runs.notes:
+        note(text)
+    return runs
+
+
+def _warn(comparison: "Comparison") -> None:
+    for text in comparison.warnings() + comparison.omissions():
+        note(f"warning: {text}")
 
 
 def repair(

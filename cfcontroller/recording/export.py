@@ -1,16 +1,30 @@
-"""A recording as CSV, .mat or .npz."""
+"""Recordings as CSV, .mat or .npz."""
 
 import math
+from array import array
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from cfcontroller.arrays import Array
 from cfcontroller.errors import InputError
-from cfcontroller.files import atomic_write
+from cfcontroller.files import atomic_write, check_output
 from cfcontroller.recording.reader import Progress, Recording
-from cfcontroller.recording.table import Columns, read_columns, smoothed_columns
+from cfcontroller.recording.table import Columns, GameClock, smoothed_columns
+
+# Numbers, so that the table of one run stays all numbers.
+_PHASES = {"approach": 0, "game": 1, "park": 2, "end": 3}
+_TEXTS = ("recording", "law", "group")
+
+
+class Member(NamedTuple):
+    """One run of a table of several."""
+
+    path: Path
+    law: str
+    group: str  # the runs of one group may be averaged
+    counted: bool
 
 
 def csv_line(row: list[float]) -> bytes:
@@ -18,49 +32,113 @@ def csv_line(row: list[float]) -> bytes:
     return (",".join(repr(value) if value == value else "" for value in row) + "\n").encode()
 
 
-class _Smoothed:
-    """The columns p1_smoothed and so on, for a run whose states were estimated."""
-
-    def __init__(self, recording: Recording) -> None:
-        smoothed = smoothed_columns(recording)
-        states = recording.plan.config.state_names if smoothed else []
-        self.names = [f"{name}_smoothed" for name in states]
-        self._rows = np.array([smoothed[name] for name in states]).T
-
-    def row(self, number: int) -> list[float]:
-        known = number < len(self._rows)
-        return self._rows[number].tolist() if known else [math.nan] * len(self.names)
-
-    def columns(self, length: int) -> dict[str, Array]:
-        table = np.full((length, len(self.names)), np.nan)
-        table[: len(self._rows)] = self._rows.reshape(len(self._rows), len(self.names))
-        return dict(zip(self.names, table.T, strict=True))
+def check_export_path(output: Path, *, replace: bool) -> None:
+    """Refuse the output before any long work."""
+    if output.suffix.lower() not in (".csv", ".mat", ".npz"):
+        raise InputError(f"{output}: expected a name that ends in .csv, .mat or .npz")
+    check_output(output, replace=replace)
 
 
 def export(recording: Recording, output: Path, replace: bool, progress: Progress) -> int:
-    """Returns the number of rows."""
-    kind = output.suffix.lower()
-    if kind not in (".csv", ".mat", ".npz"):
-        raise InputError(f"{output}: expected a name that ends in .csv, .mat or .npz")
+    """One run as a table. Returns the number of rows."""
+    check_export_path(output, replace=replace)
+    names, rows = _names(recording), _rows(recording, progress)
     with atomic_write(output, replace=replace) as file:
-        added = _Smoothed(recording)
-        if kind == ".csv":
-            columns, rows = Columns(recording.plan.config), 0
-            file.write((",".join(columns.names + added.names) + "\n").encode())
-            with recording.checked():
-                for topic, tick in recording.messages(progress):
-                    if topic == "tick":
-                        file.write(
-                            csv_line([value + 0 for value in columns.row(tick)] + added.row(rows))
-                        )
-                        rows += 1
-            return rows
-        table: dict[str, Any] = read_columns(recording, progress)
-        table |= added.columns(len(table["t"]))
-        if kind == ".npz":
-            np.savez(file, **table)
-        else:
-            from scipy.io import savemat
+        if output.suffix.lower() != ".csv":
+            return _write_arrays(file, output, names, rows, {})
+        file.write((",".join(names) + "\n").encode())
+        return _write_lines(file, rows)
 
-            savemat(file, table, oned_as="column")
-        return len(table["t"])
+
+def export_many(members: Sequence[Member], output: Path, replace: bool, progress: Progress) -> int:
+    """Runs below one another, with the columns of them all. Returns the number of rows."""
+    check_export_path(output, replace=replace)
+    shared = list(dict.fromkeys(name for run in members for name in _names(Recording(run.path))))
+    names = ["run", "counted", *shared]
+
+    def rows_of(number: int, member: Member) -> Iterator[list[float]]:
+        recording = Recording(member.path)
+        own = _names(recording)
+        for row in _rows(recording, lambda done: progress((number - 1 + done) / len(members))):
+            cells = dict(zip(own, row, strict=True))
+            yield [number, int(member.counted), *(cells.get(name, math.nan) for name in shared)]
+
+    with atomic_write(output, replace=replace) as file:
+        if output.suffix.lower() != ".csv":
+            rows = (row for number, run in enumerate(members, 1) for row in rows_of(number, run))
+            texts = dict(zip(_TEXTS, zip(*map(_texts, members), strict=True), strict=True))
+            return _write_arrays(file, output, names, rows, texts)
+        file.write((",".join([*_TEXTS, *names]) + "\n").encode())
+        count = 0
+        for number, member in enumerate(members, 1):
+            first_cells = "".join(f"{_text_cell(text)}," for text in _texts(member)).encode()
+            count += _write_lines(file, rows_of(number, member), first_cells)
+        return count
+
+
+def _texts(member: Member) -> list[str]:
+    texts = (str(member.path), member.law, member.group)
+    return [text.encode(errors="replace").decode() for text in texts]
+
+
+def _text_cell(text: str) -> str:
+    """Quoted, and marked as text if a spreadsheet would take it for a formula."""
+    text = "".join(letter if letter.isprintable() else "?" for letter in text)
+    if text.lstrip().startswith(("=", "+", "-", "@")):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"'
+
+
+def _smoothed_states(recording: Recording) -> list[str]:
+    config = recording.plan.config
+    return [] if config.exact_state else config.state_names
+
+
+def _names(recording: Recording) -> list[str]:
+    """New columns go last, since users' scripts may count them."""
+    smoothed = [f"{name}_smoothed" for name in _smoothed_states(recording)]
+    return [*Columns(recording.plan.config).names, *smoothed, "phase", "t_game"]
+
+
+def _rows(recording: Recording, progress: Progress) -> Iterator[list[float]]:
+    config, states = recording.plan.config, _smoothed_states(recording)
+    columns, clock = Columns(config), GameClock(config.game.period)
+    smoothed = smoothed_columns(recording)
+    hindsight = iter(np.array([smoothed[name] for name in states]).T.tolist())
+    too_late = [math.nan] * len(states)
+    with recording.checked():
+        for topic, tick in recording.messages(progress):
+            if topic == "tick":
+                row = [value + 0 for value in columns.row(tick)]  # the sum refuses text
+                phase = _PHASES.get(tick.get("phase", "game"), math.nan)
+                yield [*row, *next(hindsight, too_late), phase, clock.time(tick)]
+
+
+def _write_lines(file: IO[bytes], rows: Iterator[list[float]], first_cells: bytes = b"") -> int:
+    count = 0
+    for row in rows:
+        file.write(first_cells + csv_line(row))
+        count += 1
+    return count
+
+
+def _write_arrays(
+    file: IO[bytes],
+    output: Path,
+    names: list[str],
+    rows: Iterator[list[float]],
+    texts: dict[str, Any],
+) -> int:
+    numbers = array("d")
+    for row in rows:
+        numbers.extend(row)
+    matrix = np.frombuffer(numbers).reshape(-1, len(names))
+    table: dict[str, Any] = dict(zip(names, matrix.T, strict=True))
+    if output.suffix.lower() == ".npz":
+        np.savez(file, **table, **texts)
+    else:
+        from scipy.io import savemat
+
+        cell_arrays = {name: np.array(values, dtype=object) for name, values in texts.items()}
+        savemat(file, table | cell_arrays, oned_as="column")
+    return len(matrix)

@@ -53,6 +53,27 @@ class Columns:
         return dict(zip(self.names, matrix.T, strict=True))
 
 
+class GameClock:
+    """Seconds since the game's step 0, for a run's ticks in their order."""
+
+    def __init__(self, period: float) -> None:
+        self._period = period
+        self._begins: int | None = None
+        self._ends = -1  # the step after the last one played, which holds the game's last state
+
+    def time(self, tick: Tick) -> float:
+        """NaN outside the game. All of a recording without phases is the game."""
+        step = tick["step"]
+        if "phase" not in tick:
+            return step * self._period
+        if tick["phase"] == "game":
+            self._begins = step if self._begins is None else self._begins
+            self._ends = step + 1
+        if self._begins is None or step > self._ends:
+            return math.nan
+        return (step - self._begins) * self._period
+
+
 def read_columns(recording: Recording, progress: Progress | None = None) -> dict[str, Array]:
     columns, rows = Columns(recording.plan.config), array("d")
     with recording.checked():

@@ -1,80 +1,39 @@
-"""Figures of one or more runs, 7 inches wide to span a journal's two columns."""
+"""The figures of a report. Each takes the runs, and a width in inches."""
 
-import math
+import textwrap
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
+from cfcontroller.analysis.report.comparison import Comparison
+from cfcontroller.analysis.report.curves import drawn, panels
+from cfcontroller.analysis.report.legend import add_legend, omitted, shortened, styled
 from cfcontroller.analysis.report.trace import REACTION_BINS, Trace
-from cfcontroller.analysis.style import COLOURS, DASHES, logarithmic
+from cfcontroller.analysis.style import DOUBLE_COLUMN, logarithmic
+from cfcontroller.errors import InputError
 from cfcontroller.recording.table import Columns
 
-_UNITS = {"p": "m", "v": "m/s", "u": "N"}
-_MOST_PANELS = 12
+_MOST_NAMED_ROWS = 40  # of the timeline
+_PHASE_GREYS = {"approach": "0.82", "game": "0.5", "park": "0.68"}
 
 
-def _look(i: int) -> dict[str, Any]:
-    return {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)]}
+class _Mark(NamedTuple):
+    colour: str
+    shift: float  # from its run's row
 
 
-def _legend(figure: Figure, traces: list[Trace], *extra: Line2D) -> None:
-    handles = [Line2D([], [], **_look(i)) for i in range(len(traces))] + list(extra)
-    # Matplotlib hides a label that begins with an underscore.
-    labels = [f" {trace.label[-40:]}" for trace in traces] + [str(h.get_label()) for h in extra]
-    columns = max(min(5, 100 // (max(map(len, labels)) + 8)), 1)
-    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+_MARKS = {"missed": _Mark("#CC79A7", -0.15), "clipped": _Mark("#009E73", 0.15)}
 
 
-def _panels(traces: list[Trace], names: list[str], *, predicted: bool = False) -> Figure:
-    names = names[:_MOST_PANELS]
-    rows = math.ceil(len(names) / 2)
-    figure = Figure((7, 0.7 + 1.65 * rows))
-    panels = list(figure.subplots(rows, 2, sharex=True, squeeze=False).flat)
-    for axes, name in zip(panels, names, strict=False):
-        for i, trace in enumerate(traces):
-            _curve(axes, trace, name, _look(i))
-            if predicted and name in trace.predicted:
-                expected = trace.predicted["t"], trace.predicted[name]
-                axes.plot(*expected, color=_look(i)["color"], linewidth=4, alpha=0.22, zorder=1)
-        if name == "tau":
-            # One wild estimate must not flatten the rest.
-            usual = max(np.percentile(t.columns[name], 90) for t in traces if name in t.columns)
-            axes.set_ylim(0, min(1.2 * axes.get_ylim()[1], 3 * usual))
-        unit = "s" if name == "tau" else _UNITS.get(name[2:3] if name[0] == "w" else name[0])
-        label = name.replace("w_", "w, ") + (f" ({unit})" if unit else "")
-        estimated = any(name in trace.estimated for trace in traces)
-        axes.set_ylabel(label + (", estimated" if estimated else ""))
-    panels[0].locator_params(axis="x", nbins=6)
-    for axes in panels[len(names) :]:
-        axes.remove()
-    for axes in panels[: len(names)][-2:]:
-        axes.set_xlabel("time (s)")
-        axes.tick_params(labelbottom=True)
-    band = Line2D([], [], color="grey", linewidth=4, alpha=0.35, label="predicted")
-    _legend(figure, traces, *[band] * (predicted and any(trace.predicted for trace in traces)))
-    return figure
-
-
-def _curve(axes: Axes, trace: Trace, name: str, look: dict[str, Any]) -> None:
-    if name not in trace.columns:
-        return
-    t, values = trace.columns["t"], trace.columns[name]
-    if name[0] in "uw":  # held over each period, and none follows the last sample
-        axes.step(
-            t,
-            np.append(values[:-1], values[-2:-1])[: len(t)] if len(t) > 1 else values,
-            where="post",
-            **look,
-        )
-    else:
-        axes.plot(t, values, **look)
-
-
-def _names(traces: list[Trace], of: Callable[[Trace], list[str]]) -> list[str]:
+def _names(comparison: Comparison, of: Callable[[Trace], list[str]]) -> list[str]:
+    if not (traces := drawn(comparison)):
+        raise InputError("No run reached the game, so there is none to draw.")
     return list(dict.fromkeys(name for trace in traces for name in of(trace)))
 
 
@@ -93,69 +52,171 @@ def _deviations(trace: Trace) -> list[str]:
     return [Columns(trace.config).w[i] for i in np.argsort(-reach)[: trace.config.game.m2]]
 
 
-def overview(traces: list[Trace]) -> Figure:
-    return _panels(traces, _names(traces, _states)[:8] + _names(traces, _forces))
+def overview(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
+    """States and forces together."""
+    comparison = Comparison(traces)
+    names = _names(comparison, _states)[:8] + _names(comparison, _forces)
+    return panels(comparison, names, width, predicted=[])
 
 
-def states(traces: list[Trace]) -> Figure:
-    return _panels(traces, _names(traces, _states), predicted=True)
+def states(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
+    """Each state, against the prediction from the same start."""
+    comparison = Comparison(traces)
+    names = _names(comparison, _states)
+    return panels(comparison, names, width, predicted=names)
 
 
-def forces(traces: list[Trace]) -> Figure:
-    lag = ["tau"] * any("tau" in trace.columns for trace in traces)
-    return _panels(traces, [*_names(traces, _forces), *_names(traces, _deviations), *lag])
+def forces(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
+    """Both players' forces, w, and the estimate of tau if a whole group has one."""
+    comparison = Comparison(traces)
+    names = _names(comparison, _forces) + _names(comparison, _deviations)
+    if comparison.has_means:
+        curves = [list(group.counted.values()) for group in comparison.groups if group.counted]
+    else:
+        curves = [[trace] for trace in drawn(comparison)]
+    if any(all("tau" in trace.columns for trace in curve) for curve in curves):
+        names.append("tau")
+    return panels(comparison, names, width, predicted=[])
 
 
-def cost(traces: list[Trace]) -> Figure:
-    return _panels(traces, ["J1", "J2"])
+def cost(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
+    """J1 and J2 up to each step."""
+    comparison = Comparison(traces)
+    return panels(comparison, _names(comparison, lambda _: ["J1", "J2"]), width, predicted=["J1"])
 
 
-def latency(traces: list[Trace]) -> Figure:
-    figure = Figure((7, 2.6))
+def trials(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
+    """A row for each group: each counted run's J1, its prediction, and the mean."""
+    groups = [group for group in Comparison(traces).groups if group.counted]
+    looks = styled(groups)
+    figure = Figure((width, 0.7 + 0.5 * len(looks)))
     axes = figure.subplots()
-    used = np.flatnonzero(sum(trace.reactions for trace in traces))
-    for i, trace in enumerate(traces):
-        axes.stairs(trace.reactions, REACTION_BINS, linewidth=1.4, **_look(i))
+    any_prediction = False
+    for row, (group, look) in enumerate(looks):
+        runs, colour, mean = group.counted.values(), look["color"], group.mean("J1")
+        measured = [trace.numbers["J1"] for trace in runs]
+        predicted = [trace.numbers["J1_predicted"] for trace in runs]
+        axes.plot(measured, [row - 0.22] * len(runs), ".", color=colour, alpha=0.6)
+        axes.errorbar(mean.value, row, xerr=mean.half_width, fmt="D", ms=4, capsize=3, color=colour)
+        axes.plot(predicted, [row + 0.22] * len(runs), "|", color="black", alpha=0.6)
+        any_prediction |= bool(np.isfinite(predicted).any())
+    names = [shortened(group.name, 48) for group, _ in looks]
+    if width < DOUBLE_COLUMN:
+        names = [textwrap.fill(name, 20) for name in names]
+    axes.set_yticks(range(len(looks)), names)
+    axes.set(xlabel="J1", ylim=(len(looks) - 0.4, -0.6))
+    axes.locator_params(axis="x", nbins=int(width + 1))
+    axes.grid(visible=False, axis="y")
+    handles: list[Artist] = [
+        Line2D([], [], linestyle="none", marker=".", color="grey", label="one run"),
+        Line2D([], [], marker="D", markersize=4, color="grey", label="mean, 95% interval"),
+    ]
+    if any_prediction:
+        handles.append(Line2D([], [], ls="none", marker="|", color="black", label="predicted"))
+    add_legend(figure, handles + omitted(groups))
+    return figure
+
+
+def latency(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
+    """A histogram of the reaction times of each group, over all of its runs and phases."""
+    figure = Figure((width, 2.2))
+    axes = figure.subplots()
+    groups = Comparison(traces).groups
+    handles: list[Artist] = []
+    for group, look in styled(groups):
+        counts = sum(trace.reactions for trace in group.runs.values())
+        axes.stairs(counts, REACTION_BINS, linewidth=1.4, **look)
+        handles.append(Line2D([], [], label=shortened(group.name, 60), **look))
     axes.set(xlabel="sample read to command written (µs)", ylabel="ticks")
+    used = np.flatnonzero(sum(trace.reactions for trace in traces))
     if len(used):
-        axes.set_xlim(min(REACTION_BINS[used[0]] / 2, 10), max(REACTION_BINS[used[-1]] * 2, 1000))
+        axes.set_xlim(REACTION_BINS[used[0]] / 2, REACTION_BINS[used[-1] + 1] * 2)
     else:
         axes.set_xlim(10, 1000)
     logarithmic(axes, "x")
-    _legend(figure, traces)
+    add_legend(figure, handles + omitted(groups))
     return figure
 
 
-def timeline(traces: list[Trace]) -> Figure:
-    figure = Figure((7, 1.1 + 0.45 * len(traces)))
+def timeline(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
+    """A row for each whole run: its phases, and what went wrong when."""
+    comparison = Comparison(traces)
+    runs = comparison.runs
+    figure = Figure((width, 0.8 + 0.17 * min(len(runs), _MOST_NAMED_ROWS)))
     axes = figure.subplots()
-    marks = {"missed": ("|", COLOURS[1], -0.12), "clipped": ("|", COLOURS[2], 0.12)}
-    for row, trace in enumerate(traces):
-        t = trace.columns["t"]
-        axes.plot(t[[0, -1]], [row, row], color="grey", linewidth=1)
-        for name, (marker, colour, shift) in marks.items():
-            when = t[trace.columns[name] > 0]
-            axes.plot(when, np.full(len(when), row + shift), marker, color=colour)
-        for event in trace.events:
-            if event["kind"] != "warning":
-                place = event["step"] * trace.config.game.period, row
-                axes.plot(*place, "o" if event["kind"] == "completed" else "X", color="black")
-        ending = str(trace.summary["cause"])[:24]
-        axes.annotate(ending, (t[-1], row), (7, 0), textcoords="offset points", va="center")
-    axes.set_yticks(range(len(traces)), [trace.label[-24:] for trace in traces])
-    axes.set(xlabel="time (s)", ylim=(len(traces) - 0.5, -0.5))
-    handles = [
-        Line2D([], [], linestyle="none", marker=marker, color=colour, label=name)
-        for name, (marker, colour, _) in marks.items()
-    ]
-    figure.legend(handles=handles, loc="outside upper center", ncols=2)
+    handles: list[Artist] = []
+    for phase, grey in _PHASE_GREYS.items():
+        if spans := {row: run.phases[phase] for row, run in runs.items() if phase in run.phases}:
+            begins = [span.begins for span in spans.values()]
+            lengths = [span.ends - span.begins for span in spans.values()]
+            axes.barh(list(spans), lengths, 0.5, begins, color=grey)
+            handles.append(Patch(color=grey, label=phase))
+
+    def mark(times: dict[int, list[float]], shift: float, **look: Any) -> None:
+        rows = [row + shift for row, own in times.items() for _ in own]
+        if rows:
+            when = [t for own in times.values() for t in own]
+            handles.extend(axes.plot(when, rows, linestyle="none", clip_on=False, **look))
+
+    for name, (colour, shift) in _MARKS.items():
+        times = {row: list(run.marks.get(name, ())) for row, run in runs.items()}
+        mark(times, shift, marker="|", color=colour, label=name)
+    stops = {row: _stops(run) for row, run in runs.items()}
+    mark(stops, 0.0, marker="X", color="black", label="fault or stop")
+
+    if len(runs) <= _MOST_NAMED_ROWS:
+        most = 32 if width >= DOUBLE_COLUMN else 14
+        names = [f"{shortened(comparison.group_of[row].name, most)}  {row}" for row in runs]
+        axes.set_yticks(list(runs), names)
+    else:
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="time in the run (s)", ylabel="run", ylim=(len(runs) + 0.6, 0.4))
+    axes.grid(visible=False, axis="y")
+    add_legend(figure, handles)
     return figure
+
+
+def _stops(trace: Trace) -> list[float]:
+    """When anything but its own end stopped the run."""
+    events = (event for event in trace.events if event["kind"] not in ("warning", "completed"))
+    return [event["step"] * trace.config.game.period for event in events]
+
+
+class _Draw(Protocol):
+    def __call__(self, traces: list[Trace], width: float = ...) -> Figure: ...
+
+
+class Drawing(NamedTuple):
+    """One figure of a report."""
+
+    draw: _Draw
+    caption: str
+    has_content: Callable[[Comparison], bool]
+
+
+def _any_game(comparison: Comparison) -> bool:
+    return bool(drawn(comparison))
+
+
+def _any_reaction(comparison: Comparison) -> bool:
+    return any(trace.reactions.any() for trace in comparison.runs.values())
 
 
 FIGURES = {
-    "states": (states, "States, against the model's prediction from the same start"),
-    "forces": (forces, "Forces, Player 2's deviation w, and any estimate of its lag"),
-    "cost": (cost, "Cumulative cost; a whole finite run ends with its terminal cost"),
-    "latency": (latency, "Reaction time of the controller"),
-    "timeline": (timeline, "Missed samples, clipped forces and faults"),
+    "trials": Drawing(trials, "Each run's cost, and its prediction", lambda runs: runs.has_means),
+    "states": Drawing(
+        states, "States, against the model's prediction from the same start", _any_game
+    ),
+    "forces": Drawing(forces, "Forces, and Player 2's deviation from its Nash force", _any_game),
+    "cost": Drawing(
+        cost, "Cumulative cost; a whole finite game ends with its terminal cost", _any_game
+    ),
+    "latency": Drawing(latency, "Reaction time of the controller", _any_reaction),
+    "timeline": Drawing(timeline, "Phases, missed samples, clipped forces and faults", bool),
 }
+
+
+def figures_for(traces: list[Trace]) -> dict[str, Drawing]:
+    """Those of FIGURES that have something to show for these runs."""
+    comparison = Comparison(traces)
+    return {name: drawing for name, drawing in FIGURES.items() if drawing.has_content(comparison)}

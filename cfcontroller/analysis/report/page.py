@@ -2,56 +2,53 @@
 
 import base64
 import json
-from collections.abc import Iterable
+import re
+from collections import defaultdict
 from html import escape
+from typing import Any
 
 from cfcontroller import __version__
-from cfcontroller.analysis.report.figures import FIGURES
+from cfcontroller.analysis.report.comparison import Comparison
+from cfcontroller.analysis.report.differences import run_numbers
+from cfcontroller.analysis.report.figures import figures_for
+from cfcontroller.analysis.report.tables import events_table, means_table, runs_table
 from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.analysis.style import rendered
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 58rem; margin: 2rem auto; padding: 0 1rem;
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 66rem; margin: 2rem auto; padding: 0 1rem;
        color: #1b1b1b; background: #fff; overflow-wrap: anywhere }
 h2 { font-size: 1.1rem; margin-top: 2rem }
-img { width: 100%; height: auto }
+img { width: 100%; max-width: 56rem; height: auto }
 div { overflow-x: auto }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
-th, td { padding: .3rem .6rem; border-bottom: 1px solid #ddd; text-align: left;
+table { border-collapse: collapse; width: 100%; font-size: 13px;
+        font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .4rem; border-bottom: 1px solid #ddd; text-align: left;
          overflow-wrap: normal; vertical-align: top }
+th { vertical-align: bottom }
+td.name, td.number { white-space: nowrap }
+.number { text-align: right }
 .numbers :is(th, td):nth-child(n+4) { text-align: right; white-space: nowrap }
-.note { background: #fff6e0; padding: .4rem .7rem; border-left: 3px solid #e69f00 }
+.note { background: #fff6e0; padding: .4rem .7rem; border-left: 3px solid #e69f00; margin: .5rem 0 }
+.method { color: #555; font-size: 13px }
+details details { margin-left: 1rem }
 pre { font-size: 13px; white-space: pre-wrap }
 """
-_COLUMNS = {
-    "steps": "steps",
-    "J1": "J1",
-    "J2": "J2",
-    "ISE1": "ISE1",
-    "ISE2": "ISE2",
-    "peak |u1| (N)": "peak_force",
-    "misses": "misses",
-    "lost": "lost",
-}
-
-
-def _table(header: list[str], rows: Iterable[list[object]], kind: str = "") -> str:
-    def line(tag: str, cells: Iterable[object]) -> str:
-        texts = (f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in cells)
-        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
-
-    body = "\n".join(line("td", row) for row in rows)
-    return f'<div><table class="{kind}">{line("th", header)}{body}</table></div>'
+_ABOUT_MEANS = (
+    "Each entry is the mean of the counted runs ± half its 95% interval, by Student's t. In the "
+    "figures a line is that mean, and its band is ± 1 standard deviation of the runs; where they "
+    "repeat well, the line hides it. Runs that are not counted are in neither."
+)
+_ABOUT_RUNS = (
+    "The start is the state at the game's step 0. The prediction is the model's from that start, "
+    "on a perfect link; a user's own law has none. Costs are of the game alone."
+)
+_UNFOLDED_RUNS = 12  # a longer table of runs comes after the figures
 
 
 def page(traces: list[Trace], title: str = "Run report", lead: str = "") -> bytes:
     """The whole report. `lead` is HTML that the caller has escaped, and comes first."""
-    title = escape(title)
-    costs = (
-        [trace.label, trace.header["law"], trace.summary["cause"]]
-        + [trace.summary.get(key, "") for key in _COLUMNS.values()]
-        for trace in traces
-    )
+    comparison, title = Comparison(traces), escape(title)
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -59,25 +56,82 @@ def page(traces: list[Trace], title: str = "Run report", lead: str = "") -> byte
         "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">",
         f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
         lead,
-        _table(["run", "law", "ended", *_COLUMNS], costs, "numbers"),
-        *(f'<p class="note">{escape(text)}</p>' for trace in traces for text in trace.notes),
+        *map(banner, [*comparison.warnings(), *comparison.omissions(), *_notes(comparison)]),
     ]
-    for draw, caption in FIGURES.values():
-        image = base64.b64encode(rendered(draw(traces), "png")).decode()
-        text = escape(caption)
-        parts.append(f'<h2>{text}</h2><img alt="{text}" src="data:image/png;base64,{image}">')
-    events: list[list[object]] = [
-        [trace.label, event["step"], event["kind"], event["message"]]
-        for trace in traces
-        for event in trace.events
-    ]
-    parts += ["<h2>Events</h2>", _table(["run", "step", "kind", "message"], events)]
-    parts.append("<h2>Settings</h2>")
-    for trace in traces:
-        facts = trace.config.to_dict() | {"recording": trace.header}
-        text = "\n".join(f"{key}: {json.dumps(value)}" for key, value in facts.items())
-        parts.append(
-            f"<details><summary>{escape(trace.label)}</summary><pre>{escape(text)}</pre></details>"
-        )
+    if comparison.has_means:
+        parts += ["<h2>Means</h2>", means_table(comparison), _method(_ABOUT_MEANS)]
+    runs = ["<h2>Runs</h2>", runs_table(comparison), _method(_ABOUT_RUNS)]
+    figures = _figures(traces)
+    parts += runs + figures if len(traces) <= _UNFOLDED_RUNS else figures + runs
+    if events := events_table(comparison):
+        parts += ["<h2>Events</h2>", events]
+    parts += ["<h2>Settings and summaries</h2>", *_settings(comparison), _summaries(comparison)]
     parts.append(f"<p>Made by cfcontroller {__version__}.</p></html>")
     return "\n".join(parts).encode(errors="replace")
+
+
+def banner(text: str) -> str:
+    """Plain text as HTML that stands out."""
+    return f'<p class="note">{escape(text)}</p>'
+
+
+def _method(text: str) -> str:
+    return f'<p class="method">{escape(text)}</p>'
+
+
+def _notes(comparison: Comparison) -> list[str]:
+    """Each note once. Notes that differ only in their numbers are one, with an example."""
+    alike: dict[str, dict[int, str]] = defaultdict(dict)
+    for number, trace in comparison.runs.items():
+        for text in trace.notes:
+            pattern = re.sub(r"(?<!\w)[-+]?\d[\d.]*(e[-+]?\d+)?", "0", text)
+            alike[pattern].setdefault(number, text)
+    notes = []
+    for texts in alike.values():
+        first, example = next(iter(texts.items()))
+        who = "All runs" if len(texts) == len(comparison.runs) else run_numbers(texts).capitalize()
+        if len(set(texts.values())) > 1:
+            who += f", with the numbers of run {first}"
+        notes.append(f"{who}: {example}" if len(comparison.runs) > 1 else example)
+    return notes
+
+
+def _figures(traces: list[Trace]) -> list[str]:
+    parts = []
+    for drawing in figures_for(traces).values():
+        image = base64.b64encode(rendered(drawing.draw(traces), "png")).decode()
+        text = escape(drawing.caption)
+        parts.append(f'<h2>{text}</h2><img alt="{text}" src="data:image/png;base64,{image}">')
+    return parts
+
+
+def _folded(heading: str, html: str) -> str:
+    return f"<details><summary>{escape(heading)}</summary>{html}</details>"
+
+
+def _listing(facts: dict[str, Any]) -> str:
+    lines = (
+        f"{key}: {value:.6g}" if isinstance(value, float) else f"{key}: {json.dumps(value)}"
+        for key, value in facts.items()
+    )
+    return "<pre>" + escape("\n".join(lines)) + "</pre>"
+
+
+def _settings(comparison: Comparison) -> list[str]:
+    """Each configuration once."""
+    runs_with = defaultdict(list)
+    for number, trace in comparison.runs.items():
+        runs_with[_listing(trace.config.to_dict())].append(number)
+    return [_folded(f"Settings of {run_numbers(runs)}", html) for html, runs in runs_with.items()]
+
+
+def _summaries(comparison: Comparison) -> str:
+    """What each recording says of itself, in full."""
+    parts = (
+        _folded(
+            f"Run {number}: {trace.label}",
+            _listing(trace.summary | {"recording": trace.header, "notes": trace.notes}),
+        )
+        for number, trace in comparison.runs.items()
+    )
+    return _folded("Each run's summary, as recorded", "\n".join(parts))

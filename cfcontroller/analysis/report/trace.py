@@ -1,29 +1,47 @@
-"""What the figures need from one run, in bounded memory."""
+"""What a report needs from one run, in bounded memory."""
 
+import math
 from array import array
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cfcontroller import law_names
+from cfcontroller.analysis.report.thinning import FLAGS, Thinned
 from cfcontroller.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.control.laws import built_in_law
-from cfcontroller.control.laws.feedback import FeedbackLaw
+from cfcontroller.control.plausibility import predict
 from cfcontroller.errors import InputError
-from cfcontroller.law_names import BUILT_IN
 from cfcontroller.recording.reader import Progress, Recording
-from cfcontroller.recording.table import Columns, smoothed_columns
+from cfcontroller.recording.table import Columns, GameClock, smoothed_columns
 from cfcontroller.results import Simulation
+from cfcontroller.topics import Tick
 
-MAX_POINTS = 20_000
+MAX_POINTS = 20_000  # of one run
+_SHARED_POINTS = 250_000  # of all the runs of a report: about 40 MB for the two carts
+_FEWEST_POINTS = 128
+_MOST_PREDICTED_STEPS = 20_000
 MAX_EVENTS = 200
 # Bin edges in microseconds, from 1 us to 10 s.
 REACTION_BINS = np.geomspace(1, 1e7, 141)
+_NUMBERS = ("J1", "J2", "ISE1", "ISE2", "peak_force", "misses", "lost", "J1_predicted")
+
+
+class Span(NamedTuple):
+    """From when to when a phase lasted, in seconds of the whole run."""
+
+    begins: float
+    ends: float
 
 
 @dataclass
 class Trace:
+    """One run. `columns` and `predicted` hold the game alone, with t and step counted from its
+    start, and are empty if it never began. `phases`, `marks` and `events` are of the whole run.
+    """
+
     label: str
     config: Config
     columns: dict[str, Array]
@@ -35,9 +53,26 @@ class Trace:
     header: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     condition: str = ""  # what an experiment varied on purpose, such as "player2.tau = 0.1"
+    group: str = ""  # a user's name for the run's group, in place of its law
+    left_out: str = ""  # why the run must not enter a mean
+    numbers: dict[str, float] = field(default_factory=dict)  # costs and counts; NaN if unknown
+    start: Array | None = None  # x at the game's step 0
+    phases: dict[str, Span] = field(default_factory=dict)
+    marks: dict[str, Array] = field(default_factory=dict)  # the times of "missed" and "clipped"
+
+    @property
+    def law(self) -> str:
+        """As tables and figures spell it."""
+        return law_names.title(str(self.header.get("law", self.label)))
+
+
+def points_each(runs: int) -> int:
+    """How many points each of that many runs may keep, so that they fit in memory together."""
+    return min(max(_SHARED_POINTS // max(runs, 1), _FEWEST_POINTS), MAX_POINTS)
 
 
 def from_simulation(label: str, config: Config, run: Simulation) -> Trace:
+    """An offline run, for the figures of states and forces."""
     names = Columns(config)
     forces = np.pad(np.hstack([run.u1, run.u2, run.w]), [(0, 1), (0, 0)])
     labels = ["t", *config.state_names, *names.u1, *names.u2, *names.w]
@@ -45,60 +80,93 @@ def from_simulation(label: str, config: Config, run: Simulation) -> Trace:
     return Trace(label, config, dict(zip(labels, table.T, strict=True)))
 
 
-def from_recording(label: str, recording: Recording, progress: Progress | None = None) -> Trace:
+def from_recording(
+    label: str, recording: Recording, progress: Progress | None = None, points: int | None = None
+) -> Trace:
+    """A recorded run, with its curves thinned to `points`; see `points_each`."""
     config = recording.plan.config
-    names, trace = Columns(config), Trace(label, config, {}, header=recording.header)
+    trace = Trace(label, config, {}, header=recording.header)
+    reader = _Reader(trace, points or MAX_POINTS)
     smoothed = smoothed_columns(recording)
-    rows, reactions, stride, count = list[list[float]](), array("d"), 1, 0
-    last, missed, clipped = None, False, False
     with recording.checked():
         for topic, message in recording.messages(progress):
-            if topic == "event" and message["kind"] != "state" and len(trace.events) < MAX_EVENTS:
-                step, kind, text = int(message["step"]), message["kind"], message["message"]
-                trace.events.append({"step": step, "kind": str(kind), "message": str(text)})
-            if topic != "tick":
-                continue
-            last = message
-            if message["u1_ahead"]:
-                reactions.append(message["reaction_us"])
-            # A thinned run must still show every stretch that had a miss.
-            missed, clipped = missed or message["missed"], clipped or message["clipped"]
-            if count % stride == 0:
-                rows.append(names.row(message | {"missed": missed, "clipped": clipped}))
-                missed = clipped = False
-            count += 1
-            if len(rows) > MAX_POINTS:
-                rows, stride = _halved(rows, names), 2 * stride
-            if len(reactions) > MAX_POINTS:
-                trace.reactions += np.histogram(reactions, REACTION_BINS)[0]
-                reactions = array("d")
-        if last is None:
+            if topic == "tick":
+                reader.add_tick(message)
+            elif topic == "event":
+                reader.add_event(message)
+        if (last := reader.finish()) is None:
             raise InputError(f"{recording.path} holds no step of a run. Report another recording.")
-        if (count - 1) % stride:
-            rows.append(names.row(last))
-        trace.reactions += np.histogram(reactions, REACTION_BINS)[0]
-        trace.columns = dict(zip(names.names, np.array(rows, float).T, strict=True))
-        _improve(trace.columns, smoothed)
-        so_far = {key: last[key] for key in ("J1", "J2", "misses")}
+        so_far = {"J1": last["J1"], "J2": last["J2"], "misses": last["misses"]}
         trace.summary = recording.summary or so_far | {"steps": last["step"], "cause": "unfinished"}
-        trace.predicted = _predicted(recording, names, trace.columns)
-    trace.notes = recording.notes() + [str(text) for text in trace.summary.get("warnings", [])]
-    if stride > 1:
-        trace.notes.append(f"{label}: the curves show one step in {stride}; the table counts all.")
+        trace.numbers = {key: _number(trace.summary.get(key)) for key in _NUMBERS}
+        if trace.columns:
+            _improve(trace.columns, smoothed)
+            first = trace.columns["step"][0] if "phase" in last else 0
+            _count_from(int(trace.summary.get("game_step", first)), trace)
+            _add_start_and_prediction(trace, recording)
+        trace.estimated = _estimated_names(config)
+        trace.left_out = _why_left_out(trace)
+        trace.notes = _notes(trace, recording, reader.game.stride)
     if trace.summary.get("tau_measured") is False:
-        del trace.columns["tau"]
-    if trace.summary.get("costs_partial", True):
-        trace.notes.append(f"{label}: the run ended early, so its costs are partial.")
-    trace.estimated = _estimated_names(config, names)
-    if smoothed and "smoothed_steps" not in trace.summary and recording.summary:
-        J1, J2 = (trace.columns[name][-1] for name in ("J1", "J2"))
-        trace.notes.append(
-            f"{label}: the table has the costs that release 0.1 recorded, which lean on the model. "
-            f"From smoothed states, J1 is {J1:.4g} and J2 is {J2:.4g}."
-        )
-    elif trace.summary.get("costs_estimated"):
-        trace.notes.append(f"{label}: the costs rest partly on estimated states.")
+        trace.columns.pop("tau", None)
     return trace
+
+
+class _Reader:
+    """Fills a trace from the messages of its recording."""
+
+    def __init__(self, trace: Trace, points: int) -> None:
+        self._trace = trace
+        self._names = Columns(trace.config)
+        self._clock = GameClock(trace.config.game.period)
+        self.game = Thinned(self._names.names, points)
+        self._whole_run = Thinned(["t", *FLAGS], points)
+        self._reactions = array("d")
+        self._last: Tick | None = None
+
+    def add_event(self, event: dict[str, Any]) -> None:
+        if event["kind"] != "state" and len(self._trace.events) < MAX_EVENTS:
+            step, kind, text = int(event["step"]), str(event["kind"]), str(event["message"])
+            self._trace.events.append({"step": step, "kind": kind, "message": text})
+
+    def add_tick(self, tick: Tick) -> None:
+        t, phases = float(tick["t"]), self._trace.phases
+        row = self._names.row(tick)
+        if not math.isnan(self._clock.time(tick)):
+            self.game.add(row)
+        self._whole_run.add([t, tick["missed"], tick["clipped"]])
+
+        before = (self._last or tick).get("phase", "game")
+        for phase in (before, tick.get("phase", "game")):  # a phase lasts until the next begins
+            if phase in ("approach", "game", "park"):
+                phases[phase] = Span(phases[phase].begins if phase in phases else t, t)
+        if tick["u1_ahead"]:
+            self._reactions.append(tick["reaction_us"])
+        if len(self._reactions) > MAX_POINTS:
+            self._count_reactions()
+        self._last = tick
+
+    def finish(self) -> Tick | None:
+        """Returns the last tick."""
+        self._count_reactions()
+        names, game = self._names, self.game.columns()
+        drawn = [*self._trace.config.state_names, *names.u1, *names.u2, *names.w, "J1", "J2", "tau"]
+        if game:  # copies, so that the other columns are freed
+            self._trace.columns = {
+                name: game[name].copy() for name in ("t", "step", *drawn, *FLAGS)
+            }
+        if whole := self._whole_run.columns():
+            self._trace.marks = {flag: whole["t"][whole[flag] > 0] for flag in FLAGS}
+        return self._last
+
+    def _count_reactions(self) -> None:
+        self._trace.reactions += np.histogram(self._reactions, REACTION_BINS)[0]
+        self._reactions = array("d")
+
+
+def _number(stored: Any) -> float:
+    """A recording has null for a number that is not finite."""
+    return math.nan if stored is None else float(stored)
 
 
 def _improve(columns: dict[str, Array], smoothed: dict[str, Array]) -> None:
@@ -112,30 +180,75 @@ def _improve(columns: dict[str, Array], smoothed: dict[str, Array]) -> None:
             columns[name][known] = values[steps[known]]
 
 
-def _estimated_names(config: Config, names: Columns) -> set[str]:
+def _count_from(game_step: int, trace: Trace) -> None:
+    trace.columns["step"] -= game_step
+    trace.columns["t"] = trace.columns["step"] * trace.config.game.period
+
+
+def _add_start_and_prediction(trace: Trace, recording: Recording) -> None:
+    """What the model, dry friction included, expects from the run's own start on a perfect link."""
+    config, game = trace.config, trace.columns
+    steps = game["step"].astype(int)
+    if steps[0] != 0:  # the recorder lost it
+        return
+    z = np.array([game[name][0] for name in config.state_names + Columns(config).u2])
+    trace.start = z[: config.game.n]
+    if trace.header["law"] not in law_names.BUILT_IN:  # a user's law is never run here
+        return
+    law = built_in_law(recording.plan, trace.header["law"])
+    shown = steps[steps <= _MOST_PREDICTED_STEPS]
+    if (prediction := predict(law, z, int(shown[-1]))) is None:
+        return
+    states = dict(zip(config.state_names, prediction.z[shown].T, strict=False))
+    trace.predicted = {"t": game["t"][: len(shown)], "J1": prediction.J1[shown], **states}
+    if len(shown) == len(steps) and math.isnan(trace.numbers["J1_predicted"]):
+        trace.numbers["J1_predicted"] = float(prediction.J1[-1])
+
+
+def _estimated_names(config: Config) -> set[str]:
     """The curves that no sensor measured."""
+    names = Columns(config)
     estimated = {name for i, name in enumerate(config.state_names) if i not in config.measured}
     if not config.settings.sensors.telemetry:
         estimated |= set(names.u2)
     return estimated | {*names.w, "J1", "J2"} if estimated else estimated
 
 
-def _halved(rows: list[list[float]], names: Columns) -> list[list[float]]:
-    for flag in map(names.names.index, ("missed", "clipped")):
-        for dropped, kept in zip(rows[1::2], rows[2::2], strict=False):
-            kept[flag] = max(kept[flag], dropped[flag])
-    return rows[::2]
+def _why_left_out(trace: Trace) -> str:
+    """Empty for a whole game from a good start, in a run that ended as planned."""
+    summary, cause = trace.summary, trace.summary["cause"]
+    if trace.header["law"] == "excite":
+        return "an excitation run is no game"
+    if not trace.columns:
+        return f"it never reached the game ({cause})"
+    if cause == "unfinished":
+        return "its recording is unfinished, so its costs may be partial"
+    if summary.get("costs_partial", True):
+        return f"it ended early ({cause}), so its costs are partial"
+    if summary.get("start_met") is False:
+        return "it missed its start"
+    if cause != "completed":
+        return f"it was stopped after the game ({cause})"
+    if not math.isfinite(trace.numbers["J1"]):
+        return "its cost is not finite"
+    return ""
 
 
-def _predicted(recording: Recording, names: Columns, run: dict[str, Array]) -> dict[str, Array]:
-    """What the model expects from the recorded start, on a perfect link."""
-    plan, states = recording.plan, recording.plan.config.state_names
-    name = recording.header["law"]
-    law = built_in_law(plan, name) if name in BUILT_IN else None  # a user's law is never run here
-    if not isinstance(law, FeedbackLaw) or run["step"][0] != 0:
-        return {}
-    steps = min(int(run["step"][-1]), MAX_POINTS)
-    with np.errstate(all="ignore"):
-        z, _ = law.rollout(np.array([run[name][0] for name in states + names.u2]), steps)
-    t = np.arange(steps + 1, dtype=float) * plan.config.game.period
-    return {"t": t} | dict(zip(states, z.T, strict=False))
+def _notes(trace: Trace, recording: Recording, stride: int) -> list[str]:
+    """None of them names the run, so that the page can say each once for all runs."""
+    summary = trace.summary
+    notes = [text.replace(str(recording.path), "The file", 1) for text in recording.notes()]
+    notes += [str(text) for text in summary.get("warnings", [])]
+    if stride > 1:
+        notes.append(f"The curves show one step in {stride}; the tables count all.")
+    if not trace.columns:
+        return notes
+    if recording.summary and "smoothed_steps" not in summary and not trace.config.exact_state:
+        J1, J2 = (trace.columns[name][-1] for name in ("J1", "J2"))
+        notes.append(
+            "The tables have the costs that release 0.1 recorded, which lean on the model. "
+            f"From smoothed states, J1 is {J1:.4g} and J2 is {J2:.4g}."
+        )
+    elif summary.get("costs_estimated"):
+        notes.append("The costs rest partly on estimated states.")
+    return notes

@@ -1,0 +1,156 @@
+"""Runs sorted into groups that may be averaged: one law, one condition, the same settings."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from cfcontroller.analysis.report.differences import (
+    differing_settings,
+    run_numbers,
+    settings_warning,
+    start_warnings,
+)
+from cfcontroller.analysis.report.trace import Trace
+from cfcontroller.law_names import BUILT_IN
+
+_LONGEST_VARIANT = 32  # characters of settings in a group's name
+_NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")
+
+
+class Mean(NamedTuple):
+    """A sample's mean. The other two are NaN for fewer than two values."""
+
+    value: float
+    deviation: float  # the sample standard deviation
+    half_width: float  # of the 95% interval of the mean, by Student's t
+
+
+@dataclass
+class Group:
+    """Runs by their number in the report, which counts from 1."""
+
+    family: str  # the law's title or the user's label; it decides the colour
+    variant: str  # the condition, and any settings that set the group apart
+    counted: dict[int, Trace] = field(default_factory=dict)
+    left_out: dict[int, Trace] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return f"{self.family}, {self.variant}" if self.variant else self.family
+
+    @property
+    def runs(self) -> dict[int, Trace]:
+        return self.counted | self.left_out
+
+    def mean(self, key: str) -> Mean:
+        """Of one of the counted runs' `numbers`."""
+        values = np.array([trace.numbers.get(key, math.nan) for trace in self.counted.values()])
+        if len(values) < 2:
+            return Mean(float(values[0]) if len(values) else math.nan, math.nan, math.nan)
+        with np.errstate(all="ignore"):
+            deviation = float(values.std(ddof=1))
+        t = float(stdtrit(len(values) - 1, 0.975))
+        return Mean(float(values.mean()), deviation, t * deviation / math.sqrt(len(values)))
+
+
+class Comparison:
+    """The runs of one report, their groups, and what a reader must be told about them."""
+
+    def __init__(self, traces: list[Trace]) -> None:
+        self.runs = dict(enumerate(traces, 1))
+        self.left_out = _reasons(self.runs)
+        games = {
+            number: trace
+            for number, trace in self.runs.items()
+            if trace.columns and trace.header.get("law") != "excite"
+        }
+        self._differing = differing_settings(games)
+        self.group_of = self._grouped()
+        groups = {(group.family, group.variant): group for group in self.group_of.values()}
+        self.groups = _ordered(list(groups.values()))
+        self.has_means = any(len(group.counted) > 1 for group in self.groups)
+
+    def warnings(self) -> list[str]:
+        """Why the groups may not be comparable."""
+        counted = {group.name: group.counted for group in self.groups}
+        return settings_warning(self._differing) + start_warnings(counted)
+
+    def omissions(self) -> list[str]:
+        """A sentence for each reason that kept runs out of the means."""
+        runs_with = defaultdict(list)
+        for number, reason in self.left_out.items():
+            runs_with[reason].append(number)
+        return [
+            f"Not counted, {run_numbers(numbers)}: {reason}."
+            for reason, numbers in runs_with.items()
+        ]
+
+    def _grouped(self) -> dict[int, Group]:
+        laws_under = defaultdict(set)
+        for trace in self.runs.values():
+            laws_under[trace.group].add(trace.law)
+        settings = self._settings_names()
+        groups: dict[tuple[str, str], Group] = {}
+        group_of = {}
+        for number, trace in self.runs.items():
+            family = trace.group or trace.law
+            if trace.group and len(laws_under[trace.group]) > 1:
+                family = f"{trace.group}, {trace.law}"
+            variant = ", ".join(filter(None, (trace.condition, settings.get(number))))
+            group = group_of[number] = groups.setdefault((family, variant), Group(family, variant))
+            (group.left_out if number in self.left_out else group.counted)[number] = trace
+        if all(trace.group and not trace.condition for trace in self.runs.values()):
+            _keep_plain_labels(list(groups.values()))
+        return group_of
+
+    def _settings_names(self) -> dict[int, str]:
+        """By run number: the settings that differ or, if that is long, "settings 1" and so on."""
+        parts = defaultdict(list)
+        for key, values in self._differing.items():
+            for number, value in values.items():
+                parts[number].append(f"{key} = {value}")
+        names = {number: ", ".join(own) for number, own in parts.items()}
+        if all(len(name) <= _LONGEST_VARIANT for name in names.values()):
+            return names
+        places = {name: place for place, name in enumerate(dict.fromkeys(names.values()), 1)}
+        return {number: f"settings {places[name]}" for number, name in names.items()}
+
+
+def _reasons(runs: dict[int, Trace]) -> dict[int, str]:
+    """Why each run that is not counted is not. A copy, repaired or not, must not count twice."""
+    reasons: dict[int, str] = {}
+    first_copy: dict[str, int] = {}
+    for number, trace in runs.items():
+        if trace.left_out:
+            reasons[number] = trace.left_out
+        elif trace.header:
+            identity = f"{trace.header['run']} {trace.header['timestamp']}"
+            if (first := first_copy.setdefault(identity, number)) != number:
+                reasons[number] = f"it is a copy of run {first}"
+    return reasons
+
+
+def _keep_plain_labels(groups: list[Group]) -> None:
+    """A user's label that names one group needs nothing added to it."""
+    families = [group.family for group in groups]
+    for group in groups:
+        if families.count(group.family) == 1:
+            group.variant = ""
+
+
+def _ordered(groups: list[Group]) -> list[Group]:
+    """Shuffled runs give the same order: built-in laws first, and conditions by their numbers."""
+    titles = [law.title for law in BUILT_IN.values()]
+    labelled = any(trace.group for group in groups for trace in group.runs.values())
+    families = list(dict.fromkeys([*([] if labelled else titles), *(g.family for g in groups)]))
+
+    def place(group: Group) -> tuple[list[float], str, int]:
+        numbers = [float(text) for text in _NUMBER.findall(group.variant)]
+        return numbers, group.variant, families.index(group.family)
+
+    return sorted(groups, key=place)

@@ -1,0 +1,158 @@
+"""Panels of the game against time: each group's mean, with a band of one standard deviation."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from cfcontroller.analysis.report.comparison import Comparison, Group
+from cfcontroller.analysis.report.legend import Styled, add_legend, omitted, shortened, styled
+from cfcontroller.analysis.report.trace import Trace
+from cfcontroller.analysis.style import DOUBLE_COLUMN
+from cfcontroller.arrays import Array
+
+_UNITS = {"p": "m", "v": "m/s", "u": "N"}
+_MOST_PANELS = 12
+_PREDICTED: dict[str, Any] = {"linestyle": (0, (1, 1.2)), "linewidth": 0.9, "color": "black"}
+_LEFT_OUT: dict[str, Any] = {"linewidth": 0.8, "alpha": 0.75}
+
+
+class Band(NamedTuple):
+    """At each time, the mean over runs and their sample standard deviation, 0 for one run."""
+
+    t: Array
+    mean: Array
+    deviation: Array
+
+
+def band(tables: list[dict[str, Array]], name: str) -> Band | None:
+    """Of one column, at the first table's times. None unless every table has that column."""
+    if not tables or not all(name in table for table in tables):
+        return None
+    t = tables[0]["t"]
+    t = t[t <= min(table["t"][-1] for table in tables)]
+    with np.errstate(all="ignore"):
+        values = np.array([np.interp(t, table["t"], _values(table, name)) for table in tables])
+        deviation = values.std(axis=0, ddof=1) if len(tables) > 1 else np.zeros(len(t))
+        return Band(t, values.mean(axis=0), deviation)
+
+
+def _held(name: str) -> bool:
+    """Whether the column is a mean over the period that follows, as forces are."""
+    return name[0] in "uw"
+
+
+def _values(table: dict[str, Array], name: str) -> Array:
+    values = table[name]
+    if _held(name) and len(values) > 1:  # no period of the game follows its last state
+        return np.append(values[:-1], values[-2])
+    return values
+
+
+def _uncounted(comparison: Comparison, group: Group) -> list[Trace]:
+    """Runs that are not counted are drawn among single runs, but never beside means."""
+    if comparison.has_means:
+        return []
+    return [trace for trace in group.left_out.values() if trace.columns]
+
+
+def drawn(comparison: Comparison) -> list[Trace]:
+    """The runs that the panels show."""
+    return [
+        trace
+        for group in comparison.groups
+        for trace in (*group.counted.values(), *_uncounted(comparison, group))
+    ]
+
+
+def panels(comparison: Comparison, names: list[str], width: float, predicted: list[str]) -> Figure:
+    """A panel for each of `names`. Those in `predicted` show the model's prediction too."""
+    names = names[:_MOST_PANELS]
+    figure = _grid(names, width)
+    groups = [g for g in comparison.groups if g.counted or _uncounted(comparison, g)]
+    looks, traces = styled(groups), drawn(comparison)
+    any_prediction = False
+    for axes, name in zip(figure.axes, names, strict=True):
+        for group, look in looks:
+            counted, uncounted = list(group.counted.values()), _uncounted(comparison, group)
+            _draw(axes, name, [trace.columns for trace in counted], look)
+            for trace in uncounted:
+                _draw(axes, name, [trace.columns], look | _LEFT_OUT)
+            expected = band([trace.predicted for trace in counted or uncounted[:1]], name)
+            if expected and name in predicted:
+                axes.plot(expected.t, expected.mean, zorder=3, **_PREDICTED)
+                any_prediction = True
+        _label(axes, name, traces, width)
+    handles = _entries(comparison, looks) + omitted(groups)
+    if comparison.has_means:
+        handles.append(Patch(color="grey", alpha=0.3, linewidth=0, label="mean ± 1 s.d."))
+    if any_prediction:
+        handles.append(Line2D([], [], label="predicted", **_PREDICTED))
+    figure.align_ylabels()
+    add_legend(figure, handles)
+    return figure
+
+
+def _grid(names: list[str], width: float) -> Figure:
+    """Two panels abreast where there is room. An odd one spans both columns, to leave no hole."""
+    abreast = 2 if width >= DOUBLE_COLUMN else 1
+    rows = math.ceil(len(names) / abreast)
+    figure = Figure((width, 0.5 + (1.65 if abreast == 2 else 1.15) * rows))
+    cells = figure.add_gridspec(rows, abreast)
+    for i in range(len(names)):
+        row, column = divmod(i, abreast)
+        cell = cells[row, column:] if i == len(names) - 1 else cells[row, column]
+        axes = figure.add_subplot(cell, sharex=figure.axes[0] if i else None)
+        axes.locator_params(axis="x", nbins=6)
+        if row == rows - 1:
+            axes.set_xlabel("time in the game (s)")
+        elif abreast == 1 or row < rows - 2 or len(names) % 2 == 0:  # the one below has its ticks
+            axes.tick_params(labelbottom=False)
+    return figure
+
+
+def _draw(axes: Axes, name: str, tables: list[dict[str, Array]], look: dict[str, Any]) -> None:
+    if (curve := band(tables, name)) is None:
+        return
+    drawstyle = "steps-post" if _held(name) else "default"
+    dot = "." if len(curve.t) == 1 else ""
+    axes.plot(curve.t, curve.mean, drawstyle=drawstyle, marker=dot, **look)
+    if len(tables) > 1:
+        axes.fill_between(
+            curve.t,
+            curve.mean - curve.deviation,
+            curve.mean + curve.deviation,
+            step="post" if _held(name) else None,
+            color=look["color"],
+            alpha=0.25,
+            linewidth=0,
+        )
+
+
+def _label(axes: Axes, name: str, traces: list[Trace], width: float) -> None:
+    if name == "tau":
+        # One wild estimate must not flatten the rest.
+        usual = max(np.percentile(t.columns[name], 90) for t in traces if name in t.columns)
+        axes.set_ylim(0, min(1.2 * axes.get_ylim()[1], 3 * usual))
+    unit = "s" if name == "tau" else _UNITS.get(name[2:3] if name[0] == "w" else name[0])
+    label = name.replace("w_", "w, ") + (f" ({unit})" if unit else "")
+    if any(name in trace.estimated for trace in traces):
+        label += ", estimated" if width >= DOUBLE_COLUMN else ",\nestimated"
+    axes.set_ylabel(label)
+
+
+def _entries(comparison: Comparison, looks: list[Styled]) -> list[Artist]:
+    entries: list[Artist] = []
+    for group, look in looks:
+        name = shortened(group.name, 60)
+        if group.counted:
+            count = f" (n = {len(group.counted)})" if comparison.has_means else ""
+            entries.append(Line2D([], [], label=name + count, **look))
+        if _uncounted(comparison, group):
+            entries.append(Line2D([], [], label=f"{name}, not counted", **look | _LEFT_OUT))
+    return entries
