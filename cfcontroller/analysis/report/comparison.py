@@ -67,7 +67,7 @@ class Comparison:
         games = {
             number: trace
             for number, trace in self.runs.items()
-            if trace.columns and trace.header.get("law") != "excite"
+            if trace.header.get("law") != "excite"
         }
         self._differing = differing_settings(games)
         self.group_of = self._grouped()

@@ -18,7 +18,7 @@ from cfcontroller.arrays import Array
 
 _UNITS = {"p": "m", "v": "m/s", "u": "N"}
 _MOST_PANELS = 12
-_PREDICTED: dict[str, Any] = {"linestyle": (0, (1, 1.2)), "linewidth": 0.9, "color": "black"}
+_PREDICTED: dict[str, Any] = {"linestyle": (0, (1, 1.2)), "linewidth": 0.9, "color": "0.25"}
 _LEFT_OUT: dict[str, Any] = {"linewidth": 0.8, "alpha": 0.75}
 
 
@@ -85,7 +85,7 @@ def panels(comparison: Comparison, names: list[str], width: float, predicted: li
                 _draw(axes, name, [trace.columns], look | _LEFT_OUT)
             expected = band([trace.predicted for trace in counted or uncounted[:1]], name)
             if expected and name in predicted:
-                axes.plot(expected.t, expected.mean, zorder=3, **_PREDICTED)
+                axes.plot(expected.t, expected.mean, zorder=1.5, **_PREDICTED)
                 any_prediction = True
         _label(axes, name, traces, width)
     handles = _entries(comparison, looks) + omitted(groups)

@@ -19,6 +19,8 @@ _NO_DIFFERENCE = {"control.law", "simulation.duration", "plant.file"} | {
 }
 _LAW_FILE = "the law's file"
 _NOT_SET = "not set"
+_MOST_STRETCHES = 16  # of run numbers, in one sentence
+_MOST_SETTINGS = 3  # whose values the warning gives
 _MOST_VALUES = 6  # of one setting, in its warning
 
 
@@ -51,8 +53,11 @@ def run_numbers(numbers: Iterable[int]) -> str:
             stretches[-1].append(number)
         else:
             stretches.append([number])
-    texts = (f"{some[0]}-{some[-1]}" if len(some) > 1 else str(some[0]) for some in stretches)
-    return ("runs " if len(ordered) > 1 else "run ") + ", ".join(texts)
+    shown = stretches[:_MOST_STRETCHES]
+    texts = (f"{some[0]}-{some[-1]}" if len(some) > 1 else str(some[0]) for some in shown)
+    more = len(ordered) - sum(map(len, shown))
+    text = ("runs " if len(ordered) > 1 else "run ") + ", ".join(texts)
+    return f"{text} and {more} more" if more else text
 
 
 def settings_of(trace: Trace) -> dict[str, str]:
@@ -103,7 +108,7 @@ def differing_settings(runs: dict[int, Trace]) -> dict[str, dict[int, str]]:
 def settings_warning(differing: dict[str, dict[int, str]]) -> list[str]:
     """One warning for all the settings that differ, or none."""
     sentences = []
-    for key, values in differing.items():
+    for key, values in list(differing.items())[:_MOST_SETTINGS]:
         runs_with = defaultdict(list)
         for number, value in values.items():
             runs_with[value].append(number)
@@ -114,6 +119,8 @@ def settings_warning(differing: dict[str, dict[int, str]]) -> list[str]:
         if len(parts) > _MOST_VALUES:
             parts[_MOST_VALUES - 1 :] = [f"{len(parts) - _MOST_VALUES + 1} other values"]
         sentences.append(f"{key} is {'; '.join(parts)}.")
+    if others := list(differing)[_MOST_SETTINGS:]:
+        sentences.append(f"These differ too: {', '.join(others)}.")
     lead = "The settings differ, so these runs are not averaged together and may not be comparable:"
     return [" ".join([lead, *sentences])] if sentences else []
 

@@ -1,6 +1,5 @@
 """The figures of a report. Each takes the runs, and a width in inches."""
 
-import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
@@ -20,7 +19,7 @@ from cfcontroller.errors import InputError
 from cfcontroller.recording.table import Columns
 
 _MOST_NAMED_ROWS = 40  # of the timeline
-_PHASE_GREYS = {"approach": "0.82", "game": "0.5", "park": "0.68"}
+_PHASE_GREYS = {"approach": "0.9", "game": "0.68", "park": "0.8"}
 
 
 class _Mark(NamedTuple):
@@ -28,7 +27,7 @@ class _Mark(NamedTuple):
     shift: float  # from its run's row
 
 
-_MARKS = {"missed": _Mark("#CC79A7", -0.15), "clipped": _Mark("#009E73", 0.15)}
+_MARKS = {"missed": _Mark("#B0207A", -0.15), "clipped": _Mark("#009E73", 0.15)}
 
 
 def _names(comparison: Comparison, of: Callable[[Trace], list[str]]) -> list[str]:
@@ -100,9 +99,11 @@ def trials(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
         axes.errorbar(mean.value, row, xerr=mean.half_width, fmt="D", ms=4, capsize=3, color=colour)
         axes.plot(predicted, [row + 0.22] * len(runs), "|", color="black", alpha=0.6)
         any_prediction |= bool(np.isfinite(predicted).any())
-    names = [shortened(group.name, 48) for group, _ in looks]
-    if width < DOUBLE_COLUMN:
-        names = [textwrap.fill(name, 20) for name in names]
+    most = 40 if width >= DOUBLE_COLUMN else 22
+    names = [
+        f"{shortened(group.family, most)}\n{shortened(group.variant, most)}".strip()
+        for group, _ in looks
+    ]
     axes.set_yticks(range(len(looks)), names)
     axes.set(xlabel="J1", ylim=(len(looks) - 0.4, -0.6))
     axes.locator_params(axis="x", nbins=int(width + 1))
@@ -165,8 +166,11 @@ def timeline(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
     mark(stops, 0.0, marker="X", color="black", label="fault or stop")
 
     if len(runs) <= _MOST_NAMED_ROWS:
-        most = 32 if width >= DOUBLE_COLUMN else 14
-        names = [f"{shortened(comparison.group_of[row].name, most)}  {row}" for row in runs]
+        groups = comparison.group_of
+        if width >= DOUBLE_COLUMN:
+            names = [f"{shortened(groups[row].name, 32)} ({row})" for row in runs]
+        else:
+            names = [f"{shortened(groups[row].family, 12)} ({row})" for row in runs]
         axes.set_yticks(list(runs), names)
     else:
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))

@@ -16,7 +16,7 @@ from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.analysis.style import rendered
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 66rem; margin: 2rem auto; padding: 0 1rem;
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem;
        color: #1b1b1b; background: #fff; overflow-wrap: anywhere }
 h2 { font-size: 1.1rem; margin-top: 2rem }
 img { width: 100%; max-width: 56rem; height: auto }
@@ -28,6 +28,7 @@ th, td { padding: .25rem .4rem; border-bottom: 1px solid #ddd; text-align: left;
 th { vertical-align: bottom }
 td.name, td.number { white-space: nowrap }
 .number { text-align: right }
+.number + .name { padding-left: 1rem }
 .numbers :is(th, td):nth-child(n+4) { text-align: right; white-space: nowrap }
 .note { background: #fff6e0; padding: .4rem .7rem; border-left: 3px solid #e69f00; margin: .5rem 0 }
 .method { color: #555; font-size: 13px }
@@ -43,7 +44,7 @@ _ABOUT_RUNS = (
     "The start is the state at the game's step 0. The prediction is the model's from that start, "
     "on a perfect link; a user's own law has none. Costs are of the game alone."
 )
-_UNFOLDED_RUNS = 12  # a longer table of runs comes after the figures
+_FEW_RUNS = 12  # a longer table of runs comes after the figures
 
 
 def page(traces: list[Trace], title: str = "Run report", lead: str = "") -> bytes:
@@ -62,7 +63,7 @@ def page(traces: list[Trace], title: str = "Run report", lead: str = "") -> byte
         parts += ["<h2>Means</h2>", means_table(comparison), _method(_ABOUT_MEANS)]
     runs = ["<h2>Runs</h2>", runs_table(comparison), _method(_ABOUT_RUNS)]
     figures = _figures(traces)
-    parts += runs + figures if len(traces) <= _UNFOLDED_RUNS else figures + runs
+    parts += runs + figures if len(traces) <= _FEW_RUNS else figures + runs
     if events := events_table(comparison):
         parts += ["<h2>Events</h2>", events]
     parts += ["<h2>Settings and summaries</h2>", *_settings(comparison), _summaries(comparison)]

@@ -75,6 +75,9 @@ def runs_table(comparison: Comparison) -> str:
     for number, trace in comparison.runs.items():
         group, numbers = comparison.group_of[number], trace.numbers
         row = {"run": Cell(str(number)), "name": _name(trace.label), "law": _name(group.name)}
+        if comparison.left_out:
+            reason = comparison.left_out.get(number, "")
+            row["counted"] = Cell("no" if reason else "yes", "name", reason)
         row |= no_start | starts[number]
         for heading, key in _MEANS.items():
             if comparison.has_means and key in ("ISE1", "ISE2", "peak_force"):
@@ -85,9 +88,6 @@ def runs_table(comparison: Comparison) -> str:
                 row["J1 above predicted"] = Cell(_excess(numbers["J1"], value))
         for key in ("misses", "lost"):
             row[key] = Cell("" if math.isnan(numbers[key]) else f"{numbers[key]:.0f}")
-        cause, reason = str(trace.summary["cause"]), comparison.left_out.get(number, "")
-        verdict = "yes" if not reason else "no" if cause == "completed" else f"no: {cause}"
-        row["counted"] = Cell(shortened(verdict, _LONGEST_NAME), "name", reason)
         rows.append(row)
     return _table(rows)
 
