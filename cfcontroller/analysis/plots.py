@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from cfcontroller import law_names
 from cfcontroller.analysis.sensitivity import StepByStep
 from cfcontroller.analysis.style import COLOURS, DASHES, logarithmic
 from cfcontroller.analysis.sweep import Sweep
 from cfcontroller.arrays import Array
-from cfcontroller.law_names import title
 from cfcontroller.plan import Plan
 
 _UNITS = {"tau": "true tau (s)", "delay": "delay (periods)", "loss": "share lost"}
@@ -62,7 +62,9 @@ def sweep_figure(sweep: Sweep, rows: dict[str, Array]) -> Figure:
             for i, law in enumerate(sweep.laws):
                 style = DASHES[i] if curves else "none"
                 y = rows[f"{cost}_{law}"][order]
-                axes.plot(x, y, linestyle=style, marker="o", markersize=size, label=title(law))
+                axes.plot(
+                    x, y, linestyle=style, marker="o", markersize=size, label=law_names.title(law)
+                )
             finite = np.concatenate([rows[f"{cost}_{law}"] for law in sweep.laws])
             finite = finite[np.isfinite(finite) & (finite > 0)]
             if len(finite) and finite.max() > 50 * finite.min():

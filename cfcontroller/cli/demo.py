@@ -10,6 +10,14 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
+from cfcontroller.cli.experiment import (
+    Asked,
+    Outcome,
+    checked_arms,
+    end_as,
+    print_statistics,
+    run_study,
+)
 from cfcontroller.cli.options import Json
 from cfcontroller.cli.planning import COSTS, chosen
 from cfcontroller.console import note, print_json, print_table, say
@@ -28,6 +36,7 @@ neither the terminal weights nor Player 2's starting force (we take QN = 50 Q an
 force), it does not define ISE, and its game is symmetric although its first J1 and J2 differ."""
 # A simulated rig is in no danger, so it may wait out a machine that stalls.
 _PATIENT = {"timeout = 0.1 ": "timeout = 5.0 ", "lookahead = 7 ": "lookahead = 16"}
+_LIKE_A_REAL_RIG = ("--free", "--encoder-step=2.3e-5", "--true=plant.mass=1.26")
 
 
 def demo(
@@ -35,15 +44,18 @@ def demo(
     output: Annotated[
         Path, Option("--output", "-o", metavar="FOLDER", help="Gets a dated folder of results.")
     ] = Path("demo-output"),
+    trials: Annotated[
+        int, Option(min=0, max=100, metavar="N", help="Of each law on the bench; 0 skips that.")
+    ] = 3,
     as_json: Json = False,
 ) -> None:
-    """Control a simulated rig live, without and with compensation.
+    """Control simulated rigs live: the paper's, then a bench like a real one.
 
     \b
     Example:
       cfcontroller demo --zmq
     """
-    from cfcontroller.config.load import example_text, load_config
+    from cfcontroller.config.load import load_config
     from cfcontroller.plan import make_plan
     from cfcontroller.recording.destination import Destination
     from cfcontroller.service.process import LoopOptions
@@ -51,10 +63,7 @@ def demo(
 
     output.mkdir(parents=True, exist_ok=True)
     folder = _new_folder(output)
-    text = example_text("paper")
-    for usual, patient in _PATIENT.items():
-        text = text.replace(usual, patient)
-    (folder / "rig.toml").write_text(text, "utf-8")
+    _write_example("paper", folder / "rig.toml")
     plan, results = make_plan(load_config(folder / "rig.toml")), dict[str, dict[str, Any]]()
     with _simulator(folder / "rig.toml", zmq) as address:
         for law in ("ref", "cf"):
@@ -68,13 +77,48 @@ def demo(
             results[law] = result
     results = {"fne": _draw(plan, folder)} | results
     files = {"plot": str(folder / "demo.png"), "report": str(folder / "report.html")}
+    if not as_json:
+        _compare(results)
+    study = _experiment(folder, zmq, trials) if trials else None
     if as_json:
-        print_json(results | files)
+        print_json(results | files | ({"experiment": study.as_json()} if study else {}))
         return
-    _compare(results)
-    say(f"\nPlot        {files['plot']}")
+    if study:
+        say("\nOn the bench, with friction, two encoders and nobody holding the carts:")
+        print_statistics(study)
+        say(f"\nExperiment  {study.files['report.html']}")
+    say(f"Plot        {files['plot']}")
     say(f"Recordings  {results['ref']['recording']}\n            {results['cf']['recording']}")
     say(f"Report      {files['report']}")
+
+
+def _write_example(name: str, path: Path) -> None:
+    from cfcontroller.config.load import example_text
+
+    text = example_text(name)
+    for usual, patient in _PATIENT.items():
+        text = text.replace(usual, patient)
+    path.write_text(text, "utf-8")
+
+
+def _experiment(folder: Path, zmq: bool, trials: int) -> Outcome:
+    """REF against CF on the bench. Exits unless the study is whole."""
+    from cfcontroller.config import load_config
+    from cfcontroller.recording.destination import Destination
+    from cfcontroller.service.process import LoopOptions
+    from cfcontroller.study.conduct import Patience
+    from cfcontroller.study.design import Design
+
+    path = folder / "bench.toml"
+    _write_example("bench", path)
+    arms = checked_arms(load_config(path), Asked(["ref", "cf"], [], trials))
+    design = Design(arms, trials, seed=0, duration=None, lockstep=False)
+    with _simulator(path, zmq, *_LIKE_A_REAL_RIG) as address:
+        note(f"\nRunning an experiment against firmware-sim on {address}")
+        options = LoopOptions(address, Destination(folder, None))
+        outcome = run_study(design, folder / "study", options, Patience(wait=60, reset=False))
+    end_as(outcome)
+    return outcome
 
 
 def _new_folder(parent: Path) -> Path:
@@ -87,9 +131,10 @@ def _new_folder(parent: Path) -> Path:
 
 
 @contextmanager
-def _simulator(config: Path, zmq: bool) -> Iterator[Address]:
+def _simulator(config: Path, zmq: bool, *flags: str) -> Iterator[Address]:
     link = ["--zmq", *["tcp://127.0.0.1:*"] * 2] if zmq else ["--serial"]
-    command = [sys.executable, "-P", "-m", "firmware_sim", str(config), "--until-eof", *link]
+    command = [sys.executable, "-P", "-m", "firmware_sim", str(config), "--until-eof"]
+    command += [*flags, *link]
     pipe = subprocess.PIPE
     # In a session of its own, so that Ctrl-C lets the controller stop it in order.
     with subprocess.Popen(

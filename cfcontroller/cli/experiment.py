@@ -91,7 +91,9 @@ def experiment(
         if as_json:
             print_json(outcome.as_json())
         else:
-            print_outcome(outcome)
+            print_statistics(outcome)
+            for path in outcome.files.values():
+                say(f"Wrote {path}")
     end_as(outcome)
 
 
@@ -178,7 +180,7 @@ def run_study(
 
             note("Writing the results.")
             files = folder.write_results(result_files(folder, statistics, doubts))
-        return Outcome(folder.attempts, statistics, doubts, files, ending)
+        return Outcome(folder.attempts, statistics, doubts.all, files, ending)
 
 
 def _note_fault(ending: "Ending") -> None:
@@ -220,7 +222,8 @@ class ProgressBar:
         note(f"{text}J1 {attempt.summary['J1']:.5g}{left}")
 
 
-def print_outcome(outcome: Outcome) -> None:
+def print_statistics(outcome: Outcome) -> None:
+    """The table, and the trials that are not in it."""
     from cfcontroller.study.tables import CAPTION, results_table
 
     if any(attempt.counted for attempt in outcome.attempts):
@@ -230,8 +233,6 @@ def print_outcome(outcome: Outcome) -> None:
     for attempt in outcome.attempts:
         if not attempt.counted:
             say(f"Left out: {attempt.path.name}, {attempt.slot.arm.title}: {attempt.left_out}")
-    if outcome.files:
-        say("Results: " + ", ".join(map(str, outcome.files.values())))
 
 
 def end_as(outcome: Outcome) -> None:

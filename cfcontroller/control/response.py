@@ -247,7 +247,9 @@ class ResponseMonitor:
     def _unexplained(self, run: int, d: Array, excess: Array) -> RigFault:
         config = self._rig.config
         worst = int(excess.argmax())
-        inputs = np.flatnonzero(excess > min(1, excess[worst] / 2)).tolist()
+        # A wrong reading of one cart shows on the other too, through the spring.
+        suspect = (excess > min(1, excess[worst] / 2)) | (np.abs(d) > abs(d[worst]) / 2)
+        inputs = np.flatnonzero(suspect).tolist()
         if not config.carts:
             who = " and ".join(f"input {i} of [B1 B2]" for i in inputs)
             return fault("unexplained", who=who, force=abs(d[worst]), causes=_ANY_PLANT)

@@ -1,6 +1,7 @@
 """What a reader of a study's numbers must be told."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,16 @@ _FEW = 3  # trials, with which t is still 4.3
 _NUMBER = re.compile(r"(one|[-+]?\d[\d.,]*(e[-+]?\d+)?)( steps?)?")
 
 
-def doubts_about(design: Design, attempts: list[Attempt]) -> list[str]:
+class Doubts(NamedTuple):
+    of_the_study: list[str]
+    of_its_runs: list[str]  # which a report of the runs gives by itself
+
+    @property
+    def all(self) -> list[str]:
+        return self.of_the_study + self.of_its_runs
+
+
+def doubts_about(design: Design, attempts: list[Attempt]) -> Doubts:
     counted = [attempt for attempt in attempts if attempt.counted]
     doubts = []
     if len(counted) < len(design.slots):
@@ -32,7 +42,7 @@ def doubts_about(design: Design, attempts: list[Attempt]) -> list[str]:
             f"The trials ran on {len(links)} links: {', '.join(sorted(map(str, links)))}. Check "
             "that each was the same rig."
         )
-    return doubts + _stray_starts(counted) + _warnings_of_runs(counted)
+    return Doubts(doubts + _stray_starts(counted), _warnings_of_runs(counted))
 
 
 def _stray_starts(counted: list[Attempt]) -> list[str]:

@@ -17,7 +17,7 @@ _MARKERS = "osD^v<>p"  # they tell the laws apart in grey print
 _GROUP = 0.6  # the width that the laws of one condition share
 
 
-def trials_figure(means: list[Mean]) -> Figure:
+def means_figure(means: list[Mean]) -> Figure:
     laws = list(dict.fromkeys(mean.arm.law.name for mean in means))
     conditions = list(dict.fromkeys(mean.arm.condition for mean in means))
     titles = [f" {law_names.title(law)[-40:]}" for law in laws]  # a leading _ would hide one

@@ -2,43 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
+from cfcontroller.analysis.interval import Interval
 from cfcontroller.study.attempt import Attempt
 from cfcontroller.study.design import Arm
-
-CONFIDENCE = 0.95
-
-
-class Interval(NamedTuple):
-    """mean ± t s / sqrt(n), with n - 1 degrees of freedom. NaN stands for what n is too few for."""
-
-    mean: float
-    half_width: float
-
-    @classmethod
-    def of(cls, values: Sequence[float]) -> "Interval":
-        n = len(values)
-        if n < 2:
-            return cls(values[0] if n else math.nan, math.nan)
-        t = stdtrit(n - 1, (1 + CONFIDENCE) / 2)
-        return cls(float(np.mean(values)), float(t * np.std(values, ddof=1) / math.sqrt(n)))
-
-    @property
-    def low(self) -> float:
-        return self.mean - self.half_width
-
-    @property
-    def high(self) -> float:
-        return self.mean + self.half_width
-
-    @property
-    def excludes_zero(self) -> bool:
-        return self.low > 0 or self.high < 0
 
 
 class Mean(NamedTuple):

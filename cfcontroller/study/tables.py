@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cfcontroller import law_names
+from cfcontroller.analysis.interval import Interval
 from cfcontroller.analysis.rounding import plus_minus
 from cfcontroller.game.costs import NAMES
 from cfcontroller.study.attempt import Attempt
-from cfcontroller.study.statistics import Difference, Interval, Mean, Statistics
+from cfcontroller.study.statistics import Difference, Mean, Statistics
 
 CAPTION = "Means with 95% intervals (Student's t). Differences are paired within blocks."
 _TABLED = ("J1", "J2")

@@ -87,7 +87,7 @@ def test_means_hold_only_whole_games_and_agree_with_scipy(benches, traces):
     costs = [benches[name].session.result["J1"] for name in ("2-ref", "4-ref")]
     mean = comparison.groups[0].mean("J1")
     interval = stats.ttest_1samp(costs, 0).confidence_interval()
-    assert (mean.value - mean.half_width, mean.value + mean.half_width) == pytest.approx(interval)
+    assert (mean.low, mean.high) == pytest.approx(interval)
     assert comparison.warnings() == []
 
 

@@ -101,7 +101,7 @@ def test_bad_input_exits_2(words):
     assert (result.code, result.err[:7], result.out) == (2, "error: ", "")
 
 
-@pytest.mark.parametrize("flags", [[], ["--zmq"]])
+@pytest.mark.parametrize("flags", [["--trials", 1], ["--zmq", "--trials", 0]])
 def test_the_demo(flags):
     result = run("demo", *flags)
     assert result.code == 0
@@ -110,6 +110,7 @@ def test_the_demo(flags):
         {"REF": 460.43, "CF": 405.77}, rel=0.01
     )
     assert "325.31" in result.out
+    assert bool(re.search(r"CF . REF +1 +-[12]\.", result.out)) == ("--zmq" not in flags)
     assert [Path(line.split()[-1]).is_file() for line in result.out.splitlines()[-4:]] == [True] * 4
 
 

@@ -71,7 +71,7 @@ def test_one_command_gives_the_results_of_a_rig_that_nobody_holds():
     assert {row["law"] for row in rows} == {"ref", "cf", "'=<b>.py:law"}
     page = Path("study/report.html").read_text()
     assert "=&lt;b&gt;.py:law" in page and "<b>.py" not in page
-    assert Path("study/figures/trials.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("study/figures/means.pdf").read_bytes().startswith(b"%PDF")
     assert "CF $-$ REF & 3" in Path("study/table.tex").read_text()
 
     Path("=<b>.py").write_text(PD.replace("60", "61"))

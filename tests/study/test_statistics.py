@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from cfcontroller.analysis.interval import Interval
 from cfcontroller.study.attempt import Attempt
 from cfcontroller.study.design import Arm, Design, shuffled
-from cfcontroller.study.statistics import Interval, Statistics
+from cfcontroller.study.statistics import Statistics
 
 REF, CF = (Arm(SimpleNamespace(name=name), "", None) for name in ("ref", "cf"))
 

@@ -4,11 +4,8 @@ import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-import numpy as np
-from scipy.special import stdtrit
-
+from cfcontroller.analysis.interval import Interval
 from cfcontroller.analysis.report.differences import (
     differing_settings,
     run_numbers,
@@ -20,14 +17,6 @@ from cfcontroller.law_names import BUILT_IN
 
 _LONGEST_VARIANT = 32  # characters of settings in a group's name
 _NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")
-
-
-class Mean(NamedTuple):
-    """A sample's mean. The other two are NaN for fewer than two values."""
-
-    value: float
-    deviation: float  # the sample standard deviation
-    half_width: float  # of the 95% interval of the mean, by Student's t
 
 
 @dataclass
@@ -47,15 +36,9 @@ class Group:
     def runs(self) -> dict[int, Trace]:
         return self.counted | self.left_out
 
-    def mean(self, key: str) -> Mean:
+    def mean(self, key: str) -> Interval:
         """Of one of the counted runs' `numbers`."""
-        values = np.array([trace.numbers.get(key, math.nan) for trace in self.counted.values()])
-        if len(values) < 2:
-            return Mean(float(values[0]) if len(values) else math.nan, math.nan, math.nan)
-        with np.errstate(all="ignore"):
-            deviation = float(values.std(ddof=1))
-        t = float(stdtrit(len(values) - 1, 0.975))
-        return Mean(float(values.mean()), deviation, t * deviation / math.sqrt(len(values)))
+        return Interval.of([trace.numbers.get(key, math.nan) for trace in self.counted.values()])
 
 
 class Comparison:

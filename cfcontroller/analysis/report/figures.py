@@ -96,7 +96,7 @@ def trials(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
         measured = [trace.numbers["J1"] for trace in runs]
         predicted = [trace.numbers["J1_predicted"] for trace in runs]
         axes.plot(measured, [row - 0.22] * len(runs), ".", color=colour, alpha=0.6)
-        axes.errorbar(mean.value, row, xerr=mean.half_width, fmt="D", ms=4, capsize=3, color=colour)
+        axes.errorbar(mean.mean, row, xerr=mean.half_width, fmt="D", ms=4, capsize=3, color=colour)
         axes.plot(predicted, [row + 0.22] * len(runs), "|", color="black", alpha=0.6)
         any_prediction |= bool(np.isfinite(predicted).any())
     most = 40 if width >= DOUBLE_COLUMN else 22

@@ -60,8 +60,8 @@ def means_table(comparison: Comparison) -> str:
         row["not counted"] = Cell(str(len(group.left_out) or ""))
         for heading, key in _MEANS.items():
             mean = group.mean(key)
-            known = not math.isnan(mean.value)
-            row[heading] = Cell(plus_minus(mean.value, mean.half_width) if known else "")
+            known = not math.isnan(mean.mean)
+            row[heading] = Cell(plus_minus(mean.mean, mean.half_width) if known else "")
         rows.append(row)
     return _table(rows)
 
