@@ -11,6 +11,7 @@ import numpy as np
 from cfcontroller.arrays import Array, frozen
 from cfcontroller.config import plant as plant_table
 from cfcontroller.config.calibration import Calibration
+from cfcontroller.config.forms import usual_forms
 from cfcontroller.config.keys import checked, plain, wrong
 from cfcontroller.config.schema import Player1Table, SensorsTable, Settings
 from cfcontroller.config.state_space import Inputs, with_system
@@ -141,15 +142,16 @@ def make_config(
         if not isinstance(settings, Mapping):
             raise wrong("settings", "a dictionary of tables", settings)
         with np.errstate(all="ignore"):
-            typed = with_system(plain(settings), system, player1_inputs, player2_inputs)
+            typed = usual_forms(plain(settings))
+            typed = with_system(typed, system, player1_inputs, player2_inputs)
             return _build(checked(typed), source, folder)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
 def _build(settings: Settings, source: str, folder: Path) -> Config:
-    table = plant_table.without_file(settings.plant, folder)
-    settings = settings.model_copy(update={"plant": table})
+    settings = plant_table.without_file(settings, folder)
+    table = settings.plant
     carts = plant_table.carts(table)
     given = carts.plant() if carts else plant_table.matrices(table)
     continuous = None if table.time == "discrete" else given

@@ -1,6 +1,6 @@
 """Checks a nested dictionary against the schema, and words what is wrong with it."""
 
-import difflib
+import operator
 import reprlib
 from collections.abc import Mapping
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from cfcontroller.config.schema import Section, Settings
+from cfcontroller.config.spelling import misspells
 from cfcontroller.errors import InputError
 
 _MAX_DEPTH = 6
@@ -23,6 +24,17 @@ KEYS = dict(Settings.model_fields) | {
     for table, model in _TABLES.items()
     for name, field in model.model_fields.items()
 }
+# What people write for something that has another name here.
+_OTHER_NAMES = {
+    "ts": "period",
+    "dt": "period",
+    "qf": "qn",
+    "damping": "damper",
+    "stiffness": "spring",
+    "masses": "mass",
+    "baudrate": "baud",
+}
+_CROSS_WEIGHTS = ("n", "n1", "n2", "r12", "r21")
 
 
 def shown(key: str) -> str:
@@ -42,6 +54,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple):
         return [plain(item, depth + 1) for item in value]
+    if isinstance(value, int) and value.bit_length() > 1024:  # too long even to print
+        raise InputError("a whole number has more than 300 digits; check the values")
     if not isinstance(value, Mapping):
         return value
     table = {}
@@ -62,7 +76,7 @@ def checked(settings: dict[str, Any]) -> Settings:
     path = [str(part) for part in first["loc"]]
     key = ".".join(path[:2] if path[0] in _TABLES else path[:1])
     if first["type"] == "extra_forbidden":
-        raise InputError(f"{key[:80]}: unknown key. {_nearest(key[:80])}")
+        raise InputError(f"{key[:80]}: unknown key. {_advice(key[:80])}")
     expected = KEYS[key].description or f"a [{key}] table"
     if first["type"] == "missing":
         raise InputError(f"{shown(key)}: missing; expected {expected}")
@@ -70,13 +84,32 @@ def checked(settings: dict[str, Any]) -> Settings:
     raise wrong(key, expected, found[path[1]] if "." in key else found)
 
 
-def _nearest(key: str) -> str:
+def _advice(key: str) -> str:
+    """What to do about an unknown key. A wrong guess is worse than none."""
     table, _, name = key.rpartition(".")
+    if table in ("player1", "player2") and name in _CROSS_WEIGHTS:
+        return (
+            "Cross weights are not supported: a player's cost has no term x'Nu, and none in the "
+            "other player's force. Remove it."
+        )
+    if key == "plant.b":
+        return "Give each player's columns of B, as B1 and B2."
+    if key in ("plant.c", "plant.d"):
+        return "Q weighs the states, and sensors.measure says which are measured. Remove it."
     siblings = [other for other in KEYS if other.rpartition(".")[0] == table]
-    names = {other.rpartition(".")[2]: other for other in [*KEYS, *siblings]}
-    close = difflib.get_close_matches(name, names, n=1)
-    if not close:
+    meant = _meant(name, siblings)
+    if not meant:
         return f"Expected one of: {', '.join(shown(other) for other in siblings)}"
-    match = names[close[0]]
-    place = " It belongs above the first table." if table and "." not in match else ""
-    return f"Did you mean {shown(match)}?{place}"
+    above = table and "." not in meant[0] and meant[0] not in _TABLES
+    place = " It belongs above the first table." if above else ""
+    return f"Did you mean {' or '.join(map(shown, meant))}?{place}"
+
+
+def _meant(name: str, siblings: list[str]) -> list[str]:
+    """The keys that a name may stand for: in its own table if possible, else in any."""
+    name = _OTHER_NAMES.get(name, name)
+    for matches in (operator.eq, misspells):
+        for keys in (siblings, KEYS):
+            if found := [key for key in keys if matches(name, key.rpartition(".")[2])]:
+                return found
+    return []

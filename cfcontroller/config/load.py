@@ -1,7 +1,5 @@
 """Configuration files and the examples that ship with the product."""
 
-import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from importlib import resources
@@ -9,19 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from cfcontroller.config.build import Config, make_config
+from cfcontroller.config.matlab_text import NUMBER
+from cfcontroller.config.toml_text import parse_toml
 from cfcontroller.errors import InputError
 from cfcontroller.files import read_text
 
 EXAMPLES = ("paper", "lab", "bench")
 MAX_CONFIG_BYTES = 1 << 20
-# tomllib takes quadratic time on a long dotted key.
-_DEEP_KEY = re.compile(r"""^[ \t\[]*(?:[\w"' \t-]+\.){16}""", re.MULTILINE)
 
 
 def load_config(path: str | Path) -> Config:
     """Read and check a TOML file."""
     path = Path(path)
-    settings = _parse(read_text(path, MAX_CONFIG_BYTES), str(path))
+    settings = parse_toml(read_text(path, MAX_CONFIG_BYTES), str(path))
     return make_config(settings, source=str(path), folder=path.parent)
 
 
@@ -43,7 +41,7 @@ def starter_text(name: str) -> str:
 
 def example_config(name: str = "paper") -> Config:
     """The "paper", "lab" or "bench" example."""
-    return make_config(_parse(example_text(name), name), source=name)
+    return make_config(parse_toml(example_text(name), name), source=name)
 
 
 def true_config(nominal: Config, changes: Iterable[str] | Mapping[str, Any]) -> Config:
@@ -66,25 +64,7 @@ def assignments(items: Iterable[str], flag: str = "--true") -> dict[str, Any]:
         if not equals:
             raise InputError(f"{flag} {item}: expected KEY=VALUE, such as player2.tau=0.4")
         try:
-            changes[key] = _parse(f"value = {text}", flag)["value"]
+            changes[key] = parse_toml(f"value = {text}", flag)["value"]
         except InputError:
-            changes[key] = text
+            changes[key] = float(text) if NUMBER.fullmatch(text) else text  # such as .5
     return changes
-
-
-def _parse(text: str, source: str) -> dict[str, Any]:
-    # Pasting from a web page or a PDF brings these; no key or number contains them.
-    text = text.replace("\u00a0", " ").replace("\u2212", "-")
-    try:
-        if _DEEP_KEY.search(text):
-            raise RecursionError
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{source}: keys or lists nest too deeply to be a configuration") from None
-    except ValueError as error:
-        number = re.search(r"at line (\d+)", str(error))
-        line = f" in {text.split(chr(10))[int(number[1]) - 1].strip()[:80]!r}" if number else ""
-        raise InputError(
-            f"{source}: not valid TOML: {error}{line}. Expected key = value, with a decimal point "
-            'in numbers, "straight quotes" around words, and true or false in lower case.'
-        ) from None

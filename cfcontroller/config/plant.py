@@ -1,27 +1,43 @@
 """The [plant] table: two carts, inline matrices, or matrices from a file."""
 
-import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cfcontroller.arrays import Array
-from cfcontroller.config.keys import shown
-from cfcontroller.config.schema import MAX_INPUTS, MAX_STATES, PlantTable
+from cfcontroller.config.keys import checked, shown
+from cfcontroller.config.model_file import read_model
+from cfcontroller.config.sampling import sampling
+from cfcontroller.config.schema import MAX_INPUTS, MAX_STATES, PlantTable, Settings
 from cfcontroller.config.values import numbers, vector, wrong_shape
 from cfcontroller.errors import InputError
-from cfcontroller.files import open_input, read_arrays
 from cfcontroller.game.definition import Plant
 from cfcontroller.game.plant import Carts
 
-MAX_MODEL_BYTES = 64 << 20
 _CARTS = ("mass", "spring", "damper", "wall_spring", "friction", "dry_friction")
 _MATRICES = ("a", "b1", "b2")
+_WITH_A_FILE = ("struct", "player1_inputs", "player2_inputs")
 
 
-def without_file(table: PlantTable, folder: Path) -> PlantTable:
-    """The same table with a model file's matrices inline, so that it stands alone."""
+def without_file(settings: Settings, folder: Path) -> Settings:
+    """The same settings with a model file's matrices inline, so that they stand alone."""
+    table = settings.plant
+    _require_one_kind(table)
+    if table.file is None:
+        return settings
+    try:
+        model = read_model(folder / table.file, table)
+        time, period = sampling(model, settings)
+        plant = table.model_dump(exclude_none=True, exclude={"file", *_WITH_A_FILE})
+        plant |= {"a": model.A.tolist(), "b1": model.B1.tolist(), "b2": model.B2.tolist()}
+        inline = {"plant": plant | {"time": time}, "period": period}
+        return checked(settings.model_dump(exclude_unset=True) | inline)
+    except (ValueError, OSError) as error:
+        raise InputError(f"plant.file: {error}") from None
+
+
+def _require_one_kind(table: PlantTable) -> None:
     kinds = [
         next(key for key in keys if getattr(table, key) is not None)
         for keys in (_CARTS, _MATRICES, ("file",))
@@ -32,13 +48,9 @@ def without_file(table: PlantTable, folder: Path) -> PlantTable:
             "plant: expected either mass, spring and damper, or A, B1 and B2, or file; found "
             + (" and ".join(map(shown, kinds)) or "none of them")
         )
-    if table.file is None:
-        return table
-    try:
-        matrices = _read_model(folder / table.file)
-    except ValueError as error:
-        raise InputError(f"plant.file: {error}") from None
-    return table.model_copy(update={"file": None, **matrices})
+    for key in _WITH_A_FILE:
+        if table.file is None and getattr(table, key) is not None:
+            raise InputError(f"plant.{key}: it goes with plant.file. Remove it.")
 
 
 def carts(table: PlantTable) -> Carts | None:
@@ -90,41 +102,3 @@ def _inputs(key: str, value: Any, n: int) -> Array:
     if B.ndim != 2 or len(B) != n or B.shape[1] > MAX_INPUTS:
         raise wrong_shape(key, expected, B)
     return B
-
-
-def _read_model(path: Path) -> dict[str, Any]:
-    if path.suffix.lower() not in (".mat", ".npz"):
-        raise InputError(f"expected a .mat or .npz file, found {path}")
-    stored = (
-        _read_mat(path) if path.suffix.lower() == ".mat" else read_arrays(path, MAX_MODEL_BYTES)
-    )
-    found = {}
-    for key in _MATRICES:
-        # A workspace may hold both A and an unrelated a.
-        value = stored.get(key.upper(), stored.get(key))
-        if value is None:
-            raise InputError(f"{path} has no {key.upper()}; save A, B1 and B2 in it")
-        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-        if array.dtype.kind not in "iuf" or array.size > MAX_STATES**2:
-            raise InputError(
-                f"{key.upper()} in {path} must be a real matrix of at most {MAX_STATES} rows"
-            )
-        found[key] = array.astype(np.float64).tolist()
-    return found
-
-
-def _read_mat(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
-
-    with open_input(path, MAX_MODEL_BYTES) as file:
-        try:
-            shapes = {name: shape for name, shape, _ in whosmat(file) if name.lower() in _MATRICES}
-            if all(math.prod(shape) <= MAX_STATES**2 for shape in shapes.values()):
-                file.seek(0)
-                # Without mat_dtype, which would drop an imaginary part; integers convert later.
-                return dict(loadmat(file, variable_names=list(shapes)))
-        except Exception as error:  # scipy raises many kinds on a damaged file
-            raise InputError(
-                f"cannot read {path} ({error}). In MATLAB: save('model.mat','A','B1','B2','-v7')"
-            ) from None
-    raise InputError(f"{path} holds a matrix of more than {MAX_STATES} states, which is the limit")

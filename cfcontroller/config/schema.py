@@ -43,6 +43,9 @@ class PlantTable(Section):
     b1: Any = None
     b2: Any = None
     file: str | None = Field(None, description="the name of a .mat or .npz file, in quotes")
+    struct: str | None = Field(None, description="the name of a struct in plant.file, in quotes")
+    player1_inputs: int | list[int] | None = Field(None, description="columns of B, counted from 0")
+    player2_inputs: int | list[int] | None = Field(None, description="columns of B, counted from 0")
     time: Annotated[Literal["continuous", "discrete"] | None, Word] = Field(
         None, description='"continuous" or "discrete"'
     )

@@ -39,7 +39,8 @@ def with_system(
     B = numbers("system.B", plain(system.B), "a real matrix")
     if B.ndim != 2:
         raise wrong_shape("system.B", "a matrix with a column for each input", B)
-    B1, B2 = _split(B, list(getattr(system, "input_labels", [])), player1_inputs, player2_inputs)
+    labels = list(getattr(system, "input_labels", []))
+    B1, B2 = split_inputs(B, labels, player1_inputs, player2_inputs, owner="system")
     dt = _dt(system)
     time = _time(dt, table.get("time"))
     plant = table | {"a": A.tolist(), "b1": B1.tolist(), "b2": B2.tolist(), "time": time}
@@ -81,13 +82,18 @@ def _plant_table(settings: dict[str, Any]) -> dict[str, Any]:
     return table
 
 
-def _split(
-    B: Array, labels: list[str], player1_inputs: Inputs | None, player2_inputs: Inputs | None
+def split_inputs(
+    B: Array,
+    labels: list[str],
+    player1_inputs: Inputs | None,
+    player2_inputs: Inputs | None,
+    *,
+    owner: str,
 ) -> tuple[Array, Array]:
     """B1 and B2, with their columns in the order given. Each input has exactly one owner."""
     count = B.shape[1]
     if count < 2:
-        raise InputError("system: it has one input. Give B a column for each player's force.")
+        raise InputError(f"{owner}: it has one input. Give B a column for each player's force.")
     first = _columns("player1_inputs", player1_inputs, count, labels)
     second = _columns("player2_inputs", player2_inputs, count, labels)
     owned = first + second
@@ -95,12 +101,12 @@ def _split(
         name = f"input {column} ({labels[column]})" if labels else f"input {column}"
         if owned.count(column) > 1:
             raise InputError(
-                f"system: {name} is listed more than once in player1_inputs and player2_inputs. "
+                f"{owner}: {name} is listed more than once in player1_inputs and player2_inputs. "
                 "Give each input to one player, once."
             )
         if column not in owned:
             raise InputError(
-                f"system: {name} belongs to neither player. Add it to player1_inputs or "
+                f"{owner}: {name} belongs to neither player. Add it to player1_inputs or "
                 "player2_inputs, or remove its column from B and D."
             )
     return B[:, first], B[:, second]
