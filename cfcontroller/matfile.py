@@ -9,7 +9,7 @@ import numpy as np
 
 from cfcontroller.errors import InputError
 from cfcontroller.files import open_input
-from cfcontroller.mat_versions import v4, v5
+from cfcontroller.mat_versions import confined, v4, v5
 from cfcontroller.mat_versions.contents import Allowance, PastLimit, TooLarge, Unreadable
 
 __all__ = ["Unreadable", "read_mat"]
@@ -58,14 +58,7 @@ def _variables(data: bytes, path: Path, limit: int) -> dict[str, Any]:
     if data[v5.HEADER_BYTES - 4 : v5.HEADER_BYTES] in _VERSION_5_MARKS and 0 not in data[:4]:
         return v5.read_variables(data, Allowance(limit))
     if data.startswith(_HDF5_MARK, _HDF5_START):
-        from cfcontroller.mat_versions import v73
-
-        try:
-            return v73.read_variables(data, Allowance(limit))
-        except TooLarge:
-            raise
-        except Exception as error:  # h5py raises many kinds on a damaged file
-            raise ValueError(error) from None
+        return confined.read_variables(data, limit)
     for start, name in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise InputError(f"{path} is in {name}, which is not read. In Octave, {_SAVE_AGAIN}.")

@@ -63,15 +63,14 @@ class Allowance:
             raise TooLarge(f"past the limit of {self._limit:,} bytes unpacked")
 
 
-def text(codes: NDArray[Any]) -> str:
+def text(codes: NDArray[Any], allowance: Allowance) -> str:
     """A matrix of UTF-16 codes, a line for each row. MATLAB pads the shorter rows with spaces."""
     if not codes.size:
         return ""
     rows = codes.astype("<u2").reshape(len(codes), -1)
     if len(rows) == 1:
         return rows.tobytes().decode("utf-16-le", "replace")
-    if len(rows) > MAX_VALUES:
-        raise TooLarge(f"past the limit of {MAX_VALUES:,} lines of text")
+    allowance.take_values(len(rows), depth=0)
     return "\n".join(row.tobytes().decode("utf-16-le", "replace").rstrip(" ") for row in rows)
 
 

@@ -47,7 +47,7 @@ def read_variables(data: bytes, allowance: Allowance) -> dict[str, Any]:
 def _value(matrix: NDArray[Any], form: int, allowance: Allowance) -> Any:
     allowance.take_array(matrix.shape)
     if form == _TEXT:
-        return text(matrix)
+        return text(matrix, allowance)
     if form != _SPARSE:
         return matrix.astype(np.float64)
     # Each row is [row, column, entry], counted from 1, and the last row holds the shape.

@@ -118,7 +118,7 @@ def read_variables(data: bytes, allowance: Allowance) -> dict[str, Any]:
     for variable in sorted(latest.values(), key=lambda variable: variable.size):
         try:
             allowance.take_unpacked(variable.size)
-            values[variable.name] = _value(_unpacked(variable, order), order, allowance, depth=0)
+            values[variable.name] = _value(_unpacked(variable), order, allowance, depth=0)
         except TooLarge as error:
             values[variable.name] = PastLimit(str(error))
     return values
@@ -135,14 +135,14 @@ def _listed(stored: _Element, order: str) -> _Variable:
     return _Variable(_Elements(start, order).heading().name, size, stored)
 
 
-def _unpacked(variable: _Variable, order: str) -> _Element:
+def _unpacked(variable: _Variable) -> _Element:
     if variable.stored.type != _COMPRESSED:
         return variable.stored
     # With room to spare, zlib reaches the checksum at the end.
     unpacker = zlib.decompressobj()
     data = unpacker.decompress(variable.stored.data, variable.size + 2 * _TAG_BYTES)
-    if unpacker.unconsumed_tail:
-        raise ValueError("a variable is longer than it declares")
+    if not unpacker.eof:
+        raise ValueError("a variable is not as long as it declares")
     return _Element(_MATRIX, memoryview(data)[_TAG_BYTES:])
 
 
@@ -169,7 +169,7 @@ def _value(element: _Element, order: str, allowance: Allowance, depth: int) -> A
         return COMPLEX
     allowance.take_array(heading.shape)
     if heading.array_class == _TEXT:
-        return _text(parts, heading)
+        return _text(parts, heading, allowance)
     if heading.array_class == _SPARSE:
         rows, starts = parts.numbers(), parts.numbers()
         # MATLAB gives the wrong type for the entries of a logical one, which are all true.
@@ -194,7 +194,7 @@ def _struct(parts: _Elements, heading: _Heading, allowance: Allowance, depth: in
     return structs[0] if count == 1 else structs
 
 
-def _text(parts: _Elements, heading: _Heading) -> str:
+def _text(parts: _Elements, heading: _Heading, allowance: Allowance) -> str:
     element = parts.take()
     if not element.data:
         return ""
@@ -204,7 +204,7 @@ def _text(parts: _Elements, heading: _Heading) -> str:
     else:
         codes = parts.as_numbers(element)
     # Writers differ in how they count characters beyond ASCII, so only the rows are trusted.
-    return text(codes.reshape((heading.shape[0], -1), order="F"))
+    return text(codes.reshape((heading.shape[0], -1), order="F"), allowance)
 
 
 def _name(data: memoryview) -> str:

@@ -76,7 +76,9 @@ def _value(node: Any, allowance: Allowance, depth: int) -> Any:
     if node.dtype.kind not in "biuf":
         return Unreadable("HDF5 data that is not numbers")
     array = np.atleast_2d(_stored(node, allowance)).T
-    return text(array) if matlab_class == "char" else array.astype(np.float64, copy=False)
+    return (
+        text(array, allowance) if matlab_class == "char" else array.astype(np.float64, copy=False)
+    )
 
 
 def _stored(dataset: h5py.Dataset, allowance: Allowance) -> NDArray[Any]:

@@ -1,4 +1,5 @@
 import tracemalloc
+import zlib
 from functools import partial
 from pathlib import Path
 
@@ -117,3 +118,13 @@ def test_version_73_follows_no_link_and_no_cycle():
     found = read_mat(PATH, LIMIT)
     assert found["M"] == Unreadable("link to other data")
     assert "levels of nesting" in found["ring"].kind
+
+
+def test_version_73_cannot_unpack_a_chunk_far_past_what_it_declares():
+    mat.save_v73(PATH, {"M": WIDE})
+    packer = zlib.compressobj(1)
+    chunk = b"".join(packer.compress(bytes(1 << 20)) for _ in range(100)) + packer.flush()
+    with h5py.File(PATH, "r+") as file:
+        file["M"].id.write_direct_chunk((0, 0), chunk)
+    with pytest.raises(InputError, match="damaged"):
+        read_mat(PATH, LIMIT)
