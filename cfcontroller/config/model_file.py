@@ -176,10 +176,15 @@ def _is_square(value: Array) -> bool:
 def _matrix(scope: _Scope, name: str, path: Path) -> Array:
     saved_as = scope.find(name) or name
     value = scope.variables[saved_as]
-    if not _is_real(value) or value.ndim > 2 or not 0 < value.size <= MAX_STATES**2:
+    if _is_real(value) and value.size > MAX_STATES**2:
+        raise InputError(
+            f"{path} holds a matrix of more than {MAX_STATES} states, which is the limit: "
+            f"{scope.full_name(saved_as)} is {_described(value)}"
+        )
+    if not _is_real(value) or value.ndim > 2 or not value.size:
         raise InputError(
             f"{scope.full_name(saved_as)} in {path} must be a real matrix of at most {MAX_STATES} "
-            f"rows, since {MAX_STATES} states is the limit; found {_described(value)}"
+            f"rows and columns. It is not ({_described(value)})."
         )
     return np.asarray(value, dtype=np.float64)
 
