@@ -39,7 +39,7 @@ def read_variables(data: bytes, limit: int) -> dict[str, Any]:
 
 
 def _seconds(limit: int) -> int:
-    return 10 + limit // 20_000_000
+    return 10 + limit // 4_000_000  # a few times what a full file takes on a busy PC
 
 
 def _confine(limit: int) -> None:
