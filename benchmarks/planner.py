@@ -23,10 +23,12 @@ def best(*calls, rounds=7):
     return times.min(axis=0)
 
 
-def finite(steps):
-    game = config("paper", {"horizon": steps}).game
+def finite(name, steps):
+    game = config(name, {"horizon": steps}).game
     ours, theirs = best(lambda: nash_gains(game, steps), pydiffgame_solver(game).solve)
-    print(f"N = {steps}: {ours / steps * 1e6:.1f} us a step, {theirs / ours:.1f} x PyDiffGame")
+    print(
+        f"{name}, N = {steps}: {ours / steps * 1e6:.1f} us a step, {theirs / ours:.1f} x PyDiffGame"
+    )
 
 
 def stationary(name):
@@ -54,7 +56,8 @@ def sweep(label, changes, runs):
 
 
 if __name__ == "__main__":
-    finite(40), finite(4000), stationary("paper"), stationary("lab")
+    finite("paper", 40), finite("paper", 4000), finite("lab", 4000)
+    stationary("paper"), stationary("lab")
     sweep("paper", {}, 100_000)
     sweep("estimator", ENCODERS, 10_000)
     sweep("adapt_lag", {"control.adapt_lag": True}, 1000)

@@ -30,8 +30,13 @@ def transform(matrix: Array, rows: Array) -> Array:
 
 
 def per_step(steps: int, *gains: Array) -> list[Array]:
-    """Each stack of gains with exactly `steps` entries; a stationary one is repeated."""
-    return [np.broadcast_to(M[:steps], (steps, *M.shape[1:])) for M in gains]
+    """Each stack of gains with exactly `steps` entries; its last is repeated."""
+    return [
+        np.broadcast_to(M, (steps, *M.shape[1:]))
+        if len(M) == 1
+        else M[np.minimum(np.arange(steps), len(M) - 1)]
+        for M in gains
+    ]
 
 
 def floats(values: ArrayLike) -> list[float]:

@@ -25,6 +25,7 @@ from cfcontroller.errors import InputError
 from cfcontroller.files import read_text
 from cfcontroller.neighbours import Neighbours
 from cfcontroller.plan import Plan
+from cfcontroller.plan.tables import JOINT_DESIGNS
 
 MAX_LAW_BYTES = 1 << 20
 # A name, "FILE.py:NAME", a function, or a class of functions. None is the configured law.
@@ -75,6 +76,21 @@ def check_trial(plan: Plan) -> None:
             f'{config.source}: trial.begin: "approach" moves both players, so it needs '
             'control.player2 = "host". Set that, or use begin = "release".'
         )
+
+
+def check_player2(law: Law) -> None:
+    """Refuse a live run in which a Player 2 on the rig would not play what the law assumes."""
+    config, design = law.rig.config, law.rig.design
+    configured = config.settings.control.law
+    on_the_rig = configured if configured in JOINT_DESIGNS else None
+    if law.rig.hosted or not law.rig.player2_plays or design == on_the_rig:
+        return
+    raise InputError(
+        f"{config.source}: control.player2: {law.name} needs Player 2 to play "
+        f"{f'the {design} gains' if design else 'its own law'}, but the rig's is set up for "
+        f'control.law = "{configured}". Set control.player2 = "host". Or put those gains on the '
+        "rig, and set control.law to match."
+    )
 
 
 def _configured(plan: Plan) -> str:

@@ -27,7 +27,7 @@ class Controller:
     @property
     def estimate(self) -> Array:
         """[x; u2] at the last step."""
-        return np.array(self._run.last.state[: self._rig.model.size] if self._run.opened else [])
+        return np.array(self._run.last.state[: self._rig.model.u2.stop] if self._run.opened else [])
 
     @property
     def tau(self) -> float:
@@ -54,7 +54,9 @@ class Controller:
         applied = None if u1 is None else floats(u1)
         with users_own_error():
             step = run.advance(Sample(int(k), self._in_si(y), telemetry, applied))
-        self._lag.add(step, self._rig.nash_gain(step.number).dot(self.estimate).tolist())
+        z = np.array(step.state[: self._rig.model.size])
+        command = step.answer.played(step.number)[self._rig.model.u2_command]
+        self._lag.add(step, command or self._rig.player2_command(step.number, z).tolist())
         return step.answer
 
     def _in_si(self, y: ArrayLike) -> list[float]:

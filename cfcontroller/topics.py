@@ -4,7 +4,7 @@ Anything absent is an empty list, because viewers' schemas have no null.
 """
 
 from collections.abc import Callable
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 
 class Tick(TypedDict):
@@ -28,6 +28,8 @@ class Tick(TypedDict):
     u2_nash: list[float]
     u2_command: list[float]
     w: list[float]
+    target1: NotRequired[list[float]]  # only in a game with targets
+    target2: NotRequired[list[float]]
     tau: float
     J1: float
     J2: float

@@ -7,12 +7,13 @@ import numpy as np
 from cfcontroller.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.errors import InputError
-from cfcontroller.plan import equilibrium
 from cfcontroller.protocol.messages import IDLE, TRIPPED
+from firmware_sim.actuators import Actuator
 from firmware_sim.conditions import Conditions
 from firmware_sim.device import Forces
 from firmware_sim.hand import Hand
 from firmware_sim.mishaps import Mishap
+from firmware_sim.partner import Partner
 from firmware_sim.physics import ContinuousPlant, Coupling
 from firmware_sim.world import Reading
 
@@ -26,7 +27,8 @@ class SimulatedCarts:
         self._plant = ContinuousPlant(true, conditions) if continuous else None
         self.continuous = continuous
         self._config, self._game, self._conditions = true, true.game, conditions
-        self._K2, self._measured = equilibrium(nominal.game)[1], list(true.measured)
+        self._partner, self._measured = Partner(nominal, true), list(true.measured)
+        self._drive1, self._drive2 = Actuator.of_player1(true), Actuator.of_player2(true)
         self._positions = [i for i in range(true.game.n) if i % 2 == 0 or not true.carts]
         self._noise = true.noise if conditions.noise is None else conditions.noise
         self._most = conditions.force_limit or math.inf
@@ -35,9 +37,14 @@ class SimulatedCarts:
         self._hand = Hand(true.initial_state(), conditions.hand) if conditions.hand else None
         self.x = np.zeros(true.game.n) if conditions.free else true.initial_state().copy()
         self.u1 = self._wanted = np.zeros(true.game.m1)
-        self.u2 = self._command = np.zeros(true.game.m2)
+        self._command = np.zeros(true.game.m2)
         self._step: int | None = None
         self._time = 0.0
+
+    @property
+    def u2(self) -> Array:
+        """Player 2's force. `u1` is Player 1's command, as far as its motor can follow."""
+        return self._drive2.force
 
     def _from(self, moment: float | None) -> bool:
         if self._step is None or moment is None:
@@ -61,18 +68,25 @@ class SimulatedCarts:
     def _flow(self, now: float) -> None:
         seconds, self._time = now - self._time, now
         if self._plant and self._moves and seconds > 0:
-            self.x, self.u1 = self._plant.move(
-                self.x, self.u1, self._wanted, self.u2, seconds, self._coupling()
-            )
+            if self._drive1.direct:
+                self.x, self.u1 = self._plant.move(
+                    self.x, self.u1, self._wanted, self.u2, seconds, self._coupling()
+                )
+            else:
+                force = self._drive1.force
+                self.x, _ = self._plant.move(
+                    self.x, force, force, self.u2, seconds, self._coupling()
+                )
 
     def _discrete_step(self) -> None:
         game = self._game
-        forces = np.concatenate([self.u1, self.u2]) * self._coupling().gains
+        force1 = self.u1 if self._drive1.direct else self._drive1.force
+        forces = np.concatenate([force1, self.u2]) * self._coupling().gains
         u1, u2 = np.split(forces + self._conditions.slope, [game.m1])
         self.x = game.A @ self.x + game.B1 @ u1 + game.B2 @ u2
 
     def read(self, now: float, starting: bool) -> Reading:
-        game, conditions = self._game, self._conditions
+        conditions = self._conditions
         self._flow(now)
         if starting and not conditions.free:  # the same noise in every run from the same start
             self._random = np.random.default_rng([conditions.seed, 1])
@@ -85,9 +99,10 @@ class SimulatedCarts:
         elif self._hand:
             self.x = self._hand.move(self.x, now)
         if self._step is not None:
-            tau = conditions.tau_after if self._from(conditions.tau_change_at) else None
-            tau = tau or self._config.settings.player2.motor_tau or game.tau
-            self.u2 = self._command + (self.u2 - self._command) * math.exp(-game.period / tau)
+            self._drive1.end_period(self.u1)
+            changed = self._from(conditions.tau_change_at)
+            self._drive2.end_period(self._command, conditions.tau_after if changed else None)
+            self._partner.remember(self.u1, self._command)
             self._step += 1
         travel = conditions.travel_limit
         tripped = travel and np.abs(self.x[self._positions]).max() > travel
@@ -108,10 +123,13 @@ class SimulatedCarts:
 
     def begin(self, step: int | None, u2_command: Forces | None) -> Forces | None:
         self._step, settings = step, self._config.settings
-        if step is not None:
-            self._command = self._limited(u2_command or self._nash(step))
         if not step:
-            self.u2 = self._command * (step == 0 and settings.player2.start == "nash") + 0.0
+            self._drives_off()
+        if step == 0 and settings.player2.start == "nash":
+            self._drive2.force = self._limited(u2_command or self._partner.first_force(self.x))
+        if step is not None:
+            own = u2_command or self._partner.command(step, self.x, self._drive1.force, self.u2)
+            self._command = self._limited(own)
         if not settings.sensors.telemetry or self._from(self._conditions.telemetry_until):
             return None
         noise = settings.sensors.telemetry_noise
@@ -119,10 +137,11 @@ class SimulatedCarts:
         reported: Forces = (self.u2 + error).tolist()
         return reported
 
-    def _nash(self, step: int) -> Forces:
-        k = step if self._game.horizon else 0
-        command: Forces = (-self._K2[k] @ self.x if k < len(self._K2) else 0 * self.u2).tolist()
-        return command
+    def _drives_off(self) -> None:
+        """At once, with no lag, and nothing stays queued."""
+        self._drive1.switch_off()
+        self._drive2.switch_off()
+        self._partner.forget()
 
     def apply(self, now: float, u1: Forces, u2_command: Forces | None, running: bool) -> None:
         self._flow(now)
@@ -131,8 +150,9 @@ class SimulatedCarts:
             self.u1 = self._wanted
         if u2_command:
             self._command = self._limited(u2_command)
-        if not running:  # the drives are switched off, with no lag
-            self.u2, self._step = np.zeros_like(self.u2), None
+        if not running:
+            self._drives_off()
+            self._step = None
 
     def _limited(self, forces: Forces) -> Array:
         return np.array([min(max(force, -self._most), self._most) for force in forces])
@@ -147,6 +167,8 @@ def _refuse_impossible(config: Config, conditions: Conditions) -> None:
         raise InputError(
             "Dry friction, slew limits, end stops and blocked carts need --physics continuous."
         )
+    if conditions.slew_limit and not Actuator.of_player1(config).direct:
+        raise InputError("--slew-limit is for a Player 1 with no tau and no delay. Leave one out.")
     if (conditions.coulomb or conditions.end_stop or conditions.mishap) and not config.carts:
         raise InputError(
             "--coulomb, --end-stop and --mishap are for the two carts. Leave them out."

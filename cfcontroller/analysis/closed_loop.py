@@ -13,7 +13,7 @@ from cfcontroller.control.laws.base import Law
 from cfcontroller.control.monitors import HUGE, beyond, state_bounds
 from cfcontroller.control.phases import Trial
 from cfcontroller.control.pipeline import Pipeline
-from cfcontroller.game.costs import cost_forms
+from cfcontroller.game.costs import cost_forms, step_costs
 
 
 class Truth(NamedTuple):
@@ -63,13 +63,27 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
     outcome = pipeline.open()
     link = _CommandLink(outcome.sent, scenarios.delay)
 
+    believed = true.as_state_of(rig.model)
+    own_law = None if rig.design else scenarios.game.plays
+
+    def player2(k: int, z: Array, gain: Array) -> Array:
+        """The command of a Player 2 on the rig: by the planned `gain`, or by its own law."""
+        if own_law is None or not rig.in_game(k):
+            return transform(gain @ believed, z)
+        wanted = scenarios.game.targets.at(k)[1] if scenarios.game.targets else 0.0
+        return transform(own_law, wanted - z[:, true.x])
+
     def inputs(k: int, z: Array) -> Array:
         commanded = link.held.played(k)
-        return commanded if rig.hosted else np.hstack([commanded, transform(rig.nash_gain(k), z)])
+        if rig.hosted:
+            return commanded
+        return np.hstack([commanded, player2(k, z, rig.player2_gain(k))])
 
-    z = np.zeros((runs, true.size))
-    z[:, true.x] = scenarios.x0
-    z[:, true.u2] = inputs(0, z)[:, true.u2_command] * scenarios.starts_at_nash[:, None]
+    z = scenarios.first_state(true, config.game)
+    first_force = (
+        inputs(0, z)[:, true.u2_command] if rig.hosted else player2(0, z, rig.start_gain())
+    )
+    z[:, true.u2] = first_force * scenarios.starts_at_nash[:, None]
     no_force = u1 = np.zeros((runs, config.game.m1))
     stopped = outcome.alarm.runs if outcome.alarm else np.zeros(runs, bool)
     diverged = np.zeros(runs, bool)
@@ -98,9 +112,9 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
         u = inputs(k, z)
         u1 = u[:, true.u1]
         yield Truth(x, u1, u2, stopped, diverged)
-        z = true.predict(z, u)
+        z, before = true.predict(z, u), z
         if friction:
-            z[:, true.x] += friction.change(x, np.hstack([u1, u2]))
+            z[:, true.x] += friction.change(x, true.acting(before, u))
 
 
 def many_runs(law: Law, scenarios: Scenarios) -> tuple[Array, Mask]:
@@ -113,6 +127,6 @@ def many_runs(law: Law, scenarios: Scenarios) -> tuple[Array, Mask]:
             if k < scenarios.steps or k == game.horizon:
                 v = np.hstack([truth.x, truth.u2, truth.u1])
                 forms = terminal if k == game.horizon else running
-                costs += np.einsum("cri,ri->rc", v @ forms, v)
+                costs += step_costs(forms, v, game.targets.at(k) if game.targets else None)
     costs[truth.diverged] = np.inf
     return np.nan_to_num(costs, nan=np.inf, posinf=np.inf), truth.stopped

@@ -1,14 +1,21 @@
 """Figures of plans, sensitivities and sweeps."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from cfcontroller import law_names
+from cfcontroller.analysis.front import FrontPoint
 from cfcontroller.analysis.sensitivity import StepByStep
 from cfcontroller.analysis.style import COLOURS, DASHES, logarithmic
 from cfcontroller.analysis.sweep import Sweep
 from cfcontroller.arrays import Array
+from cfcontroller.law_names import NO_LAG
 from cfcontroller.plan import Plan
+from cfcontroller.results import Simulation
+
+_MARKERS = "osD^vP*X"
 
 _UNITS = {"tau": "true tau (s)", "delay": "delay (periods)", "loss": "share lost"}
 
@@ -80,4 +87,27 @@ def sweep_figure(sweep: Sweep, rows: dict[str, Array]) -> Figure:
     grid[1, 0].set_ylabel("J2")
     legend = grid[0, 0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside upper center", ncols=4, markerscale=4 / size)
+    return figure
+
+
+def front_figure(front: list[FrontPoint], runs: Mapping[str, Simulation]) -> Figure:
+    """The team's J1 against J2 over its shares, with each law as a point."""
+    figure = Figure((7, 4))
+    axes = figure.subplots()
+    _, J1, J2 = np.transpose(front)
+    axes.plot(J1, J2, color="grey", label="Team, over team_share")
+    for point in (front[0], front[-1]):
+        label = f"share {point.share:.2f}"
+        axes.annotate(label, (point.J1, point.J2), (6, 4), textcoords="offset points", color="grey")
+    for i, (law, run) in enumerate(sorted(runs.items(), key=lambda item: item[0] == NO_LAG)):
+        marker, colour = _MARKERS[i % len(_MARKERS)], COLOURS[i % len(COLOURS)]
+        axes.plot(run.J1, run.J2, marker, color=colour, label=f" {law_names.title(law)[-40:]}")
+    axes.set(xlabel="J1", ylabel="J2")
+    costs = np.array(
+        [[run.J1, run.J2] for run in runs.values()] + [[*point[1:]] for point in front]
+    )
+    for which, values in zip("xy", costs.T, strict=True):
+        if 0 < 10 * values.min() < values[np.isfinite(values)].max():
+            logarithmic(axes, which)
+    figure.legend(loc="outside right center")
     return figure

@@ -10,7 +10,7 @@ from cfcontroller.arrays import Array, Mask
 from cfcontroller.config import Config
 from cfcontroller.control.idle_filter import settling_samples
 from cfcontroller.errors import InputError
-from cfcontroller.game.definition import Plant
+from cfcontroller.game.definition import Game, Plant
 from cfcontroller.game.friction import DryFriction
 from cfcontroller.game.lag import lag_weights
 from cfcontroller.game.model import Model, make_model
@@ -23,6 +23,7 @@ MAX_DELAY = 64
 class Scenarios:
     """Each array has one row for each run."""
 
+    game: Game  # what all the runs share: the true actuators, and any partner of its own
     plant: Plant  # a stack
     model: Model  # that stack, behind each run's lag
     dry_friction: Array  # runs x 2, in newtons
@@ -42,6 +43,13 @@ class Scenarios:
     @property
     def steps(self) -> int:
         return int(self.noise.shape[1])
+
+    def first_state(self, model: Model, nominal: Game) -> Array:
+        """Each run's z in this model, with no force yet."""
+        z = np.zeros((self.runs, model.size))
+        z[:, model.x] = self.x0
+        z[:, model.signals] = nominal.signals if len(nominal.signals) else 1.0
+        return z
 
     def friction(self) -> DryFriction | None:
         return DryFriction(self.plant, self.dry_friction) if self.dry_friction.any() else None
@@ -106,9 +114,12 @@ def draw(
         each(given.B1, game.n, game.m1),
         each(given.B2, game.n, game.m2),
     )
+    lag = lag_weights(game.period, game.tau if tau is None else tau)
+    signals = max(len(nominal.game.signals), int(game.drives.biased))
     return Scenarios(
+        game=game,
         plant=plants,
-        model=make_model(plants, lag_weights(game.period, game.tau if tau is None else tau)),
+        model=make_model(plants, lag, drives=game.drives, signals=signals),
         dry_friction=each(true.dry_friction if dry_friction is None else dry_friction, 2),
         x0=each(true.initial_state(), game.n),
         starts_at_nash=each(true.settings.player2.start == "nash"),

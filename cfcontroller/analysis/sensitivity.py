@@ -32,6 +32,11 @@ class StepByStep:
 
 def _steps(plan: Plan) -> int:
     config = plan.config
+    if not config.game.as_in_paper:
+        raise InputError(
+            f"{config.source}: the sensitivity is that of the paper's game. Remove the targets, "
+            "player2.plays and the actuators' other keys, or use `cfcontroller sweep`."
+        )
     steps = steps_for(config, None)
     if steps > min(MAX_HORIZON, MAX_TABLE_NUMBERS // config.game.n**2):
         raise InputError(f"{config.source}: simulation.duration: too many steps here; shorten it")

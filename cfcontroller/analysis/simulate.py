@@ -13,11 +13,13 @@ from cfcontroller.config.load import true_config
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.own import users_own_error
 from cfcontroller.control.monitors import HUGE, beyond, state_bounds
+from cfcontroller.control.rig_model import RigModel
 from cfcontroller.errors import InputError
 from cfcontroller.game.costs import total_costs
 from cfcontroller.game.model import make_model
 from cfcontroller.law_names import NO_LAG
 from cfcontroller.plan import Plan
+from cfcontroller.plan.tables import table
 from cfcontroller.results import Simulation
 
 
@@ -55,6 +57,11 @@ def one_scenario(
     config, rig = plan.config, true_config(plan.config, true)
     if (rig.game.period, rig.measured) != (config.game.period, config.measured):
         raise InputError("true: the period and sensors.measure must stay as planned.")
+    if config.host_runs_player2 and rig.settings.player2.plays != config.settings.player2.plays:
+        raise InputError(
+            'true: player2.plays: with control.player2 = "host", Player 2 plays what the host '
+            'sends. For a partner of its own, set control.player2 = "rig".'
+        )
     if delay not in range(MAX_DELAY + 1) or not 0 <= loss <= 1 or seed < 0:
         raise InputError(
             f"Expected a delay of 0 to {MAX_DELAY} whole periods, a loss from 0 to 1, "
@@ -78,8 +85,9 @@ def one_run(plan: Plan, law: LawChoice | Law, scenario: Scenarios) -> Simulation
                 break
             x[k], u1[k], u2[k] = truth.x[0], truth.u1[0], truth.u2[0]
         u1, u2 = u1[:steps], u2[:steps]
-        (K2,) = per_step(steps, plan.K2_nash)
-        w = transform(game.B2, u2 + transform(K2, x[:steps]))
+        rig = RigModel.of(plan)
+        (nash,) = per_step(steps, rig.nash_gains)
+        w = transform(game.B2, u2 - transform(nash, rig.state(x[:steps])))
         costs = np.nan_to_num(total_costs(game, x, u1, u2), nan=np.inf, posinf=np.inf)
     t = np.arange(steps + 1, dtype=float) * game.period
     J1, J2, ISE1, ISE2 = costs.tolist()
@@ -89,9 +97,9 @@ def one_run(plan: Plan, law: LawChoice | Law, scenario: Scenarios) -> Simulation
 def _no_lag(plan: Plan, scenario: Scenarios) -> Iterator[Truth]:
     """Both players' Nash gains on the true state, acting at once."""
     model, bounds = make_model(scenario.plant, lag=None), state_bounds(plan.config)
-    (K,) = per_step(scenario.steps, np.concatenate([plan.K1_nash, plan.K2_nash], axis=1))
+    rig, (gains,) = RigModel.of(plan), per_step(scenario.steps, table(plan, "nash"))
     x, friction = scenario.x0, scenario.friction()
-    for gain in (*K, np.zeros_like(K[0])):
-        u = transform(-gain, x)
+    for gain in (*gains, np.zeros_like(gains[0])):
+        u = transform(gain, rig.state(x))
         yield Truth(x, u[:, model.u1], u[:, model.u2_command], beyond(x, bounds), beyond(x, HUGE))
         x = model.predict(x, u) + (friction.change(x, u) if friction else 0.0)

@@ -9,9 +9,12 @@ import numpy as np
 
 from cfcontroller.analysis.axes import Axis, scenarios
 from cfcontroller.analysis.closed_loop import many_runs
+from cfcontroller.analysis.instability import loop_instability
 from cfcontroller.arrays import Array
 from cfcontroller.choose_law import choose_law
+from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.errors import InputError
+from cfcontroller.game.model import model_of
 from cfcontroller.plan import Plan
 
 MAX_RUNS = 10_000_000
@@ -55,7 +58,7 @@ class Sweep:
     def chunks(self) -> Iterator[Array]:
         """Rows that follow `columns`. Every law meets the same noise and the same losses."""
         config, random = self.plan.config, np.random.default_rng(self.seed)
-        z = config.game.n + config.game.m2
+        z = model_of(config.game).size
         numbers_per_run = self.steps * (z + 2) + 8 * z * z
         size = min(max(_CHUNK_NUMBERS // numbers_per_run, 1), _CHUNK_RUNS)
         laws = {name: choose_law(self.plan, name) for name in self.laws}
@@ -72,6 +75,21 @@ class Sweep:
             if self._compared:
                 columns.append(results["cf"][0][:, 0] > results["ref"][0][:, 0] * (1 + 1e-9))
             yield np.column_stack(columns)
+
+    def instabilities(self, points: Array) -> list[dict[str, str]]:
+        """For each row of values of the axes, the cause for each law whose loop is unstable."""
+        truth = scenarios(self.plan.config, self.axes, points, 1, np.random.default_rng(0))
+        laws = [
+            law for name in self.laws if isinstance(law := choose_law(self.plan, name), LinearLaw)
+        ]
+        return [
+            {
+                law.name: cause
+                for law in laws
+                if (cause := loop_instability(self.plan, law, truth, run))
+            }
+            for run in range(len(points))
+        ]
 
     def run(
         self, csv: IO[bytes] | None, progress: Callable[[float], None]

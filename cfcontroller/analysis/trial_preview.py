@@ -17,7 +17,7 @@ def approach_facts(plan: Plan) -> dict[str, Any] | None:
     if plan.config.begin != "approach":
         return None
     rig = RigModel.of(plan)
-    path, model = gentlest_route(rig).path(np.zeros(rig.model.size)), rig.model
+    path, model = gentlest_route(rig).path(rig.state()), rig.model
     return {
         "seconds": len(path.u) * plan.config.game.period,
         "peak_force": float(np.abs(path.u[:, model.u1]).max()),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
@@ -36,13 +36,17 @@ def warn_of_limits(config: "Config", warn: Warn = print_warning) -> None:
 
 
 def planned(config: "Config", file: Path | None = None, warn: Warn = print_warning) -> "Plan":
-    from cfcontroller.plan import make_plan
     from cfcontroller.plan.checks import plant_warnings
+    from cfcontroller.plan.doubts import nash_doubts
     from cfcontroller.plan.file import load_plan
+    from cfcontroller.plan.gains import solve
 
     for warning in plant_warnings(config):
         warn(warning)
-    return load_plan(file, config) if file else make_plan(config)
+    made = load_plan(file, config) if file else solve(config)
+    for warning in nash_doubts(config.game, made.K1_nash, made.K2_nash):
+        warn(warning)
+    return made
 
 
 def chosen(plan: "Plan", law: str | None) -> "Law":
@@ -53,43 +57,70 @@ def chosen(plan: "Plan", law: str | None) -> "Law":
         return choose_law(plan, law)
 
 
-def stable_laws(plan: "Plan", warn: Warn = print_warning) -> list[str]:
-    """The built-in laws. Refuses the configured one if it is unstable, and leaves out any other."""
+def stable_laws(plan: "Plan", warn: Warn = print_warning, *, joint: bool = False) -> list[str]:
+    """The built-in laws. Refuses the configured one if it is unstable, and leaves out any other.
+
+    With `joint`, the joint designs are among them even if this rig could not play them.
+    """
     from cfcontroller.choose_law import check_trial
+    from cfcontroller.control.stability import unweighted_cause
+    from cfcontroller.plan.doubts import nash_lag_doubts
+    from cfcontroller.plan.tables import table, usual_laws
 
     check_trial(plan)
     laws = []
-    for law in BUILT_IN:
+    for law in BUILT_IN if joint else usual_laws(plan.config):
         try:
             chosen(plan, law)
             laws.append(law)
-        except InputError:
+        except InputError as error:
             if law == plan.config.settings.control.law:
                 raise
-            warn(f"the {law} loop is not stable, so it is left out.")
+            if BUILT_IN[law].joint:
+                warn(f"{law} is left out. {error}")
+            else:
+                cause = unweighted_cause(plan.config.game)
+                warn(f"the {law} loop is not stable, so it is left out. {cause}".rstrip())
+    if "nash-lag" in laws:
+        for warning in nash_lag_doubts(plan.config.game, table(plan, "nash-lag")):
+            warn(warning)
     return laws
+
+
+class Case(NamedTuple):
+    """One row of a table of costs."""
+
+    run: "Simulation"
+    unstable: str | None  # the cause
 
 
 def _cases(
     plan: "Plan", built_in: list[str], named: list[str], scenario: "Scenarios"
-) -> dict[str, "Simulation"]:
+) -> dict[str, Case]:
     """The case with no lag, the built-in laws, any configured law, and those that were named."""
+    from cfcontroller.analysis.instability import instability
     from cfcontroller.analysis.simulate import one_run
 
     choices: list[str | None] = [*built_in, *named]
     if is_own(plan.config.settings.control.law):
         choices.insert(len(built_in), None)
-    laws = {law.name: law for law in (chosen(plan, choice) for choice in choices)}
-    with only_our_output():
-        runs = {name: one_run(plan, law, scenario) for name, law in laws.items()}
-    return {NO_LAG: one_run(plan, NO_LAG, scenario)} | runs
+    laws: dict[str, Law | None] = {NO_LAG: None}
+    laws |= {law.name: law for law in (chosen(plan, choice) for choice in choices)}
+    cases = {}
+    for name, law in laws.items():
+        with only_our_output():
+            run = one_run(plan, law or NO_LAG, scenario)
+        cases[name] = Case(run, instability(plan, law, scenario, run))
+    return cases
 
 
 def init(
     path: Annotated[Path, Argument(metavar="RIG.TOML", help="The file to write.")] = Path(
         "rig.toml"
     ),
-    example: Annotated[str, Option(metavar="NAME", help="paper, lab or bench.")] = "paper",
+    example: Annotated[
+        str, Option(metavar="NAME", help="paper, lab, bench or steering.")
+    ] = "paper",
 ) -> None:
     """Write a commented configuration.
 
@@ -153,7 +184,7 @@ def plan(
         style.save_figure(plots.gains_figure(made), plot, replace=force)
     _warn(settings, runs, warn)
     approach = approach_facts(made)
-    real = {law: run for law, run in runs.items() if law != NO_LAG}
+    real = {law: case.run for law, case in runs.items() if law != NO_LAG}
     coasting = [text for law, run in real.items() if (text := coasting_warning(made, law, run))]
     warn_of_limits(settings, warn)
     if as_json:
@@ -182,11 +213,11 @@ def plan(
 
 
 def _stable_ranges(made: "Plan", laws: list[str]) -> dict[str, tuple[float, float]]:
-    from cfcontroller.control.laws.feedback import FeedbackLaw
+    from cfcontroller.control.laws.linear import LinearLaw
     from cfcontroller.control.stability import stable_tau_range
 
-    linear = [law for name in laws if isinstance(law := chosen(made, name), FeedbackLaw)]
-    return {law.name: stable_tau_range(law.rig, law.gains[0, 0]) for law in linear}
+    linear = [law for name in laws if isinstance(law := chosen(made, name), LinearLaw)]
+    return {law.name: stable_tau_range(law.rig, law.steady_gains[0]) for law in linear}
 
 
 def simulate(
@@ -202,6 +233,10 @@ def simulate(
     seed: Seed = 0,
     duration: Duration = None,
     plot: Plot = None,
+    front: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Save a figure of J1 against J2, over control.team_share."),
+    ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -211,6 +246,7 @@ def simulate(
     Examples:
       cfcontroller simulate rig.toml --plot cases.png
       cfcontroller simulate rig.toml --law mine.py:law
+      cfcontroller simulate rig.toml --front front.pdf
       cfcontroller simulate rig.toml --true player2.tau=0.1 --json
     """
     from cfcontroller.analysis.simulate import one_scenario
@@ -219,13 +255,15 @@ def simulate(
     settings, changes = load_config(config), assignments(true or [])
     made = planned(settings)
     scenario = one_scenario(made, changes, delay=delay, loss=loss, seed=seed, duration=duration)
-    runs = _cases(made, stable_laws(made), law or [], scenario)
+    runs = _cases(made, stable_laws(made, joint=bool(front)), law or [], scenario)
+    if front:
+        _save_front(made, scenario, runs, front, replace=force)
     if plot:
         from cfcontroller.analysis.report import figures, trace
         from cfcontroller.analysis.style import save_figure
 
         order = sorted(runs, key=NO_LAG.__eq__)  # REF and CF keep their colours of other figures
-        traces = [trace.from_simulation(title(name), settings, runs[name]) for name in order]
+        traces = [trace.from_simulation(title(name), settings, runs[name].run) for name in order]
         save_figure(figures.overview(traces), plot, replace=force)
     _warn(settings, runs)
     if as_json:
@@ -234,14 +272,30 @@ def simulate(
         _print_cases(settings, runs)
 
 
-def _numbers(runs: Mapping[str, "Simulation"]) -> dict[str, Any]:
+def _save_front(
+    plan: "Plan", scenario: "Scenarios", cases: Mapping[str, Case], path: Path, *, replace: bool
+) -> None:
+    from cfcontroller.analysis import plots, style
+    from cfcontroller.analysis.front import team_front
+
+    style.check_figure_path(path, replace=replace)
+    runs = {law: case.run for law, case in cases.items() if not case.unstable}
+    style.save_figure(plots.front_figure(team_front(plan, scenario), runs), path, replace=replace)
+
+
+def _numbers(cases: Mapping[str, Case]) -> dict[str, Any]:
     keys = (*COSTS, "peak_force", "stopped_at")
-    return {law: {key: getattr(run, key) for key in keys} for law, run in runs.items()}
+    return {
+        law: {key: getattr(run, key) for key in keys} | {"unstable": unstable}
+        for law, (run, unstable) in cases.items()
+    }
 
 
-def _warn(config: "Config", runs: Mapping[str, "Simulation"], warn: Warn = print_warning) -> None:
+def _warn(config: "Config", cases: Mapping[str, Case], warn: Warn = print_warning) -> None:
     limit = config.force_limits.player1
-    for law, run in runs.items():
+    for law, (run, unstable) in cases.items():
+        if unstable:
+            warn(f"{title(law)} is unstable, so its costs mean nothing. {unstable}")
         if law != NO_LAG and run.peak_force >= limit * (1 - 1e-6):
             warn(f"{law} asks for more than limits.force, and is clipped at {limit:g} N.")
         if law != NO_LAG and run.stopped_at is not None:
@@ -251,10 +305,17 @@ def _warn(config: "Config", runs: Mapping[str, "Simulation"], warn: Warn = print
             )
 
 
-def _print_cases(config: "Config", runs: Mapping[str, "Simulation"]) -> None:
+def _print_cases(config: "Config", cases: Mapping[str, Case]) -> None:
     peak = f"peak |u1| (limit {config.force_limits.player1:g} N)"
     rows = (
-        [title(law), *(f"{getattr(run, key):.7g}" for key in COSTS), f"{run.peak_force:.4g}"]
-        for law, run in runs.items()
+        [
+            title(law) + (" (unstable)" if unstable else ""),
+            *(f"{getattr(run, key):.7g}" for key in COSTS),
+            f"{run.peak_force:.4g}",
+        ]
+        for law, (run, unstable) in cases.items()
     )
     print_table(["case", *COSTS, peak], rows)
+    for law, case in cases.items():
+        if case.unstable:
+            say(f"{title(law)} is unstable. {case.unstable}")

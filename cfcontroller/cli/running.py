@@ -39,6 +39,7 @@ def run(
       cfcontroller run rig.toml --serial /dev/ttyACM0 --law ref
       cfcontroller run rig.toml --zmq tcp://127.0.0.1:5555 tcp://127.0.0.1:5556 --json
     """
+    from cfcontroller.choose_law import check_player2
     from cfcontroller.config import load_config
     from cfcontroller.service.loop import run_length
     from cfcontroller.service.single_run import Request
@@ -48,6 +49,7 @@ def run(
     run_length(settings, duration)  # refuse a bad one before the rig is touched
     made = planned(settings, plan)
     request = Request(chosen(made, law), duration, reset, wait)
+    check_player2(request.law)
     warn_of_limits(settings)
     _once(made, options, request, as_json)
 

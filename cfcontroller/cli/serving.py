@@ -13,6 +13,7 @@ from cfcontroller.cli.planning import chosen, planned, print_warning, warn_of_li
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
 from cfcontroller.cli.running import note_doubts, print_summary
 from cfcontroller.console import note, print_json, say
+from cfcontroller.errors import InputError
 from cfcontroller.law_names import is_own
 from cfcontroller.service.operator import SYSTEM_SOCKET, ask, await_status, own_socket
 
@@ -28,6 +29,7 @@ class Action(StrEnum):
     stop = "stop"
     reset = "reset"
     reload = "reload"
+    target = "target"
     status = "status"
 
 
@@ -49,6 +51,7 @@ def serve(
     Example:
       cfcontroller serve rig.toml --serial /dev/ttyACM0 --record-limit 500
     """
+    from cfcontroller.choose_law import check_player2
     from cfcontroller.config import load_config
     from cfcontroller.service.serve import serve
     from cfcontroller.service.served_files import ServedFiles
@@ -56,7 +59,7 @@ def serve(
     settings = load_config(config)
     options = loop.options(settings, link, service=True)
     made, path = planned(settings, plan), socket or own_socket()
-    chosen(made, law)  # refuse a bad one now, and not at the first start
+    check_player2(chosen(made, law))  # refuse a bad one now, and not at the first start
     warn_of_limits(settings)
     note(f"Serving {options.address}; the operator's socket is {path}.")
     raise Exit(
@@ -66,11 +69,17 @@ def serve(
 
 def ctl(
     action: Annotated[
-        Action, Argument(metavar="start|stop|reset|reload|status", show_default=False)
+        Action, Argument(metavar="start|stop|reset|reload|target|status", show_default=False)
     ],
     law: Law = None,
     duration: Duration = None,
     wait: Annotated[bool, Option("--wait", help="With start: return when the run ends.")] = False,
+    player1: Annotated[
+        str | None, Option(metavar="STATE", help="With target: where Player 1's is to move.")
+    ] = None,
+    player2: Annotated[
+        str | None, Option(metavar="STATE", help="With target: where Player 2's is to move.")
+    ] = None,
     socket: Socket = None,
     as_json: Json = False,
 ) -> None:
@@ -79,6 +88,7 @@ def ctl(
     \b
     Examples:
       cfcontroller ctl start --law ref --wait
+      cfcontroller ctl target --player1 0.02,0,0.02,0 --player2 0.02,0,0.02,0
       cfcontroller ctl reload
       cfcontroller ctl status --json
     """
@@ -88,7 +98,16 @@ def ctl(
     if action is Action.start:  # after a run, the service needs a few samples to be idle again
         await_status(path, lambda status: status["state"] != "connecting", 2.0)
         await_status(path, lambda status: not status["settling"], _PATIENCE)
-    request = {"command": action.value, "law": law, "duration": duration}
+    request: dict[str, Any] = {"command": action.value, "law": law, "duration": duration}
+    if (action is Action.target) != bool(player1 or player2):
+        raise InputError(
+            "`ctl target` takes --player1 STATE, --player2 STATE or both. No other does."
+        )
+    if action is Action.target:
+        request |= {
+            "player1": _state("--player1", player1),
+            "player2": _state("--player2", player2),
+        }
     if law and is_own(law):
         request["folder"] = str(Path.cwd())  # where the law's file is to be sought
     status = ask(path, request)
@@ -120,6 +139,15 @@ def ctl(
         note(f"fault: {status['last_run']['message']}")
         raise Exit(3)
     raise Exit(3 if status["fault"] and action in (Action.start, Action.reset) else 0)
+
+
+def _state(flag: str, typed: str | None) -> list[float] | None:
+    if typed is None:
+        return None
+    try:
+        return [float(word) for word in typed.strip("[] ").replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"{flag}: expected a number for each state, such as 0.02,0,0,0") from None
 
 
 def _run_is_over() -> Callable[[dict[str, Any]], bool]:

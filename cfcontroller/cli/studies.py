@@ -93,6 +93,8 @@ def sweep(
       cfcontroller sweep rig.toml --vary tau=0.05:3.2:7 --plot tau.png
       cfcontroller sweep rig.toml --vary mass=-10%:10% --vary loss=0:0.3 --draws 100000 -o all.csv
     """
+    import numpy as np
+
     from cfcontroller.analysis.axes import parse_axis
     from cfcontroller.analysis.scenario import steps_for
     from cfcontroller.analysis.sweep import Sweep
@@ -113,21 +115,33 @@ def sweep(
         summary, rows = study.run(file, stack.enter_context(progress("Sweeping")))
     if plot:
         style.save_figure(plots.sweep_figure(study, rows), plot, replace=force)
+    unstable: list[dict[str, str]] = [{}] * min(study.runs, _TABLE_ROWS)
+    if study.runs <= _TABLE_ROWS and not settings.game.horizon:
+        unstable = study.instabilities(np.column_stack([rows[axis.label] for axis in axes]))
     if as_json:
         listed = {name: values.tolist() for name, values in rows.items()}
+        if not settings.game.horizon:
+            listed["unstable"] = unstable
         print_json(summary | ({"rows": listed} if study.runs <= _TABLE_ROWS else {}))
     else:
-        _print_sweep(study, summary, rows)
+        _print_sweep(study, summary, rows, unstable)
 
 
-def _print_sweep(study: "Sweep", summary: dict[str, Any], rows: dict[str, "Array"]) -> None:
+def _print_sweep(
+    study: "Sweep",
+    summary: dict[str, Any],
+    rows: dict[str, "Array"],
+    unstable: list[dict[str, str]],
+) -> None:
     costs = [(cost, law) for cost in ("J1", "J2") for law in study.laws]
     if study.runs <= _TABLE_ROWS:
         labels = [axis.label for axis in study.axes]
         cells = (
             [f"{rows[label][i]:.4g}" for label in labels]
             + [
-                f"{rows[f'{c}_{law}'][i]:.5g}" + "!" * bool(rows[f"stopped_{law}"][i])
+                f"{rows[f'{c}_{law}'][i]:.5g}"
+                + "!" * bool(rows[f"stopped_{law}"][i])
+                + ("*" if law in unstable[i] else "")
                 for c, law in costs
             ]
             + ["CF worse" if "cf_worse" in rows and rows["cf_worse"][i] else ""]
@@ -146,3 +160,5 @@ def _print_sweep(study: "Sweep", summary: dict[str, Any], rows: dict[str, "Array
         if stats["stopped"]:
             limits = "limits.state or limits.timeout, or on limits.unexplained"
             say(f"! {stats['stopped']:,} {law} runs would stop on {limits}.")
+    for law, cause in {law: cause for row in unstable for law, cause in row.items()}.items():
+        say(f"* The {law} loop is unstable. In the last such row: {cause}")

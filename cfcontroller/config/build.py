@@ -10,9 +10,10 @@ import numpy as np
 
 from cfcontroller.arrays import Array, frozen
 from cfcontroller.config import plant as plant_table
+from cfcontroller.config import players
 from cfcontroller.config.calibration import Calibration
 from cfcontroller.config.keys import checked, plain, wrong
-from cfcontroller.config.schema import Player1Table, SensorsTable, Settings
+from cfcontroller.config.schema import PlayerTable, SensorsTable, Settings
 from cfcontroller.config.state_space import Inputs, with_system
 from cfcontroller.config.values import vector, weight
 from cfcontroller.errors import InputError
@@ -43,6 +44,7 @@ class Config:
     calibration: Calibration | None  # None: the rig sends SI units
     noise: Array
     state_limit: Array  # inf where there is none
+    target_rate: Array  # how fast `ctl target` moves each state, per second; inf if unknown
     timeout: float
     x0: Array | None
     tolerance: Array | None  # trial.tolerance
@@ -89,7 +91,7 @@ class Config:
 
     @property
     def state_names(self) -> list[str]:
-        return ["p1", "v1", "p2", "v2"] if self.carts else [f"x{i}" for i in range(self.game.n)]
+        return _state_names(self.game.n, self.carts)
 
     def periods(self, seconds: float, whole: Any = math.ceil) -> int:
         """Seconds as whole periods; 0.6 / 0.015 counts as 40 despite rounding."""
@@ -149,7 +151,7 @@ def make_config(
 
 def _build(settings: Settings, source: str, folder: Path) -> Config:
     table = plant_table.without_file(settings.plant, folder)
-    settings = settings.model_copy(update={"plant": table})
+    settings = players.without_files(settings, folder).model_copy(update={"plant": table})
     carts = plant_table.carts(table)
     given = carts.plant() if carts else plant_table.matrices(table)
     continuous = None if table.time == "discrete" else given
@@ -174,22 +176,28 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
     within = settings.trial.tolerance
     _check_software_lag(settings)
     limit = math.inf if limit is None else limit
+    state_limit = vector("limits.state", limit, n, sign="above 0", infinite=True)
     return Config(
         source=source,
         settings=settings,
-        game=game,
+        game=players.in_full(game, settings, _state_names(n, carts), state_limit),
         carts=carts,
         continuous=continuous,
         dry_friction=plant_table.dry_friction(table),
         measured=measured,
         calibration=_calibration(settings.sensors, len(measured)),
         noise=vector("sensors.noise", settings.sensors.noise, len(measured), sign="0 or more"),
-        state_limit=vector("limits.state", limit, n, sign="above 0", infinite=True),
+        state_limit=state_limit,
+        target_rate=players.target_rate(settings, state_limit),
         timeout=_timeout(settings),
         x0=None if x0 is None else vector("simulation.x0", x0, n, single=False),
         tolerance=None if within is None else vector("trial.tolerance", within, n, sign="above 0"),
         folder=folder,
     )
+
+
+def _state_names(n: int, carts: Carts | None) -> list[str]:
+    return ["p1", "v1", "p2", "v2"] if carts else [f"x{i}" for i in range(n)]
 
 
 def _check_software_lag(settings: Settings) -> None:
@@ -216,7 +224,7 @@ def _calibration(table: SensorsTable, count: int) -> Calibration | None:
     return Calibration(scale.tolist(), offset.tolist())
 
 
-def _weights(name: str, table: Player1Table, B: Array) -> Weights:
+def _weights(name: str, table: PlayerTable, B: Array) -> Weights:
     n, m = B.shape
     Q = weight(f"{name}.q", table.q, n)
     QN = Q if table.qn is None else weight(f"{name}.qn", table.qn, n)

@@ -27,7 +27,8 @@ KEYS = dict(Settings.model_fields) | {
 
 def shown(key: str) -> str:
     """A key as the manual spells it."""
-    return ".".join(part.upper() if part in _UPPER_CASE else part for part in key.split("."))
+    parts = (part.upper() if part in _UPPER_CASE else part for part in key.split("."))
+    return ".".join(parts).replace("r_command", "R_command")
 
 
 def wrong(key: str, expected: str, found: object) -> InputError:

@@ -12,7 +12,7 @@ from cfcontroller.config.build import Config, make_config
 from cfcontroller.errors import InputError
 from cfcontroller.files import read_text
 
-EXAMPLES = ("paper", "lab", "bench")
+EXAMPLES = ("paper", "lab", "bench", "steering")
 MAX_CONFIG_BYTES = 1 << 20
 # tomllib takes quadratic time on a long dotted key.
 _DEEP_KEY = re.compile(r"""^[ \t\[]*(?:[\w"' \t-]+\.){16}""", re.MULTILINE)
@@ -42,7 +42,7 @@ def starter_text(name: str) -> str:
 
 
 def example_config(name: str = "paper") -> Config:
-    """The "paper", "lab" or "bench" example."""
+    """The "paper", "lab", "bench" or "steering" example."""
     return make_config(_parse(example_text(name), name), source=name)
 
 

@@ -10,6 +10,7 @@ MAX_STATES = 64
 MAX_INPUTS = 8
 MAX_HORIZON = 100_000
 MAX_LOOKAHEAD = 16
+MAX_QUEUE = 32  # periods of an actuator's delay
 
 Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Positive = Annotated[float, Field(gt=0, le=1e12)]
@@ -51,16 +52,30 @@ class PlantTable(Section):
     )
 
 
-class Player1Table(Section):
+class PlayerTable(Section):
     q: Any = Field(description="the state weight: a number, a diagonal or a matrix")
     r: Any = Field(description="the force weight: a number, a diagonal or a matrix")
     qn: Any = None
+    target: Any = None
+    delay: int | None = Field(
+        None, ge=0, le=MAX_QUEUE, description=f"whole periods, from 0 to {MAX_QUEUE}"
+    )
 
 
-class Player2Table(Player1Table):
+class Player1Table(PlayerTable):
+    tau: float | None = Field(
+        None, ge=0, le=1e12, description="its actuator's time constant in seconds, or 0 for none"
+    )
+
+
+class Player2Table(PlayerTable):
     tau: Positive = Field(description="the actuator's time constant in seconds, above 0")
     start: Annotated[Literal["rest", "nash"], Word] = Field("rest", description='"rest" or "nash"')
     motor_tau: Positive | None = Field(None, description="the motor's own lag in seconds, above 0")
+    gain: Any = None
+    bias: Any = None
+    plays: Any = None
+    r_command: Any = None
 
 
 class ControlTable(Section):
@@ -70,6 +85,7 @@ class ControlTable(Section):
     )
     player2: Annotated[Literal["rig", "host"], Word] = Field("rig", description='"rig" or "host"')
     adapt_lag: bool = Field(False, description="true or false")
+    team_share: float | None = Field(None, gt=0, lt=1, description="a share above 0 and below 1")
     reject_disturbance: bool | None = Field(None, description="true or false")
 
 
@@ -95,6 +111,7 @@ class LimitsTable(Section):
         None, gt=0, allow_inf_nan=True, description="a margin in newtons, above 0, or inf for none"
     )
     state: Any = None
+    target_rate: Any = None
     timeout: float | None = Field(None, gt=0, le=600, description="seconds, above 0 and up to 600")
 
 

@@ -13,10 +13,11 @@ _HYSTERESIS = 0.05  # in ln(tau); the plan's time constants are 0.2 apart
 
 
 def command_variance(rig: RigModel, k: int, covariance: Array) -> Value:
-    """How uncertain Player 2's command is. The host knows what it sends itself."""
+    """The variance of what enters Player 2's lag. The host knows what it sends itself."""
     if rig.hosted:
         return 0.0
-    gain, known = rig.nash_gain(k), slice(rig.model.size)
+    known, unit_vectors = slice(rig.model.size), np.eye(rig.model.size)
+    gain = rig.model.driving(unit_vectors, rig.player2_gain(k).T).T
     covariance = covariance[..., known, known]
     return np.maximum(np.einsum("...ij,ij->...", covariance, gain.T @ gain), 0.0)
 
@@ -41,7 +42,8 @@ class LagAdapter:
         z, disturbance = np.hsplit(estimate.state, [rig.model.size])
         command = rig.player2_command(readings.step, z)
         if rig.hosted and disturbance.size:  # reject_disturbance takes this off the command
-            command = command - disturbance[:, rig.model.u2_command]
+            command = command - disturbance[:, rig.model.u2_command] / rig.config.game.drives.gain2
+        command = rig.model.driving(z, command)
         (present,) = columns(readings.arrived[:, None])  # type: ignore[arg-type]
         variance = command_variance(self._rig, readings.step, estimate.covariance)
         self._filter.update(

@@ -1,4 +1,4 @@
-"""The Kalman filter on z = [x; u2], or on [x; u2; d] with an unknown force beside each input."""
+"""The Kalman filter on z, or on [z; d] with an unknown force beside each input."""
 
 from typing import NamedTuple
 
@@ -83,7 +83,8 @@ class Estimator:
         self, before: Estimate, readings: Readings, predicted: Array
     ) -> tuple[Array, Array]:
         assert readings.u2 is not None
-        measured = np.hstack([readings.y, readings.u2])
+        queued = predicted[:, self.sensing.model.u2.stop :]  # and all else that follows exactly
+        measured = np.hstack([readings.y, readings.u2, queued])
         return self._where_arrived(before, readings, predicted, measured, self._certain)
 
     def _where_arrived(

@@ -147,7 +147,8 @@ class Folder:
         ahead = ahead.reshape(len(arrived), pipeline.rig.lookahead, -1)
         columns = np.hstack([estimate.state, observer, self._as_sent(ahead), surprise])
 
-        stationary = pipeline.rig.horizon is None and step > 0
+        rig = pipeline.rig
+        stationary = rig.horizon is None and step - phase.begins > rig.steady_from
         lasting = stationary and after.are(before)
         return Fold(lasting, phase, before, after, frozen(columns.T), correcting)
 
@@ -166,9 +167,12 @@ class _Friction:
         friction, model = sensing.friction, sensing.model
         assert friction
         unit_vectors = np.eye(memory_size + len(rig.limits.bound))
-        x, u2 = unit_vectors[model.x], unit_vectors[model.u2]
-        u1 = unit_vectors[memory_size:][model.u1]
-        push = friction.passive_of_x @ x + np.vstack([u1, u2])
+        x, z, applied = (
+            unit_vectors[model.x],
+            unit_vectors[: model.size],
+            unit_vectors[memory_size:],
+        )
+        push = friction.passive_of_x @ x + model.acting(z.T, applied.T).T
         self._matrix = frozen(np.vstack([friction.momentum_of_x @ x, push]))
         self._level1, self._level2 = friction.level.tolist()
 

@@ -6,6 +6,7 @@ so would the costs be. No force depends on anything here.
 
 import math
 from array import array
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from cfcontroller.arrays import Array, transform
 from cfcontroller.control.motor_audit import short_peak_warnings, weak_motor_warnings
 from cfcontroller.control.rig_model import RigModel
 from cfcontroller.control.sensing import unit_response
-from cfcontroller.game.costs import cost_forms
+from cfcontroller.game.costs import costs_by_step
 from cfcontroller.game.smoother import Evidence, Smoother
 from cfcontroller.plan import Plan
 from cfcontroller.topics import Tick
@@ -33,6 +34,7 @@ class Smoothed(NamedTuple):
     u2: Array
     cost_change: Array  # what each step adds to the ticks' J1, J2, ISE1 and ISE2
     game: range  # the rig's steps from the game's step 0 to its last state, as far as known
+    w: Array  # B2 (u2 - u2*)
     noise: Array | None  # the standard deviation that the samples show, if they are enough
 
 
@@ -44,7 +46,9 @@ class _Kept(NamedTuple):
     u1: Array
     u2: Array
     command: Array  # Player 2's
+    nash: Array  # u2*
     reported: Array  # 1 where its telemetry came
+    targets: Array  # both in a row, if the game has any
 
 
 class Hindsight:
@@ -56,14 +60,18 @@ class Hindsight:
         self.needed = not config.exact_state  # else x was measured, and stays as it is
         self.room = min(_MOST_STEPS, max(int(_MOST_WORK / (game.n + game.m1 + game.m2) ** 3), 20))
         self._no_sample = [math.nan] * len(config.measured)
-        self._widths = [len(config.measured), game.n, game.m1, game.m2, game.m2, 1]
+        self._widths = [len(config.measured), game.n, game.m1, game.m2, game.m2, game.m2, 1]
+        self._widths.append(2 * game.n if game.targets else 0)
         self._numbers = array("d")
         self._steps = 0
         self._game = range(0)
 
     @classmethod
     def of(cls, plan: Plan) -> "Hindsight":
-        return cls(RigModel.of(plan))
+        """For a recording. A Player 2 on the rig plays as the configured law has it."""
+        config = plan.config
+        on_the_rig = None if config.host_runs_player2 else config.settings.control.law
+        return cls(RigModel.of(plan, on_the_rig))
 
     def add(self, tick: Tick) -> None:
         """Take the next tick. Once there is no `room`, or a step is missing, it takes no more."""
@@ -73,7 +81,8 @@ class Hindsight:
             return
         y = self._no_sample if tick.get("glitch") else tick["y"] or self._no_sample
         row = [*y, *tick["x"].values(), *tick["u1"], *tick["u2"], *tick["u2_command"]]
-        row.append(bool(tick["telemetry"]))
+        row += [*tick["u2_nash"], bool(tick["telemetry"])]
+        row += tick.get("target1", []) + tick.get("target2", [])
         if len(row) != sum(self._widths):
             raise ValueError(f"step {tick['step']} has the wrong sizes")
         self._numbers.extend(row)
@@ -85,16 +94,18 @@ class Hindsight:
     def smoothed(self, last_step: int) -> Smoothed:
         """`last_step` is the run's, which no period followed."""
         config = self._rig.config
-        y, x, u1, u2, command, reported = self._kept()
+        kept = self._kept()
+        y, x, u1, u2, command, nash, reported, _ = kept
         game = range(self._game.start, min(self._game.stop, len(x)))
-        unchanged = Smoothed(x, u2, np.zeros((len(x), 4)), game, None)
+        w = transform(config.game.B2, u2 - nash)
+        unchanged = Smoothed(x, u2, np.zeros((len(x), 4)), game, w, None)
         if np.isfinite(y).all(axis=1).sum() < _FEWEST_SAMPLES:
             return unchanged
 
         reported = reported * config.settings.sensors.telemetry
         response = unit_response(config.game) * 10 * config.settings.sensors.disturbance
         start_deviation = response + config.noise.max()
-        forces = np.hstack([u1, self._lagged(u2, command, reported)])
+        forces = np.hstack([self._force1(u1), self._lagged(u2, command, reported)])
         y = y if self.needed else y[:_NOISE_STEPS]
         evidence = Evidence(list(config.measured), y, forces, x[0], start_deviation)
         smoother = Smoother(config.game, evidence)
@@ -110,19 +121,31 @@ class Hindsight:
         if not self.needed:
             return unchanged._replace(noise=tuning.noise)
 
-        if not self._rig.hosted:
-            z = np.hstack([better_x, u2])
-            command = np.array([self._rig.nash_gain(k) @ z[k] for k in range(len(z))])
+        rig, better_by = self._rig, better_x - x
+        if not rig.hosted:
+            command = command + self._effect(rig.player2_gain, better_by, range(len(x)))
         better_u2 = self._lagged(u2, command, reported)
-        change = self._costs(better_x, better_u2, last_step) - self._costs(x, u2, last_step)
-        return Smoothed(better_x, better_u2, change, game, tuning.noise)
+        nash = nash + self._effect(rig.nash_gain, better_by, game if rig.hosted else range(len(x)))
+        w = transform(config.game.B2, better_u2 - nash)
+        change = self._costs(better_x, better_u2, kept.targets, last_step)
+        change -= self._costs(x, u2, kept.targets, last_step)
+        return Smoothed(better_x, better_u2, change, game, w, tuning.noise)
+
+    def _effect(self, gain: Callable[[int], Array], change_in_x: Array, steps: range) -> Array:
+        """What a change in x does to Player 2's command. Its k = 0 is the first of `steps`."""
+        effect = np.zeros((len(change_in_x), self._rig.config.game.m2))
+        for k, step in enumerate(steps):
+            effect[step] = gain(k)[:, self._rig.model.x] @ change_in_x[step]
+        return effect
 
     def motor_warnings(self, smoothed: Smoothed) -> list[str]:
         """About motors that did less than they were told."""
         config, kept = self._rig.config, self._kept()
         if not self._rig.player2_plays:  # an excitation run has no model to trust
             return []
-        return weak_motor_warnings(config, smoothed.x, np.hstack([kept.u1, smoothed.u2]))
+        return weak_motor_warnings(
+            config, smoothed.x, np.hstack([self._force1(kept.u1), smoothed.u2])
+        )
 
     def player2_limit_warnings(self) -> list[str]:
         """Only where the host commands Player 2 and hears what it applies."""
@@ -144,32 +167,37 @@ class Hindsight:
         top = max(math.ceil(math.log2(16 * (response / shape).min())), 3)
         return np.outer(2.0 ** np.arange(-5, min(top, 14) + 1), shape)
 
+    def _force1(self, u1: Array) -> Array:
+        """Player 1's force at each step, from its commands."""
+        drives = self._rig.config.game.drives
+        force = _delayed(u1, drives.delay1)
+        if drives.lag1:
+            drive, force = force, np.zeros_like(force)
+            for k in range(len(force) - 1):
+                force[k + 1] = drives.lag1.force * force[k] + drives.lag1.command * drive[k]
+        return force
+
     def _lagged(self, u2: Array, command: Array, reported: Array) -> Array:
         """u2 by the lag alone where no telemetry came: its estimate takes up the model's errors."""
-        model, lagged = self._rig.model, u2.copy()
-        F, G = model.F[model.u2, model.u2], model.G[model.u2, model.u2_command]
+        game, lagged = self._rig.config.game, u2.copy()
+        lag, drives = game.lag, game.drives
+        drive = drives.gain2 * _delayed(command, drives.delay2) + drives.bias2
         for k in np.flatnonzero(reported[1:, 0] == 0):
-            lagged[k + 1] = transform(F, lagged[k]) + transform(G, command[k])
+            lagged[k + 1] = lag.force * lagged[k] + lag.command * drive[k]
         return lagged
 
-    def _costs(self, x: Array, u2: Array, last_step: int) -> Array:
+    def _costs(self, x: Array, u2: Array, targets: Array, last_step: int) -> Array:
         """Each step's share of the four costs, apart from u1's."""
-        game, size = self._rig.config.game, self._rig.model.size
-        z = np.hstack([x, u2])
-        first, last = self._game.start, min(self._game.stop - 1, last_step)
-        costs = np.zeros((len(z), 4))
-        if self._game:
-            played, running = z[first:last], cost_forms(game)[:, :size, :size]
-            costs[first:last] = np.einsum("ki,cij,kj->kc", played, running, played)
-        if last < len(z) and last - first == game.horizon:
-            costs[last] = cost_forms(game, terminal=True)[:, :size, :size] @ z[last] @ z[last]
+        game = self._rig.config.game
+        first, last = self._game.start, min(self._game.stop - 1, last_step, len(x) - 1)
+        costs = np.zeros((len(x), 4))
+        if self._game and first <= last:
+            played, no_force = slice(first, last + 1), np.zeros((last - first, game.m1))
+            wanted = targets[played].reshape(-1, 2, game.n) if game.targets else None
+            costs[played] = costs_by_step(game, x[played], no_force, u2[played], wanted)
         return costs
 
 
-def deviations(plan: Plan, smoothed: Smoothed) -> Array:
-    """w = B2 (u2 - u2*) at each smoothed step."""
-    rig, z = RigModel.of(plan), np.hstack([smoothed.x, smoothed.u2])
-    nash = np.zeros_like(smoothed.u2)
-    for step in smoothed.game if rig.hosted else range(len(z)):
-        nash[step] = rig.nash_gain(step - smoothed.game.start) @ z[step]
-    return transform(plan.config.game.B2, smoothed.u2 - nash)
+def _delayed(commands: Array, periods: int) -> Array:
+    """Each row `periods` later, with zeros before the first."""
+    return np.pad(commands, [(periods, 0), (0, 0)])[: len(commands)]

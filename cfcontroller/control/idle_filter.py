@@ -72,7 +72,7 @@ class IdleFilter:
         self._P = np.where(moved[:, None, None], self._first_P, P)
 
     def belief(self) -> Estimate:
-        """z = [x; u2] and its covariance at step 0, before that step's sample."""
+        """z and its covariance at step 0, before that step's sample."""
         assert self._state is not None
         rig, settings = self._rig, self._rig.config.settings
         x_part, u2_part = rig.model.x, rig.model.u2
@@ -82,19 +82,19 @@ class IdleFilter:
             game = rig.config.game
             pushes = (rig.config.force_limits.player1 / 4) ** 2 * self._model.G @ self._model.G.T
             x, P_x = transform(game.A, x), spread(P_x, game.A, pushes[x_part, x_part])
-        nash = rig.nash_gain(0)[:, x_part]
+        nash = rig.start_gain()[:, x_part]
 
         z_from_x = np.zeros((rig.model.size, x.shape[1]))
         z_from_x[x_part] = np.eye(x.shape[1])
-        z = transform(z_from_x, x)
+        z = rig.state(x)
+        # `start` is a guess, and the other reading of it is the Nash command away.
+        doubt = transform(rig.start_gain(), z) ** 2 + settings.sensors.disturbance**2
         if settings.player2.start == "nash" and self._begin != "approach":
             z_from_x[u2_part] = nash
-            z[:, u2_part] = rig.player2_command(0, z)
+            z[:, u2_part] = rig.start_force(z)
         P = np.empty((len(z), rig.model.size, rig.model.size))
         P[:] = z_from_x @ P_x @ z_from_x.T
 
-        # `start` is a guess, and the other reading of it is the Nash command away.
-        doubt = transform(nash, x) ** 2 + settings.sensors.disturbance**2
         if self._begin == "approach":  # the drives were off
             doubt = np.zeros_like(doubt)
         P[:, u2_part, u2_part] += doubt[:, :, None] * np.eye(len(nash))

@@ -1,5 +1,7 @@
 """What a run's steps say about Player 2's lag, whether or not the controller adapts to it."""
 
+import numpy as np
+
 from cfcontroller.arrays import Array, Numbers
 from cfcontroller.control.adaptation import command_variance
 from cfcontroller.control.lag_filter import Evidence, LagFilter
@@ -14,6 +16,7 @@ class LagWatch:
         self._rig = rig
         self._filter = LagFilter(rig.config)
         self._listening = rig.config.settings.sensors.telemetry and rig.player2_plays
+        self._ideal = rig.config.game.drives.ideal
         self._variance = 0.0
         self._variance_from: tuple[Array | None, int] = (None, 0)
 
@@ -25,13 +28,13 @@ class LagWatch:
     def measured(self) -> bool:
         return self._filter.measured
 
-    def add(self, step: Step, u2_nash: Numbers) -> None:
-        """Take the next step, and Player 2's Nash command for its state."""
+    def add(self, step: Step, command: Numbers) -> None:
+        """Take the next step, and Player 2's command in it."""
         if not (self._listening and step.sample and step.sample.u2):
             return
-        command = u2_nash
-        if step.answer.u2_ahead:
-            command = step.answer.played(step.number)[self._rig.model.u2_command]
+        if not self._ideal:
+            z = np.array(step.state[: self._rig.model.size])
+            command = self._rig.model.driving(z, np.array(command)).tolist()
         variance = self._command_variance(step)
         self._filter.update(Evidence(step.number, True, step.sample.u2, command, variance))
 

@@ -39,21 +39,21 @@ class ErrorShapes:
         """What the configured dry friction adds to the next z."""
         model, change = self._rig.model, np.zeros_like(z)
         if self._rig.friction:
-            motors = np.concatenate([u[model.u1], z[model.u2]])
+            motors = model.acting(z, u)
             change[model.x] = self._rig.friction.change(z[model.x], motors)
         return change
 
     def at(self, z: Array, u: Array) -> Array:
         """size x count, scaled so that each theta has a standard deviation of 1."""
         model = self._rig.model
-        x, u2 = z[model.x], z[model.u2]
-        motors = np.concatenate([u[model.u1], u2])
+        x, motors = z[model.x], model.acting(z, u)
         forces = [_SHARE * motors, *(_SHARE * self._passive @ x), np.full(len(u), self._force)]
         if self._rougher:
             friction = self._rig.friction
             configured = friction.forces(x, motors) if friction else 0.0
             forces.append(self._rougher.forces(x, motors) - configured)
-        lag = model.G[:, model.u2_command] @ (_SHARE * (u[model.u2_command] - u2))
+        lag = np.zeros_like(z)
+        lag[model.u2] = _SHARE * (model.predict(z, u) - z)[model.u2]
         return np.column_stack([*(self._B * force for force in forces), lag])
 
 

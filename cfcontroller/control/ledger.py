@@ -16,7 +16,8 @@ from cfcontroller.control.laws.base import Law
 from cfcontroller.control.plausibility import cost_warnings, noise_warnings, predict
 from cfcontroller.control.standstill import Standstill
 from cfcontroller.control.step import Step
-from cfcontroller.game.costs import NAMES, cost_forms
+from cfcontroller.game.costs import NAMES, cost_forms, step_costs
+from cfcontroller.game.model import in_a_row
 from cfcontroller.topics import Emit, Tick
 
 
@@ -27,6 +28,23 @@ class Timing(NamedTuple):
     missed: bool
     reaction_us: float = 0.0
     offset_us: float = 0.0
+
+
+class Player2(NamedTuple):
+    """What Player 2 should have commanded in a step, what it did, and its deviation."""
+
+    nash: Numbers
+    command: Numbers
+    w: Numbers
+
+
+def _cost(forms: Array, numbers: Numbers, targets: Array | None) -> Array:
+    """One step's costs, for v = [x; u2; u1]."""
+    v = np.array(numbers)
+    costs: Array = (
+        forms.dot(v).dot(v) if targets is None else step_costs(forms, v[None], targets)[0]
+    )
+    return costs
 
 
 class Ledger:
@@ -40,11 +58,14 @@ class Ledger:
         self._game = game = rig.config.game
         self._names = rig.config.state_names
         self._size, self._m2 = rig.model.size, game.m2
+        self._charged = rig.model.u2.stop  # the entries of z that cost: x and u2
         self._running_cost = cost_forms(game)
         self._terminal_cost = cost_forms(game, terminal=True)
         self._costs = np.zeros(len(NAMES))
         self._early_J1 = array("d")  # for the steps that hindsight has
-        self._z_of_v = np.eye(self._size, self._size + game.m1)
+        self._targets_moved = False
+        self._u2_of_z = np.eye(self._size)[rig.model.u2]
+        self._derived = in_a_row(game.m2, game.m2, game.n)
         self._gain: Array | None = None
         self._gain_key: int | None = None
         self._open: tuple[Step, Timing] | None = None
@@ -144,7 +165,7 @@ class Ledger:
         x, u2 = smoothed.x[game.start], smoothed.u2[game.start]
         facts: dict[str, Any] = {"start": x.tolist()}
         prediction = predict(self._law, np.append(x, u2), len(game) - 1)
-        if prediction and len(game) > 1:
+        if prediction and len(game) > 1 and not self._targets_moved:
             measured = np.array(self._early_J1) + smoothed.cost_change[:, 0].cumsum()
             doubts = cost_warnings(self._rig.config, prediction.J1, measured[game.start :])
             warnings = warnings + doubts
@@ -154,61 +175,70 @@ class Ledger:
 
     def _close(self, step: Step, timing: Timing, acted: Acted | None) -> None:
         """`acted` is None for the last step."""
-        z = step.state[: self._size]
-        v = np.array(z + (acted.last if acted else [0.0] * self._game.m1))
+        rig, z = self._rig, np.array(step.state[: self._size])
+        k = self._game_steps  # after the game, its last step
+        targets = rig.targets(k, z) if self._game.targets else None
         if step.phase.scored and acted:
-            self._charge(z, v, acted)
+            self._charge(step.state[: self._charged], acted, targets)
             self._game_steps += 1
         elif self._was_scored and self._game_steps == self._game.horizon:
-            self._costs += self._terminal_cost.dot(v).dot(v)
+            v = step.state[: self._charged] + [0.0] * self._game.m1
+            self._costs += _cost(self._terminal_cost, v, targets)
         self._was_scored = step.phase.scored
         self._clipped += step.answered and step.answer.clipped and step.phase.scored
         self.misses += timing.missed
 
-        deviation = self._deviation_gain(step).dot(v).tolist()
-        u2_nash, w = deviation[: self._m2], deviation[self._m2 :]
+        derived = self._deviation_gain(step).dot(z).tolist()
+        u2_nash, command, w = (derived[part] for part in self._derived)
+        if step.answer.u2_ahead:
+            command = step.answer.played(step.number)[rig.model.u2_command]
         u1 = acted.mean() if acted else [0.0] * self._game.m1
-        self._lag.add(step, u2_nash)
+        self._lag.add(step, command)
         if acted:
             peak = max(map(abs, acted.last + (acted.earlier or [])))
             self._peak_in_all = max(self._peak_in_all, peak)
             if step.phase.scored:
                 self._peak = max(self._peak, peak)
-        if step.sample:
+        if step.sample and self._standstills:
+            motors = u1 + step.state[rig.model.u2]
+            if not self._game.drives.player1_direct:
+                motors = rig.model.acting(z, np.array(u1)).tolist()
             for watch in self._standstills:
-                watch.add(step.number, step.sample.y, z, u1 + z[self._rig.model.u2])
-        tick = self._tick(step, timing, u1, u2_nash, w)
+                watch.add(step.number, step.sample.y, step.state, motors)
+        tick = self._tick(step, timing, u1, Player2(u2_nash, command, w))
+        if targets is not None and self._game.targets:
+            tick["target1"], tick["target2"] = targets.tolist()
+            self._targets_moved |= bool((targets != self._game.targets.at(k)).any())
         if self._hindsight.room:
             self._hindsight.add(tick)
             self._early_J1.append(tick["J1"])
         self._emit(("tick", tick))
 
-    def _charge(self, z: Numbers, v: Array, acted: Acted) -> None:
+    def _charge(self, x_and_u2: Numbers, acted: Acted, targets: Array | None) -> None:
         """Each force costs for the share of the period in which it acted."""
-        cost = self._running_cost.dot(v).dot(v)
+        cost = _cost(self._running_cost, x_and_u2 + acted.last, targets)
         if acted.earlier is not None:
-            earlier = np.array(z + acted.earlier)
-            cost += acted.share * (self._running_cost.dot(earlier).dot(earlier) - cost)
+            earlier = _cost(self._running_cost, x_and_u2 + acted.earlier, targets)
+            cost += acted.share * (earlier - cost)
         self._costs += cost
 
     def _deviation_gain(self, step: Step) -> Array:
-        """The matrix from v = [x; u2; u1] to [u2*; w], with w = B2 (u2 - u2*)."""
+        """The matrix from z to [u2*; Player 2's own command; w], with w = B2 (u2 - u2*)."""
         rig = self._rig
         if rig.hosted and not step.phase.scored:  # outside the game there is no Nash command
             key = None
         else:
             key = rig.gain_index(step.number - (step.phase.begins if rig.hosted else 0))
         if self._gain is None or key != self._gain_key:
-            gain = 0 * rig.nash_gain(0) if key is None else rig.nash_gain(key)
-            nash = gain @ self._z_of_v
-            w = self._game.B2 @ (self._z_of_v[rig.model.u2] - nash)
-            self._gain, self._gain_key = np.vstack([nash, w]), key
+            nash = 0 * rig.nash_gain(0) if key is None else rig.nash_gain(key)
+            own = nash if key is None else rig.player2_gain(key)
+            w = self._game.B2 @ (self._u2_of_z - nash)
+            self._gain, self._gain_key = np.vstack([nash, own, w]), key
         return self._gain
 
-    def _tick(self, step: Step, timing: Timing, u1: Numbers, u2_nash: Numbers, w: Numbers) -> Tick:
+    def _tick(self, step: Step, timing: Timing, u1: Numbers, player2: Player2) -> Tick:
         model, sample, answer = self._rig.model, step.sample, step.answer
         J1, J2, _, _ = self._costs.tolist()
-        u2_command = answer.played(step.number)[model.u2_command] if answer.u2_ahead else u2_nash
         return {
             "run": self._run,
             "step": step.number,
@@ -223,9 +253,9 @@ class Ledger:
             "x": dict(zip(self._names, step.state, strict=False)),
             "u1": u1,
             "u2": step.state[model.u2],
-            "u2_nash": u2_nash,
-            "u2_command": u2_command,
-            "w": w,
+            "u2_nash": player2.nash,
+            "u2_command": player2.command,
+            "w": player2.w,
             "tau": self._lag.tau,
             "J1": J1,
             "J2": J2,

@@ -113,12 +113,14 @@ class ModelErrors:
         """Each kind of force over step k."""
         rig, model = self._rig, self._sensing.model
         u2 = before[:, model.u2]
-        motors = np.hstack([applied[:, model.u1], u2])
+        motors = model.acting(before, applied)
         passive = [transform(matrix, before[:, model.x]) for matrix in self._passive]
         gap = np.zeros_like(motors)
         if not rig.config.settings.sensors.telemetry:  # then a wrong tau is a wrong force
-            nash = rig.player2_command(k, before[:, : rig.model.size])
-            gap[:, model.u2_command] = (applied[:, model.u2_command] if rig.hosted else nash) - u2
+            command = applied[:, model.u2_command]
+            if not rig.hosted:
+                command = rig.player2_command(k, before[:, : rig.model.size])
+            gap[:, model.u2_command] = model.driving(before, command) - u2
         return np.hstack([motors, *passive, gap])
 
 

@@ -33,6 +33,8 @@ class Pipeline:
         self.response_monitor = ResponseMonitor(rig, runs) if watching else None
         self.limits = rig.limits
         usable = trial.game_law.usable_taus()
+        at_nash = rig.config.settings.player2.start == "nash" and trial.phase.scored
+        self._starts_at_another_command = at_nash and rig.hosted and rig.design is not None
         adapting = rig.config.settings.control.adapt_lag
         self.adapter = LagAdapter(rig, usable, runs) if adapting else None
 
@@ -66,6 +68,8 @@ class Pipeline:
         observer = self.response_monitor.open(belief) if self.response_monitor else None
         law = self.trial.open(estimate).law
         wanted = law.opening(law.shown(estimate))
+        if self._starts_at_another_command:  # a simulated actuator takes its force from START
+            wanted[:, 0, self.rig.model.u2_command] = estimate.state[:, self.rig.model.u2]
         alarm = self.state_monitor.check(estimate, every_run) or _not_finite(wanted, every_run)
         sent = Playout(self.limits.clip(wanted), 0)
         return Outcome(estimate, sent, Verdict(observer, every_run, ~every_run), alarm)

@@ -7,9 +7,9 @@ import numpy as np
 from cfcontroller.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.laws.feedback import FeedbackLaw
+from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.control.sensing import unit_response
-from cfcontroller.game.costs import cost_forms
+from cfcontroller.game.costs import costs_by_step
 
 _FAR = 1.3  # a ratio of costs
 _NOISIER, _QUIETER = 3.0, 16.0  # ratios of standard deviations
@@ -23,17 +23,15 @@ class Prediction(NamedTuple):
 
 
 def predict(law: Law, start: Array, last_step: int) -> Prediction | None:
-    """From z = [x; u2] at the game's step 0. A user's law is not run again, so it has none."""
-    if not isinstance(law, FeedbackLaw):
+    """From [x; u2] at the game's step 0. A user's law is not run again, so it has none."""
+    if not isinstance(law, LinearLaw):
         return None
     game, model = law.rig.config.game, law.rig.model
+    targets = game.targets.first(last_step + 1) if game.targets else None
     with np.errstate(all="ignore"):
-        z, u = law.rollout(start, last_step)
-        v = np.hstack([z[:-1], u[:, model.u1]])
-        costs = np.einsum("ki,ij,kj->k", v, cost_forms(game)[0], v)
-        x = z[-1, model.x]
-        terminal = x @ game.player1.QN @ x if last_step == game.horizon else 0.0
-        return Prediction(z, np.cumsum(np.append(costs, terminal)))
+        z, u = law.rollout(law.rig.state(start[model.x], start[model.u2]), last_step)
+        costs = costs_by_step(game, z[:, model.x], u[:, model.u1], z[:, model.u2], targets)
+        return Prediction(z, np.cumsum(costs[:, 0]))
 
 
 def cost_warnings(config: Config, predicted: Array, measured: Array) -> list[str]:

@@ -7,22 +7,24 @@ import numpy as np
 from cfcontroller.arrays import Array, Index, frozen, transform
 from cfcontroller.control.limits import ForceLimits
 from cfcontroller.game.friction import DryFriction
-from cfcontroller.game.lag import lag_weights
-from cfcontroller.game.model import make_model
+from cfcontroller.game.model import model_of
 from cfcontroller.plan import Plan
+from cfcontroller.plan.tables import JOINT_DESIGNS, player2_gains, table
 
 Policy = Callable[[int, Array], Array]  # from a step and the rows of z to the rows of u1
 
 
 class RigModel:
-    """The plant behind each of the plan's time constants, and Player 2 playing its Nash gains.
+    """The plant behind each of the plan's time constants, and the gains that Player 2 plays.
 
     The host commands u1, and Player 2's command too if it runs Player 2. Otherwise that command
     is part of the rig.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, design: str | None = None) -> None:
+        """`design` is the joint design that Player 2 follows, if it follows one."""
         self.config = config = plan.config
+        self.design = design
         self.horizon = config.game.horizon
         self.lookahead = config.settings.control.lookahead
         self.hosted = config.host_runs_player2
@@ -31,22 +33,26 @@ class RigModel:
         self.commanded = slice(len(self.limits.bound))  # the part of u that the host sends
         self.taus = plan.taus
         self.cache = plan.cache
-        self.models = make_model(config.game, lag_weights(config.game.period, self.taus))
+        self.models = model_of(config.game, self.taus)
         self.model = self.models.select(0)  # with the configured tau
         self.friction = None
         if config.dry_friction.any():
             self.friction = DryFriction(config.game, config.dry_friction)
 
-        nash = np.zeros((len(plan.K2_nash), config.game.m2, self.model.size))
-        nash[:, :, self.model.x] = -plan.K2_nash
-        self.nash_gains = frozen(nash)  # N x m2 x size: u2* = nash_gains[k] z
+        # Each is steps x m2 x size, with a command = gains[k] z.
+        self.nash_gains = frozen(table(plan, "nash")[:, config.game.m1 :])  # u2*
+        self.player2_gains = frozen(player2_gains(plan, design))
+        self._start_gain = player2_gains(plan)[0]
+        self.steady_from = len(self.nash_gains) - 1  # the last entry
 
     @classmethod
-    def of(cls, plan: Plan) -> "RigModel":
-        """The one that all laws and runs of a plan share."""
-        if "rig" not in plan.cache:
-            plan.cache["rig"] = cls(plan)
-        rig: RigModel = plan.cache["rig"]
+    def of(cls, plan: Plan, law: str | None = None) -> "RigModel":
+        """The one that all runs of a plan share in which Player 2 plays as it does with `law`."""
+        design = law if law in JOINT_DESIGNS else None
+        key = f"rig {design}"
+        if key not in plan.cache:
+            plan.cache[key] = cls(plan, design)
+        rig: RigModel = plan.cache[key]
         return rig
 
     def in_game(self, k: int) -> bool:
@@ -57,30 +63,60 @@ class RigModel:
         return self.lookahead if self.horizon is None else min(self.horizon - k, self.lookahead)
 
     def gain_index(self, k: int) -> int:
-        """Where a table of gains has step k's. Stationary gains have one entry."""
-        return 0 if self.horizon is None else k
+        """Where a table of gains has step k's. An endless game keeps its last entry."""
+        return min(k, self.steady_from) if self.horizon is None else k
 
     def nash_gain(self, k: int) -> Array:
         """m2 x size, with u2* = gain z. It is zero after a finite horizon."""
+        return self._entry(self.nash_gains, k)
+
+    def player2_gain(self, k: int) -> Array:
+        """The same for the command that Player 2 really gives."""
+        return self._entry(self.player2_gains, k)
+
+    def _entry(self, gains: Array, k: int) -> Array:
         if not self.in_game(k):
-            return np.zeros(self.nash_gains.shape[1:])
-        gain: Array = self.nash_gains[self.gain_index(k)]
+            return np.zeros(gains.shape[1:])
+        gain: Array = gains[self.gain_index(k)]
         return gain
 
     def player2_command(self, k: int, z: Array) -> Array:
-        """What enters the lag: u2*, which is clipped only if the host sends it."""
-        command = transform(self.nash_gain(k), z)
-        if self.hosted:
-            bound = self.limits.bound[self.model.u2_command]
-            command = np.minimum(np.maximum(command, -bound), bound)
-        return command
+        """Player 2's command, which is clipped only if the host sends it."""
+        return self._as_sent(transform(self.player2_gain(k), z))
+
+    def _as_sent(self, command: Array) -> Array:
+        if not self.hosted:
+            return command
+        bound = self.limits.bound[self.model.u2_command]
+        return np.asarray(np.minimum(np.maximum(command, -bound), bound))
+
+    def state(self, x: Array | float = 0.0, u2: Array | float = 0.0) -> Array:
+        """z for x, or for each row of x, with no command under way and the configured targets."""
+        z = np.zeros((*np.shape(x)[:-1], self.model.size))
+        z[..., self.model.x], z[..., self.model.u2] = x, u2
+        z[..., self.model.signals] = self.config.game.signals
+        return z
+
+    def start_gain(self) -> Array:
+        """From z to Player 2's force at step 0 if player2.start is "nash". All laws share it."""
+        return np.asarray(self._start_gain)
+
+    def start_force(self, z: Array) -> Array:
+        return self._as_sent(transform(self._start_gain, z))
+
+    def targets(self, k: int, z: Array) -> Array | None:
+        """2 x n: what the players want at the game's step k, whose state is z. None for zero."""
+        game = self.config.game
+        if game.targets_movable:
+            return z[self.model.targets].reshape(2, game.n)
+        return game.targets.at(k) if game.targets else None
 
     def inputs(self, k: int, z: Array, player1: Policy) -> Array:
         """u = [u1; Player 2's command] at step k, with what the host commands clipped."""
         u = np.zeros((len(z), self.model.G.shape[1]))
         if self.in_game(k):
             u[:, self.model.u1] = player1(k, z)
-            u[:, self.model.u2_command] = transform(self.nash_gain(k), z)
+            u[:, self.model.u2_command] = transform(self.player2_gain(k), z)
             u[:, self.commanded] = self.limits.clip(u[:, self.commanded])
         return u
 

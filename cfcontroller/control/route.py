@@ -40,7 +40,7 @@ class Route:
     def __init__(self, rig: RigModel, steps: int, caution: float) -> None:
         self._rig, self.steps = rig, steps
         self.target = start.target(rig)
-        force_tolerance = np.full(rig.config.game.m2, start.FORCE_TOLERANCE)
+        force_tolerance = np.full(rig.model.size - rig.config.game.n, start.FORCE_TOLERANCE)
         self.tolerance = np.append(start.tolerance(rig.config), force_tolerance)
         self.aim = np.append(start.aim(rig.config), force_tolerance)
 
@@ -143,7 +143,7 @@ def _search(rig: RigModel) -> Route:
 
 
 def _try(route: Route, rig: RigModel) -> _Option:
-    path = route.path(np.zeros(rig.model.size))
+    path = route.path(rig.state())
     return _Option(
         route,
         force=float((np.abs(path.u) / rig.limits.bound).max()),

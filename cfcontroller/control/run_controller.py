@@ -58,6 +58,10 @@ class RunController:
         if sample.step - self.last.number > _LONGEST_COAST:  # by then the past is forgotten
             self.last = self.last._replace(number=sample.step - 1000)
         self.coast_to(sample.step - 1)
+        if sample.targets:
+            state = self.last.state.copy()
+            state[self._rig.model.targets] = sample.targets
+            self.last = self.last._replace(state=state)
         folded = self._by_fold(sample) if answer else None
         self.last = step = folded or self._by_pipeline(sample.step, sample, answer)
         return step

@@ -10,8 +10,7 @@ from cfcontroller.control.batch import Estimate
 from cfcontroller.control.rig_model import RigModel
 from cfcontroller.game.definition import Game
 from cfcontroller.game.friction import DryFriction
-from cfcontroller.game.lag import lag_weights
-from cfcontroller.game.model import make_model
+from cfcontroller.game.model import model_of
 
 # A sensor declared exact still rounds to float32, and zero variance would make a solve singular.
 VARIANCE_FLOOR = 1e-14
@@ -52,7 +51,7 @@ class Sensing:
         config = rig.config
         game, settings = config.game, config.settings.sensors
         self.exact = config.exact_sensors and drift is None
-        models = make_model(game, lag_weights(game.period, rig.taus), disturbed=bool(drift))
+        models = model_of(game, rig.taus, disturbed=bool(drift))
         self.model = model = models.select(0)
 
         self._F = models.F.copy()
@@ -88,7 +87,7 @@ class Sensing:
         F = self._F
         if not self.rig.hosted:
             F = F.copy()
-            F[..., : self.rig.model.size] += self._G_of_command @ self.rig.nash_gain(k)
+            F[..., : self.rig.model.size] += self._G_of_command @ self.rig.player2_gain(k)
         transition: Array = F[tau_index]
         return transition
 
@@ -101,7 +100,7 @@ class Sensing:
         """u: what the host commanded, then any friction that this state and those forces meet."""
         if self.friction is None:
             return commanded
-        driven = np.hstack([commanded[:, self.model.u1], z[:, self.model.u2]])
+        driven = self.model.acting(z, commanded)
         return np.hstack([commanded, self.friction.forces(z[:, self.model.x], driven)])
 
     def first_estimate(self, belief: Estimate) -> Estimate:

@@ -1,4 +1,4 @@
-"""Stability of the whole unclipped loop under stationary gains: plant, actuator and filter."""
+"""Stability of the whole unclipped loop under stationary gains: plant, actuators and filter."""
 
 import math
 from collections.abc import Callable
@@ -9,43 +9,53 @@ from cfcontroller.arrays import Array, Mask
 from cfcontroller.control.rig_model import RigModel
 from cfcontroller.control.sensing import Sensing
 from cfcontroller.errors import InputError
+from cfcontroller.game.definition import Game
 from cfcontroller.game.kalman import steady_gain
-from cfcontroller.game.lag import lag_weights
-from cfcontroller.game.model import make_model
-from cfcontroller.game.plant import spectral_radius
+from cfcontroller.game.model import Model, model_of
+from cfcontroller.game.plant import spectral_radius, unweighted_growth
 
 STABLE = 1 - 1e-9
 _LONGEST_TAU = 1e3  # seconds; the search for an unstable tau ends here
 
 
+class ClosedLoop:
+    """u1 = gain z with Player 2's answer, as the controller believes z to be."""
+
+    def __init__(self, rig: RigModel, gain: Array, tau_index: int = 0) -> None:
+        self._rig = rig
+        k = 0 if rig.horizon else rig.steady_from
+        self._both_players = np.vstack([gain, rig.player2_gain(k)])
+        self._believed = rig.models.select(tau_index)
+        sensing = Sensing(rig)
+        C = np.eye(rig.model.size)[sensing.usual.seen]
+        self._correcting = C.T @ C  # M C
+        if not rig.config.exact_sensors:
+            F = sensing.transition(k, tau_index)
+            self._correcting = steady_gain(F, sensing.Q, *sensing.usual) @ C
+
+    def radius(self, true: Model, plays: Array | None = None) -> float:
+        """The spectral radius with this true rig, whose own Player 2 may command -plays x."""
+        rig, believed, both_players = self._rig, self._believed, self._both_players
+        seen = true.as_state_of(believed)
+        # What the host commands comes from the estimate, and the rest from the true state.
+        from_estimate = np.zeros_like(both_players)
+        from_estimate[rig.commanded] = both_players[rig.commanded]
+        from_truth = (both_players - from_estimate) @ seen
+        if plays is not None:
+            from_truth[true.u2_command] = -plays @ np.eye(true.size)[true.x]
+
+        # The state of this loop is [z; its estimate], less the constants.
+        actual = np.hstack([true.F + true.G @ from_truth, true.G @ from_estimate])
+        predicted = np.hstack([np.zeros_like(seen), believed.F + believed.G @ both_players])
+        estimated = predicted + self._correcting @ (seen @ actual - predicted)
+        moving = np.r_[true.moving, true.size + np.arange(believed.moving.stop)]
+        return spectral_radius(np.vstack([actual, estimated])[np.ix_(moving, moving)])
+
+
 def loop_radius(rig: RigModel, gain: Array, tau_index: int = 0) -> Callable[[float], float]:
     """The spectral radius of the loop with u1 = gain z, as a function of the true tau."""
-    game = rig.config.game
-    both_players = np.vstack([gain, rig.nash_gain(0)])
-    believed = rig.models.select(tau_index)
-    correcting = None if rig.config.exact_sensors else _steady_correction(rig, tau_index)
-    # What the host commands comes from the estimate, and the rest from the true state.
-    from_estimate = np.zeros_like(both_players)
-    from_estimate[rig.commanded] = both_players[rig.commanded]
-    from_truth = both_players - from_estimate
-
-    def radius(tau: float) -> float:
-        true = make_model(game, lag_weights(game.period, tau))
-        if correcting is None:
-            return spectral_radius(true.F + true.G @ both_players)
-        # The state of this loop is [z; its estimate].
-        actual = np.hstack([true.F + true.G @ from_truth, true.G @ from_estimate])
-        predicted = np.hstack([np.zeros_like(true.F), believed.F + believed.G @ both_players])
-        return spectral_radius(np.vstack([actual, predicted + correcting @ (actual - predicted)]))
-
-    return radius
-
-
-def _steady_correction(rig: RigModel, tau_index: int) -> Array:
-    """M C: the settled Kalman gain times the measurement matrix."""
-    sensing = Sensing(rig)
-    F = sensing.transition(0, tau_index)
-    return steady_gain(F, sensing.Q, *sensing.usual) @ np.eye(len(F))[sensing.usual.seen]
+    loop = ClosedLoop(rig, gain, tau_index)
+    return lambda tau: loop.radius(model_of(rig.config.game, tau))
 
 
 def stable_tau_range(rig: RigModel, gain: Array) -> tuple[float, float]:
@@ -76,9 +86,22 @@ def stable_time_constants(law: str, rig: RigModel, gains: Array) -> Mask:
     radii = [loop_radius(rig, gains[i], i)(tau) for i, tau in enumerate(rig.taus)]
     if radii[0] >= STABLE:
         other = "" if law == "cf" else 'use law = "cf", '
+        remedy = unweighted_cause(rig.config.game) or (
+            f"To mend it, {other}weigh and measure every undamped state, or raise player2.R."
+        )
         raise InputError(
             f'{rig.config.source}: horizon: with "infinite" and tau = {rig.taus[0]:g} s the '
-            f"{law} loop is not stable (spectral radius {radii[0]:.6f}). To mend it, {other}"
-            "weigh and measure every undamped state, or raise player2.R."
+            f"{law} loop is not stable (spectral radius {radii[0]:.6f}). {remedy}"
         )
     return np.array(radii) < STABLE
+
+
+def unweighted_cause(game: Game) -> str:
+    """If neither player minds a mode that grows, a sentence that says so. Otherwise empty."""
+    growth = unweighted_growth(game.A, game.player1.Q + game.player2.Q)
+    if growth <= 1 + 1e-6:  # a free mass has a double pole, which rounding splits by about 1e-8
+        return ""
+    return (
+        f"Q leaves an unstable mode unweighted (pole {growth:.4g}), so it costs nothing to let it "
+        "grow. Weigh it in player1.Q."
+    )

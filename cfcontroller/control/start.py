@@ -13,11 +13,10 @@ FORCE_TOLERANCE = 0.1  # newtons, for Player 2's force
 
 
 def target(rig: RigModel) -> Array:
-    """z = [x0; u2] at the game's step 0, as simulation.x0 and player2.start give it."""
-    z = np.zeros(rig.model.size)
-    z[rig.model.x] = rig.config.initial_state()
+    """z at the game's step 0, as simulation.x0 and player2.start give it."""
+    z = rig.state(rig.config.initial_state())
     if rig.config.settings.player2.start == "nash":
-        z[rig.model.u2] = rig.player2_command(0, z)
+        z[rig.model.u2] = rig.start_force(z)
     return z
 
 
@@ -41,7 +40,9 @@ def _default_tolerance(config: Config) -> Array:
 
 def describe(config: Config, error: Array) -> str:
     """In words, the entry that is furthest out of x - x0, or of z less the start."""
-    allowed = np.append(tolerance(config), [FORCE_TOLERANCE] * config.game.m2)[: len(error)]
+    forces = len(error) - config.game.n
+    allowed = np.append(tolerance(config), [FORCE_TOLERANCE] * forces)
     names = config.state_names + ["Player 2's force"] * config.game.m2
+    names += ["a force on its way through an actuator"] * forces
     i = int(np.argmax(np.abs(error) / allowed))
     return f"{names[i]} is off by {error[i]:+.2g}, where {allowed[i]:.2g} is allowed"

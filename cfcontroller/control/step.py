@@ -15,6 +15,7 @@ class Sample(NamedTuple):
     u2: Numbers | None  # Player 2's telemetry
     u1: Numbers | None  # the force that the rig says it applied in the last step
     earlier: Numbers | None = None  # microseconds and forces before that one took over, if told
+    targets: Numbers | None = None  # the operator has moved them to here, at this step
 
 
 class Answer(NamedTuple):
@@ -55,7 +56,7 @@ class Step(NamedTuple):
     number: int  # the rig's step; -1 stands for the moment of START
     phase: Phase
     sample: Sample | None  # None if it never came
-    state: Numbers  # the estimate of z = [x; u2], and any disturbance after that
+    state: Numbers  # the estimate of z, and any disturbance after that
     observer: Numbers  # the response monitor's own estimate; empty if it is not at work
     covariances: Covariances
     tau_index: int  # which of the plan's time constants is in use

@@ -1,15 +1,14 @@
 """Player 1's best response to a lagging Player 2 (Theorem 1 and Corollary 3 of the paper)."""
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
 from cfcontroller.arrays import Array, transposed
 from cfcontroller.errors import InputError
 from cfcontroller.game.definition import Game
-from cfcontroller.game.nash import check_overflow, last_nonfinite
+from cfcontroller.game.nash import Settling, check_overflow, last_nonfinite
+from cfcontroller.game.regulator import stabilising_value
 
 
 class Compensation(NamedTuple):
@@ -45,6 +44,9 @@ def compensate(game: Game, K2: Array, *, slow: bool = False) -> Compensation:
     gain = np.full((steps, game.m1, 2 * game.n), np.nan)
     H, BP_w = np.full((steps, game.m1, game.m1), np.nan), np.empty((steps, game.m1, game.n))
     P = _padded(game.player1.QN) if game.horizon else _stationary_value(game, K2[0], slow)
+    # Up to the first step at which Player 2's gain changes, all steps are alike.
+    alike = int(np.append((K2[1:] != K2[0]).any(axis=(1, 2)), True).argmax())
+    settling = Settling()
     with np.errstate(all="ignore"):
         for k in range(steps - 1, -1, -1):
             # K2 has no entry N. Any stand-in serves, as the terminal weight has no w block.
@@ -56,19 +58,20 @@ def compensate(game: Game, K2: Array, *, slow: bool = False) -> Compensation:
             except np.linalg.LinAlgError:
                 break
             A_cl = A - B @ gain[k]
-            P = Q + gain[k].T @ R @ gain[k] + A_cl.T @ P @ A_cl
+            P_next, P = P, Q + gain[k].T @ R @ gain[k] + A_cl.T @ P @ A_cl
             P = (P + P.T) / 2
+            if k < alike and settling.reached(k, P, P_next):
+                gain[:k], H[:k], BP_w[:k] = gain[k], H[k], BP_w[k]
+                break
     check_overflow(last_nonfinite(gain, H))
     return Compensation(gain[:, :, : game.n], gain[:, :, game.n :], H, BP_w)
 
 
 def _stationary_value(game: Game, K2: Array, slow: bool) -> Array:
     A, B = _augmented(game, K2, K2, slow)
-    for balanced in (True, False):  # balancing usually helps, and at times makes it fail
-        with suppress(np.linalg.LinAlgError, ValueError):
-            Q, R = _padded(game.player1.Q), game.player1.R
-            P: Array = solve_discrete_are(A, B, Q, R, balanced=balanced)
-            return P
+    P = stabilising_value(A, B, _padded(game.player1.Q), game.player1.R)
+    if P is not None:
+        return P
     raise InputError(
         f"No stationary gain of Player 1 makes the loop stable with tau = {game.tau:g} s. "
         "Weigh every undamped state in player1.Q, raise player2.R, or use a finite horizon."

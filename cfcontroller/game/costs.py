@@ -6,6 +6,7 @@ from cfcontroller.arrays import Array
 from cfcontroller.game.definition import Game
 
 NAMES = ("J1", "J2", "ISE1", "ISE2")
+_OWNERS = [0, 1, 0, 1]  # the player whose target each is measured from
 
 
 def cost_forms(game: Game, *, terminal: bool = False) -> Array:
@@ -21,10 +22,36 @@ def cost_forms(game: Game, *, terminal: bool = False) -> Array:
     return W
 
 
+def step_costs(forms: Array, v: Array, targets: Array | None) -> Array:
+    """A cost for each of `forms` and each row of v, with x measured from its player's target.
+
+    `targets` is 2 x n, or has such an entry for each row.
+    """
+    if targets is None:
+        costs: Array = np.einsum("cri,ri->rc", v @ forms, v)
+        return costs
+    errors = np.repeat(v[:, None], len(forms), axis=1)
+    errors[..., : targets.shape[-1]] -= targets[..., _OWNERS[: len(forms)], :]
+    return np.asarray(np.einsum("rci,cij,rcj->rc", errors, forms, errors))
+
+
+def costs_by_step(game: Game, x: Array, u1: Array, u2: Array, targets: Array | None) -> Array:
+    """J1, J2, ISE1 and ISE2 for each row of x, which has one more than u1.
+
+    The last row has the terminal cost if the game is whole, and otherwise none.
+    """
+    steps = len(u1)
+    v = np.zeros((steps + 1, game.n + game.m2 + game.m1))
+    v[:, : game.n], v[:steps, game.n :] = x, np.hstack([u2[:steps], u1])
+    costs = step_costs(cost_forms(game), v, targets)
+    costs[steps] = 0.0
+    if steps == game.horizon:
+        last = None if targets is None else targets[steps]
+        costs[steps] = step_costs(cost_forms(game, terminal=True), v[steps:], last)[0]
+    return costs
+
+
 def total_costs(game: Game, x: Array, u1: Array, u2: Array) -> Array:
     """J1, J2, ISE1 and ISE2 of a run of len(u1) steps, whose x has one row more."""
-    v = np.hstack([x[:-1], u2[: len(u1)], u1])
-    costs: Array = np.einsum("cij,ij->c", cost_forms(game), v.T @ v)
-    if len(u1) == game.horizon:
-        costs += cost_forms(game, terminal=True)[:, : game.n, : game.n] @ x[-1] @ x[-1]
-    return costs
+    targets = game.targets.first(len(x)) if game.targets else None
+    return np.asarray(costs_by_step(game, x, u1, u2, targets).sum(axis=0))

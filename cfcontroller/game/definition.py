@@ -1,6 +1,8 @@
-"""The game: a sampled plant, two players' weights and Player 2's lag."""
+"""The game: a sampled plant, its actuators, and what each of two players wants."""
 
 from dataclasses import dataclass
+
+import numpy as np
 
 from cfcontroller.arrays import Array
 from cfcontroller.game.lag import LagWeights, lag_weights
@@ -17,11 +19,56 @@ class Plant:
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """J = sum_k (x'Qx + u'Ru) + x_N' QN x_N."""
+    """J = sum_k (e'Qe + u'Ru) + e_N' QN e_N, where e is x less the player's target."""
 
     Q: Array
     R: Array
     QN: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Drives:
+    """What lies between the commands c and the forces, besides Player 2's lag.
+
+    Player 1's force is c1[k - delay1], through its own lag if it has one. What enters Player 2's
+    lag is gain2 c2[k - delay2] + bias2.
+    """
+
+    lag1: LagWeights | None = None
+    delay1: int = 0
+    delay2: int = 0
+    gain2: Array | float = 1.0  # one number, or one for each input
+    bias2: Array | float = 0.0
+
+    @property
+    def player1_direct(self) -> bool:
+        """Whether Player 1's command is its force."""
+        return self.lag1 is None and not self.delay1
+
+    @property
+    def biased(self) -> bool:
+        return bool(np.any(self.bias2))
+
+    @property
+    def ideal(self) -> bool:
+        only_lags = not (self.delay2 or self.biased) and np.all(self.gain2 == 1)
+        return bool(self.player1_direct and only_lags)
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """The states that the players want at each step. Both know them ahead."""
+
+    path: Array  # steps x 2 players x n; the last entry holds from then on
+
+    def at(self, k: int) -> Array:
+        """2 x n."""
+        targets: Array = self.path[min(max(k, 0), len(self.path) - 1)]
+        return targets
+
+    def first(self, count: int) -> Array:
+        """count x 2 x n, from step 0."""
+        return self.path[np.minimum(np.arange(count), len(self.path) - 1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +80,11 @@ class Game(Plant):
     period: float
     horizon: int | None  # None: infinite
     tau: float
+    drives: Drives = Drives()
+    targets: Targets | None = None  # None: both want zero
+    plays: Array | None = None  # m2 x n: Player 2 commands -plays (x - its target), and not Nash
+    R_command: Array | None = None  # what the joint designs charge for its command; None: R / 10
+    team_share: float = 0.5
 
     @property
     def n(self) -> int:
@@ -53,3 +105,29 @@ class Game(Plant):
     @property
     def alpha(self) -> float:
         return float(self.lag.force)
+
+    @property
+    def as_in_paper(self) -> bool:
+        """Whether both go to zero, and Player 2 is a Nash player with one lag."""
+        return self.drives.ideal and self.targets is None and self.plays is None
+
+    @property
+    def command_weight(self) -> Array:
+        return self.player2.R / 10 if self.R_command is None else self.R_command
+
+    @property
+    def distinct_steps(self) -> int:
+        """The entries of a table of gains. In an endless game, the last serves for ever."""
+        return self.horizon or (len(self.targets.path) if self.targets else 1)
+
+    @property
+    def targets_movable(self) -> bool:
+        """An endless game's constant targets are part of its state, so they may be moved."""
+        return self.targets is not None and self.horizon is None and len(self.targets.path) == 1
+
+    @property
+    def signals(self) -> Array:
+        """The constants that make the game linear: a 1, and then any targets that can move."""
+        if self.targets and self.targets_movable:
+            return np.append(1.0, self.targets.path[0])
+        return np.ones(1 if self.targets or self.drives.biased else 0)

@@ -1,20 +1,23 @@
-"""The plant with its actuator and its disturbances, as one linear system with named parts."""
+"""The plant with its actuators and its disturbances, as one linear system with named parts."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cfcontroller.arrays import Array, Index, transform
-from cfcontroller.game.definition import Plant
-from cfcontroller.game.lag import LagWeights
+from cfcontroller.game.definition import Drives, Game, Plant
+from cfcontroller.game.lag import LagWeights, lag_weights
+
+_IDEAL = Drives()
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """z[k+1] = F z[k] + G u[k], with z = [x; u2; disturbance] and u = [u1; u2_command].
+    """z[k+1] = F z[k] + G u[k], with u = [u1; u2_command] the two players' commands.
 
-    The slices name those parts: `z[model.u2]` is the force that Player 2 applies. A part that the
-    model lacks is empty. F and G may be stacks, with one model for each run or time constant.
+    z = [x; u2; force1; queue1; queue2; signals; disturbance]. The slices name those parts:
+    `z[model.u2]` is the force that Player 2 applies. A part that the model lacks is empty, so the
+    paper's game has z = [x; u2]. F and G may be stacks, with one model for each run or tau.
     """
 
     F: Array
@@ -22,54 +25,140 @@ class Model:
     # The parts of z.
     x: slice
     u2: slice
+    force1: slice  # Player 1's, if it lags
+    queue1: slice  # the commands that a delay holds back, newest first
+    queue2: slice
+    signals: slice  # constants; see Game.signals
     disturbance: slice
     # The parts of u.
     u1: slice
     u2_command: slice
+    # Matrices on [z; u].
+    forces: Array  # to both players' forces on the plant
+    drive2: Array  # to what enters Player 2's lag
 
     @property
     def size(self) -> int:
         """The length of z."""
         return int(self.F.shape[-1])
 
+    @property
+    def moving(self) -> slice:
+        """The part of z that has dynamics: all before the constants."""
+        return slice(self.signals.start)
+
+    @property
+    def one(self) -> slice:
+        """The signal that is always 1."""
+        return slice(self.signals.start, min(self.signals.start + 1, self.signals.stop))
+
+    @property
+    def targets(self) -> slice:
+        """Player 1's and then Player 2's, if they can move."""
+        return slice(self.one.stop, self.signals.stop)
+
     def predict(self, z: Array, u: Array) -> Array:
         """z one step later, for each row of z and u."""
         return transform(self.F, z) + transform(self.G, u)
+
+    def acting(self, z: Array, u: Array) -> Array:
+        """Both players' forces on the plant, for each row of z and u. u may be u1 alone."""
+        from_u1 = self.forces[:, self.size :][:, self.u1]
+        return transform(self.forces[:, : self.size], z) + transform(from_u1, u[..., self.u1])
+
+    def driving(self, z: Array, command: Array) -> Array:
+        """What enters Player 2's lag, for each row of z and of its command."""
+        from_command = self.drive2[:, self.size :][:, self.u2_command]
+        return transform(self.drive2[:, : self.size], z) + transform(from_command, command)
 
     def select(self, index: Index | slice) -> "Model":
         """Some of a stack of models."""
         return replace(self, F=self.F[index], G=self.G[index])
 
+    def as_state_of(self, other: "Model") -> Array:
+        """The matrix from this model's z to another's. What only the other has is zero."""
+        matrix = np.zeros((other.size, self.size))
+        for part in ("x", "u2", "force1", "queue1", "queue2", "signals"):
+            block = matrix[getattr(other, part), getattr(self, part)]
+            block[:] = np.eye(*block.shape)
+        return matrix
 
-def make_model(plant: Plant, lag: LagWeights | None, *, disturbed: bool = False) -> Model:
+
+def make_model(
+    plant: Plant,
+    lag: LagWeights | None,
+    *,
+    disturbed: bool = False,
+    drives: Drives = _IDEAL,
+    signals: int = 0,
+) -> Model:
     """The model of a sampled plant, or of a stack of plants or lags.
 
     With no lag, Player 2's command acts at once and z has no u2. If `disturbed`, z ends with an
-    unknown constant force beside each input.
+    unknown constant force beside each input. A bias needs at least one of the `signals`.
     """
     n, m1 = plant.B1.shape[-2:]
     m2 = plant.B2.shape[-1]
-    x, u2, disturbance = in_a_row(n, m2 if lag else 0, m1 + m2 if disturbed else 0)
+    x, u2, force1, queue1, queue2, constants, disturbance = in_a_row(
+        n,
+        m2 if lag else 0,
+        m1 if drives.lag1 else 0,
+        m1 * drives.delay1,
+        m2 * drives.delay2,
+        signals,
+        m1 + m2 if disturbed else 0,
+    )
     u1, u2_command = in_a_row(m1, m2)
+    size = disturbance.stop
+
+    # Each quantity below is a matrix on [z; u].
+    z, u = np.vsplit(np.eye(size + m1 + m2), [size])
+    line1 = np.vstack([u[u1], z[queue1]])  # this command and the queued ones
+    line2 = np.vstack([u[u2_command], z[queue2]])
+    drive1 = line1[len(line1) - m1 :]
+    drive2 = np.reshape(drives.gain2, (-1, 1)) * line2[len(line2) - m2 :]
+    if drives.biased:
+        drive2[:, constants.start] += drives.bias2
+    forces = np.vstack([z[force1] if drives.lag1 else drive1, z[u2] if lag else drive2])
+    pushes = forces + z[disturbance] if disturbed else forces
 
     stacks = [matrix.shape[:-2] for matrix in (plant.A, plant.B1, plant.B2)]
     stack = np.broadcast_shapes(*stacks, np.shape(lag.force) if lag else ())
-    size = disturbance.stop
-    F = np.zeros((*stack, size, size))
-    G = np.zeros((*stack, size, m1 + m2))
-
-    F[..., x, x] = plant.A
-    G[..., x, u1] = plant.B1
+    following = np.zeros((*stack, size, size + m1 + m2))
+    following[..., x, :] = plant.B1 @ pushes[u1] + plant.B2 @ pushes[u2_command]
+    following[..., x, x] = plant.A
     if lag:
-        F[..., x, u2] = plant.B2
-        F[..., u2, u2] = np.multiply.outer(lag.force, np.eye(m2))
-        G[..., u2, u2_command] = np.multiply.outer(lag.command, np.eye(m2))
-    else:
-        G[..., x, u2_command] = plant.B2
-    if disturbed:
-        F[..., x, disturbance] = np.concatenate([plant.B1, plant.B2], axis=-1)
-        F[..., disturbance, disturbance] = np.eye(m1 + m2)
-    return Model(F, G, x, u2, disturbance, u1, u2_command)
+        following[..., u2, :] = _lagged(lag, z[u2], drive2)
+    if drives.lag1:
+        following[..., force1, :] = _lagged(drives.lag1, z[force1], drive1)
+    following[..., queue1, :] = line1[: len(line1) - m1]
+    following[..., queue2, :] = line2[: len(line2) - m2]
+    following[..., constants.start :, :] = z[constants.start :]
+
+    F, G = following[..., :size].copy(), following[..., size:].copy()
+    parts = x, u2, force1, queue1, queue2, constants, disturbance
+    return Model(F, G, *parts, u1, u2_command, forces, drive2)
+
+
+def _lagged(lag: LagWeights, force: Array, drive: Array) -> Array:
+    return np.asarray(np.multiply.outer(lag.force, force) + np.multiply.outer(lag.command, drive))
+
+
+def model_of(game: Game, tau: Array | float | None = None, *, disturbed: bool = False) -> Model:
+    """The game's whole model, with its own tau or with a stack of others."""
+    lag = lag_weights(game.period, game.tau if tau is None else tau)
+    return make_model(game, lag, disturbed=disturbed, drives=game.drives, signals=len(game.signals))
+
+
+def error_gains(game: Game, model: Model, k: int) -> Array:
+    """2 x n x size: the matrices from z to x less each player's target at step k."""
+    errors = np.zeros((2, game.n, model.size))
+    errors[:, :, model.x] = np.eye(game.n)
+    if game.targets_movable:
+        errors[:, :, model.targets] = -np.eye(2 * game.n).reshape(2, game.n, -1)
+    elif game.targets:
+        errors[:, :, model.one] = -game.targets.at(k)[:, :, None]
+    return errors
 
 
 def in_a_row(*lengths: int) -> list[slice]:

@@ -1,5 +1,9 @@
 """Finite-horizon feedback Nash gains."""
 
+from collections.abc import Callable
+from copy import copy
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
@@ -9,6 +13,35 @@ from cfcontroller.game.definition import Game
 
 # Below this, rounding leaves fewer than about five good digits in the gains.
 _SINGULAR = 1e-11
+_ROUNDING = 1e-13  # of the values, over one step and over all the steps between two looks
+_LOOK_EVERY = 64  # steps; a look costs more than a step
+
+
+class Stage(NamedTuple):
+    """What may differ from step to step."""
+
+    A: Array
+    Q: Array  # 2 x n x n
+
+
+class Settling:
+    """Tells when a backward recursion's values have stopped changing, apart from rounding."""
+
+    def __init__(self, part: slice = slice(None)) -> None:
+        """Only the rows in `part` count."""
+        self._part = part
+        self._last_look: Array | None = None
+
+    def reached(self, k: int, P: Array, P_next: Array) -> bool:
+        if k % _LOOK_EVERY or not k:
+            return False
+        earlier, self._last_look = self._last_look, P
+        if earlier is None:
+            return False
+        size = np.sqrt(np.abs(np.diagonal(P, axis1=-2, axis2=-1)))
+        allowed = (_ROUNDING * size[..., :, None] * size[..., None, :])[..., self._part, :]
+        changes = (np.abs(P - other)[..., self._part, :] for other in (P_next, earlier))
+        return all((change <= allowed).all() for change in changes)
 
 
 class CoupledRiccati:
@@ -24,6 +57,12 @@ class CoupledRiccati:
         self._R_both = self.R.sum(axis=0)
         self._B_own = np.zeros((m, 2 * game.n))
         self._B_own[:m1, : game.n], self._B_own[m1:, game.n :] = game.B1.T, game.B2.T
+
+    def at(self, stage: Stage) -> "CoupledRiccati":
+        """The same players at another stage."""
+        riccati = copy(self)
+        riccati.A, riccati.Q = stage
+        return riccati
 
     def gains(self, P_next: Array) -> tuple[Array, Array]:
         """Solve S K = [B1'P1; B2'P2] A, where S = diag(R1, R2) + [B1'P1; B2'P2] [B1 B2]."""
@@ -54,22 +93,45 @@ class CoupledRiccati:
 def nash_gains(game: Game, steps: int) -> tuple[Array, Array]:
     """K1 (N x m1 x n) and K2 (N x m2 x n), with u_i = -K_i[k] x."""
     riccati = CoupledRiccati(game)
-    m = game.m1 + game.m2
-    K, S = np.empty((steps, m, game.n)), np.empty((steps, m, m))
-    P = riccati.QN
+    K = backward_gains(riccati, riccati.QN, steps, None, steps, slice(None))
+    return K[:, : game.m1], K[:, game.m1 :]
+
+
+def backward_gains(
+    riccati: CoupledRiccati,
+    P: Array,
+    steps: int,
+    stage: Callable[[int], Stage] | None,
+    steady_below: int,
+    moving: slice,
+) -> Array:
+    """steps x m x n, from the values P after the last step.
+
+    The steps before `steady_below` are all alike. Among them the recursion ends as soon as the
+    `moving` rows of P have settled, since every earlier gain would be the same.
+    """
+    n, m = riccati.B.shape
+    K, S = np.empty((steps, m, n)), np.empty((steps, m, m))
+    settling, first = Settling(moving), 0
     with np.errstate(all="ignore"):
         for k in range(steps - 1, -1, -1):
-            K[k], S[k] = riccati.gains(P)
-            P = riccati.value(P, K[k])
+            now = riccati.at(stage(k)) if stage else riccati
+            K[k], S[k] = now.gains(P)
+            P, P_next = now.value(P, K[k]), P
+            if k < steady_below and settling.reached(k, P, P_next):
+                K[:k], first = K[k], k
+                break
+        S[:first] = np.eye(m)
         overflow = last_nonfinite(S, K)
-        singular = np.flatnonzero(riccati.singular(S[overflow + 1 :]))
+        sound = max(overflow + 1, first)
+        singular = sound + np.flatnonzero(riccati.singular(S[sound:]))
     if len(singular):
         raise InputError(
-            f"The players' gain equations are singular at step {overflow + 1 + singular[-1]}, so "
+            f"The players' gain equations are singular at step {singular[-1]}, so "
             "the game has no unique equilibrium. Change a weight; a larger R usually helps."
         )
     check_overflow(overflow)
-    return K[:, : game.m1], K[:, game.m1 :]
+    return K
 
 
 def last_nonfinite(*stacks: Array) -> int:

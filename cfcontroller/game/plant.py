@@ -51,6 +51,13 @@ def spectral_radius(A: Array) -> float:
     return float(np.abs(np.linalg.eigvals(A)).max())
 
 
+def unweighted_growth(A: Array, Q: Array) -> float:
+    """The largest |pole| among the modes of A that Q does not see, or 0 if it sees them all."""
+    poles, modes = np.linalg.eig(A)
+    unseen = np.linalg.norm(Q @ modes, axis=0) <= 1e-9 * np.abs(Q).max()
+    return float(np.abs(poles[unseen]).max(initial=0.0))
+
+
 def controllable_states(plant: Plant) -> int:
     """The dimension that both players can reach together.
 

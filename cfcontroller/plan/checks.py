@@ -7,6 +7,7 @@ import numpy as np
 from cfcontroller.config import Config
 from cfcontroller.game.definition import Plant
 from cfcontroller.game.plant import controllable_states, spectral_radius
+from cfcontroller.plan.tables import JOINT_DESIGNS
 
 _LONG_TIMEOUT = 0.25  # seconds; at a slow period, the default of three periods is not long
 
@@ -18,6 +19,12 @@ def limit_warnings(config: Config) -> list[str]:
         found.append(
             f"limits.timeout is {config.timeout:g} s. If this PC stalls or the link breaks, the "
             "rig may hold its last force for that long. On a real rig, keep it near 0.1 s."
+        )
+    law = config.settings.control.law
+    if law in JOINT_DESIGNS and not config.host_runs_player2:
+        found.append(
+            f"{law} takes it that the rig's Player 2 plays the {law} gains of this plan. Export "
+            'them with `plan -o`, or set control.player2 = "host".'
         )
     if not np.isfinite(config.state_limit).any():
         found.append(

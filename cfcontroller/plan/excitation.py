@@ -7,7 +7,7 @@ from cfcontroller.config import Config
 from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.errors import InputError
 from cfcontroller.game.definition import Game
-from cfcontroller.game.model import make_model
+from cfcontroller.game.model import model_of
 from cfcontroller.plan.gains import Plan, check_size
 
 _TONES = 24
@@ -56,6 +56,7 @@ def open_loop_config(config: Config, steps: int, *, both: bool) -> Config:
         "player2.start": "rest",
     }
     changes |= {"trial.begin": None, "trial.park": None}
+    changes |= {"player1.target": None, "player2.target": None, "player2.plays": None}
     if config.settings.player2.motor_tau:  # it is the real motor that is to be measured
         changes |= {"player2.tau": config.settings.player2.motor_tau, "player2.motor_tau": None}
     if both:  # a Player 2 left to play its game alone would push free carts off the track
@@ -102,8 +103,9 @@ def _multisines(steps: int, count: int) -> Array:
 
 def excursion(game: Game, forces: Array) -> Array:
     """The largest |x| that these forces cause from rest, by the model."""
-    model = make_model(game, game.lag)
-    z = peak = np.zeros(model.size)
+    model = model_of(game)
+    z, peak = np.zeros((2, model.size))
+    z[model.signals] = game.signals
     for u in forces:
         z = model.predict(z, u)
         peak = np.maximum(peak, np.abs(z))

@@ -74,7 +74,9 @@ def plan_from(stored: dict[str, Any], source: str, config: Config | None = None)
         _require_same(plan.config, config, source)
     config = config or replace(plan.config, stored=True)
     check_size(config)
-    return replace(plan, config=config)
+    opened = replace(plan, config=config)
+    opened.tables.update(plan.tables)
+    return opened
 
 
 def _decoder(stored: Mapping[str, Any], source: str) -> Decoder:

@@ -15,6 +15,7 @@ from cfcontroller import __version__
 from cfcontroller.arrays import Array, frozen
 from cfcontroller.config import Config, make_config
 from cfcontroller.errors import InputError
+from cfcontroller.plan import tables
 from cfcontroller.plan.gains import Plan
 from cfcontroller.plan.versions import is_later_release, later_release
 
@@ -43,6 +44,8 @@ def encode(plan: Plan) -> dict[str, Any]:
         "lag_taus": plan.lag_taus,
         "lag_gains": plan.lag_gains,
         "excitation": plan.excitation,
+        # Optional. Release 0.1 ignores them, and refuses the settings that would need them.
+        **{_table_key(name): gains for name, gains in tables.tables_to_store(plan).items()},
     }
 
 
@@ -64,7 +67,7 @@ def decode(stored: Mapping[str, Any], source: str) -> Plan:
     if (lag_taus <= 0).any():
         raise ValueError("lag_taus has a time constant that is not above 0")
     excited_steps = steps if np.size(stored["excitation"]) else 0
-    return Plan(
+    plan = Plan(
         config=config,
         K=array("K", steps, m1, n),
         L=array("L", steps, m1, n),
@@ -77,6 +80,15 @@ def decode(stored: Mapping[str, Any], source: str) -> Plan:
         lag_gains=array("lag_gains", len(lag_taus), 2, 2, steps, m1, n),
         excitation=array("excitation", excited_steps, m1 + m2),
     )
+    for name in tables.NAMES:
+        if _table_key(name) in stored:
+            shape = tables.shape_of(config, name, len(plan.taus))
+            plan.tables[name] = array(_table_key(name), *shape)
+    return plan
+
+
+def _table_key(name: str) -> str:
+    return "gains_" + name.replace("-", "_")
 
 
 def _stored_config(stored: Mapping[str, Any], source: str) -> Config:
@@ -102,22 +114,49 @@ def gain_settings(config: Config) -> dict[str, Any]:
     The sampled matrices stay out, since their last digits differ from machine to machine.
     """
     game, settings = config.game, config.settings
-    numbers = _plant_numbers(config) | {
-        "player1.q": game.player1.Q,
-        "player1.r": game.player1.R,
-        "player1.qn": game.player1.QN,
-        "player2.q": game.player2.Q,
-        "player2.r": game.player2.R,
-        "player2.qn": game.player2.QN,
-        "period": game.period,
-        "player2.tau": game.tau,
-    }
+    numbers = (
+        _plant_numbers(config)
+        | _beyond_the_paper(config)
+        | {
+            "player1.q": game.player1.Q,
+            "player1.r": game.player1.R,
+            "player1.qn": game.player1.QN,
+            "player2.q": game.player2.Q,
+            "player2.r": game.player2.R,
+            "player2.qn": game.player2.QN,
+            "period": game.period,
+            "player2.tau": game.tau,
+        }
+    )
     # Adding 0.0 makes 1 and 1.0, or -0.0 and 0.0, the same text.
     return {key: (np.asarray(value) + 0.0).tolist() for key, value in numbers.items()} | {
         "horizon": game.horizon,
         "plant.discretization": settings.plant.discretization if config.continuous else None,
         "control.adapt_lag": settings.control.adapt_lag,
     }
+
+
+def _beyond_the_paper(config: Config) -> dict[str, Any]:
+    """Only those that are set, so that the fingerprint of any other settings stays as it was."""
+    game, settings = config.game, config.settings
+    drives = game.drives
+    numbers = {
+        "player1.tau": settings.player1.tau or None,
+        "player1.delay": drives.delay1 or None,
+        "player2.delay": drives.delay2 or None,
+        "player2.gain": None if np.all(drives.gain2 == 1) else drives.gain2,
+        "player2.bias": drives.bias2 if drives.biased else None,
+        "player2.plays": game.plays,
+        "player2.r_command": game.R_command,
+        "control.team_share": settings.control.team_share,
+    }
+    # A path as it was typed: the last digits of a sampled one may differ between machines.
+    for player, table in (("player1", settings.player1), ("player2", settings.player2)):
+        if isinstance(table.target, dict):
+            numbers |= {f"{player}.target.{name}": rows for name, rows in table.target.items()}
+        else:
+            numbers[f"{player}.target"] = table.target
+    return {key: value for key, value in numbers.items() if value is not None}
 
 
 def _plant_numbers(config: Config) -> dict[str, Any]:

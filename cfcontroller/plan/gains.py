@@ -1,5 +1,6 @@
 """The offline planner: every gain that a run can need."""
 
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,8 +12,11 @@ from cfcontroller.config import Config
 from cfcontroller.errors import InputError
 from cfcontroller.game.compensation import compensate
 from cfcontroller.game.definition import Game
+from cfcontroller.game.model import model_of
 from cfcontroller.game.nash import nash_gains
 from cfcontroller.game.stationary import stationary_gains
+from cfcontroller.plan.doubts import nash_doubts
+from cfcontroller.plan.tables import table
 
 MAX_TABLE_NUMBERS = 32_000_000
 # With adapt_lag: 28 time constants 23% apart. The configured one has its own table besides.
@@ -21,7 +25,11 @@ LAG_GRID = np.geomspace(0.025, 6.4, 28)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """u1 = -K[k] x - L[k] w and u_i* = -Ki_nash[k] x. An infinite horizon has one entry."""
+    """u1 = -K[k] x - L[k] w and u_i* = -Ki_nash[k] x. An infinite horizon has one entry.
+
+    Those are the gains of the paper's game. With targets, other actuators or another partner, and
+    for the joint designs, the laws play `tables` on the whole state instead.
+    """
 
     config: Config
     K: Array
@@ -34,6 +42,7 @@ class Plan:
     lag_taus: Array  # T
     lag_gains: Array  # T x (cf, cf-slow) x (K, L) x N x m1 x n
     excitation: Array  # N x (m1 + m2) forces that replace the law; empty in a game
+    tables: dict[str, Array] = field(default_factory=dict, init=False)  # see tables.py
     cache: dict[str, Any] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
@@ -58,7 +67,15 @@ def equilibrium(game: Game) -> tuple[Array, Array]:
 
 
 def make_plan(config: Config) -> Plan:
-    """Compute the gains of all three laws."""
+    """Compute the gains. An equilibrium that rounding decided is a Python warning."""
+    plan = solve(config)
+    for text in nash_doubts(config.game, plan.K1_nash, plan.K2_nash):
+        warnings.warn(text, stacklevel=2)
+    return plan
+
+
+def solve(config: Config) -> Plan:
+    """The plan alone, for a caller that reports `nash_doubts` itself."""
     game = config.game
     check_size(config)
     try:
@@ -73,14 +90,17 @@ def make_plan(config: Config) -> Plan:
             tables[tau] = [compensate(lagged, K2, slow=kind)[:2] for kind in (False, True)]
     gains = full.K, full.L, K1, K2, slow.K, slow.L, full.H
     by_lag = np.array(list(tables)), np.reshape(list(tables.values()), (-1, 2, 2, *K1.shape))
-    return Plan(config, *map(frozen, (*gains, *by_lag, np.zeros((0, game.m1 + game.m2)))))
+    plan = Plan(config, *map(frozen, (*gains, *by_lag, np.zeros((0, game.m1 + game.m2)))))
+    if not game.as_in_paper:
+        table(plan, "cf")  # so that a game with no solution is refused now
+    return plan
 
 
 def check_size(config: Config) -> None:
     game, control = config.game, config.settings.control
-    z, rows = game.n + game.m2, (control.lookahead + 1) * (game.m1 + game.m2)
+    z, rows = model_of(game).size, (control.lookahead + 1) * (game.m1 + game.m2)
     tables = 1 + len(LAG_GRID) * control.adapt_lag
-    numbers = (game.horizon or 1) * z * (z + tables * rows)
+    numbers = game.distinct_steps * z * (z + tables * rows)
     if numbers > MAX_TABLE_NUMBERS:
         raise InputError(
             f"{config.source}: horizon: the gain tables would hold {numbers:,} numbers; the limit "

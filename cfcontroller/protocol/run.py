@@ -16,7 +16,8 @@ from cfcontroller.control.release import ReleaseWatch
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.control.software_lag import SoftwareLag
 from cfcontroller.control.step import Answer, Sample, Step
-from cfcontroller.errors import RigFault
+from cfcontroller.control.target_mover import TargetMover
+from cfcontroller.errors import InputError, RigFault
 from cfcontroller.protocol.messages import COMMAND, START, Outgoing, State
 from cfcontroller.protocol.pacing import Arrival, Pacing
 from cfcontroller.topics import Emit
@@ -62,6 +63,7 @@ class Run:
         self.release = ReleaseWatch(config) if config.begin == "release" else None
         motor_tau = config.settings.player2.motor_tau or config.game.tau
         self.software_lag = SoftwareLag(config, motor_tau) if motor_tau < config.game.tau else None
+        self.target_mover: TargetMover | None = None  # once the operator has asked for one
         self.step = -1  # of the newest sample
         self.over = False  # whether that was the last
         self._surroundings = surroundings
@@ -83,6 +85,18 @@ class Run:
         """Why the game was given up, if no approach arrived."""
         miss = self._trial.miss
         return fault("missed-start", tries=APPROACHES, miss=miss) if miss else None
+
+    def aim(self, player1: object, player2: object) -> None:
+        """Have the targets move to these states. Raises InputError if they cannot."""
+        mover = self.target_mover or TargetMover(self.law)
+        if not self._trial.phase.scored:
+            raise InputError("A target can be moved only during the game. Wait until it begins.")
+        mover.aim(player1, player2)
+        self.target_mover = mover
+
+    @property
+    def targets_are_moving(self) -> bool:
+        return bool(self.target_mover and self.target_mover.moving and self._trial.phase.scored)
 
     def settle(self, idle: list[Numbers], now: float, *, offering: bool = False) -> None:
         """Take idle samples that the controller has not seen. If `offering`, open the run too."""
@@ -145,7 +159,10 @@ class Run:
             # A sample that is refused has no tick, and neither have the lost ones before it.
             controller.guard.check(state.y, state.u2, state.u1)
             self._bridge(state.step - 1, self.arrived - self._config.game.period)
-        step = controller.advance(as_sample(state), answer=answer)
+        sample = as_sample(state)
+        if self.target_mover and self.targets_are_moving:
+            sample = sample._replace(targets=self.target_mover.step())
+        step = controller.advance(sample, answer=answer)
         self.unbooked.append(Unbooked(step, self.arrived, state.t_us, overtaken))
         return step
 

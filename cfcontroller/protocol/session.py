@@ -112,8 +112,10 @@ class Session:
         run, newest = self.run, self.rig.state
         if not (run and newest and run.controller.opened):
             return None
-        folds = run.controller.prepare(1 if run.software_lag else reach)
-        if run.software_lag:  # its commands have a state of their own
+        # A reflex knows neither a software lag's own state, nor a target that is on its way.
+        step_by_step = run.software_lag or run.targets_are_moving
+        folds = run.controller.prepare(1 if step_by_step else reach)
+        if step_by_step:
             return None
         if folds and self.state is HostState.RUNNING and newest.step == run.controller.last.number:
             return Reflex(run, newest, folds)

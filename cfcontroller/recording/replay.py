@@ -45,6 +45,8 @@ class Replay:
             )
         self._recording = recording
         self._tolerance = tolerance
+        # With another plan, its own targets hold.
+        self._follows_targets = recording.plan.config.game.targets_movable and not plan
         if plan or law:
             self.law = choose_law(plan or recording.plan, law)
             self.what_if = bool(plan) or not _is_the_recorded(self.law, recording.header)
@@ -100,6 +102,8 @@ class Replay:
             raise ValueError(f"the step jumps to {tick['step']}")
         telemetry, applied = tick["telemetry"] or None, tick["u1_reported"] or None
         sample = Sample(tick["step"], tick["y"], telemetry, applied)
+        if self._follows_targets:
+            sample = sample._replace(targets=tick["target1"] + tick["target2"])
         step = controller.advance(sample, answer=bool(tick["u1_ahead"]))
         if step.answered:
             self.answer = step.answer

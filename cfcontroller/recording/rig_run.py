@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.control.hindsight import Hindsight, deviations
+from cfcontroller.control.hindsight import Hindsight
 from cfcontroller.errors import InputError
 from cfcontroller.game.costs import NAMES
 from cfcontroller.plan import Plan
@@ -27,7 +27,6 @@ class Trajectory:
 
     def __init__(self, plan: Plan) -> None:
         game = plan.config.game
-        self._plan = plan
         self._hindsight = Hindsight.of(plan)
         self._widths = {"t": 1, "x": game.n, "u1": game.m1, "u2": game.m2, "w": game.n}
         self._numbers = array("d")
@@ -50,7 +49,7 @@ class Trajectory:
             smoothed = self._hindsight.smoothed(summary["steps"])
             known = len(smoothed.x)
             x[:known], u2[:known] = smoothed.x, smoothed.u2
-            w[:known] = deviations(self._plan, smoothed)
+            w[:known] = smoothed.w
         if "game_steps" in summary:  # the game alone, as a simulation has it
             first = summary.get("game_step", len(t))
             game = slice(first, first + summary["game_steps"] + 1)

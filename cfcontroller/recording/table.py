@@ -9,7 +9,7 @@ import numpy as np
 from cfcontroller.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.console import note
-from cfcontroller.control.hindsight import Hindsight, deviations
+from cfcontroller.control.hindsight import Hindsight
 from cfcontroller.errors import InputError
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.topics import Tick
@@ -28,10 +28,13 @@ class Columns:
         self.u2_command = numbered("u2_command", game.m2)
         self.w = [f"w_{name}" for name in states]
         self.measured = [f"{states[i]}_measured" for i in config.measured]
+        # Each player's target, for each state. A game without targets has no such columns.
+        self.targets = [f"{name}_target{i}" for i in (1, 2) for name in states if game.targets]
         self.names = [
             *("t", *states, *self.u1, *self.u2, *self.u2_command),
             *(*numbered("u2_nash", game.m2), *numbered("u1_command", game.m1), *self.w),
             *(*self.measured, *numbered("u2_measured", game.m2), "step", *_SCALARS),
+            *self.targets,
         ]
         self._absent = [[math.nan] * size for size in (game.m1, len(self.measured), game.m2)]
 
@@ -42,6 +45,7 @@ class Columns:
             *(*tick["u2_nash"], *(tick["u1_ahead"][: len(self.u1)] or no_command), *tick["w"]),
             *(*(tick["y"] or no_sample), *(tick["telemetry"] or no_telemetry), tick["step"]),
             *(tick[name] + 0 for name in _SCALARS),  # type: ignore[literal-required]
+            *(*tick.get("target1", []), *tick.get("target2", [])),
         ]
         if len(row) != len(self.names):
             raise ValueError(f"step {tick['step']} has the wrong sizes")
@@ -103,7 +107,7 @@ def smoothed_columns(recording: Recording) -> dict[str, Array]:
     names = Columns(plan.config)
     labels = [*plan.config.state_names, *names.u2, *names.w, "J1", "J2"]
     costs = smoothed.cost_change[:, :2].cumsum(axis=0)
-    values = np.hstack([smoothed.x, smoothed.u2, deviations(plan, smoothed), costs])
+    values = np.hstack([smoothed.x, smoothed.u2, smoothed.w, costs])
     return dict(zip(labels, values.T, strict=True))
 
 

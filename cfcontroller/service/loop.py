@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from cfcontroller.choose_law import check_player2
 from cfcontroller.config import Config
 from cfcontroller.control.faults import fault
 from cfcontroller.control.laws.base import Law
@@ -114,6 +115,7 @@ class Loop:
 
     def start(self, law: Law, duration: float | None) -> None:
         """Only when the session is idle."""
+        check_player2(law)
         run = self.session.prepare(law, run_length(self.config, duration))
         assert self.session.rig.info
         facts = {"link": str(self.address), "rig": self.session.rig.info._asdict()}
@@ -122,6 +124,13 @@ class Loop:
         if self._collector:
             self._collector.before_run()
         self.session.start(run, time.perf_counter())
+
+    def aim(self, player1: object, player2: object) -> None:
+        """Move the targets of the run in progress."""
+        self._express.catch_up()
+        if self.session.run is None:
+            raise InputError("There is no run whose target could move. Start one first.")
+        self.session.run.aim(player1, player2)
 
     def turn(self, most_ticks: int = 1) -> None:
         """One tick, or one wait for it. A caller with nothing else to do allows more ticks."""

@@ -126,6 +126,8 @@ class Service:
             self._start(request)
         elif command == "reload":
             warnings = self._reload()
+        elif command == "target":
+            self._loop.aim(request.get("player1"), request.get("player2"))
         elif command == "stop":
             self._loop.end_run("operator")
             self._loop.send_stop()  # also for a run that is not ours: the operator asked
@@ -135,7 +137,8 @@ class Service:
             self._session.reset(time.perf_counter())
         elif command != "status":
             raise InputError(
-                "Expected a JSON object whose command is start, stop, reset, reload or status."
+                "Expected a JSON object whose command is start, stop, reset, reload, target or "
+                "status."
             )
         return warnings
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from cfcontroller import law_names
 from cfcontroller.analysis.simulate import one_run, one_scenario
-from cfcontroller.choose_law import choose_law
+from cfcontroller.choose_law import check_player2, choose_law
 from cfcontroller.control.laws.base import Law
 from cfcontroller.errors import InputError
 from cfcontroller.plan import Plan
@@ -115,6 +115,7 @@ def checked_arm(plan: Plan, law: str, condition: str, duration: float | None) ->
             f'{config.source}: horizon: an "infinite" game never ends. Give --duration SECONDS.'
         )
     arm = Arm(choose_law(plan, law), condition, plan)
+    check_player2(arm.law)
     checked = duration and min(duration, _CHECKED_STEPS * config.game.period)
     rehearsal = one_run(plan, arm.law, one_scenario(plan, {}, duration=checked))
     if rehearsal.stopped_at is not None:

@@ -32,12 +32,21 @@ def config(name="paper", changes=None):
 
 
 def config_file(name="paper", changes=None, path="rig.toml"):
-    settings, lines = config(name, changes).to_dict(), []
-    for key, value in sorted(settings.items(), key=lambda item: isinstance(item[1], dict)):
+    return write_config(config(name, changes), path)
+
+
+def write_config(config, path="rig.toml"):
+    def typed(value):
         if isinstance(value, dict):
-            lines += [f"[{key}]", *(f"{k} = {json.dumps(v)}" for k, v in value.items())]
+            return "{" + ", ".join(f"{key} = {typed(item)}" for key, item in value.items()) + "}"
+        return json.dumps(value)
+
+    lines = []
+    for key, value in sorted(config.to_dict().items(), key=lambda item: isinstance(item[1], dict)):
+        if isinstance(value, dict):
+            lines += [f"[{key}]", *(f"{k} = {typed(v)}" for k, v in value.items())]
         else:
-            lines.append(f"{key} = {json.dumps(value)}")
+            lines.append(f"{key} = {typed(value)}")
     Path(path).write_text("\n".join(lines) + "\n")
     return path
 

@@ -19,6 +19,10 @@ from cfcontroller.arrays import Array
 _UNITS = {"p": "m", "v": "m/s", "u": "N"}
 _MOST_PANELS = 12
 _PREDICTED: dict[str, Any] = {"linestyle": (0, (1, 1.2)), "linewidth": 0.9, "color": "0.25"}
+_TARGETS: dict[int, dict[str, Any]] = {
+    1: {"color": "black", "alpha": 0.2, "linewidth": 4},
+    2: {"color": "#7B3FA0", "alpha": 0.3, "linewidth": 4, "linestyle": (0, (2, 0.6))},
+}
 _LEFT_OUT: dict[str, Any] = {"linewidth": 0.8, "alpha": 0.75}
 
 
@@ -76,7 +80,7 @@ def panels(comparison: Comparison, names: list[str], width: float, predicted: li
     figure = _grid(names, width)
     groups = [g for g in comparison.groups if g.counted or _uncounted(comparison, g)]
     looks, traces = styled(groups), drawn(comparison)
-    any_prediction = False
+    any_prediction, with_target = False, set[int]()
     for axes, name in zip(figure.axes, names, strict=True):
         for group, look in looks:
             counted, uncounted = list(group.counted.values()), _uncounted(comparison, group)
@@ -87,12 +91,15 @@ def panels(comparison: Comparison, names: list[str], width: float, predicted: li
             if expected and name in predicted:
                 axes.plot(expected.t, expected.mean, zorder=1.5, **_PREDICTED)
                 any_prediction = True
+        with_target |= _draw_targets(axes, name, traces)
         _label(axes, name, traces, width)
     handles = _entries(comparison, looks) + omitted(groups)
     if comparison.has_means:
         handles.append(Patch(color="grey", alpha=0.3, linewidth=0, label="mean ± 1 s.d."))
     if any_prediction:
         handles.append(Line2D([], [], label="predicted", **_PREDICTED))
+    for player in sorted(with_target):
+        handles.append(Line2D([], [], label=f"Player {player}'s target", **_TARGETS[player]))
     figure.align_ylabels()
     add_legend(figure, handles)
     return figure
@@ -134,12 +141,29 @@ def _draw(axes: Axes, name: str, tables: list[dict[str, Array]], look: dict[str,
         )
 
 
+def _draw_targets(axes: Axes, name: str, traces: list[Trace]) -> set[int]:
+    """Each different target for this state, of the players who weigh it. Returns those players."""
+    drawn: set[tuple[int, bytes]] = set()
+    for trace in traces:
+        game, states = trace.config.game, trace.config.state_names
+        for player, weights in ((1, game.player1), (2, game.player2)):
+            target = trace.columns.get(f"{name}_target{player}")
+            if target is None or not (weights.Q + weights.QN)[states.index(name)].any():
+                continue
+            if (player, target.tobytes()) not in drawn:
+                drawn.add((player, target.tobytes()))
+                axes.plot(trace.columns["t"], target, zorder=1, **_TARGETS[player])
+    return {player for player, _ in drawn}
+
+
 def _label(axes: Axes, name: str, traces: list[Trace], width: float) -> None:
     if name == "tau":
         # One wild estimate must not flatten the rest.
         usual = max(np.percentile(t.columns[name], 90) for t in traces if name in t.columns)
         axes.set_ylim(0, min(1.2 * axes.get_ylim()[1], 3 * usual))
     unit = "s" if name == "tau" else _UNITS.get(name[2:3] if name[0] == "w" else name[0])
+    if name != "tau" and not all(trace.config.carts for trace in traces):
+        unit = None  # another plant's inputs need not be forces
     label = name.replace("w_", "w, ") + (f" ({unit})" if unit else "")
     if any(name in trace.estimated for trace in traces):
         label += ", estimated" if width >= DOUBLE_COLUMN else ",\nestimated"

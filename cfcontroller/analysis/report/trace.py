@@ -77,6 +77,9 @@ def from_simulation(label: str, config: Config, run: Simulation) -> Trace:
     forces = np.pad(np.hstack([run.u1, run.u2, run.w]), [(0, 1), (0, 0)])
     labels = ["t", *config.state_names, *names.u1, *names.u2, *names.w]
     table = np.column_stack([run.t, run.x, forces])
+    if targets := config.game.targets:
+        labels += names.targets
+        table = np.hstack([table, targets.first(len(run.t)).reshape(len(run.t), -1)])
     return Trace(label, config, dict(zip(labels, table.T, strict=True)))
 
 
@@ -151,6 +154,7 @@ class _Reader:
         self._count_reactions()
         names, game = self._names, self.game.columns()
         drawn = [*self._trace.config.state_names, *names.u1, *names.u2, *names.w, "J1", "J2", "tau"]
+        drawn += names.targets
         if game:  # copies, so that the other columns are freed
             self._trace.columns = {
                 name: game[name].copy() for name in ("t", "step", *drawn, *FLAGS)

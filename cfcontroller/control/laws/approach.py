@@ -31,7 +31,7 @@ class Approach(Law):
         model, steps = self.rig.model, route.steps
         self._z = slice(model.size)
         self._shapes = ErrorShapes(self.rig)
-        self._path = path = route.path(np.zeros(model.size))
+        self._path = path = route.path(self.rig.state())
         size = model.size + self._shapes.count + 1
         self._G = np.zeros((size, model.G.shape[1]))
         self._G[self._z] = model.G
@@ -108,7 +108,7 @@ class Approach(Law):
         weights = np.zeros(len(G))
         weights[self._z] = force / self._route.aim
         P = np.diag((_AT_THE_END * weights) ** 2)
-        weights[model.u2] = 0.0  # on the way, Player 2's force is only a means
+        weights[model.x.stop :] = 0.0  # on the way, the forces are only a means
         Q = np.diag((_ON_THE_WAY * weights) ** 2)
         R = np.eye(G.shape[1])
         R[model.u2_command] *= _PLAYER2_COMMAND

@@ -25,7 +25,7 @@ class Park(Law):
         model = rig.model
         self._F, self._G = model.F, model.G[:, rig.commanded]
         if not rig.hosted:
-            self._F = model.F + model.G[:, model.u2_command] @ rig.nash_gain(begins)
+            self._F = model.F + model.G[:, model.u2_command] @ rig.player2_gain(begins)
         self._gain = self._design()
 
     def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:

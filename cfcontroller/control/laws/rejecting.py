@@ -5,9 +5,9 @@ import numpy as np
 from cfcontroller.arrays import Array, Mask, transform
 from cfcontroller.control.batch import Estimate
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.laws.feedback import FeedbackLaw
+from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.control.rig_model import RigModel
-from cfcontroller.game.model import make_model
+from cfcontroller.game.model import model_of
 
 
 class Rejecting(Law):
@@ -23,15 +23,20 @@ class Rejecting(Law):
         super().__init__(law.name, law.rig)
         self._law = law
         rig, game = law.rig, law.rig.config.game
-        model = make_model(game, game.lag, disturbed=True)
+        model = model_of(game, disturbed=True)
         z = np.eye(model.size)
-        d = z[model.disturbance]
+        d1, d2 = np.vsplit(z[model.disturbance], [game.m1])
+        command2 = d2 / np.reshape(game.drives.gain2, (-1, 1))  # the command that gives d2
         self._for_law = z[: rig.model.size].copy()  # from z to what the law is shown
-        self._offset = -d[rig.commanded]  # from z to what is added to its forces
+        self._offset = -np.vstack([d1, command2])[rig.commanded]  # to what is added to its forces
+        # What cancels d is on its way through the actuators, and the law must not count it.
+        held_back = [(model.force1, d1), (model.queue1, d1)]
         if rig.hosted:
-            self._for_law[model.u2] += d[model.u2_command]
-        elif isinstance(law, FeedbackLaw):
-            self._offset += _against_d2(rig, law.gains[0, 0]) @ d[model.u2_command]
+            held_back += [(model.u2, d2), (model.queue2, command2)]
+        elif isinstance(law, LinearLaw):
+            self._offset += _against_d2(rig, law.steady_gains[0]) @ d2
+        for part, d in held_back:
+            self._for_law[part] += np.tile(d, ((part.stop - part.start) // len(d), 1))
 
     def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
         return self._law.forces(k, self._undisturbed(estimate), asked) + self._offsets(
@@ -66,8 +71,10 @@ class Rejecting(Law):
 def _against_d2(rig: RigModel, gain: Array) -> Array:
     """m1 x m2: the steady u1 for each newton of d2 that makes x' Q1 x least."""
     game, model = rig.config.game, rig.model
-    closed_loop = model.F + model.G @ np.vstack([gain, rig.nash_gain(0)])
-    steady = np.linalg.pinv(np.eye(model.size) - closed_loop)[model.x, model.x]
-    by_u1, by_d2 = steady @ game.B1, steady @ game.B2
+    player2 = rig.player2_gain(0 if rig.horizon else rig.steady_from)
+    moving = model.moving
+    closed_loop = (model.F + model.G @ np.vstack([gain, player2]))[moving, moving]
+    steady = np.linalg.pinv(np.eye(moving.stop) - closed_loop)[model.x]
+    by_u1, by_d2 = steady @ model.G[moving, model.u1], steady[:, model.x] @ game.B2
     weighed = by_u1.T @ game.player1.Q
     return np.asarray(-np.linalg.pinv(weighed @ by_u1) @ weighed @ by_d2)

@@ -1,0 +1,164 @@
+"""The players' targets: a constant state, or a path from a table of times."""
+
+import csv
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfcontroller.arrays import Array, frozen
+from cfcontroller.config.keys import wrong
+from cfcontroller.config.schema import MAX_HORIZON
+from cfcontroller.config.values import vector
+from cfcontroller.errors import InputError
+from cfcontroller.files import read_text
+from cfcontroller.game.definition import Targets
+
+MAX_FILE_BYTES = 16 << 20
+MAX_ROWS = 200_000
+_UNIT = re.compile(r"(?P<name>\w+)\s*[(\[](?P<unit>[^)\]]*)[)\]]")
+_SI = ("", "s", "m", "m/s", "rad", "rad/s")
+_SPEEDS = {"v1": "p1", "v2": "p2"}
+
+Columns = dict[str, list[float]]
+
+
+def without_file(key: str, target: Any, folder: Path) -> Any:
+    """The target with a file's columns in place of its name, so that a plan holds them."""
+    if not isinstance(target, str) or target.lstrip().startswith("["):
+        return target
+    try:
+        return _read_columns(folder / target)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _read_columns(path: Path) -> Columns:
+    numbered = enumerate(read_text(path, MAX_FILE_BYTES).split("\n"), start=1)
+    lines = {n: line for n, line in numbered if line.strip(' \t,;"') and line.lstrip()[0] != "#"}
+    if lines and lines[min(lines)].lower().startswith("sep="):  # a hint for Excel
+        del lines[min(lines)]
+    if not 1 < len(lines) <= MAX_ROWS + 1:
+        raise InputError(f"{path}: expected a row of headings, then 1 to {MAX_ROWS:,} of numbers")
+    heading = lines.pop(min(lines))
+    separator = next((mark for mark in "\t;," if mark in heading), " ")
+    names = [_column_name(path, cell) for cell in _cells(path, heading, separator)]
+    if len(set(names)) < len(names):
+        raise InputError(f"{path} has two columns with one heading. Keep one.")
+    rows = []
+    for number, line in lines.items():
+        cells = _cells(path, line, separator)
+        try:
+            if len(cells) != len(names):
+                raise ValueError
+            rows.append(
+                [float(cell if separator == "," else cell.replace(",", ".")) for cell in cells]
+            )
+        except ValueError:
+            raise InputError(
+                f"{path}, line {number}: expected {len(names)} numbers, found {line[:80]!r}"
+            ) from None
+    return {name: [row[i] for row in rows] for i, name in enumerate(names)}
+
+
+def _cells(path: Path, line: str, separator: str) -> list[str]:
+    try:
+        reader = csv.reader(io.StringIO(line.strip()), delimiter=separator, skipinitialspace=True)
+        cells = [cell.strip() for cell in next(reader)]
+    except csv.Error as error:
+        raise InputError(f"{path} is not a CSV file ({error}). Save it as one.") from None
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _column_name(path: Path, heading: str) -> str:
+    match = _UNIT.fullmatch(heading)
+    if match and match["unit"].strip() not in _SI:
+        raise InputError(f"{path}: the column {heading[:40]!r} is not in SI units. Convert it.")
+    name = (match["name"] if match else heading).lower()
+    return "t" if name == "time" else name
+
+
+def make_targets(
+    typed: dict[str, Any], states: list[str], period: float, horizon: int | None, limit: Array
+) -> Targets | None:
+    """`typed` has Player 1's and then Player 2's target under its key, or None for zero."""
+    if all(target is None for target in typed.values()):
+        return None
+    paths = []
+    for key, target in typed.items():
+        if isinstance(target, dict):
+            path = _sampled(key, _checked(key, target, states), states, period, horizon)
+        else:
+            state = [0.0] * len(states) if target is None else target
+            path = vector(key, state, len(states), single=False)[None]
+        refuse_outside(key, path, states, limit, period)
+        paths.append(path)
+    steps = np.arange(max(map(len, paths)))
+    both = np.stack([path[np.minimum(steps, len(path) - 1)] for path in paths], axis=1)
+    changes = np.flatnonzero((both[1:] != both[:-1]).any(axis=(1, 2)))
+    return Targets(frozen(both[: changes[-1] + 2 if len(changes) else 1]))
+
+
+def refuse_outside(key: str, path: Array, states: list[str], limit: Array, period: float) -> None:
+    """`path` has a row for each step."""
+    outside = np.argwhere(~(np.abs(path) < limit))
+    if len(outside):
+        step, i = outside[0]
+        when = f" at {step * period:.4g} s" if len(path) > 1 else ""
+        raise InputError(
+            f"{key}: {states[i]} is {path[step, i]:.4g}{when}, which is not inside limits.state "
+            f"({limit[i]:g}). Check its units, and shrink or slow the target."
+        )
+
+
+def _checked(key: str, columns: dict[str, Any], states: list[str]) -> dict[str, Array]:
+    unknown = [name for name in columns if name not in ("t", *states)]
+    if unknown or "t" not in columns or len(columns) < 2:
+        expected = f"the column t and one or more of {', '.join(states)}"
+        raise wrong(key, expected, list(columns))
+    rows = len(columns["t"]) if isinstance(columns["t"], list) else 0
+    if not 0 < rows <= MAX_ROWS:
+        raise wrong(f"{key}.t", f"a list of up to {MAX_ROWS:,} times", columns["t"])
+    arrays = {name: vector(f"{key}.{name}", columns[name], rows, single=False) for name in columns}
+    t = arrays["t"]
+    if t[0] < 0 or (np.diff(t) <= 0).any():
+        raise wrong(f"{key}.t", "seconds from 0 on, each later than the last", columns["t"])
+    return arrays
+
+
+def _sampled(
+    key: str, columns: dict[str, Array], states: list[str], period: float, horizon: int | None
+) -> Array:
+    """A row for each step, up to the first at which nothing changes any more."""
+    t = columns["t"]
+    last = t[-1] / period + 2
+    if horizon is None and last > MAX_HORIZON:
+        raise InputError(
+            f"{key}: the path lasts {t[-1]:g} s; the limit is {MAX_HORIZON * period:g} s at this "
+            "period. Check that t is in seconds, or shorten it."
+        )
+    times = np.arange(int(min(last, horizon or last)) + 1, dtype=float) * period
+    path = np.zeros((len(times), len(states)))
+    for i, name in enumerate(states):
+        if name in columns:
+            path[:, i] = np.interp(times, t, columns[name])
+        elif _SPEEDS.get(name) in columns:
+            path[:, i] = _slope(times, t, columns[_SPEEDS[name]], period)
+    return path
+
+
+def _slope(times: Array, t: Array, values: Array, period: float) -> Array:
+    """Of the straight lines between the rows. On a row it is the mean of the two that meet."""
+    if len(t) < 2:
+        return np.zeros_like(times)
+    slopes, near = np.diff(values) / np.diff(t), 1e-4 * period
+    before, after = (
+        slopes[np.clip(np.searchsorted(t, times + shift) - 1, 0, len(slopes) - 1)]
+        for shift in (-near, near)
+    )
+    within = (times > t[0] - near) & (times < t[-1] + near)
+    return np.asarray(within * (before + after) / 2)

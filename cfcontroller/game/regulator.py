@@ -1,0 +1,55 @@
+"""One player's stationary gain, checked against its own Riccati equation."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
+
+from cfcontroller.arrays import Array
+from cfcontroller.game.plant import spectral_radius
+
+_NEWTON_STEPS = 60
+_AT_ROUNDING = 1e-12  # a relative change in the gain
+_GOOD_ENOUGH = 1e-6
+
+
+def stabilising_value(A: Array, B: Array, Q: Array, R: Array) -> Array | None:
+    """P = Q + A'PA - A'PB (R + B'PB)^-1 B'PA, whose gain makes A - B K stable. None if not found.
+
+    scipy's answer can be far off when a pole is very slow, so it is only Newton's first guess.
+    """
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        for guess in _guesses(A, B, Q, R):
+            with suppress(np.linalg.LinAlgError, ValueError):
+                if (P := _refined(A, B, Q, R, guess)) is not None:
+                    return P
+    return None
+
+
+def _guesses(A: Array, B: Array, Q: Array, R: Array) -> Iterator[Array]:
+    for balanced in (True, False):  # balancing usually helps, and at times makes it fail
+        with suppress(np.linalg.LinAlgError, ValueError):
+            yield solve_discrete_are(A, B, Q, R, balanced=balanced)
+    yield np.zeros_like(A)  # which is no force at all, and serves a stable plant
+
+
+def _refined(A: Array, B: Array, Q: Array, R: Array, P: Array) -> Array | None:
+    """Each step adds the cost, over all time, of what P's equation still lacks."""
+
+    def gain(P: Array) -> Array:
+        return np.asarray(np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A), float)
+
+    K, change = gain(P), np.inf
+    for _ in range(_NEWTON_STEPS):
+        A_cl = A - B @ K
+        if spectral_radius(A_cl) >= 1:
+            return None
+        P = P + solve_discrete_lyapunov(A_cl.T, Q + K.T @ R @ K + A_cl.T @ P @ A_cl - P)
+        P = (P + P.T) / 2
+        K, before, last_change = gain(P), K, change
+        change = np.abs(K - before).max() / max(np.abs(K).max(), 1e-300)
+        if change < _AT_ROUNDING or last_change <= change < _GOOD_ENOUGH:
+            return P
+    return None

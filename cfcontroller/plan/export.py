@@ -1,0 +1,29 @@
+"""The gains that a Player 2 on the rig is to play."""
+
+from typing import NamedTuple
+
+from cfcontroller.arrays import Array
+from cfcontroller.config import Config
+from cfcontroller.game import designs
+from cfcontroller.plan.gains import equilibrium
+from cfcontroller.plan.tables import JOINT_DESIGNS, nash_table
+
+
+class Exported(NamedTuple):
+    """command = gains[k] z, with z as `game.model.Model` lays it out."""
+
+    gains: Array  # steps x m2 x size; an endless game keeps the last
+    first: Array  # m2 x size, for its force at step 0 if player2.start is "nash"
+    joint: bool  # they are a joint design's
+
+
+def exported_gains(config: Config) -> Exported:
+    """For control.law. None of Player 1's own gains is worked out, so none need exist."""
+    game, law = config.game, config.settings.control.law
+    if game.plays is None:
+        own = nash_table(game, *equilibrium(game))[:, game.m1 :]
+    else:
+        own = designs.played(game)
+    if law in JOINT_DESIGNS:
+        return Exported(JOINT_DESIGNS[law](game)[:, game.m1 :], own[0], joint=True)
+    return Exported(own, own[0], joint=False)

@@ -1,0 +1,55 @@
+"""A Player 2 that runs on the simulated rig."""
+
+from collections import deque
+
+import numpy as np
+
+from cfcontroller.arrays import Array
+from cfcontroller.config import Config
+from cfcontroller.plan.export import exported_gains
+from firmware_sim.device import Forces
+
+
+class Partner:
+    """Plays the gains that were planned for it, or the law of its own that `true` gives it."""
+
+    def __init__(self, nominal: Config, true: Config) -> None:
+        self._nominal, self._true = nominal.game, true.game
+        self._exported = exported_gains(nominal)
+        self._own_law = None if self._exported.joint else true.game.plays
+        self._has_force1 = bool(nominal.settings.player1.tau)
+        self.forget()
+
+    def forget(self) -> None:
+        """No command has been given yet."""
+        game = self._nominal
+        delay1, delay2 = game.drives.delay1, game.drives.delay2
+        self._queue1 = deque([np.zeros(game.m1)] * delay1, maxlen=delay1)
+        self._queue2 = deque([np.zeros(game.m2)] * delay2, maxlen=delay2)
+
+    def remember(self, command1: Array, command2: Array) -> None:
+        """Both players' commands in the period that has ended."""
+        self._queue1.appendleft(command1)
+        self._queue2.appendleft(command2)
+
+    def first_force(self, x: Array) -> Forces:
+        """Its force at step 0, if it does not start at rest."""
+        game = self._nominal
+        return self._command(self._exported.first, 0, x, np.zeros(game.m1), np.zeros(game.m2))
+
+    def command(self, step: int, x: Array, force1: Array, u2: Array) -> Forces:
+        gains, horizon = self._exported.gains, self._nominal.horizon
+        if horizon and step >= horizon:
+            return [0.0] * len(u2)
+        return self._command(gains[min(step, len(gains) - 1)], step, x, force1, u2)
+
+    def _command(self, gain: Array, step: int, x: Array, force1: Array, u2: Array) -> Forces:
+        if self._own_law is not None:
+            wanted = self._true.targets.at(step)[1] if self._true.targets else 0.0
+            command = self._own_law @ (wanted - x)
+        else:
+            lagging = [u2, force1] if self._has_force1 else [u2]
+            parts = [x, *lagging, *self._queue1, *self._queue2, self._nominal.signals]
+            command = gain @ np.concatenate(parts)
+        forces: Forces = command.tolist()
+        return forces

@@ -1,0 +1,106 @@
+"""Target files, the new keys' refusals, and their way through plan files and figures."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import cfcontroller as cf
+from tests.support import ENDLESS, call, config, write_config
+
+
+def path_of(text, encoding="utf-8", **changes):
+    Path("path.csv").write_text(text, encoding, newline="")
+    return config("lab", {"player1.target": "path.csv"} | changes).game.targets.first(101)[:, 0]
+
+
+def test_rows_are_interpolated_the_last_is_held_and_a_speed_is_the_slope():
+    p1, v1, p2, v2 = path_of("t,p1,v2\n0,0,0\n0.3,0.03,0\n0.6,0.03,0.6\n").T
+    assert_allclose(p1[[0, 10, 20, 100]], [0, 0.015, 0.03, 0.03])
+    assert_allclose(v1[[0, 10, 20, 30, 100]], [0.1, 0.1, 0.05, 0, 0], atol=1e-12)
+    assert_allclose(v2[[30, 100]], [0.3, 0.6])
+    assert not p2.any()
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ('"Time (s)"; "P1 [m]"\r\n0;0\r\n\r\n0,3;0,03\r\n;\r\n', "utf-8-sig"),
+        ("# a ramp\np1\tt\n0\t0\n3e-2\t.3", "utf-16"),
+        ("t   p1\n0   0\n0.3 0.03\n", "utf-8"),
+    ],
+)
+def test_a_file_as_a_spreadsheet_saves_it(text, encoding):
+    assert_allclose(path_of(text, encoding), path_of("t,p1\n0,0\n0.3,0.03\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "says"),
+    [
+        ("t,x\n0,0\n", "one or more of p1, v1, p2, v2"),
+        ("t,p1 (mm)\n0,0\n", "not in SI units"),
+        ("t,p1\n0,0\n1,abc\n", "line 3"),
+        ("t,p1\n0,0\n1,nan\n", "player1.target.p1"),
+        ("t,p1\n1,0\n1,0.01\n", "each later than the last"),
+        ("t,p1,p1\n0,0,0\n", "one heading"),
+        ("t,p1\n0,0\n1,0.2\n", "p1 is 0.102 at 0.51 s, which is not inside limits.state"),
+        ("t,p1\n0,0\n0.03,0.09\n", "v1 is 3"),
+        ("", "a row of headings"),
+    ],
+)
+def test_a_bad_file_says_what_is_wrong(text, says):
+    with pytest.raises(cf.InputError, match=says):
+        path_of(text)
+
+
+@pytest.mark.parametrize(
+    ("changes", "says"),
+    [
+        ({"player2.target": [0, 0, 0.1, 0]}, "player2.target: p2 is 0.1"),
+        ({"player1.target": 0.02}, "a list of 4 numbers"),
+        ({"player1.target": "nowhere.csv"}, "player1.target: Cannot read"),
+        (ENDLESS | {"player1.target": {"t": [0, 1e9], "p1": [0, 0]}}, "the limit is 1500 s"),
+        ({"player2.delay": 0.03}, "whole periods"),
+        ({"player2.gain": 0}, "above 0"),
+        ({"player2.plays": [1, 2]}, "a 1 x 4 matrix"),
+        ({"player2.R_command": 0}, "player2.R_command"),
+        ({"control.team_share": 1}, "below 1"),
+        ({"player2.bias": 1, "player2.motor_tau": 0.02, "control.player2": "host"}, "own bias"),
+    ],
+)
+def test_a_bad_key_is_refused(changes, says):
+    with pytest.raises(cf.InputError, match=says):
+        config("lab", changes)
+
+
+def test_what_cannot_be_combined_is_refused():
+    with pytest.raises(cf.InputError, match="Turn adapt_lag off"):
+        cf.simulate(cf.make_plan(config("lab", {"control.adapt_lag": True})), "team")
+    assert "the paper's game" in call("sensitivity", write_config(config("steering"))).err
+
+
+def test_a_plan_file_holds_the_path_and_the_gains_that_were_played():
+    Path("path.csv").write_text("t,p1\n0,0\n0.3,0.03\n")
+    settings = config("lab", {"player1.target": "path.csv", "control.player2": "host"})
+    plan = cf.make_plan(settings)
+    cf.save_plan(plan, "plan.npz")
+    Path("path.csv").write_text("t,p1\n0,0\n0.3,0.02\n")
+    loaded = cf.load_plan("plan.npz")
+    assert set(loaded.tables) == {"nash", "cf", "nash-lag", "team"}
+    assert np.load("plan.npz")["gains_team"].shape == (100, 2, 6)
+    for law in ("ref", "cf", "team"):
+        assert cf.simulate(loaded, law).J1 == cf.simulate(plan, law).J1
+    with pytest.raises(cf.InputError, match=r"differ in player1\.target\.p1"):
+        cf.load_plan("plan.npz", settings.changed({"player1.target": "path.csv"}))
+
+
+def test_the_steering_example_its_front_and_its_sweep():
+    call("init", "rig.toml", "--example", "steering")
+    result = call("simulate", "rig.toml", "--plot", "a.svg", "--front", "front.svg", "--json")
+    J1 = {law: row["J1"] for law, row in result.json.items()}
+    assert result.err == "" and J1["cf"] < J1["ref"] and {"nash-lag", "team"} <= set(J1)
+    assert "Player 2's target" in Path("a.svg").read_text()
+    assert "Nash with lag" in Path("front.svg").read_text()
+    swept = call("sweep", "rig.toml", "--vary", "tau=0.1,0.2", "--json").json["rows"]
+    assert swept["J1_team"][0] == pytest.approx(J1["team"]) != swept["J1_team"][1]
