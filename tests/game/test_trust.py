@@ -95,10 +95,12 @@ def test_a_recursion_that_has_settled_stops_and_loses_nothing(changes, monkeypat
     assert steps_taken < (len(steps) - steps_taken) / 3
 
 
-def test_a_game_with_no_joint_solution_still_plans_the_others(monkeypatch):
-    # Player 2's command is free, and reaches nothing in the last step: a singular equation.
-    tiny = {"player2.R_command": 1e-300, "player2.Q": 1e300, "player2.QN": 0}
-    path = write_config(config("lab", {"control.player2": "host"} | tiny))
-    result = call("plan", path, "-o", "plan.npz", "--json")
-    assert result.code == 0 and {"ref", "cf"} <= set(result.json["predicted"])
-    assert any("nash-lag is left out" in text for text in result.json["warnings"])
+def test_a_game_with_no_joint_solution_still_plans_the_others():
+    changes = {"control.player2": "host", "player2.tau": 0.02, "simulation.x0": [1, 0]}
+    A, B1, B2 = [[0.8, 0.8], [-0.8, 0]], [0, 0.1], [2.2, -0.3]
+    cycling = linear_config(A, B1, B2, [100, 10], [0.1, 100], horizon="infinite", **changes)
+    result = call("plan", write_config(cycling), "-o", "plan.npz", "--json")
+    assert result.code == 0 and {"cf", "team"} <= set(result.json["predicted"])
+    assert any("nash-lag is left out" in w and "cycle" in w for w in result.json["warnings"])
+    with pytest.raises(cf.InputError, match="nash-lag: The stationary Nash gains do not converge"):
+        cf.simulate(cf.load_plan("plan.npz"), "nash-lag")
