@@ -74,7 +74,7 @@ def check_trial(plan: Plan) -> None:
     else:
         raise InputError(
             f'{config.source}: trial.begin: "approach" moves both players, so it needs '
-            'control.player2 = "host". Set that, or use begin = "release".'
+            'control.player2 = "host". Set that, or set begin = "release" or "now".'
         )
 
 

@@ -111,6 +111,8 @@ class SimulatedCarts:
     def _sensed(self) -> list[float]:
         seen = self.x.copy()
         seen[self._measured] += self._noise * self._random.standard_normal(len(self._measured))
+        if mean := self._conditions.read_jitter:  # with a long tail, as a busy PC's delays have
+            seen[0::2] += self.x[1::2] * self._random.exponential(mean)
         if size := self._conditions.encoder_step:
             seen[self._positions] = np.round(seen[self._positions] / size) * size
         if self._mishap:
@@ -169,7 +171,9 @@ def _refuse_impossible(config: Config, conditions: Conditions) -> None:
         )
     if conditions.slew_limit and not Actuator.of_player1(config).direct:
         raise InputError("--slew-limit is for a Player 1 with no tau and no delay. Leave one out.")
-    if (conditions.coulomb or conditions.end_stop or conditions.mishap) and not config.carts:
+    only_carts = conditions.coulomb or conditions.end_stop or conditions.read_jitter
+    if (only_carts or conditions.mishap) and not config.carts:
         raise InputError(
-            "--coulomb, --end-stop and --mishap are for the two carts. Leave them out."
+            "--coulomb, --end-stop, --read-jitter and --mishap are for the two carts. Leave "
+            "them out."
         )

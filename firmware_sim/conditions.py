@@ -62,6 +62,7 @@ class Conditions(BaseModel):
     tau_after: Size = _flag(None, "the tau that it changes to")
 
     noise: Moment = _flag(None, "standard deviation of every measurement; default sensors.noise")
+    read_jitter: Seconds = _flag(0.0, "the carts are read late, by this many seconds on average")
     encoder_step: Size = _flag(None, "positions are multiples of this")
     coulomb: Size = _flag(None, "dry friction on each cart, in newtons; default plant.dry_friction")
     breakaway: Annotated[float, Field(ge=1, le=100)] = _flag(

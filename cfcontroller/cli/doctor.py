@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 
 from cfcontroller.cli.options import Json
 from cfcontroller.cli.rig_flags import LinkFlags, grouped
+from cfcontroller.cli.running import Reset
 from cfcontroller.console import note, print_json, say
 from cfcontroller.doctor import Finding
 from cfcontroller.errors import InputError, RigFault
@@ -41,6 +42,7 @@ def doctor(
     player1_only: Annotated[
         bool, Option("--player1-only", help="With --move: Player 2 takes no commands from here.")
     ] = False,
+    reset: Reset = False,
     lockstep: Annotated[
         bool, Option("--lockstep", help="For a simulator that waits for each command.")
     ] = False,
@@ -75,7 +77,9 @@ def doctor(
         found.append(Finding("limits", "warn", detail, remedy))
     advice, signal = None, 0
     if address:
-        on_rig, at_rest = _listen(settings, address, max(seconds, 10 * period), move)
+        on_rig, at_rest = _listen(
+            settings, address, max(seconds, 10 * period), move=move, reset=reset
+        )
         found += on_rig
         if move and settings:
             advice, signal = _move(settings, plans, address, at_rest, lockstep)
@@ -94,7 +98,7 @@ def doctor(
 
 
 def _listen(
-    config: "Config | None", address: "Address", seconds: float, move: bool
+    config: "Config | None", address: "Address", seconds: float, *, move: bool, reset: bool
 ) -> tuple[list[Finding], "Array | None"]:
     """The findings on the port and the rig, and its idle readings if it is fit to be moved."""
     from cfcontroller.doctor import pc, rig
@@ -104,6 +108,8 @@ def _listen(
     try:
         with closing(Connection(address, 0.0)) as wire:
             wire.open_side()
+            if reset:
+                rig.reset(wire)
             info, heard, garbage = rig.listen(wire, seconds)
         on_rig = list(rig.findings(config, info, heard, garbage, trust_units=not move))
     except RigFault as fault:

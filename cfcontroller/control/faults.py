@@ -80,12 +80,13 @@ MESSAGES = {
     "jump": (
         "The readings of {who} jumped further than any force could move it, twice in a row. An "
         "encoder may be frozen, reversed, swapped or slipping, or the cart hit something or is "
-        "blocked. Check those with `cfcontroller doctor --move`, and check sensors.noise."
+        "blocked. Check those with `cfcontroller doctor --move`, check sensors.noise, and that the "
+        "rig reads them at even times."
     ),
     "missed-start": (
-        "The approach missed simulation.x0 {tries} times, so no game was played: {miss}. The "
-        "model or its friction is probably off. Fit them with `cfcontroller identify`, or raise "
-        "trial.tolerance."
+        "No game was played, since approach number {tries} missed simulation.x0: {miss}. The "
+        "model or its friction may be off, or the rig may read its sensors at uneven times. Check "
+        "with `cfcontroller identify` and `cfcontroller doctor`, or raise trial.tolerance."
     ),
     "no-release": (
         "Nobody held the plant at simulation.x0 and let go within {seconds:g} s. The readings may "
@@ -109,6 +110,15 @@ _MODES = {2: "command-timeout", 3: "rig-limit", 4: "emergency-stop"}
 
 def fault(cause: str, **facts: object) -> RigFault:
     return RigFault(cause, MESSAGES[cause].format(**facts))
+
+
+def still_latched(known: RigFault) -> RigFault:
+    """A fault that a reset did not clear."""
+    refused = (
+        " The rig refused the last reset, so a cause is still there: a cart past its travel, a "
+        "pressed stop or a failed sensor. Mend that first; `cfcontroller doctor` shows the readings."
+    )
+    return RigFault(known.cause, known.message.removesuffix(refused) + refused)
 
 
 def latched(mode: int) -> RigFault:

@@ -9,6 +9,7 @@ from cfcontroller.config import Config
 from cfcontroller.control.step import Answer, Sample, Step
 
 _SAME = 1e-4  # of the force limit; well above a float32's rounding
+_NEGLIGIBLE = 0.005  # of the run's peak force: counted, and not worth a warning
 
 
 class Acted(NamedTuple):
@@ -79,7 +80,7 @@ class ForceAudit:
             self._cap = min(self._cap, abs(got))
 
     def warnings(self) -> list[str]:
-        if not self.mismatches:
+        if not self.mismatches or self._worst <= _NEGLIGIBLE * self._peak:
             return []
         at_its_limit = self._capped == self.mismatches and self._cap > self._peak - self._tolerance
         cause = (

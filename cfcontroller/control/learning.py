@@ -18,6 +18,25 @@ from cfcontroller.game.kalman import correction, spread
 
 _SHARE = 0.15  # the standard deviation of each share, before any sample
 _WANDER = 0.02  # of theta in a step, as a share of its first standard deviation
+_PLAUSIBLE = 4.0  # standard deviations of theta
+_OUTLIER = 3.0  # standard deviations of a residual
+_REMEMBERED = 0.97  # of the evidence on jitter, in each step
+
+
+class Jitter:
+    """Learns how far off its moment a sample is read. A moving plant turns that into noise."""
+
+    def __init__(self) -> None:
+        self._unexplained = self._motion = 0.0
+
+    def variance(self, residual: Array, expected: Array, move: Array) -> Array:
+        """What to add to each measurement's, from its residual and its move in this period."""
+        self._unexplained = _REMEMBERED * self._unexplained + float((residual**2 - expected).sum())
+        self._unexplained = max(self._unexplained, 0.0)
+        self._motion = _REMEMBERED * self._motion + float(move @ move)
+        share = min(self._unexplained / max(self._motion, 1e-300), 1.0)  # of a period, squared
+        usual = share * move**2
+        return np.asarray(np.maximum(usual, (residual / _OUTLIER) ** 2 - expected))
 
 
 class ErrorShapes:
@@ -70,11 +89,13 @@ class LearningFilter:
         self._Q[z, z] = self._sensing.Q
         self.state = np.zeros(size)
         self.state[z] = belief.state[0, z]
+        self._jitter = Jitter()
         self._P = np.eye(size)
         self._P[z, z] = belief.covariance[z, z]
 
     def update(self, readings: Readings, applied: Array) -> None:
         """`applied` are the inputs of the step before."""
+        before = self.state
         if readings.step > 0:
             self._predict(applied)
         if not readings.arrived[0]:
@@ -82,8 +103,14 @@ class LearningFilter:
         sensors, measured = self._sensing.without_telemetry, readings.y[0]
         if readings.u2 is not None:
             sensors, measured = self._sensing.with_telemetry, np.append(measured, readings.u2[0])
-        gain, self._P = correction(self._P, *sensors)
-        self.state = self.state + gain @ (measured - self.state[sensors.seen])
+        seen, variance = sensors.seen, sensors.variance.copy()
+        residual, y = measured - self.state[seen], slice(len(readings.y[0]))
+        expected, move = self._P[seen, seen] + variance, (self.state - before)[seen]
+        variance[y] += self._jitter.variance(residual[y], expected[y], move[y])
+        gain, self._P = correction(self._P, seen, variance)
+        self.state = self.state + gain @ residual
+        theta = self.state[self._z.stop :]
+        np.clip(theta, -_PLAUSIBLE, _PLAUSIBLE, out=theta)
 
     def _predict(self, u: Array) -> None:
         model, z = self._rig.model, self.state[self._z]

@@ -94,6 +94,9 @@ class Trial:
             phase = self.phase
         if phase.ends is not None and step >= phase.ends:
             self.phase = self._after(phase, step)
+        elif isinstance(phase.law, Approach) and phase.law.is_astray(step - phase.begins):
+            self.miss = "the plant strayed far from its path"
+            self.phase = self._wind_down(phase, step)
         return self.phase
 
     def _after(self, phase: Phase, step: int) -> Phase:
@@ -106,6 +109,9 @@ class Trial:
                 phase.law.set_out()
                 return phase._replace(begins=step, ends=step + self.route.steps)
             self.miss = start.describe(self.rig.config, error)
+        return self._wind_down(phase, step)
+
+    def _wind_down(self, phase: Phase, step: int) -> Phase:
         if phase.name != "park" and self._park and (self._parks or self.miss):
             self.parked = False
             self.last_step = step + _LONGEST_PARK

@@ -69,5 +69,6 @@ def noise_warnings(config: Config, shown: Array | None) -> list[str]:
     listed = ", ".join(f"{value:.1g}" for value in shown)
     return [
         f"The residuals contradict sensors.noise: they show about [{listed}], so {effect}. "
-        "Correct it, unless the model is far off; `cfcontroller doctor` measures it at rest."
+        "Correct it, unless the model is far off or the rig reads its sensors at uneven times. "
+        "`cfcontroller doctor` measures noise and jitter at rest."
     ]

@@ -14,11 +14,22 @@ from cfcontroller.doctor.noise import sensor_noise
 from cfcontroller.errors import RigFault
 from cfcontroller.link.connection import Connection
 from cfcontroller.protocol.known_rig import differences
-from cfcontroller.protocol.messages import RUNNING, Info, State, ahead
+from cfcontroller.protocol.messages import RESET, RUNNING, Info, State, ahead
 
 _BOOT = 4.0  # seconds; opening the port reboots an Uno
 _MOST_SAMPLES = 100_000
 Heard = list[tuple[float, State]]
+
+
+def reset(wire: Connection) -> None:
+    """Ask a latched rig to clear its fault, until it has or the time is up. That moves nothing."""
+    deadline = time.perf_counter() + _BOOT
+    while time.perf_counter() < deadline:
+        samples = [message for message in wire.receive(0.02) if isinstance(message, State)]
+        if samples and samples[-1].mode <= RUNNING:
+            return
+        if samples:
+            wire.send((RESET, samples[-1].seq))
 
 
 def listen(wire: Connection, seconds: float) -> tuple[Info | None, Heard, int]:
@@ -60,7 +71,8 @@ def findings(
     last = heard[-1][1]
     if last.mode:
         problem = fault("busy", run=last.run) if last.mode == RUNNING else latched(last.mode)
-        yield Finding("rig", "fail", f"it is in mode {last.mode}", problem.message)
+        forceless = "" if last.mode == RUNNING else " `doctor --reset` does so with no force."
+        yield Finding("rig", "fail", f"it is in mode {last.mode}", problem.message + forceless)
     if info is None:
         yield Finding(
             "INFO", "fail", "none came", "Have the rig send it four times a second when idle."

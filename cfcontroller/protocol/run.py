@@ -11,7 +11,7 @@ from cfcontroller.control import start
 from cfcontroller.control.faults import fault
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.ledger import Ledger
-from cfcontroller.control.phases import APPROACHES, Trial
+from cfcontroller.control.phases import Trial
 from cfcontroller.control.release import ReleaseWatch
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.control.software_lag import SoftwareLag
@@ -84,7 +84,7 @@ class Run:
     def missed(self) -> RigFault | None:
         """Why the game was given up, if no approach arrived."""
         miss = self._trial.miss
-        return fault("missed-start", tries=APPROACHES, miss=miss) if miss else None
+        return fault("missed-start", tries=self._trial.approaches, miss=miss) if miss else None
 
     def aim(self, player1: object, player2: object) -> None:
         """Have the targets move to these states. Raises InputError if they cannot."""

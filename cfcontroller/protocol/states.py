@@ -7,7 +7,7 @@ connecting <-> idle [-> waiting] -> starting -> running -> stopping -> connectin
 from enum import StrEnum
 from typing import TYPE_CHECKING, ClassVar
 
-from cfcontroller.control.faults import fault, latched
+from cfcontroller.control.faults import fault, latched, still_latched
 from cfcontroller.errors import RigFault
 from cfcontroller.protocol.messages import IDLE, RESET, RUNNING, STOP, TIMED_OUT, State, ahead
 from cfcontroller.protocol.run import Run
@@ -329,8 +329,10 @@ class Faulted(Handler):
 
     def clock(self, now: float) -> None:
         super().clock(now)
-        if now > self._give_up_at:
+        if self.resetting and now > self._give_up_at:
             self.resetting = False
+            if self.session.fault and self.rig.state:
+                self.session.fault = still_latched(self.session.fault)
 
     def failed(self, error: RigFault, now: float) -> None:
         """The first cause stands."""

@@ -22,6 +22,7 @@ _FIXED = {
     "period": "the rig has one period",
     "link": "a study keeps one link open",
     "control.law": "laws are named with --law",
+    "limits.timeout": "it shapes no trial that counts",
     "limits.state": "the rig's travel is the same in every trial",
     "sensors.measure": "the rig's sensors are the same in every trial",
     "sensors.scale": "the rig's sensors are the same in every trial",

@@ -88,9 +88,10 @@ def shuffled(count: int, seed: int, block: int) -> list[int]:
 
 
 def study_settings(plan: Plan) -> dict[str, Any]:
-    """Without the port, which may have another name tomorrow, and the law, which --law names."""
+    """Without the law, which --law names, and what may change between sittings and no result."""
     settings = plan.config.to_dict()
     del settings["link"], settings["control"]["law"]
+    settings["limits"].pop("timeout", None)
     if settings["limits"].get("unexplained") == math.inf:
         settings["limits"]["unexplained"] = "inf"  # JSON has no such number
     return settings

@@ -28,7 +28,7 @@ def doubts_about(design: Design, attempts: list[Attempt]) -> Doubts:
     if len(counted) < len(design.slots):
         doubts.append(
             f"The study is unfinished: {len(counted)} of {len(design.slots)} trials are done. "
-            "The same command goes on with it."
+            "The same command goes on with it; add --reset if the rig has latched a fault."
         )
     elif design.blocks < _FEW:
         doubts.append(

@@ -119,6 +119,8 @@ class StudyFolder:
         stored = self._stored_settings()
         wanted = json.loads(json.dumps(self._design.identity()))
         differing = [flag for key, flag in _FLAGS.items() if stored.get(key) != wanted[key]]
+        if "--law" in differing and _FLAGS["law_sha256"] in differing:
+            differing.remove(_FLAGS["law_sha256"])
         if stored.get("conditions") == wanted["conditions"]:
             for condition, settings in wanted["settings"].items():
                 differing += _differing_keys(stored["settings"].get(condition), settings)

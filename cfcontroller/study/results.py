@@ -41,6 +41,7 @@ def _trace(attempt: Attempt, points: int) -> Trace:
     trace = from_recording(attempt.path.stem, Recording(attempt.path), points=points)
     trace.condition = attempt.slot.arm.condition
     trace.left_out = attempt.left_out
+    trace.number = attempt.slot.number
     return trace
 
 

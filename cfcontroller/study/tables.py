@@ -82,7 +82,10 @@ def _cell(interval: Interval) -> str:
 def _percent(pair: Difference) -> str:
     if math.isnan(share := pair.share("J1")):
         return ""
-    return f"{share:+.1%}" + ("" if pair.interval("J1").excludes_zero else " (not significant)")
+    percent = f"{share:+.1%}" if abs(share) >= 0.001 else f"{100 * share:+.1g}%"
+    if pair.n < 2:
+        return f"{percent} (one pair)"
+    return percent if pair.interval("J1").excludes_zero else f"{percent} (not significant)"
 
 
 def trial_record(attempt: Attempt) -> dict[str, Any]:

@@ -237,3 +237,30 @@ def test_phases_work_in_the_api_and_the_service():
             reaches("idle")
             served = call("ctl", "start", "--wait", "--json").json["last_run"]
     assert [live.J1, served["J1"]] == pytest.approx([expected.J1] * 2, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "conditions",
+    [
+        {"read_jitter": 0.0015, "seed": 1},
+        {"read_jitter": 0.0015, "seed": 2},
+        {"mishap": "glitch", "mishap_at": 1.42, "mishap_cart": 2, "glitch_size": 0.001},
+    ],
+)
+def test_an_approach_stays_gentle_when_the_sensors_are_read_unevenly(conditions):
+    settings = config("bench")
+    true = {"plant.mass": [1.25, 1.15]}
+    bench = Bench(settings, true=true, free=True, breakaway=1.3, **conditions, **ENCODER).start()
+    result = bench.finish()
+    assert (result["completed"], result["approaches"]) == (True, 1)
+    run = bench.true_run()
+    assert max(abs(period["u1"][0]) for period in run) < 5
+    assert (np.abs(run[result["game_step"]]["x"] - settings.x0) < [5e-4, 0.02] * 2).all()
+
+
+def test_an_approach_that_strays_gives_up_at_once_and_parks():
+    unwatched = config("bench", {"limits.unexplained": np.inf})
+    bench = Bench(unwatched, true={"plant.spring": 900}, free=True, **ENCODER).start()
+    result = bench.finish()
+    assert (result["cause"], result["approaches"], result["parked"]) == ("missed-start", 1, True)
+    assert "strayed" in result["message"] and 0 < result["peak_force"] < 6.1

@@ -135,3 +135,17 @@ def test_a_recording_lost_in_mid_run_is_in_the_summary():
         result = run("run", path, *rig.args, *words, preexec_fn=files_up_to(60_000))
     lacks = f"lacks {result.json['recording_lost']} ticks"
     assert [text for text in result.json["warnings"] if lacks in text]
+
+
+def test_a_refused_reset_says_so_and_doctor_resets_with_no_force():
+    path = config_file("lab", PATIENT)
+    with start_rig(path, estop_at=0.05, estop_for=600) as rig:
+        assert run("run", path, *rig.args, "--no-record").code == 3
+        refused = run("run", path, *rig.args, "--no-record", "--reset")
+        assert refused.code == 3 and "refused the last reset" in refused.err
+    with start_rig(path, estop_at=0.05, estop_for=0.01) as rig:
+        assert run("run", path, *rig.args, "--no-record").code == 3
+        before = len(rig.truth())
+        call("doctor", path, *rig.args, "--reset", "--seconds", 0.2)
+        after = rig.truth()[before:]
+    assert {period["mode"] for period in after} <= {0, 4} and after[-1]["mode"] == 0

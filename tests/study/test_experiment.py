@@ -99,6 +99,7 @@ def test_a_killed_study_resumes_mixes_in_nothing_and_replaces_nothing():
     first = recordings()["0001-cf.mcap"]
 
     Path("hold").unlink()
+    config_file("bench", {"limits.timeout": 0.2})  # which is no other setting
     with start_rig("rig.toml", "zmq", **FREE) as rig:
         study = run(*words, *rig.args, "--json").json
     assert [trial["counted"] for trial in study["trials"]] == [True, False, True, True, True]

@@ -45,7 +45,7 @@ class Comparison:
     """The runs of one report, their groups, and what a reader must be told about them."""
 
     def __init__(self, traces: list[Trace]) -> None:
-        self.runs = dict(enumerate(traces, 1))
+        self.runs = {trace.number or place: trace for place, trace in enumerate(traces, 1)}
         self.left_out = _reasons(self.runs)
         games = {
             number: trace

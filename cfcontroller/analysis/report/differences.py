@@ -14,7 +14,7 @@ from cfcontroller.config import Config
 from cfcontroller.control.start import tolerance
 
 # The law is what is compared, and the rest cannot change a run.
-_NO_DIFFERENCE = {"control.law", "simulation.duration", "plant.file"} | {
+_NO_DIFFERENCE = {"control.law", "simulation.duration", "plant.file", "limits.timeout"} | {
     f"link.{key}" for key in ("serial", "zmq", "telemetry", "keys")
 }
 _LAW_FILE = "the law's file"

@@ -53,6 +53,7 @@ class Trace:
     header: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     condition: str = ""  # what an experiment varied on purpose, such as "player2.tau = 0.1"
+    number: int | None = None  # its trial's in an experiment; other runs are counted from 1
     group: str = ""  # a user's name for the run's group, in place of its law
     left_out: str = ""  # why the run must not enter a mean
     numbers: dict[str, float] = field(default_factory=dict)  # costs and counts; NaN if unknown

@@ -6,12 +6,14 @@ from cfcontroller.arrays import Array, Mask
 from cfcontroller.control.batch import Estimate, Readings
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.learning import ErrorShapes, LearningFilter
-from cfcontroller.control.route import Route
+from cfcontroller.control.route import Path, Route
 
 # What an error of one tolerance costs, as the force that costs the same, in peaks of the path.
 _ON_THE_WAY, _AT_THE_END = 0.02, 1.2
 _PLAYER2_COMMAND = 2.0  # its cost against Player 1's force, which acts sooner
 _REVIEWS = (45, 30, 20, 12, 6)  # steps before the end
+_HEADROOM = 1.5  # times the path's largest force, which feedback may not pass
+_ASTRAY = 0.5  # of the path's own travel
 
 
 class Approach(Law):
@@ -31,7 +33,7 @@ class Approach(Law):
         model, steps = self.rig.model, route.steps
         self._z = slice(model.size)
         self._shapes = ErrorShapes(self.rig)
-        self._path = path = route.path(self.rig.state())
+        self._follow(path := route.path(self.rig.state()))
         size = model.size + self._shapes.count + 1
         self._G = np.zeros((size, model.G.shape[1]))
         self._G[self._z] = model.G
@@ -52,8 +54,20 @@ class Approach(Law):
     def set_out(self) -> None:
         """Plan a move from where the plant is now. What was learnt is kept."""
         steps = self._route.steps
-        self._path = self._route.path(self._filter.state[self._z])
+        self._follow(self._route.path(self._filter.state[self._z]))
         self._reviews = [steps - left for left in _REVIEWS if left < steps]
+
+    def _follow(self, path: Path) -> None:
+        self._path = path
+        config, x = self.rig.config, self.rig.model.x
+        self._peak = max(float(np.abs(path.u).max()), 20 * config.settings.sensors.disturbance)
+        travel = np.abs(path.z[:, x]).max(axis=0)
+        self._astray = np.maximum(_ASTRAY * travel, 10 * self._route.aim[x])
+
+    def is_astray(self, k: int) -> bool:
+        """Whether the plant is so far off the path that pushing on could do harm."""
+        x = self.rig.model.x
+        return bool((np.abs(self._error(k)[x]) > self._astray).any())
 
     def _linearise(self, k: int, z: Array, u: Array) -> None:
         """Step k's errors of the model, and its friction, if it is taken at z with u."""
@@ -77,7 +91,8 @@ class Approach(Law):
         return error
 
     def _force(self, k: int, error: Array) -> Array:
-        return self.rig.limits.clip(self._path.u[k] - self._gains[k].dot(error))
+        wanted, most = self._path.u[k] - self._gains[k].dot(error), _HEADROOM * self._peak
+        return self.rig.limits.clip(np.minimum(np.maximum(wanted, -most), most))
 
     def refine(self, estimate: Estimate, readings: Readings, applied: Array) -> Estimate:
         self._filter.update(readings, applied[0])
@@ -103,10 +118,9 @@ class Approach(Law):
         return ahead
 
     def _solve_gains(self, first: int) -> None:
-        rig, model, G = self.rig, self.rig.model, self._G
-        force = max(np.abs(self._path.u).max(), 20 * rig.config.settings.sensors.disturbance)
+        model, G = self.rig.model, self._G
         weights = np.zeros(len(G))
-        weights[self._z] = force / self._route.aim
+        weights[self._z] = self._peak / self._route.aim
         P = np.diag((_AT_THE_END * weights) ** 2)
         weights[model.x.stop :] = 0.0  # on the way, the forces are only a means
         Q = np.diag((_ON_THE_WAY * weights) ** 2)
