@@ -15,9 +15,12 @@ if TYPE_CHECKING:
 
 
 def identify(
-    log: Annotated[Path, Argument(metavar="LOG", help="A CSV file or an .mcap recording.")],
+    log: Annotated[
+        Path, Argument(metavar="LOG", help="A recording, or a text, .lvm, .mat, .npz or .xlsx log.")
+    ],
     column: Annotated[
-        list[str] | None, Option(metavar="p1=NAME", help="A column's heading in your file.")
+        list[str] | None,
+        Option(metavar="p1=NAME", help="A column's heading in your file, or its number from 1."),
     ] = None,
     unit: Annotated[
         list[str] | None,
@@ -42,6 +45,7 @@ def identify(
     Examples:
       cfcontroller identify excite.mcap --plot fit.png
       cfcontroller identify log.csv --column p1=Encoder1 --unit p1=mm --unit p2=mm
+      cfcontroller identify to_file.mat --column p1=2 --column p2=3 --column u1=4
     """
     from cfcontroller.analysis import identify as fitting
     from cfcontroller.analysis.identify.columns import assignments

@@ -6,11 +6,33 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cfcontroller.analysis.identify.columns import kind_of_unit
 from cfcontroller.arrays import Array
 from cfcontroller.errors import InputError
 
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_MISSING = {"", "nan", "nat", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _GROUPED = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*")
+_WITH_UNIT = re.compile(r"\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?) ?([^\W\d_]+(?:/s)?)\s*")
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell says that nothing was measured."""
+    return cell.strip().casefold() in _MISSING
+
+
+def without_units(cells: list[str]) -> tuple[list[str], list[str]]:
+    """The cells of a column written like "12.5 mm" as bare numbers, and the units found."""
+    first = next((cell for cell in cells if not is_missing(cell)), "")
+    if not _WITH_UNIT.fullmatch(first):
+        return cells, []
+    bare, units = [], {}
+    for cell in cells:
+        match = _WITH_UNIT.fullmatch(cell)
+        if match and kind_of_unit(match[2]):
+            cell = match[1]
+            units[match[2]] = True
+        bare.append(cell)
+    return bare, list(units)
 
 
 def uses_decimal_comma(cells: Mapping[str, list[str]], lines: list[int]) -> bool:
@@ -42,7 +64,7 @@ def values(name: str, cells: list[str], lines: list[int], decimal_comma: bool) -
         try:
             result[i] = float(cell.replace(",", "."))
         except ValueError:
-            if cell.strip().casefold() not in _MISSING:
+            if not is_missing(cell):
                 raise InputError(
                     f"line {lines[i]}: {name} is {cell.strip()[:40]!r}, which is not a plain "
                     "number. Correct the cell, empty it, or remove the line."

@@ -8,8 +8,11 @@ from cfcontroller.errors import InputError
 
 _TIME = {"s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}
 _TIME |= {"us": 1e-6, "microsecond": 1e-6, "ns": 1e-9, "min": 60.0}
+_TIME |= {"millis": 1e-3, "micros": 1e-6, "usec": 1e-6, "nanosecond": 1e-9, "minute": 60.0}
 _LENGTH = {"m": 1.0, "metre": 1.0, "meter": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
 _LENGTH |= {"millimetre": 1e-3, "millimeter": 1e-3, "in": 0.0254, "inch": 0.0254, "inches": 0.0254}
+_LENGTH |= {"centimetre": 1e-2, "centimeter": 1e-2, "micrometre": 1e-6, "micrometer": 1e-6}
+_LENGTH |= {"micron": 1e-6}
 _SPEED = {f"{word}/{per}": size for word, size in _LENGTH.items() for per in ("s", "sec")}
 _FORCE = {"n": 1.0, "newton": 1.0, "mn": 1e-3, "kn": 1e3, "lbf": 4.4482216152605, "kgf": 9.80665}
 _KINDS = {
@@ -25,6 +28,13 @@ _BRACKETED = re.compile(r"(.*?)[\[({<]([^\[\](){}<>]*)[\])}>]")
 # Without brackets only these count as units, since "cart_a" is just a name.
 _BARE = {*_TIME, *_LENGTH, *_SPEED, *_FORCE, "count", "counts", "ticks", "v", "mv", "volts"}
 _BARE -= {"in", "min"}
+# Units that only the user can convert, by the first letter of the columns that come in them.
+_UNCALIBRATED = {
+    "p": "count counts cnt tick ticks pulses deg degree degrees rad radians rev revs px pixels",
+    "u": "v mv volt volts voltage a ma amp amps amperes nm pwm duty dac adc percent",
+}
+_UNCALIBRATED_KIND = {word: kind for kind, words in _UNCALIBRATED.items() for word in words.split()}
+_NOT_A_FORCE = {"current", "voltage", "torque", "pwm", "duty"}
 
 
 def plain(name: str) -> str:
@@ -41,6 +51,39 @@ def split_unit(heading: str) -> tuple[str, str]:
         if plain(unit := heading[mark.end() :].strip()) in _BARE:
             return plain(heading[: mark.start()].rstrip(" /,")), unit
     return plain(heading), ""
+
+
+def kind_of_unit(word: str) -> str | None:
+    """The first letter of the columns that a unit suits, or None for a word that is no unit."""
+    for kind in _KINDS:
+        if _size(kind, word) is not None:
+            return kind
+    return _UNCALIBRATED_KIND.get(plain(word))
+
+
+def unit_in_heading(column: str, heading: str) -> str:
+    """The unit that the heading of one of our columns states or gives away; "" if none."""
+    name, unit = split_unit(heading)
+    words = re.split(r"[_.]", name)
+    if unit or not name:
+        return unit
+    if column == "t":
+        return words[-1] if words[-1] in ("millis", "micros") else ""
+    if column[0] == "u" and "force" not in words and _NOT_A_FORCE.intersection(words):
+        return min(_NOT_A_FORCE.intersection(words))
+    if words[-1] == "a":  # "cart_a" and "motor_a" are names, but "u1_A" is in amperes
+        return "A" if words[:-1] == [column] and column[0] == "u" else ""
+    return words[-1] if words[-1] in _UNCALIBRATED_KIND else ""
+
+
+def one_unit(column: str, statements: Iterable[str]) -> str:
+    """The unit on which a file's statements about a column agree; "" if it makes none."""
+    first, *others = [unit for unit in statements if unit] or [""]
+    for other in others:
+        size = _size(column, other)
+        if plain(other) != plain(first) and (size is None or size != _size(column, first)):
+            raise InputError(f"{column} has two units, {first!r} and {other!r}. Remove one.")
+    return first
 
 
 def assignments(items: Iterable[str], flag: str, example: str) -> dict[str, str]:

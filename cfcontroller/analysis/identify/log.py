@@ -1,4 +1,4 @@
-"""A checked log, from a CSV, a recording or arrays."""
+"""A checked log, from a file, a recording or arrays."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import median_filter
 
 from cfcontroller.analysis.identify.columns import COLUMNS, REQUIRED
-from cfcontroller.analysis.identify.table import MAX_ROWS, read_table
+from cfcontroller.analysis.identify.readers.raw import MAX_ROWS, MIN_ROWS
+from cfcontroller.analysis.identify.table import read_table
 from cfcontroller.arrays import Array
 from cfcontroller.errors import InputError
-
-MIN_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Log:
 def load_log(
     path: str | Path, names: Mapping[str, str] | None = None, units: Mapping[str, str] | None = None
 ) -> Log:
-    """Read a CSV or a recording. `names` and `units` are keyed by our column names."""
+    """Read a log or a recording. `names` and `units` are keyed by our column names."""
     path = Path(path)
     notes: list[str] = []
     if path.suffix.lower() != ".mcap":
