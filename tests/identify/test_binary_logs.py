@@ -3,6 +3,7 @@
 import gzip
 import io
 import pickle
+import tracemalloc
 import zipfile
 from datetime import timedelta
 
@@ -155,3 +156,18 @@ TOO_MUCH = {
 def test_refuses_a_file_past_a_limit(message):
     with pytest.raises(InputError, match=message):
         load(TOO_MUCH[message](), "log")
+
+
+@pytest.mark.parametrize("part", ["xl/workbook.xml", "t.npy"])
+def test_a_part_is_not_unpacked_past_the_size_that_it_declares(part):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as packed:
+        packed.writestr(part, bytes(20 << 20))
+        packed.filelist[0].file_size = 1000
+        packed.filelist[0].CRC = zipfile.crc32(bytes(1000))
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError):
+            load(file.getvalue(), "log")
+        assert tracemalloc.get_traced_memory()[1] < 10 << 20
+    finally:
+        tracemalloc.stop()

@@ -27,20 +27,10 @@ def test_stored_recordings(name):
 
 @pytest.mark.parametrize("flags", [[], ["--player1-only"]])
 def test_an_excitation_run_with_encoders_and_no_telemetry(flags):
-    path = config_file("lab", ENCODERS | {"simulation.x0": [0, 0, 0, 0]})
+    # A Player 2 that is left to itself goes far.
+    path = config_file("lab", ENCODERS | {"limits.state": [100, 100, 100, 100]})
     with start_rig(path, lockstep=True, true={"plant.spring": 150}) as rig:
-        done = run(
-            "excite",
-            path,
-            *rig.args,
-            *flags,
-            "--amplitude",
-            0.2,
-            "--duration",
-            2,
-            "--record",
-            "e.mcap",
-        )
+        done = run("excite", path, *rig.args, *flags, "--duration", 3, "--record", "e.mcap")
     assert done.code == 0
     log = assert_exports_match("e.mcap")
     assert (log.v, log.u2, log.u2_command is None) == (None, None, bool(flags))

@@ -1,20 +1,17 @@
 """Choosing the reader for a file by its contents, and naming the formats that have none."""
 
 import csv
-import io
-import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cfcontroller.analysis.identify.readers.archive import Archive
 from cfcontroller.analysis.identify.readers.layout import TITLE_LINES
 from cfcontroller.analysis.identify.readers.raw import MAX_BYTES, MAX_ROWS, RawLog, Request, naming
 from cfcontroller.analysis.identify.readers.text import read_text_log
 from cfcontroller.errors import InputError
 from cfcontroller.files import open_input, read_text, unpack_arrays
-
-_MAX_PARTS = 2000  # of a zip archive
 
 
 class _Foreign(NamedTuple):
@@ -27,6 +24,7 @@ class _Foreign(NamedTuple):
 _TO_CSV = "Save the sheet as .xlsx or CSV"
 _UNPACK = "Unpack it, and give the log inside"
 _OPEN_DOCUMENT = _Foreign("an OpenDocument spreadsheet", _TO_CSV)
+_ZIP = _Foreign("a zip archive", _UNPACK)
 _BY_FIRST_BYTES = {
     b"TDSm": _Foreign("a LabVIEW TDMS file", "Convert it with NI's Excel add-in or with npTDMS"),
     b"\xd0\xcf\x11\xe0": _Foreign("an old (.xls) or encrypted Excel workbook", _TO_CSV),
@@ -110,30 +108,18 @@ def _read_variables(path: Path, variables: dict[str, Any], request: Request) -> 
 
 
 def _read_archive(path: Path, request: Request) -> RawLog:
-    with open_input(path, MAX_BYTES) as file:
-        data = file.read()
-    if data.count(b"PK\x01\x02") > _MAX_PARTS:  # before zipfile builds a record for each
-        raise InputError(f"{path} has over {_MAX_PARTS:,} parts, the limit. Save only the log.")
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            parts = archive.infolist()
-    except Exception as error:  # zipfile has several kinds
-        raise InputError(f"{path} is damaged or cut short ({error}). Save it again.") from None
-    # Python unpacks the other methods whole, whatever size the archive declares.
-    is_plain = all(
-        part.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts
-    )
-    names = [part.filename for part in parts]
-    if is_plain and all(name.endswith(".npy") for name in names):
-        return _read_variables(path, unpack_arrays(data, str(path), MAX_BYTES), request)
-    if not is_plain or "xl/workbook.xml" not in names:
-        _refuse(
-            path, _OPEN_DOCUMENT if "content.xml" in names else _Foreign("a zip archive", _UNPACK)
-        )
-    from cfcontroller.analysis.identify.readers.workbook import read_workbook
+    with open_input(path, MAX_BYTES) as file, naming(path):
+        archive = Archive(file.read())
+    if "xl/workbook.xml" in archive.names:
+        from cfcontroller.analysis.identify.readers.workbook import read_workbook
 
+        with naming(path):
+            return read_workbook(archive, request)
+    if not all(name.endswith(".npy") for name in archive.names):
+        _refuse(path, _OPEN_DOCUMENT if "content.xml" in archive.names else _ZIP)
     with naming(path):
-        return read_workbook(data, request)
+        data = archive.unpacked(MAX_BYTES)
+    return _read_variables(path, unpack_arrays(data, str(path), MAX_BYTES), request)
 
 
 def _read_npy(path: Path) -> Any:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import NamedTuple
 
 from cfcontroller.analysis.identify import clock
@@ -50,8 +51,12 @@ def read_rows(table: TextTable, request: Request) -> RawLog:
     cells: dict[str, list[str]] = {name: [] for name in index}
     lines: list[int] = []
     text = _TextAmongRows(table, index, request)
+    pick = itemgetter(*index.values())
     for row in table.rows:
-        chosen = [row.cell(i) for i in index.values()]
+        try:
+            chosen = pick(row.cells)
+        except IndexError:
+            chosen = [row.cell(i) for i in index.values()]
         if not any(map(_NUMBER.match, chosen)):
             text.add(row, follows_data=bool(lines))
             continue

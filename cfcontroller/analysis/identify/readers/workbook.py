@@ -12,12 +12,13 @@ from xml.parsers import expat
 
 import openpyxl
 
+from cfcontroller.analysis.identify.readers.archive import Archive
 from cfcontroller.analysis.identify.readers.choice import MissingColumn
 from cfcontroller.analysis.identify.readers.raw import RawLog, Request
 from cfcontroller.analysis.identify.readers.text import read_text_log
 from cfcontroller.errors import InputError
 
-MAX_UNPACKED = 64 << 20  # some 300,000 rows of four columns
+_MAX_UNPACKED = 64 << 20  # some 300,000 rows of four columns
 _MAX_RATIO = 100  # of unpacked to packed bytes; sheets of numbers have under 20
 _MAX_DEPTH = 50
 _MAX_ELEMENTS = 200_000  # in one row, or in the parts that openpyxl holds whole
@@ -28,10 +29,12 @@ _LAST_ROW = 1 << 20  # Excel's own
 _AS_CSV = "Save the sheet with the log as CSV."
 
 
-def read_workbook(data: bytes, request: Request) -> RawLog:
+def read_workbook(archive: Archive, request: Request) -> RawLog:
     """The first sheet that has the columns."""
+    limit = min(_MAX_UNPACKED, max(_MAX_RATIO * archive.packed_bytes, 1 << 20))
+    data = archive.unpacked(limit)
     with _as_input_error():
-        _check_archive(data)
+        _check_xml(data)
         book = openpyxl.load_workbook(
             io.BytesIO(data), read_only=True, data_only=True, keep_links=False
         )
@@ -70,7 +73,7 @@ class _Allowance:
     """Counts rows and text over all sheets: a few bytes can stand for very many of either."""
 
     def __init__(self) -> None:
-        self._rows, self._characters = 2 * _LAST_ROW, MAX_UNPACKED
+        self._rows, self._characters = 2 * _LAST_ROW, _MAX_UNPACKED
 
     def lines(self, rows: Iterable[tuple[object, ...]]) -> Iterator[str]:
         for row in rows:
@@ -103,13 +106,9 @@ def _text(value: object) -> str:
     return str(value)
 
 
-def _check_archive(data: bytes) -> None:
+def _check_xml(data: bytes) -> None:
     """Refuse what would take openpyxl long, or much memory, before it sees the file."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(entry.file_size for entry in archive.infolist())
-        limit = min(MAX_UNPACKED, max(_MAX_RATIO * len(data), 1 << 20))
-        if size > limit:
-            raise InputError(f"it unpacks to {size:,} bytes; the limit is {limit:,}. {_AS_CSV}")
         census = _Census()
         for entry in archive.infolist():
             with archive.open(entry) as part:
