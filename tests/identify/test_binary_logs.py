@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from scipy.io.matlab import MatlabObject
 
+from cfcontroller.analysis.identify import load_log
 from cfcontroller.errors import InputError
 from tests.identify.logs import (
     BEFORE_MIDNIGHT,
@@ -24,6 +25,7 @@ from tests.identify.logs import (
     npz,
     workbook,
 )
+from tests.support.mat import save_v73
 
 P1, P2, U1 = (COLUMNS[name] for name in ("p1", "p2", "u1"))
 IN_MM = COLUMNS | {"p1": 1e3 * P1}
@@ -103,6 +105,12 @@ SAME = {
 def test_reads_the_same_numbers(name):
     contents, names = SAME[name]
     assert_is_the_log(load(contents, name, names=names))
+
+
+def test_reads_matlabs_version_73():
+    run = {name: column[:, None] for name, column in IN_MM.items()}
+    save_v73("run.mat", {"run": run | {"p1_unit": "mm"}})
+    assert_is_the_log(load_log("run.mat"))
 
 
 LATE = with_time(("", P2), time=T + 0.005)
