@@ -81,6 +81,8 @@ def unpack_arrays(data: bytes, source: str, limit: int) -> dict[str, Any]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
+            if not all(_is_array(archive, entry) for entry in archive.infolist()):
+                raise ValueError("a part is no array")
         if size <= limit:
             with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
                 return {name: arrays[name] for name in arrays.files}
@@ -91,6 +93,14 @@ def unpack_arrays(data: bytes, source: str, limit: int) -> dict[str, Any]:
     raise InputError(
         f"{source} unpacks to {size:,} bytes; the limit is {limit:,}. Make it smaller."
     )
+
+
+def _is_array(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bool:
+    """numpy inflates any other part at once, whatever size it declares."""
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        return False
+    with archive.open(entry) as part:
+        return part.read(6) == b"\x93NUMPY"
 
 
 def _irreplaceable(path: Path) -> bool:

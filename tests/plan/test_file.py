@@ -1,4 +1,5 @@
 import os
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -92,3 +93,10 @@ def test_only_a_plan_is_replaced_and_only_by_a_whole_one(monkeypatch):
 )
 def test_warnings_about_the_plant(settings, says):
     assert [says in warning for warning in plant_warnings(settings)] == [True] * bool(says)
+
+
+def test_a_part_that_is_no_array_is_refused_before_it_is_inflated():
+    with zipfile.ZipFile("plan.npz", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("K.npy", bytes(1_000_000))
+    with pytest.raises(InputError, match="a part is no array"):
+        load_plan("plan.npz")
