@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from cfcontroller.analysis.identify import identify, make_log
-from tests.identify.cases import BOTH, CASES, NOISE, ONE, ROUGH, Case
+from tests.identify.cases import BOTH, CASES, NOISE, ONE, ROUGH, UNMODELLED, Case
 from tests.identify.rig import Rig, doublets, steps
 
 GROUPS = ("mass", "spring", "damper", "wall_spring", "friction", "tau")
@@ -36,6 +36,29 @@ def named_cases(seeds: int) -> None:
         cells = [title, f"{1 / case.period:.0f}", *cells, f"{min(fits):.1f}", f"{max(seconds):.1f}"]
         print("|", " | ".join(cells), "|", flush=True)
     print(f"\nThe interval holds the true value in {np.mean(covered):.1%} of {len(covered)} cases.")
+
+
+def unmodelled_cases(seeds: int) -> None:
+    print("\n| Log | Worst error (%) | Widest interval (%) | Within it | [plant] fit | Seconds |")
+    print("|---" * 6 + "|")
+    for title, case in UNMODELLED.items():
+        errors, widths, fits, seconds = [], [], [], []
+        for seed in range(seeds):
+            columns, truth = case.log(seed), case.rig.truth()
+            start = time.process_time()
+            result = identify(make_log(columns))
+            seconds.append(time.process_time() - start)
+            fits.append(np.nanmin(result.plant_fit))
+            names = ["mass1", "mass2", "spring", "wall_spring1"]
+            if result.clamp:
+                names = ["mass1", "wall_spring1"]
+                truth["wall_spring1"] += truth["spring"]
+            for name in filter(truth.get, names):
+                errors.append(100 * abs(result.parameters[name].value / truth[name] - 1))
+                widths.append(100 * result.parameters[name].error / truth[name])
+        covered = f"{np.less_equal(errors, widths).sum()} of {len(errors)}"
+        cells = [f"{max(errors):.0f}", f"{max(widths):.0f}", covered, f"{min(fits):.1f}"]
+        print(f"| {title} |", " | ".join(cells), f"| {max(seconds):.1f} |", flush=True)
 
 
 def random_case(seed: int) -> Case:
@@ -76,4 +99,5 @@ def random_rigs(count: int) -> None:
 if __name__ == "__main__":
     seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 3
     named_cases(seeds)
+    unmodelled_cases(seeds)
     random_rigs(10 * seeds)

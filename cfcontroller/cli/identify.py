@@ -24,7 +24,7 @@ def identify(
         Option(metavar="p1=UNIT", help="A column's unit, such as mm, or its factor to SI units."),
     ] = None,
     linear: Annotated[
-        bool, Option("--linear", help="Fit only what [plant] holds: no dry friction or delay.")
+        bool, Option("--linear", help="Fit no dry friction or delay, for a rig without them.")
     ] = False,
     euler: Annotated[
         bool, Option("--euler", help="The log comes from a simulator that takes Euler steps.")
@@ -61,8 +61,7 @@ def identify(
     else:
         say(fitting.plant_table(result))
         _print_details(result, facts["undetermined"])
-    for line in facts["notes"]:
-        note(textwrap.fill(f"note: {line}", 96, subsequent_indent="      ", break_on_hyphens=False))
+    _print_advice(facts["recommendation"], facts["notes"])
     if plot is not None:
         from cfcontroller.analysis.identify.plot import fit_figure
         from cfcontroller.analysis.style import save_figure
@@ -71,12 +70,20 @@ def identify(
         note(f"Saved {plot}")
 
 
+def _print_advice(recommendation: str, notes: list[str]) -> None:
+    others = [f"note: {text}" for text in notes if text != recommendation]
+    for line in (f"next: {recommendation}", *others):
+        note(textwrap.fill(line, 96, subsequent_indent="      ", break_on_hyphens=False))
+
+
 def _print_details(result: "Identification", undetermined: list[str]) -> None:
-    from cfcontroller.analysis.identify.findings import unit_of
+    from cfcontroller.analysis.identify.result import unit_of
 
     rows = []
     for name, found in result.parameters.items():
-        remark = "NOT DETERMINED" if name in undetermined else "" if found.value else "none found"
+        remark = "none found" if result.rules_out(name) else ""
+        if name in undetermined:
+            remark = "NOT DETERMINED"
         value, error = f"{found.value:.4g}", f"{float(f'{found.error:.2g}'):g}"
         rows.append((name, value, error, unit_of(name), remark))
     print_table(("Parameter", "Value", "+/- (95%)", "Unit", ""), rows)

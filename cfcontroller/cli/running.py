@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
-from cfcontroller.cli.planning import COSTS, chosen, planned, warn_of_limits
+from cfcontroller.cli.planning import COSTS, chosen, planned, print_warning, warn_of_limits
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
 from cfcontroller.console import note, print_json, say
 from cfcontroller.errors import RigFault
@@ -75,13 +75,15 @@ def excite(
       cfcontroller excite rig.toml --serial /dev/ttyACM0 --record excite.mcap
     """
     from cfcontroller.config import load_config
-    from cfcontroller.plan.excitation import excitation_plan
+    from cfcontroller.plan.excitation import excitation_plan, identify_warnings
     from cfcontroller.service.single_run import Request
 
     settings = load_config(config)
     options = loop.options(settings, link)
     made = excitation_plan(settings, duration, amplitude, both=not player1_only)
     warn_of_limits(settings)
+    for warning in identify_warnings(made):
+        print_warning(warning)
     note(f"Exciting the rig for {duration:g} s with at most {abs(made.excitation).max():.3g} N.")
     _once(made, options, Request(chosen(made, None), None, reset, wait), as_json)
 

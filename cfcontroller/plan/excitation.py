@@ -1,5 +1,7 @@
 """A gentle open-loop run that gives `identify` something to fit."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from cfcontroller.arrays import Array, frozen
@@ -11,6 +13,7 @@ from cfcontroller.game.model import make_model
 from cfcontroller.plan.gains import Plan, check_size
 
 _TONES = 24
+_ABOVE_FRICTION = 1.5  # the tones reach their peak only for a moment
 _SHORTEST = 200  # steps; fewer leave no room for a band of tones
 
 
@@ -46,6 +49,31 @@ def excitation_plan(
             "Record a run with `cfcontroller run` and identify from that."
         )
     return open_loop_plan(config, forces / max(1.0, 2 * used))
+
+
+def identify_warnings(plan: Plan) -> Iterator[str]:
+    """Why `identify` will not be able to fit the run of this excitation plan."""
+    config = plan.config
+    if not config.carts:
+        yield (
+            "`identify` cannot fit this run: it fits only two carts, and this [plant] is given as "
+            "matrices. If the rig is two carts, give rough values for mass, spring and damper. "
+            "Otherwise `cfcontroller export` gives the data to fit elsewhere."
+        )
+        return
+    if unseen := [
+        name for name in ("p1", "p2") if config.state_names.index(name) not in config.measured
+    ]:
+        yield (
+            "`identify` cannot fit this run: it needs both positions, and sensors.measure leaves "
+            f"out {' and '.join(unseen)}."
+        )
+    peak = np.abs(plan.excitation).max(axis=0)
+    if (peak <= _ABOVE_FRICTION * config.dry_friction).all():
+        yield (
+            f"`identify` is unlikely to fit this run: {peak.max():.3g} N will hardly move the "
+            "carts against plant.dry_friction. Raise --amplitude, as far as limits.state allows."
+        )
 
 
 def open_loop_config(config: Config, steps: int, *, both: bool) -> Config:

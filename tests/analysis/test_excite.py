@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cfcontroller import Controller, simulate
-from cfcontroller.plan.excitation import excitation_plan
+from cfcontroller.plan.excitation import excitation_plan, identify_warnings
 from firmware_sim.testing import start_rig
 from tests.support import ENCODERS, call, config, config_file, run
 
@@ -41,3 +41,37 @@ def test_identify_recovers_the_rig_from_an_excitation_run():
     found = [*plant["mass"], plant["spring"], plant["damper"], fit["tau"]]
     assert found == pytest.approx([1.5, 0.9, 310, 1.6, 0.12], rel=0.03)
     assert min(fit["fit_percent"].values()) > 95
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"sensors.measure": [0, 1], "sensors.noise": 1e-5}, "leaves out p2"),
+        ({"plant.dry_friction": 1.9}, "Raise --amplitude"),
+    ],
+)
+def test_it_says_why_identify_will_not_fit(changes, reason):
+    (warning,) = identify_warnings(excitation_plan(config("bench", changes), 10, None))
+    assert reason in warning
+
+
+def test_it_warns_of_a_plant_of_matrices_before_it_looks_for_the_rig():
+    plant = {"B1": [0, 1, 0, 0], "B2": [0, 0, 0, 1], "time": "continuous"}
+    path = config_file("lab", {"plant": plant | {"A": (-np.eye(4)).tolist()}})
+    assert "`identify` cannot fit" in call("excite", path, "--serial", "x", "--wait", 0).err
+
+
+def test_the_bench_gets_one_recommendation_and_its_true_plant():
+    path = config_file("bench")
+    with start_rig(
+        path, lockstep=True, free=True, true={"plant.mass": 1.4}, encoder_step=2.3e-5
+    ) as rig:
+        done = run("excite", path, *rig.args, "--duration", 8, "--record", "e.mcap")
+    assert (done.code, "identify" in done.err) == (0, False)
+    fit = call("identify", "e.mcap", "--json").json
+    plant = fit["plant"]
+    found = [*plant["mass"], plant["spring"], *plant["dry_friction"], fit["tau"]]
+    assert found == pytest.approx([1.4, 1.4, 200, 0.45, 0.35, 0.2], rel=0.02)
+    assert min(fit["plant_fit_percent"].values()) > 97
+    assert fit["recommendation"].startswith("Put this [plant] in place of yours, and this tau")
+    assert fit["notes"] == []

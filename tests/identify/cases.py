@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tests.identify.rig import Rig, doublets, measured, steps
+from tests.identify.rig import Rig, bursts, doublets, measured, steps
 
 BOTH = "t p1 p2 u1 u2 u2_command"
 ONE = "t p1 p2 u1"
@@ -52,3 +52,19 @@ CASES = {
     "stiff rig, 2 ms delay": Case(replace(STIFF, delay=0.002), ONE, force=10.0, sensors=ROUGH),
     "free carts with stiction": Case(FREE, ONE, sensors=ROUGH),
 }
+
+# Rigs with an effect that the fitted model lacks.
+LIGHT = Rig((1.1, 0.8), 450.0, 0.4, (320.0, 0.0), (1.5, 0.9), (0.35, 0.1))
+WORN = replace(LIGHT, dead_band=0.2, backward_gain=0.85, cogging=0.3)
+CLAMPED = replace(WORN, dry_friction=(0.35, 1e3))
+UNMODELLED = {
+    title: Case(rig, ONE, force=4.0, shape=bursts, sensors=ROUGH)
+    for title, rig in {
+        "dead band of 0.4 N": replace(LIGHT, dead_band=0.4),
+        "25% weaker backwards": replace(LIGHT, backward_gain=0.75),
+        "cogging of 0.4 N": replace(LIGHT, cogging=0.4),
+        "some of all three": WORN,
+        "the same, cart 2 clamped": CLAMPED,
+    }.items()
+}
+UNMODELLED["free carts, dead band"] = Case(replace(FREE, dead_band=0.5), ONE, sensors=ROUGH)

@@ -18,6 +18,9 @@ class Rig:
     tau: float = 0.2
     sampled_lag: bool = False
     delay: float = 0.0  # of the first motor; under one period
+    dead_band: float = 0.0  # newtons of the first motor's force that do nothing
+    backward_gain: float = 1.0  # of the first motor, when it pulls
+    cogging: float = 0.0  # newtons on cart 1, with a pitch of 20 mm
 
     def truth(self):
         values = {"spring": self.spring, "damper": self.damper, "tau": self.tau}
@@ -31,8 +34,10 @@ class Rig:
         (m1, m2), (k1, k2), (c1, c2) = self.mass, self.wall_spring, self.friction
         (p1, p2), v1, v2, a1, a2, u2, before = start, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
         rows = []
+        felt = np.sign(u1) * np.maximum(np.abs(u1) - self.dead_band, 0)
+        felt = np.where(felt < 0, self.backward_gain * felt, felt)
         spans = np.diff(t, append=2 * t[-1] - t[-2]).tolist()
-        for span, force, wanted in zip(spans, u1.tolist(), command.tolist(), strict=True):
+        for span, force, wanted in zip(spans, felt.tolist(), command.tolist(), strict=True):
             rows.append((p1, v1, p2, v2, u2))
             count = math.ceil(span / step - 1e-6)
             h = span / count
@@ -42,6 +47,7 @@ class Rig:
                 w1, w2 = v1 + a1 * h / 2, v2 + a2 * h / 2
                 link = self.spring * (p2 - p1) + self.damper * (w2 - w1)
                 f1 = (force if (i + 0.5) * h > self.delay else before) + link - k1 * p1 - c1 * w1
+                f1 -= self.cogging * math.sin(2 * math.pi * p1 / 0.02)
                 f2 = wanted + (u2 - wanted) * fade - link - k2 * p2 - c2 * w2
                 n1 = self._speed(v1, f1, h / m1, self.dry_friction[0])
                 n2 = self._speed(v2, f2, h / m2, self.dry_friction[1])
@@ -76,6 +82,12 @@ def steps(rng, t, size, hold=2.5):
     return levels[index]
 
 
+def bursts(rng, t, size):
+    """Random levels of 0.1 s for five seconds, then five seconds of rest."""
+    levels = rng.normal(0, size / 2.5, int(t[-1] / 0.1) + 2)
+    return levels[(t / 0.1 + 1e-6).astype(int)] * ((t - 0.5) % 10 < 5)
+
+
 def measured(rng, columns, keep, encoder=0.0, noise=0.0, force_noise=0.0, offsets=False):
     """What the sensors make of the columns named in `keep`."""
     log = {name: columns[name].copy() for name in keep.split()}
@@ -86,6 +98,12 @@ def measured(rng, columns, keep, encoder=0.0, noise=0.0, force_noise=0.0, offset
             if encoder and name[0] == "p":
                 log[name] = np.round(log[name] / encoder) * encoder
     return log
+
+
+def rerun_percent(plant, log):
+    """The fit to a log of a [plant] that starts at rest, apart from the sensors' offsets."""
+    again = Rig(**plant).run(log["t"], log["u1"] - np.median(log["u1"]))
+    return np.array([100 - 100 * np.std(log[p] - again[p]) / np.std(log[p]) for p in ("p1", "p2")])
 
 
 def csv_text(columns):

@@ -10,7 +10,7 @@ import pytest
 from cfcontroller.analysis.identify import identify, make_log, plant_table, summary
 from cfcontroller.errors import InputError
 from tests.identify.cases import CASES, ENCODER, LAB, ONE, PAPER, TEACHING, Case
-from tests.identify.rig import Rig, doublets, steps
+from tests.identify.rig import Rig, doublets, rerun_percent, steps
 
 MAIN = ("mass1", "mass2", "spring", "damper")
 
@@ -80,7 +80,11 @@ def test_the_fit_is_what_another_simulator_gets_from_the_printed_plant():
 
 def test_linear_gives_the_plant_that_stands_in_best_for_dry_friction():
     linear = identify(make_log(CASES["teaching rig, steps"].log(0, 8)), linear=True)
-    assert (linear.plant_fit > fitted("teaching rig, steps").plant_fit + 20).all()
+    log = CASES["teaching rig, steps"].log(0, 8)
+    plant = summary(fitted("teaching rig, steps"))["plant"]
+    without_dry_friction = rerun_percent(plant | {"dry_friction": (0, 0)}, log)
+    assert (linear.plant_fit > without_dry_friction + 20).all()
+    assert summary(linear)["recommendation"].startswith("Fit again without --linear")
     assert summary(linear)["dry_friction"] is None
 
 

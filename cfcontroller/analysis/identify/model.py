@@ -75,6 +75,15 @@ class Model:
             [self.grid.delayed(u1, theta[DELAY1]), self.grid.delayed(u2, theta[DELAY2])]
         )
 
+    def as_configured(self, theta: Array) -> Array:
+        """theta without what a configuration cannot hold: breakaway and delays."""
+        plain = theta.copy()
+        plain[[STICTION, DELAY1, DELAY2]] = 0
+        if self.through_lag:
+            # A sampled lag is a continuous one half a period later, and tau stands for either.
+            plain[DELAY2] = np.clip(theta[DELAY2], 0, self.grid.log.period / 2)
+        return plain
+
     def _sampled(self, thetas: Array) -> tuple[Array, Array]:
         ratio, k, c, k1, k2, c1, c2 = thetas[:, RATIO:DRY1].T
         carts = Carts((np.exp(-ratio), np.exp(ratio)), k, c, (k1, k2), (c1, c2)).plant()

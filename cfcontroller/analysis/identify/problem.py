@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfcontroller.analysis.identify import model as m
+from cfcontroller.analysis.identify.clamp import Clamp, find_clamp
 from cfcontroller.analysis.identify.grid import Grid, cut
 from cfcontroller.arrays import Array
 
@@ -17,6 +18,7 @@ class Problem:
     seconds: float  # its duration
     motion: float  # metres that a cart strays from a straight line in that time
     linear: bool  # the best linear stand-in is wanted, even for a rig that is not linear
+    clamp: Clamp | None
 
     @property
     def state_scale(self) -> Array:
@@ -62,6 +64,9 @@ class Problem:
 def make_problem(grid: Grid, u2: Array, *, through_lag: bool, linear: bool, euler: bool) -> Problem:
     forces = np.array([grid.mean_force(grid.log.u1), grid.mean_force(u2)])
     varies = np.array([_varies(grid.log.u1), _varies(u2)])
+    if clamp := find_clamp(grid.y, forces):
+        forces[clamp.held], varies[clamp.held] = 0, False
+        through_lag = through_lag and clamp.moving == 1
     free = list(range(m.DRY1))
     if not (linear or euler):
         free += [m.DRY1, m.DRY2, m.STICTION, m.CREEP]
@@ -72,7 +77,11 @@ def make_problem(grid: Grid, u2: Array, *, through_lag: bool, linear: bool, eule
     if varies.any():
         free += [m.BIAS1, m.BIAS2]
     origin = grid.y.mean(axis=0) if varies.any() else grid.y[0]
-    model = m.Model(grid, grid.y - origin, forces, through_lag, euler)
+    y = grid.y - origin
+    if clamp:
+        y[:, clamp.held] = 0
+        free = [i for i in free if i not in clamp.hidden]
+    model = m.Model(grid, y, forces, through_lag, euler)
     noise = np.diff(grid.y, 4, axis=0).std() / np.sqrt(70)
     length = 12 if grid.log.period > 0.012 else 20
     while (motion := _bend(grid, length)) < 20 * noise and length * 24 < len(grid.y):
@@ -81,7 +90,7 @@ def make_problem(grid: Grid, u2: Array, *, through_lag: bool, linear: bool, eule
         length = length * 3 // 2
     seconds = length * float(np.median(np.diff(grid.t)))
     motion = max(motion, 1e-6 * float(model.y.std()), 1e-12)
-    return Problem(model, sorted(free), length, seconds, motion, linear)
+    return Problem(model, sorted(free), length, seconds, motion, linear, clamp)
 
 
 def _varies(force: Array) -> bool:

@@ -7,18 +7,26 @@ import numpy as np
 
 from cfcontroller.analysis.identify import model as m
 from cfcontroller.analysis.identify.grid import FIT_STEPS, cut, whole
+from cfcontroller.analysis.identify.long_runs import fit_long_runs, lacks_an_effect
 from cfcontroller.analysis.identify.solver import Fit
 from cfcontroller.analysis.identify.uncertainty import FLOOR, half_widths, negligible
+from cfcontroller.analysis.identify.uneven_motor import motor_doubt
 from cfcontroller.arrays import Array
 
+POOR = 60  # percent within segments, under which no value can be trusted
 _OPTIONAL = (*range(m.WALL1, m.BIAS1), m.DELAY1, m.DELAY2)
+_MAIN = [0, 1, m.SPRING, m.DAMPER]  # in model.physical(theta)
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """The final fit, and how far to trust it."""
+
     fit: Fit
     error: Array  # half the 95% interval of each entry of model.physical(theta)
+    motor_error: Array  # what an uneven motor adds to that
     states: Array  # at each sample
+    lacks_effect: bool  # the rig does something that the model cannot
 
 
 def refine(first: Fit, report: Callable[[float], None]) -> Estimate:
@@ -46,15 +54,27 @@ def refine(first: Fit, report: Callable[[float], None]) -> Estimate:
         states[fit.segments.samples] = fit.states()
         theta, length = fit.theta, length * 3 if len(fit.segments) > 6 else len(grid.y)
     full, spread = rungs[chosen]
-    fit = _simplified(full, spread)
+    states[full.segments.samples] = full.states()
+    lacking = not problem.linear and lacks_an_effect(full, states, rungs[0][0].variance())
+    if lacking:
+        # The shortest segments suffer most from it, so the intervals come from longer ones.
+        if len(rungs[-1][0].segments) >= 8:
+            full, spread = rungs[-1]
+        fit = fit_long_runs(full, states)
+    elif (full.percent() < POOR).any():
+        fit = full  # a poor fit cannot show that a term is absent
+    else:
+        fit = _simplified(full, spread)
     # The interval is that of the model with every term, since a dropped one may be there.
     values = m.physical(fit.theta)
     room = np.full(m.SIZE, np.inf)
     room[m.SPRING : m.BIAS1] = full.theta[m.SPRING : m.BIAS1]
     error = half_widths(_slopes(full), spread, room)
-    error = np.sqrt(error**2 + (values - m.physical(full.theta)) ** 2 + (FLOOR * values) ** 2)
+    moved = values - m.physical(full.theta)
+    error = np.linalg.norm([error, moved, FLOOR * values], axis=0)
+    motor_error = motor_doubt(fit if lacking else full)
     states[fit.segments.samples] = fit.states()
-    return Estimate(fit, error, states)
+    return Estimate(fit, error, motor_error, states, lacking)
 
 
 def free_run(estimate: Estimate, theta: Array) -> Array:
@@ -96,14 +116,16 @@ def _slopes(fit: Fit) -> Array:
 
 def _doubt(fit: Fit, spread: Array) -> float:
     """How uncertain the masses, the spring and the damper are together."""
-    slopes = _slopes(fit)[: m.WALL1]
+    clamp = fit.problem.clamp
+    main = [clamp.moving, m.WALL1 + clamp.moving, m.VISCOUS1 + clamp.moving] if clamp else _MAIN
+    slopes = _slopes(fit)[main]
     return float(np.log(np.abs(np.diag(slopes @ spread @ slopes.T)) + 1e-100).sum())
 
 
 def _simplified(full: Fit, spread: Array) -> Fit:
     free = full.problem.free
     dropped = negligible(full.theta, spread, [i for i in _OPTIONAL if i in free])
-    if m.DRY1 in dropped and m.DRY2 in dropped:
+    if all(i in dropped or i not in free for i in (m.DRY1, m.DRY2)):
         dropped.append(m.STICTION)
     theta = full.theta.copy()
     theta[dropped] = 0

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfcontroller.analysis.identify import model as m
+from cfcontroller.analysis.identify.clamp import Clamp
 from cfcontroller.analysis.identify.grid import Grid, make_grid
 from cfcontroller.analysis.identify.lag import Lag, filled, fit_lag
 from cfcontroller.analysis.identify.log import Log
 from cfcontroller.analysis.identify.problem import Problem, make_problem
-from cfcontroller.analysis.identify.refine import Estimate, free_run, refine
+from cfcontroller.analysis.identify.refine import POOR, Estimate, free_run, refine
+from cfcontroller.analysis.identify.solver import fit_percent
 from cfcontroller.analysis.identify.starts import check_signs, search
 from cfcontroller.arrays import Array
 
@@ -19,29 +21,54 @@ _INDEX |= {"wall_spring1": m.WALL1, "wall_spring2": m.WALL2}
 _INDEX |= {"friction1": m.VISCOUS1, "friction2": m.VISCOUS2}
 _INDEX |= {"dry_friction1": m.DRY1, "dry_friction2": m.DRY2}
 _INDEX |= {"delay1": m.DELAY1, "delay2": m.DELAY2, "tau": m.LOG_TAU}
+MAIN = ("mass1", "mass2", "spring", "damper")
+PLANT_UNITS = {"mass": "kg", "spring": "N/m", "damper": "N s/m", "wall_spring": "N/m"}
+PLANT_UNITS |= {"friction": "N s/m", "dry_friction": "N"}
+GOOD = 90  # percent
+
+
+def unit_of(name: str) -> str:
+    return (PLANT_UNITS | {"delay": "s", "tau": "s"})[name.rstrip("12")]
 
 
 @dataclass(frozen=True)
 class Parameter:
+    """One estimate, in SI units."""
+
     value: float
-    error: float  # half the 95% interval
+    scatter: float  # half the 95% interval, at the motor's mean gain
+    motor_error: float = 0.0  # the doubt about that gain, which scales all values much alike
+
+    @property
+    def error(self) -> float:
+        """Half the 95% interval."""
+        return self.scatter + self.motor_error
 
     @property
     def determined(self) -> bool:
-        return self.error < 0.2 * abs(self.value)
+        return self.scatter < 0.2 * abs(self.value)
 
 
 @dataclass(frozen=True)
 class Identification:
+    """A fitted rig, and how well it reproduces its log."""
+
     grid: Grid
     parameters: dict[str, Parameter]
     euler: bool
     lag: Lag | None
     simulated: Array  # free-running positions at the grid's samples
-    simulated_plant: Array  # the same without what [plant] cannot hold
+    simulated_plant: Array  # the same for the printed [plant]
     segment_seconds: float
     segment_fit: Array  # percent, of the motion within segments
     assumed_rest: bool
+    linear: bool  # dry friction was left out on request
+    lacks_effect: bool  # the rig does something that the model cannot
+    clamp: Clamp | None
+
+    @property
+    def poor(self) -> bool:
+        return bool((self.segment_fit < POOR).any())
 
     @property
     def fit(self) -> Array:
@@ -51,14 +78,31 @@ class Identification:
     def plant_fit(self) -> Array:
         return self._percent(self.simulated_plant)
 
+    @property
+    def undetermined(self) -> list[str]:
+        """Parameters known to worse than a fifth of their value."""
+        names = [
+            name
+            for name, found in self.parameters.items()
+            if not (found.determined or self.rules_out(name)) and not name.startswith("delay")
+        ]
+        return names if "tau" in self.parameters else [*names, "tau"]
+
+    def rules_out(self, name: str) -> bool:
+        """Whether a term is zero in a good fit, and surely small beside its like."""
+        found = self.parameters[name]
+        if found.value or name in MAIN or np.isinf(found.error) or (self.segment_fit < GOOD).any():
+            return False
+        kin = sum(
+            x.value for other, x in self.parameters.items() if unit_of(other) == unit_of(name)
+        )
+        return name.startswith(("dry", "delay")) or found.error < 0.25 * kin
+
     def _percent(self, simulated: Array) -> Array:
-        return fit_percent(self.grid.log.p[self.grid.rows], simulated)
-
-
-def fit_percent(y: Array, simulated: Array) -> Array:
-    """100 (1 - |y - y_sim| / |y - mean y|) for each column; NaN for one that is constant."""
-    spread = np.where(np.ptp(y, axis=0) > 0, np.linalg.norm(y - y.mean(axis=0), axis=0), np.nan)
-    return np.asarray(100 * (1 - np.linalg.norm(y - simulated, axis=0) / spread))
+        percent = fit_percent(self.grid.log.p[self.grid.rows], simulated)
+        if self.clamp:
+            percent[self.clamp.held] = np.nan
+        return percent
 
 
 def identify(
@@ -76,12 +120,14 @@ def identify(
     report(0.8)
     result = _assemble(estimate, lag)
     report(0.9)
-    if not (result.fit > 90).all():
+    # A second motor may be weak enough to be reversed in a fair fit; nothing else can be.
+    both_driven = problem.model.forces.any(axis=1).all()
+    if (result.fit < (GOOD if both_driven else POOR)).any():
         check_signs(first)
     if looks_like_euler(result):
         other = identify(log, euler=True)
         # A real rig with a delay looks much the same, so only a clear win counts.
-        if (100 - other.fit < 0.7 * (100 - result.fit)).all():
+        if np.nanmax((100 - other.fit) - 0.7 * (100 - result.fit)) < 0:
             return other
     return result
 
@@ -111,18 +157,16 @@ def _assemble(estimate: Estimate, lag: Lag | None) -> Identification:
     fit, problem = estimate.fit, estimate.fit.problem
     grid, values = problem.model.grid, m.physical(fit.theta)
     parameters = {
-        name: Parameter(float(values[i]), float(estimate.error[i]))
+        name: Parameter(float(values[i]), float(estimate.error[i]), float(estimate.motor_error[i]))
         for name, i in _INDEX.items()
         if i in problem.free
     }
+    if problem.clamp:
+        parameters = _with_held_cart(parameters, problem.clamp)
     if lag is not None:
         parameters["tau"] = Parameter(lag.tau, lag.error)
-    bare = fit.theta.copy()
-    bare[[m.DRY1, m.DRY2, m.DELAY1, m.DELAY2]] = 0
+    bare = problem.model.as_configured(fit.theta)
     simulated = free_run(estimate, fit.theta)
-    y = grid.y[fit.segments.samples]
-    y = y - y[:, :1]
-    y = (y - y.mean(axis=1, keepdims=True, where=fit.segments.real[..., None]))[fit.segments.real]
     return Identification(
         grid=grid,
         parameters=parameters,
@@ -131,6 +175,24 @@ def _assemble(estimate: Estimate, lag: Lag | None) -> Identification:
         simulated=simulated,
         simulated_plant=simulated if (bare == fit.theta).all() else free_run(estimate, bare),
         segment_seconds=float(np.median(np.ptp(grid.t[fit.segments.samples], axis=1))),
-        segment_fit=fit_percent(y, y + fit.errors()[fit.segments.real]),
-        assumed_rest=m.BIAS1 not in problem.free,
+        segment_fit=fit.percent(),
+        assumed_rest=not {m.BIAS1, m.BIAS2} & set(problem.free),
+        linear=problem.linear,
+        lacks_effect=estimate.lacks_effect,
+        clamp=problem.clamp,
     )
+
+
+def _with_held_cart(fitted: dict[str, Parameter], clamp: Clamp) -> dict[str, Parameter]:
+    """Fill in what a clamp hides, so that the plant loads and its held cart stays still."""
+    held, moving = clamp.held + 1, clamp.moving + 1
+    mass = fitted["mass1"]  # the masses were kept equal
+    found = fitted | {f"mass{moving}": mass, f"mass{held}": Parameter(mass.value, np.inf)}
+    # The link acts as a part of the moving cart's wall spring and friction, at most all of it.
+    for link, whole in (("spring", "wall_spring"), ("damper", "friction")):
+        total = fitted[f"{whole}{moving}"]
+        found[link] = Parameter(0.0, total.value + total.error)
+    for stem in ("wall_spring", "friction", "dry_friction"):
+        if f"{stem}{moving}" in fitted:
+            found[f"{stem}{held}"] = Parameter(0.0, np.inf)
+    return {name: found[name] for name in _INDEX if name in found}

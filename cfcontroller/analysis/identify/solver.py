@@ -14,6 +14,12 @@ _NUDGE = 1e-7
 _HUGE = 1e30  # stands in for a simulation that diverged
 
 
+def fit_percent(y: Array, simulated: Array) -> Array:
+    """100 (1 - |y - y_sim| / |y - mean y|) for each column; NaN for one that is constant."""
+    spread = np.where(np.ptp(y, axis=0) > 0, np.linalg.norm(y - y.mean(axis=0), axis=0), np.nan)
+    return np.asarray(100 * (1 - np.linalg.norm(y - simulated, axis=0) / spread))
+
+
 @dataclass(frozen=True)
 class Fit:
     """A point of the search. Each method returns a better one, or looks at this one."""
@@ -41,6 +47,14 @@ class Fit:
         """The mean square error, allowing for the first states that were fitted."""
         rows = 2 * self.segments.real.sum() - self.starts.size
         return float(np.square(self.errors()).sum() / rows + (1e-6 * self.problem.motion) ** 2)
+
+    def percent(self) -> Array:
+        """`fit_percent` of each cart's motion within the segments."""
+        real = self.segments.real
+        y = self.problem.model.y[self.segments.samples]
+        y = y - y[:, :1]
+        y = (y - y.mean(axis=1, keepdims=True, where=real[..., None]))[real]
+        return fit_percent(y, y + self.errors()[real])
 
     def reweighted(self) -> "Fit":
         """Weigh by the errors found, and discount segments with a knock or a glitch."""

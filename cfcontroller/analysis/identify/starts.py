@@ -23,12 +23,15 @@ def search(problem: Problem, tries: int = 5) -> Fit:
     segments = cut(grid, problem.length, _STEPS)
     blank = Fit.begin(problem, segments, theta, problem.first_states())
     taus = problem.seconds * np.array([0.2, 3] if problem.model.through_lag else [1])
-    shapes = list(itertools.product((0.05, 1.5), (0.0, 0.3, 2.0), taus))
+    walls = [0.0] if problem.clamp else [0.0, 0.3, 2.0]
+    shapes = list(itertools.product((0.05, 1.5), walls, taus))
     found = [
         min((_scanned(blank, rate, *shape) for shape in shapes), key=lambda pair: pair[0])
         for rate in np.geomspace(1, 2.2 * problem.length, 10) / problem.seconds
     ]
-    smooth = [i for i in problem.free if i not in (m.STICTION, m.CREEP, m.DELAY1, m.DELAY2)]
+    # These segments may leave out the log's start, and Player 2's first force would then run wild.
+    later = (m.STICTION, m.CREEP, m.DELAY1, m.DELAY2, m.U2_START)
+    smooth = [i for i in problem.free if i not in later]
     # Equal masses and no dry friction at first: else a poor start just freezes one cart.
     rough = [i for i in smooth if i not in (m.RATIO, m.DRY1, m.DRY2)]
     found.sort(key=lambda pair: pair[0])
@@ -42,6 +45,9 @@ def _scanned(blank: Fit, rate: float, damping: float, wall: float, tau: float) -
     theta = blank.theta.copy()
     theta[[m.SPRING, m.DAMPER, m.LOG_TAU]] = rate**2 / 2, damping * rate, np.log(tau)
     theta[[m.WALL1, m.WALL2]] = wall * theta[m.SPRING]
+    if clamp := blank.problem.clamp:
+        theta[[m.WALL1 + clamp.moving, m.VISCOUS1 + clamp.moving]] = rate**2, damping * rate
+        theta[[m.SPRING, m.DAMPER]] = 0
     free = [i for i in (m.GAIN, m.BIAS1, m.BIAS2) if i in blank.problem.free]
     rows = replace(blank, theta=theta).linearised(free)[0].reshape(-1, len(free) + 1)
     move = np.linalg.lstsq(rows[:, 1:], -rows[:, 0], rcond=None)[0]
@@ -65,6 +71,8 @@ def check_signs(first: Fit) -> None:
     # Reversing everything changes nothing, so each case is tried once, by its shortest name.
     used = [0, 1, *(2 + np.flatnonzero(driven))]
     cases = [*((i,) for i in used), *(((0, 1), (1, 2), (1, 3)) if driven.all() else ())]
+    if problem.clamp:
+        cases = [(problem.clamp.moving,)]
     for case in cases:
         signs = np.where(np.isin(np.arange(4), case), -1.0, 1.0)
         flipped = replace(model, y=model.y * signs[:2], forces=model.forces * signs[2:, None])
