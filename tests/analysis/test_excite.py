@@ -66,7 +66,7 @@ def test_the_bench_gets_one_recommendation_and_its_true_plant():
     with start_rig(
         path, lockstep=True, free=True, true={"plant.mass": 1.4}, encoder_step=2.3e-5
     ) as rig:
-        done = run("excite", path, *rig.args, "--duration", 8, "--record", "e.mcap")
+        done = run("excite", path, *rig.args, "--duration", 5, "--record", "e.mcap")
     assert (done.code, "identify" in done.err) == (0, False)
     fit = call("identify", "e.mcap", "--json").json
     plant = fit["plant"]

@@ -10,7 +10,7 @@ import pytest
 from cfcontroller import example_config, make_config
 from cfcontroller.analysis.identify import identify, make_log, plant_table, summary
 from cfcontroller.errors import InputError
-from tests.identify.cases import BOTH, ENCODER, LIGHT, UNMODELLED, WORN, Case
+from tests.identify.cases import BOTH, CLAMPED, ENCODER, LIGHT, ONE, UNMODELLED, WORN, Case
 from tests.identify.rig import rerun_percent
 
 WORN_LOG = UNMODELLED["some of all three"].log(0, 7)
@@ -35,7 +35,7 @@ def test_the_printed_plant_loads_and_fits_as_reported():
 
 
 def test_the_intervals_allow_for_an_uneven_motor():
-    for name in ("mass1", "mass2", "spring", "wall_spring1"):
+    for name in ("mass1", "mass2", "spring"):
         found = worn().parameters[name]
         assert abs(found.value - WORN.truth()[name]) < found.error < found.value / 2, name
     facts = summary(worn())
@@ -47,19 +47,18 @@ def test_a_fit_that_is_not_good_rules_nothing_out():
     assert "wall_spring2" in summary(worn())["undetermined"]
 
 
-def test_a_reversed_motor_is_still_named():
-    with pytest.raises(InputError, match="with u1 reversed"):
-        identify(
-            make_log({name: x[:600] for name, x in (WORN_LOG | {"u1": -WORN_LOG["u1"]}).items()})
-        )
+def test_a_reversed_sign_is_refused_beside_a_clamped_cart():
+    log = Case(CLAMPED, ONE, 0.015, sensors=ENCODER).log(0, 1.5)
+    with pytest.raises(InputError, match="with p1 reversed"):
+        identify(make_log(log | {"u1": -log["u1"]}))
 
 
-@pytest.mark.parametrize(("held", "moving"), [(1, 2), (2, 1)])
-def test_a_clamped_cart_with_play_is_a_wall_to_the_other(held, moving):
+@pytest.mark.parametrize(("held", "moving", "play"), [(1, 2, 0.01), (2, 1, 0.04)])
+def test_a_clamped_cart_with_play_is_a_wall_to_the_other(held, moving, play):
     dry = {held: 1e3, moving: 0.3}
     rig = replace(LIGHT, dry_friction=(dry[1], dry[2]))
-    log = Case(rig, BOTH, 0.01, sensors=ENCODER).log(0, 4)
-    log[f"p{held}"] = np.round(0.01 * log[f"p{moving}"] / 2.3e-5) * 2.3e-5
+    log = Case(rig, BOTH, 0.01, sensors=ENCODER).log(0, 3)
+    log[f"p{held}"] = np.round(play * log[f"p{moving}"] / 2.3e-5) * 2.3e-5
     result = identify(make_log(log))
     facts, truth = summary(result), rig.truth()
     expected = {

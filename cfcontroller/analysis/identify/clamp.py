@@ -7,7 +7,8 @@ import numpy as np
 from cfcontroller.analysis.identify import model as m
 from cfcontroller.arrays import Array
 
-_PLAY = 0.02  # of the other cart's motion; a real clamp gives a little
+_PLAY = 0.02  # of the other cart's motion; a real clamp slips a little
+_GIVE = 0.06  # the same, for a clamp that bends in step with the other cart
 _NOISE = 2.0  # times the sensor's own noise
 
 
@@ -33,4 +34,6 @@ def find_clamp(y: Array, forces: Array) -> Clamp | None:
     held, moving = (int(cart) for cart in np.argsort(spread))
     only_noise = spread[held] < _NOISE * noise[held] and spread[held] < spread[moving] / 5
     still = only_noise or spread[held] < _PLAY * spread[moving]
+    if not still and spread[held] < _GIVE * spread[moving]:
+        still = np.cov(y.T, bias=True)[0, 1] > 0.95 * spread.prod()
     return Clamp(held, moving) if still and forces[moving].any() else None
