@@ -35,7 +35,7 @@ def test_the_printed_plant_loads_and_fits_as_reported():
 
 
 def test_the_intervals_allow_for_an_uneven_motor():
-    for name in ("mass1", "mass2", "spring"):
+    for name in ("mass1", "mass2", "spring", "wall_spring1"):
         found = worn().parameters[name]
         assert abs(found.value - WORN.truth()[name]) < found.error < found.value / 2, name
     facts = summary(worn())

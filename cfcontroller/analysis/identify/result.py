@@ -25,6 +25,7 @@ MAIN = ("mass1", "mass2", "spring", "damper")
 PLANT_UNITS = {"mass": "kg", "spring": "N/m", "damper": "N s/m", "wall_spring": "N/m"}
 PLANT_UNITS |= {"friction": "N s/m", "dry_friction": "N"}
 GOOD = 90  # percent
+_MISS_SHARE = 0.5  # simulated cogging moves the values by about this share of what the fit misses
 
 
 def unit_of(name: str) -> str:
@@ -38,11 +39,12 @@ class Parameter:
     value: float
     scatter: float  # half the 95% interval, at the motor's mean gain
     motor_error: float = 0.0  # the doubt about that gain, which scales all values much alike
+    model_error: float = 0.0  # an allowance for any other effect that the model lacks
 
     @property
     def error(self) -> float:
         """Half the 95% interval."""
-        return self.scatter + self.motor_error
+        return self.scatter + self.motor_error + self.model_error
 
     @property
     def determined(self) -> bool:
@@ -156,8 +158,14 @@ def _pose(grid: Grid, linear: bool, euler: bool) -> tuple[Problem, Lag | None]:
 def _assemble(estimate: Estimate, lag: Lag | None) -> Identification:
     fit, problem = estimate.fit, estimate.fit.problem
     grid, values = problem.model.grid, m.physical(fit.theta)
+    allowance = _MISS_SHARE * (1 - np.nanmin(fit.percent()) / 100) if estimate.lacks_effect else 0.0
     parameters = {
-        name: Parameter(float(values[i]), float(estimate.error[i]), float(estimate.motor_error[i]))
+        name: Parameter(
+            float(values[i]),
+            float(estimate.error[i]),
+            float(estimate.motor_error[i]),
+            float(allowance * abs(values[i])),
+        )
         for name, i in _INDEX.items()
         if i in problem.free
     }
