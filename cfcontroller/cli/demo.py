@@ -1,11 +1,13 @@
 """demo."""
 
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -20,6 +22,7 @@ from cfcontroller.cli.experiment import (
 )
 from cfcontroller.cli.options import Json
 from cfcontroller.cli.planning import COSTS, chosen
+from cfcontroller.cli.serving import cockpit, print_link
 from cfcontroller.console import note, print_json, print_table, say
 from cfcontroller.errors import RigFault
 from cfcontroller.law_names import title
@@ -36,6 +39,12 @@ neither the terminal weights nor Player 2's starting force (we take QN = 50 Q an
 force), it does not define ISE, and its game is symmetric although its first J1 and J2 differ."""
 # A simulated rig is in no danger, so it may wait out a machine that stalls.
 _PATIENT = {"timeout = 0.1 ": "timeout = 5.0 ", "lookahead = 7 ": "lookahead = 16"}
+_FOR_THE_COCKPIT = {
+    "horizon": "infinite",
+    "player1.target": [0, 0, 0, 0],
+    "player2.target": [0, 0, 0, 0],
+    "simulation.duration": 3.0,
+}
 _LIKE_A_REAL_RIG = ("--free", "--encoder-step=2.3e-5", "--true=plant.mass=1.26")
 
 
@@ -44,6 +53,9 @@ def demo(
     output: Annotated[
         Path, Option("--output", "-o", metavar="FOLDER", help="Gets a dated folder of results.")
     ] = Path("demo-output"),
+    web: Annotated[
+        bool, Option("--web", help="Open the cockpit on the simulated bench instead.")
+    ] = False,
     trials: Annotated[
         int, Option(min=0, max=100, metavar="N", help="Of each law on the bench; 0 skips that.")
     ] = 3,
@@ -52,8 +64,9 @@ def demo(
     """Control simulated rigs live: the paper's, then a bench like a real one.
 
     \b
-    Example:
+    Examples:
       cfcontroller demo --zmq
+      cfcontroller demo --web
     """
     from cfcontroller.config.load import load_config
     from cfcontroller.plan import make_plan
@@ -63,6 +76,8 @@ def demo(
 
     output.mkdir(parents=True, exist_ok=True)
     folder = _new_folder(output)
+    if web:
+        raise Exit(128 + _serve_the_bench(folder, zmq))
     _write_example("paper", folder / "rig.toml")
     plan, results = make_plan(load_config(folder / "rig.toml")), dict[str, dict[str, Any]]()
     with _simulator(folder / "rig.toml", zmq) as address:
@@ -119,6 +134,41 @@ def _experiment(folder: Path, zmq: bool, trials: int) -> Outcome:
         outcome = run_study(design, folder / "study", options, Patience(wait=60, reset=False))
     end_as(outcome)
     return outcome
+
+
+def _serve_the_bench(folder: Path, zmq: bool) -> int:
+    """An endless game whose targets can be dragged. Returns the signal that ended it."""
+    from cfcontroller.config import load_config
+    from cfcontroller.config.dump import as_toml
+    from cfcontroller.plan import make_plan
+    from cfcontroller.recording.destination import Destination
+    from cfcontroller.service.process import LoopOptions
+    from cfcontroller.service.serve import serve
+    from cfcontroller.service.served_files import ServedFiles
+    from cfcontroller.sinks.views import Viewing
+
+    path = folder / "bench.toml"
+    _write_example("bench", path)
+    settings = load_config(path).changed(_FOR_THE_COCKPIT).to_dict()
+    path.write_text(as_toml(settings), "utf-8")
+    plan = make_plan(load_config(path))
+    with _simulator(path, zmq, *_LIKE_A_REAL_RIG) as address, TemporaryDirectory() as private:
+        socket, files = Path(private) / "control.sock", ServedFiles(path, None)
+        viewing = Viewing(ticks=False, events=True)
+        options = LoopOptions(address, Destination(folder, None), viewing)
+        with cockpit(0, options, socket, _open_in_browser) as page:
+            return serve(
+                plan, files, page.options, socket, group=False, law=None, on_ready=page.announce
+            )
+
+
+def _open_in_browser(link: str) -> None:
+    print_link(link)
+    note("The rig is simulated. Ctrl-C ends the demo.")
+    if any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")):
+        # In a process of its own, since opening a browser can take until it is closed.
+        command, quiet = [sys.executable, "-m", "webbrowser", "-t", link], subprocess.DEVNULL
+        subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
 
 
 def _new_folder(parent: Path) -> Path:

@@ -1,10 +1,13 @@
 """serve, ctl and keygen."""
 
 import math
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Exit, Option
 
@@ -16,6 +19,9 @@ from cfcontroller.console import note, print_json, say
 from cfcontroller.errors import InputError
 from cfcontroller.law_names import is_own
 from cfcontroller.service.operator import SYSTEM_SOCKET, ask, await_status, own_socket
+
+if TYPE_CHECKING:
+    from cfcontroller.service.process import LoopOptions
 
 Socket = Annotated[
     Path | None,
@@ -29,6 +35,7 @@ class Action(StrEnum):
     stop = "stop"
     reset = "reset"
     reload = "reload"
+    tune = "tune"
     target = "target"
     status = "status"
 
@@ -44,11 +51,18 @@ def serve(
     socket_group: Annotated[
         bool, Option("--socket-group", help="Let this user's group operate the service too.")
     ] = False,
+    web: Annotated[
+        int | None,
+        Option(
+            min=0, max=65535, metavar="PORT", help="Also serve a page here; 0 for any free port."
+        ),
+    ] = None,
 ) -> None:
     """Stay connected to the rig, and run when `cfcontroller ctl` says so.
 
     \b
-    Example:
+    Examples:
+      cfcontroller serve rig.toml --serial /dev/ttyACM0 --web 8080
       cfcontroller serve rig.toml --serial /dev/ttyACM0 --record-limit 500
     """
     from cfcontroller.choose_law import check_player2
@@ -62,18 +76,54 @@ def serve(
     check_player2(chosen(made, law))  # refuse a bad one now, and not at the first start
     warn_of_limits(settings)
     note(f"Serving {options.address}; the operator's socket is {path}.")
-    raise Exit(
-        128 + serve(made, ServedFiles(config, plan), options, path, group=socket_group, law=law)
-    )
+    files = ServedFiles(config, plan)
+    with cockpit(web, options, path, print_link) as page:
+        signal = serve(
+            made, files, page.options, path, group=socket_group, law=law, on_ready=page.announce
+        )
+    raise Exit(128 + signal)
+
+
+class Page(NamedTuple):
+    options: "LoopOptions"  # with the cockpit among the views
+    announce: Callable[[], None]
+
+
+@contextmanager
+def cockpit(
+    port: int | None, options: "LoopOptions", socket: Path, show: Callable[[str], None]
+) -> Iterator[Page]:
+    """The page's server, for as long as the block lasts. With no port there is none."""
+    from cfcontroller.cockpit.launch import launch
+
+    if port is None:
+        yield Page(options, lambda: None)
+        return
+    pipe, link = launch(port, socket, options.destination.folder if options.destination else None)
+    try:
+        watched = replace(options, viewing=replace(options.viewing, cockpit=pipe))
+        yield Page(watched, lambda: show(link))
+    finally:
+        pipe.close(2.0)
+
+
+def print_link(link: str) -> None:
+    """Past the redirection that keeps a law's prints off standard output."""
+    with suppress(OSError):
+        print(f"The cockpit is at {link}", file=sys.__stdout__, flush=True)
 
 
 def ctl(
     action: Annotated[
-        Action, Argument(metavar="start|stop|reset|reload|target|status", show_default=False)
+        Action, Argument(metavar="start|stop|reset|reload|tune|target|status", show_default=False)
     ],
     law: Law = None,
     duration: Duration = None,
     wait: Annotated[bool, Option("--wait", help="With start: return when the run ends.")] = False,
+    changes: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="With tune: a weight, a tau or the horizon."),
+    ] = None,
     player1: Annotated[
         str | None, Option(metavar="STATE", help="With target: where Player 1's is to move.")
     ] = None,
@@ -89,6 +139,7 @@ def ctl(
     Examples:
       cfcontroller ctl start --law ref --wait
       cfcontroller ctl target --player1 0.02,0,0.02,0 --player2 0.02,0,0.02,0
+      cfcontroller ctl tune --set player1.R=0.1
       cfcontroller ctl reload
       cfcontroller ctl status --json
     """
@@ -103,6 +154,10 @@ def ctl(
         raise InputError(
             "`ctl target` takes --player1 STATE, --player2 STATE or both. No other does."
         )
+    if (action is Action.tune) != bool(changes) or any("=" not in word for word in changes or []):
+        raise InputError("`ctl tune` takes one or more --set KEY=VALUE. No other does.")
+    if changes:
+        request["changes"] = dict(word.split("=", 1) for word in changes)
     if action is Action.target:
         request |= {
             "player1": _state("--player1", player1),
@@ -126,8 +181,8 @@ def ctl(
         if status["last_run"] and not status["last_run"]["stop_confirmed"]:
             note_doubts(status["last_run"])
     elif "error" not in status:
-        if action is Action.reload:
-            say("Reloaded. The next run has the new settings.")
+        if action in (Action.reload, Action.tune):
+            say("The next run has the new settings.")
             status = status | {"last_run": None}  # which had the old ones
         _print_status(status)
     if "error" in status:

@@ -15,7 +15,7 @@ from cfcontroller.errors import InputError, RigFault
 from cfcontroller.link.endpoints import claim_socket_path
 
 SYSTEM_SOCKET = Path("/run/cfcontroller/control.sock")
-_MAX_REQUEST = 1024
+_MAX_REQUEST = 8192
 _MAX_CLIENTS = 16
 PATIENCE = 10.0  # seconds that `ask` waits for a reply
 Json = dict[str, Any]
@@ -87,7 +87,7 @@ def ask(path: Path, request: Json) -> Json:
     line = json.dumps(request).encode() + b"\n"
     if len(line) > _MAX_REQUEST:
         raise InputError(
-            f"The request is over {_MAX_REQUEST} bytes. Use a shorter path to the law."
+            f"The request is over {_MAX_REQUEST} bytes. Make it shorter, or put it in the file."
         )
     try:
         with socket.socket(socket.AF_UNIX) as client:

@@ -128,6 +128,11 @@ class Outputs:
             self._hear(self._recorder.replies())
             self._give_up_on_files()
 
+    def show(self, record: Record) -> None:
+        """For whoever watches, and not for the recording."""
+        self.flush()
+        self._watcher.put([record])
+
     def warn(self, text: str, kind: str = "warning") -> None:
         event = {"timestamp": time.time(), "step": 0, "kind": kind, "message": text}
         self.emit(("event", event))

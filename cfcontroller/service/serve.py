@@ -1,18 +1,24 @@
 """The long-lived service. It reconnects by itself; only the operator starts and resets."""
 
+import math
 import time
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
 from cfcontroller import law_names
 from cfcontroller.choose_law import choose_law
+from cfcontroller.config.tuning import tuned
 from cfcontroller.control.laws.base import Law
 from cfcontroller.errors import InputError, LawError, RigFault
 from cfcontroller.link.dialler import DIALLING, Dialler
 from cfcontroller.plan import Plan
 from cfcontroller.plan.checks import limit_warnings, plant_warnings
+from cfcontroller.plan.doubts import nash_doubts
+from cfcontroller.plan.gains import solve
 from cfcontroller.protocol.known_rig import differences
 from cfcontroller.protocol.messages import RUNNING
+from cfcontroller.protocol.run import Run
 from cfcontroller.protocol.states import HostState
 from cfcontroller.service.loop import Loop
 from cfcontroller.service.notify import Notifier
@@ -37,6 +43,7 @@ def serve(
     *,
     group: bool,
     law: str | None,
+    on_ready: Callable[[], None] = lambda: None,
 ) -> int:
     """Returns the number of the signal that ended it. `group`: other users may operate it."""
     with (
@@ -47,6 +54,7 @@ def serve(
         service = Service(plan, files, loop, law, shared=group)
         service.reconnect()  # a malformed address is an error now, and not something to retry
         notifier.send("READY=1")
+        on_ready()
         while not loop.stop.cause:
             loop.turn()
             operator.poll(service.answer)
@@ -73,6 +81,8 @@ class Service:
         self._retry_at = 0.0
         self._heard = 0.0
         self._link_problem = ""
+        self._as_in_file = plan.config  # before any tuning
+        self._show_settings()
 
     @property
     def state(self) -> str:
@@ -122,10 +132,12 @@ class Service:
         command, warnings = request.get("command"), []
         if command == "start":
             if not self._session.run:  # reading a file would hold up a run
-                warnings = self._files.edits(self._plan.config) + self._awaiting_restart()
+                warnings = self._files.edits(self._as_in_file) + self._awaiting_restart()
             self._start(request)
         elif command == "reload":
             warnings = self._reload()
+        elif command == "tune":
+            warnings = self._tune(request.get("changes"))
         elif command == "target":
             self._loop.aim(request.get("player1"), request.get("player2"))
         elif command == "stop":
@@ -137,17 +149,29 @@ class Service:
             self._session.reset(time.perf_counter())
         elif command != "status":
             raise InputError(
-                "Expected a JSON object whose command is start, stop, reset, reload, target or "
-                "status."
+                "Expected a JSON object whose command is start, stop, reset, reload, tune, "
+                "target or status."
             )
         return warnings
 
     def _reload(self) -> list[str]:
         """Take the files as they are now, or raise and change nothing."""
+        self._replace_plan(lambda: self._files.read(self._plan.config))
+        self._as_in_file = self._plan.config
+        self._loop.outputs.warn(f"Read {self._files.config} again.", kind="reload")
+        return self._doubts() + self._awaiting_restart()
+
+    def _tune(self, changes: object) -> list[str]:
+        """Change some weights or lags until the next reload, or raise and change nothing."""
+        self._replace_plan(lambda: solve(tuned(self._plan.config, changes)))
+        self._loop.outputs.warn(f"{changes}"[:400], kind="tune")
+        return self._doubts()
+
+    def _replace_plan(self, make: Callable[[], Plan]) -> None:
         if self._session.run:
             raise RigFault("refused", _REFUSALS["running"])
         try:
-            plan = self._files.read(self._plan.config)
+            plan = make()
             info = self._session.rig.info
             if info and (wrong := differences(info, plan.config)):
                 raise InputError(f"The rig does not match {self._files.config}: {'; '.join(wrong)}")
@@ -157,8 +181,17 @@ class Service:
             raise InputError(f"{str(error).rstrip('.')}. The old settings stay.") from None
         self._loop.reconfigure(plan.config)
         self._plan, self._session = plan, self._loop.session
-        self._loop.outputs.warn(f"Read {self._files.config} again.", kind="reload")
-        return plant_warnings(plan.config) + limit_warnings(plan.config) + self._awaiting_restart()
+        self._show_settings()
+
+    def _show_settings(self) -> None:
+        config = self._plan.config
+        in_use = {"settings": config.to_dict(), "source": config.source, "law": self._law}
+        self._loop.outputs.show(("settings", in_use))
+
+    def _doubts(self) -> list[str]:
+        plan, config = self._plan, self._plan.config
+        fragile = nash_doubts(config.game, plan.K1_nash, plan.K2_nash)
+        return plant_warnings(config) + fragile + limit_warnings(config)
 
     def _awaiting_restart(self) -> list[str]:
         if self._plan.config.settings.link == self._link_table:
@@ -206,6 +239,18 @@ class Service:
             "link_problem": self._link_problem or None,
             "guidance": session.guidance if session.state is HostState.WAITING else None,
             "fault": fault,
-            "run": run and {"run": run.number, "law": run.law.name, "step": max(run.step, 0)},
+            "readings": session.rig.state and _finite(session.rig.state.y),
+            "run": run and _progress(run),
             "last_run": self._loop.outputs.last_run,
         }
+
+
+def _finite(readings: list[float]) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in readings]
+
+
+def _progress(run: Run) -> Json:
+    progress: Json = {"run": run.number, "law": run.law.name, "step": max(run.step, 0)}
+    if run.target_mover:
+        progress["goals"] = run.target_mover.goals.tolist()
+    return progress

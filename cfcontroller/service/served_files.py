@@ -5,8 +5,9 @@ from pathlib import Path
 
 from cfcontroller.config import Config, load_config
 from cfcontroller.errors import InputError
-from cfcontroller.plan import Plan, make_plan
+from cfcontroller.plan import Plan
 from cfcontroller.plan.file import load_plan
+from cfcontroller.plan.gains import solve
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class ServedFiles:
         config = load_config(self.config)
         if config.game.period != in_use.game.period:
             raise InputError(f"{self.config}: period: a new one needs a restart of the service.")
-        return load_plan(self.plan, config) if self.plan else make_plan(config)
+        return load_plan(self.plan, config) if self.plan else solve(config)
 
     def edits(self, in_use: Config) -> list[str]:
         """A warning if the configuration's settings are no longer those in use."""

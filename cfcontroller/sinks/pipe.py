@@ -15,19 +15,31 @@ from typing import Any
 from cfcontroller.errors import InputError
 from cfcontroller.topics import Record
 
-_MARKS = ("file", "run", "summary")  # small and rare, and a recording is nothing without them
+_MARKS = (
+    "file",
+    "run",
+    "summary",
+    "settings",
+)  # small and rare, and a recording is nothing without them
 _START = 60.0  # seconds; a cold Python on a busy machine
 
 
+def command_to_run(module: str, *arguments: str) -> list[str]:
+    """Starts the `main` of a module in this very copy of the code."""
+    home = str(Path(__file__).parents[2])
+    start = f"import sys; sys.path.append({home!r}); from {module} import main; main()"
+    return [sys.executable, "-P", "-c", start, *arguments]
+
+
 class WorkerPipe:
-    def __init__(self, kind: str, bound: int, **settings: Any) -> None:
+    """A worker, started and ready. `greeting` is what it said of itself."""
+
+    def __init__(
+        self, kind: str, bound: int, module: str = f"{__package__}.worker", **settings: Any
+    ) -> None:
         self._bound, self._queue, self._replies = bound, bytearray(), b""
-        home = str(Path(__file__).parents[2])  # the worker must be this very copy of the code
-        start = (
-            f"import sys; sys.path.append({home!r}); from {__package__}.worker import main; main()"
-        )
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", start, kind],
+            command_to_run(module, kind),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
@@ -41,7 +53,7 @@ class WorkerPipe:
         self._queue += pickle.dumps(settings)
         self.drain(0, _START)
         select.select([self._back], [], [], _START)
-        answer = next(iter(self.replies()), {})
+        self.greeting = answer = next(iter(self.replies()), {})
         if not answer.get("ready"):
             self.close(0)
             raise InputError(

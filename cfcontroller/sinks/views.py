@@ -15,13 +15,17 @@ class Viewing:
     events: bool = False
     live: str | None = None
     insecure: bool = False
+    cockpit: WorkerPipe | None = None  # whoever started it closes it
 
 
 class Views:
     def __init__(self, viewing: Viewing) -> None:
         self._publisher = None
         self._ticks = viewing.ticks
-        self.moving = bool(viewing.live) or (viewing.ticks and sys.stderr.isatty())
+        self._cockpit = viewing.cockpit
+        self.moving = bool(viewing.live or viewing.cockpit) or (
+            viewing.ticks and sys.stderr.isatty()
+        )
         if viewing.live:
             self._publisher = WorkerPipe(
                 "publisher", _BOUND, endpoint=viewing.live, insecure=viewing.insecure
@@ -32,6 +36,8 @@ class Views:
         ticks = [record for record in records if record[0] == "tick"]
         if self._publisher:
             self._publisher.put(ticks)
+        if self._cockpit:
+            self._cockpit.put([r for r in records if r[0] not in ("wire", "idle")])
         newest = ticks[-1] if ticks and self._ticks else None
         self._terminal.put(
             [r for r in records if r is newest or r[0] in ("run", "guide", "event", "summary")]

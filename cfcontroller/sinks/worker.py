@@ -7,6 +7,7 @@ import queue
 import signal
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Protocol
 
@@ -46,19 +47,19 @@ def _read(batches: "queue.Queue[list[Record] | None]") -> None:
     batches.put(None)
 
 
-def main() -> None:
+def main(make: Callable[[str, dict[str, Any]], Sink] = _make) -> None:
     # The end of the input ends the worker, after the last record of a run that a signal stopped.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     os.nice(5)
     try:
-        sink = _make(sys.argv[1], pickle.load(sys.stdin.buffer))
+        sink = make(sys.argv[1], pickle.load(sys.stdin.buffer))
     except InputError as error:
         reply({"error": str(error)})
         return
     except (EOFError, pickle.UnpicklingError):
         return
-    reply({"ready": True})
+    reply({"ready": True} | getattr(sink, "greeting", {}))
     batches: queue.Queue[list[Record] | None] = queue.Queue(2)
     threading.Thread(target=_read, args=(batches,), daemon=True).start()
     with suppress(OSError):  # a terminal that has closed

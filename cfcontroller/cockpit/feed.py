@@ -1,0 +1,135 @@
+"""Turns the loop's records into messages for the pages, and keeps the newest for late ones."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any
+
+from cfcontroller import law_names
+from cfcontroller.config import Config, make_config
+from cfcontroller.config.dump import as_value
+from cfcontroller.config.keys import shown
+from cfcontroller.config.tuning import TUNABLE
+from cfcontroller.plan.tables import usual_laws
+from cfcontroller.recording.table import Columns
+from cfcontroller.topics import Record, Tick
+
+Message = dict[str, Any]
+KEPT_TICKS = 4000  # of each of the last two runs
+_MOST_LINES = 8  # in one scope
+
+
+@dataclass
+class LiveRun:
+    """What a page needs to draw one run."""
+
+    opening: Message
+    rows: deque[list[float]] = field(default_factory=lambda: deque(maxlen=KEPT_TICKS))
+    start: list[float] | None = None  # x at the game's step 0
+    later: dict[str, Message] = field(default_factory=dict)  # "game" and "prediction"
+
+    def messages(self) -> list[Message]:
+        return [self.opening, {"type": "ticks", "rows": list(self.rows)}, *self.later.values()]
+
+
+class Feed:
+    """`take` gives the messages for pages that are open, and `so_far` for one that opens now."""
+
+    def __init__(self) -> None:
+        self.config: Config | None = None
+        self.own_law: str | None = None  # the service's, if it is a user's
+        self.runs: deque[LiveRun] = deque(maxlen=2)
+        self._setup: list[Message] = []
+        self._columns: Columns | None = None
+        self._drawn: list[int] = []
+
+    def so_far(self) -> list[Message]:
+        return self._setup + [message for run in self.runs for message in run.messages()]
+
+    def take(self, records: list[Record]) -> list[Message]:
+        messages: list[Message] = []
+        for topic, content in records:
+            if topic == "settings":
+                messages += self._new_settings(content)
+            elif topic == "run" and self.config:
+                messages.append(self._new_run(self.config, content))
+            elif topic == "tick" and self.runs:
+                self._add_tick(content, messages)
+        return messages
+
+    def _new_settings(self, content: dict[str, Any]) -> list[Message]:
+        self.config = config = make_config(content["settings"], source=content["source"])
+        law = law_names.normal(content["law"] or config.settings.control.law)
+        self.own_law = law if law_names.is_own(law) else None
+        laws = [{"name": name, "title": law_names.title(name)} for name in usual_laws(config)]
+        if law not in usual_laws(config):  # which a page can ask for only as "the service's own"
+            laws.append({"name": "" if self.own_law else law, "title": law_names.title(law)})
+        setup = {
+            "type": "setup",
+            "source": content["source"],
+            "laws": laws,
+            "law": "" if self.own_law else law,
+            "tunable": {shown(key): _typed(config, key) for key in TUNABLE},
+            "scopes": _scopes(config),
+            "carts": _carts(config),
+        }
+        self._setup = [setup]
+        return self._setup
+
+    def _new_run(self, config: Config, header: dict[str, Any]) -> Message:
+        self._columns = columns = Columns(config)
+        lines = [name for scope in _scopes(config) for name in scope["lines"]]
+        names = ["t", *lines, "missed", *columns.targets]
+        self._drawn = [columns.names.index(name) for name in names]
+        opening = {"type": "run", "law": header["law"], "columns": names}
+        self.runs.append(LiveRun(opening))
+        return opening
+
+    def _add_tick(self, tick: Tick, messages: list[Message]) -> None:
+        assert self._columns
+        run, whole_row = self.runs[-1], self._columns.row(tick)
+        if tick["phase"] == "game" and run.start is None:
+            run.start = list(tick["x"].values())
+            run.later["game"] = {"type": "game", "t": tick["t"]}
+            messages.append(run.later["game"])
+        if not messages or messages[-1]["type"] != "ticks":
+            messages.append({"type": "ticks", "rows": []})
+        row = [whole_row[i] for i in self._drawn]
+        run.rows.append(row)
+        messages[-1]["rows"].append(row)
+        messages[-1]["phase"] = tick["phase"]
+
+
+def _typed(config: Config, key: str) -> str:
+    table, _, name = key.rpartition(".")
+    settings = config.to_dict()
+    value = (settings[table] if table else settings).get(name)
+    return "" if value is None else as_value(value)
+
+
+def _scopes(config: Config) -> list[dict[str, Any]]:
+    """Each scope's title and columns."""
+    columns = Columns(config)
+    states = {"States": config.state_names}
+    if config.carts:
+        states = {"Positions (m)": ["p1", "p2"], "Speeds (m/s)": ["v1", "v2"]}
+    scopes = states | {
+        "Forces (N)" if config.carts else "Inputs": columns.u1[:4] + columns.u2[:4],
+        "Deviation w": ["w_v1", "w_v2"] if config.carts else columns.w,
+        "Cost": ["J1", "J2"],
+        "Link (µs)": ["reaction_us", "offset_us"],
+    }
+    return [{"title": title, "lines": lines[:_MOST_LINES]} for title, lines in scopes.items()]
+
+
+def _carts(config: Config) -> dict[str, Any] | None:
+    """What the picture of the two carts needs. A limit that is not set becomes null."""
+    if not config.carts:
+        return None
+    game = config.game
+    return {
+        "limits": config.state_limit[::2].tolist(),
+        "forceLimits": list(config.force_limits),
+        "readings": [config.measured.index(i) if i in config.measured else None for i in (0, 2)],
+        "targets": game.targets.at(0).tolist() if game.targets else None,
+        "movable": game.targets_movable and config.host_runs_player2,
+    }

@@ -1,0 +1,209 @@
+"""The slow work behind the page: planning, reading recordings and drawing reports.
+
+It has a process of its own, so that Stop never waits for it, and so that it can be ended.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+import warnings
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfcontroller import law_names
+from cfcontroller.analysis.instability import instability
+from cfcontroller.analysis.simulate import one_run, one_scenario
+from cfcontroller.choose_law import check_player2, choose_law
+from cfcontroller.config import Config, make_config
+from cfcontroller.config.dump import as_toml
+from cfcontroller.config.tuning import tuned
+from cfcontroller.control.laws.linear import LinearLaw
+from cfcontroller.control.stability import stable_tau_range
+from cfcontroller.errors import InputError
+from cfcontroller.game.costs import costs_by_step
+from cfcontroller.plan import Plan
+from cfcontroller.plan.checks import limit_warnings, plant_warnings
+from cfcontroller.plan.doubts import nash_doubts
+from cfcontroller.plan.gains import solve
+from cfcontroller.recording.reader import Recording
+from cfcontroller.recording.table import Columns
+from cfcontroller.results import Simulation
+
+LISTED_RUNS = 50
+_MOST_STEPS = 4000  # of a prediction
+_MOST_READ_BYTES = 20 << 20  # of a recording, just to list its costs
+_NOISELESS = {"sensors.noise": 0.0, "sensors.telemetry_noise": 0.0}
+Settings = dict[str, Any]
+
+
+def preview(settings: Settings, source: str, typed: object, law: str) -> dict[str, Any]:
+    """What these changes would do from simulation.x0. An empty `law` is a user's own."""
+    in_use = make_config(settings, source=source)
+    config = tuned(in_use, typed)
+    plan = solve(config)
+    doubts = plant_warnings(config) + nash_doubts(config.game, plan.K1_nash, plan.K2_nash)
+    doubts += limit_warnings(config) + _player2_keeps_its_gains(in_use, plan)
+    if not law:
+        return {"warnings": [*doubts, "Your own law is not run here, so it has no prediction."]}
+    chosen = choose_law(plan, law)
+    check_player2(chosen)
+    if config.x0 is None:
+        return {"warnings": [*doubts, "Set simulation.x0 in the file to see a prediction."]}
+    scenario = one_scenario(plan, _NOISELESS, duration=_duration(config))
+    run = one_run(plan, chosen, scenario)
+    if unstable := instability(plan, chosen, scenario, run):
+        doubts.append(f"The loop is unstable. {unstable}")
+    if run.peak_force >= config.force_limits.player1 * (1 - 1e-6):
+        doubts.append("It asks for more than limits.force, and would be clipped.")
+    if run.stopped_at is not None:
+        doubts.append(f"A live run would stop on a limit at step {run.stopped_at}.")
+    stable_taus = None
+    if isinstance(chosen, LinearLaw) and not config.game.horizon:
+        stable_taus = stable_tau_range(chosen.rig, chosen.steady_gains[0])
+    return {
+        "warnings": doubts,
+        "J1": run.J1,
+        "J2": run.J2,
+        "seconds": float(run.t[-1]),
+        "peakForce": run.peak_force,
+        "forceLimit": config.force_limits.player1,
+        "unstable": bool(unstable),
+        "stableTaus": stable_taus,
+        "curves": _curves(config, run),
+    }
+
+
+def _player2_keeps_its_gains(in_use: Config, plan: Plan) -> list[str]:
+    if in_use.host_runs_player2 or in_use.game.plays is not None:
+        return []
+    before = solve(in_use).K2_nash
+    if before.shape == plan.K2_nash.shape and np.allclose(before, plan.K2_nash):
+        return []
+    return [
+        "This changes Player 2's Nash gains, but the rig plays Player 2 and keeps its own, so the "
+        'prediction will not hold. For both to follow, set control.player2 = "host".'
+    ]
+
+
+def prediction(settings: Settings, law: str, start: list[float]) -> dict[str, Any]:
+    """The model's run from a game's measured start."""
+    config = make_config(settings).changed({"trial.begin": None, "simulation.x0": start})
+    plan = solve(config)
+    scenario = one_scenario(plan, _NOISELESS, duration=_duration(config))
+    return _curves(config, one_run(plan, law, scenario))
+
+
+def _duration(config: Config) -> float:
+    game = config.game
+    whole = game.horizon * game.period if game.horizon else config.settings.simulation.duration
+    return min(whole, _MOST_STEPS * game.period)
+
+
+def _curves(config: Config, run: Simulation) -> dict[str, Any]:
+    """Under the names of a live run's columns."""
+    game, names = config.game, Columns(config)
+    targets = game.targets.first(len(run.x)) if game.targets else None
+    with np.errstate(all="ignore"):
+        costs = costs_by_step(game, run.x, run.u1, run.u2, targets)[:, :2].cumsum(axis=0)
+    forces = np.pad(np.hstack([run.u1, run.u2, run.w]), [(0, 1), (0, 0)], mode="edge")
+    return {
+        "columns": ["t", *config.state_names, *names.u1, *names.u2, *names.w, "J1", "J2"],
+        "rows": np.column_stack([run.t, run.x, forces, costs]).tolist(),
+    }
+
+
+def past_runs(folder: Path) -> list[dict[str, Any]]:
+    """The newest recordings, each with an `id` that stands for its file."""
+    return [
+        {"id": key, "name": path.name.encode(errors="replace").decode()} | _outline_of(path)
+        for key, path in _listed(folder).items()
+    ]
+
+
+def _listed(folder: Path) -> dict[str, Path]:
+    files = [path for path in folder.glob("*.mcap") if path.is_file()]
+    newest = sorted(files, key=lambda path: path.stat().st_mtime, reverse=True)[:LISTED_RUNS]
+    return {hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]: path for path in newest}
+
+
+def _outline_of(path: Path) -> dict[str, Any]:
+    status = path.stat()
+    return _outline(path, status.st_size, status.st_mtime)
+
+
+@lru_cache(maxsize=2 * LISTED_RUNS)
+def _outline(path: Path, size: int, modified: float) -> dict[str, Any]:
+    """The size and the time are here so that a file that has changed is read again."""
+    try:
+        recording = Recording(path)
+        outline = {"law": law_names.title(str(recording.header["law"])), "time": modified}
+        if size > _MOST_READ_BYTES:
+            return outline | {"ended": "too long to list; see its report"}
+        with recording.checked():
+            for _ in recording.messages():
+                pass
+    except InputError:
+        return {"time": modified, "ended": "unreadable"}
+    summary = recording.summary or {"cause": "unfinished"}
+    if summary.get("game_steps", 1):
+        outline |= {cost: summary.get(cost) for cost in ("J1", "J2")}
+    return outline | {
+        "ended": str(summary["cause"]),
+        "partial": bool(summary.get("costs_partial")),
+        "doubts": len(summary.get("warnings", [])),
+    }
+
+
+def _chosen(folder: Path, ids: list[str]) -> list[Path]:
+    listed = _listed(folder)
+    if not ids or any(key not in listed for key in ids):
+        raise InputError("Select one or more of the listed runs.")
+    return [listed[key] for key in dict.fromkeys(ids)]
+
+
+def report(folder: Path, ids: list[str]) -> bytes:
+    from cfcontroller.analysis.report.page import page
+    from cfcontroller.analysis.report.trace import from_recording, points_each
+
+    paths = _chosen(folder, ids)
+    points = points_each(len(paths))
+    return page([from_recording(path.stem, Recording(path), points=points) for path in paths])
+
+
+def recorded_settings(folder: Path, key: str) -> str:
+    """As TOML, with the law that was run if it is a built-in one."""
+    recording = Recording(_chosen(folder, [key])[0])
+    settings = recording.plan.config.to_dict()
+    if recording.header["law"] in law_names.BUILT_IN:
+        settings["control"]["law"] = recording.header["law"]
+    return as_toml(settings)
+
+
+JOBS: dict[str, Callable[..., Any]] = {
+    job.__name__: job for job in (preview, prediction, past_runs, report, recorded_settings)
+}
+
+
+def main() -> None:
+    """Answers each (name, arguments) on standard input with a length, and (result, refusal)."""
+    os.nice(10)
+    warnings.simplefilter("ignore")
+    while True:
+        try:
+            name, arguments = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
+        try:
+            answer = pickle.dumps((JOBS[name](*arguments), None))
+        except (InputError, OSError) as error:
+            answer = pickle.dumps((None, str(error)))
+        try:
+            sys.stdout.buffer.write(len(answer).to_bytes(8) + answer)
+            sys.stdout.buffer.flush()
+        except OSError:  # the server has gone
+            os._exit(0)

@@ -1,0 +1,48 @@
+// The socket to the server: messages in, commands out, and whether it is still alive.
+
+import { address } from "./dom.js";
+
+const RETRY_MS = 1500;
+const NOT_SENT = { error: "That did not reach the service. Use the rig's own stop if it moves." };
+
+export class Link {
+  #socket;
+  #waiting = new Map();
+  #count = 0;
+  open = false;
+
+  constructor(onMessage, onOpen) {
+    this.onMessage = onMessage;
+    this.onOpen = onOpen;
+    this.#connect();
+  }
+
+  #connect() {
+    this.#socket = new WebSocket(`ws://${location.host}${address("/live")}`);
+    this.#socket.onopen = () => {
+      this.open = true;
+      this.onOpen();
+    };
+    this.#socket.onmessage = (event) => this.#receive(JSON.parse(event.data));
+    this.#socket.onclose = () => {
+      this.open = false;
+      for (const resolve of this.#waiting.values()) resolve(NOT_SENT);
+      this.#waiting.clear();
+      setTimeout(() => this.#connect(), RETRY_MS);
+    };
+  }
+
+  #receive(message) {
+    if (message.type !== "reply") return this.onMessage(message);
+    this.#waiting.get(message.number)?.(message);
+    this.#waiting.delete(message.number);
+  }
+
+  // Nothing is kept for later: a Start that arrives after a gap would be a surprise.
+  ask(command, details = {}) {
+    if (!this.open) return Promise.resolve(NOT_SENT);
+    const number = ++this.#count;
+    this.#socket.send(JSON.stringify({ command, number, ...details }));
+    return new Promise((resolve) => this.#waiting.set(number, resolve));
+  }
+}

@@ -1,0 +1,91 @@
+// Joins the parts: messages go to whoever draws them, and buttons to the service.
+
+import { Carts } from "./carts.js";
+import { byId, element, showOrHide } from "./dom.js";
+import { Link } from "./link.js";
+import { PastRuns } from "./runs.js";
+import { Scopes } from "./scopes.js";
+import { Status } from "./status.js";
+import { Tuning } from "./tuning.js";
+
+const FRAME_MS = 40;
+const TARGET_MS = 100; // between two commands while a target is dragged
+
+const status = new Status();
+const scopes = new Scopes();
+const link = new Link(receive, () => {
+  scopes.forget(); // the server sends its runs again
+  pastRuns.refresh();
+});
+const tuning = new Tuning(link, showReply);
+const pastRuns = new PastRuns(link);
+let unsentTargets = {};
+const carts = new Carts((cart, metres) => {
+  unsentTargets[`player${cart + 1}`] = carts.stateFor(cart, metres);
+});
+let lastSaved = null;
+let missedColumn = -1;
+
+function showReply({ error, warnings = [] }) {
+  showOrHide(byId("refusal"), error ?? warnings.join(" "));
+}
+
+function setUp(setup) {
+  const chosen = byId("law").options.length ? byId("law").value : setup.law;
+  const options = setup.laws.map(({ name, title }) => element("option", { value: name }, title));
+  byId("law").replaceChildren(...options);
+  byId("law").value = setup.laws.some(({ name }) => name === chosen) ? chosen : setup.law;
+  document.title = `${setup.source} · cfcontroller`;
+  scopes.setUp(setup.scopes);
+  carts.setUp(setup.carts);
+  tuning.setUp(setup);
+}
+
+function receive(message) {
+  if (message.type === "setup") return setUp(message);
+  if (message.type === "status") {
+    status.take(message);
+    const run = message.last_run;
+    const saved = run?.recording_lost == null ? lastSaved : run.recording;
+    if (saved !== lastSaved) pastRuns.refresh();
+    lastSaved = saved;
+    return;
+  }
+  scopes.take(message);
+  if (message.type === "run") {
+    missedColumn = message.columns.indexOf("missed");
+    [status.misses, status.phase] = [0, "starting"];
+    carts.resetGoals();
+  } else if (message.type === "ticks") {
+    status.heardTicks(message.phase);
+    status.misses += message.rows.filter((row) => row[missedColumn]).length;
+  }
+}
+
+const command = async (name, details) => showReply(await link.ask(name, details));
+byId("stop").onclick = () => command("stop");
+byId("reset").onclick = () => command("reset");
+byId("start").onclick = () => {
+  const { value, validity } = byId("duration");
+  if (validity.badInput) return showReply({ error: "Seconds: expected a number, or nothing." });
+  command("start", { law: byId("law").value, duration: value ? Number(value) : null });
+};
+addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && command("stop"), true);
+
+setInterval(() => {
+  if (Object.keys(unsentTargets).length) command("target", unsentTargets);
+  unsentTargets = {};
+}, TARGET_MS);
+
+let drawnAt = performance.now();
+setInterval(() => {
+  const now = performance.now();
+  status.show(link.open);
+  byId("start").disabled = !status.idle || tuning.unapplied;
+  tuning.enable(status.idle);
+  carts.allowDragging(!status.stale && status.running && status.phase === "game", status.latest?.run?.goals);
+  scopes.advance((now - drawnAt) / 1000);
+  if (status.running && scopes.run) carts.showRun(scopes.run.series, scopes.now);
+  else carts.showIdle(status.latest?.readings);
+  drawnAt = now;
+}, FRAME_MS);

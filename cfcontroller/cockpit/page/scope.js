@@ -1,0 +1,111 @@
+// One plot on a canvas. A layer is a series, shifted in time, with a style for its lines.
+
+import { digits, element, setText } from "./dom.js";
+
+const COLOURS = ["#56b4e9", "#f0a132", "#3fcf9a", "#e58fc0", "#f0e442", "#b9a4ff", "#ff7a66", "#ffffff"];
+export const STYLES = {
+  live: { width: 2.5, alpha: 1, dash: [] },
+  prediction: { width: 9, alpha: 0.25, dash: [] },
+  previous: { width: 1.5, alpha: 0.85, dash: [7, 5] },
+  target: { width: 2, alpha: 0.9, dash: [2, 4] },
+};
+
+// Round numbers between low and high, about `count` of them.
+function marks(low, high, count) {
+  const rough = (high - low) / count;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
+}
+
+export class Scope {
+  constructor(parent, { title, lines }) {
+    this.lines = lines;
+    this.canvas = element("canvas", { role: "img", ariaLabel: title });
+    this.readouts = lines.map((name, i) => {
+      const readout = element("span", {}, name);
+      readout.style.color = COLOURS[i];
+      return readout;
+    });
+    const caption = element("figcaption", {}, element("strong", {}, title), ...this.readouts);
+    parent.append(element("figure", {}, caption, this.canvas));
+  }
+
+  showValues(series, t) {
+    const index = series.indexAt(t);
+    this.lines.forEach((name, i) => {
+      const value = series.length ? digits(series.value(index, name), 3) : "";
+      setText(this.readouts[i], `${name.replace("_us", "")} ${value}`);
+    });
+  }
+
+  draw(layers, from, to) {
+    const curves = layers.flatMap((layer) => this.#curves(layer, from, to));
+    let [low, high] = [0, 0];
+    for (const { values } of curves) {
+      for (const value of values) {
+        if (Math.abs(value) < 1e30) [low, high] = [Math.min(low, value), Math.max(high, value)];
+      }
+    }
+    const margin = 0.08 * (high - low) || 1;
+    const { context, x, y } = this.#frame(from, to, low - margin, high + margin);
+    for (const { times, values, colour, style } of curves) {
+      Object.assign(context, { strokeStyle: colour, lineWidth: style.width, globalAlpha: style.alpha });
+      context.setLineDash(style.dash);
+      context.beginPath();
+      times.forEach((t, i) => context.lineTo(x(t), y(values[i])));
+      context.stroke();
+    }
+    context.restore();
+  }
+
+  // Every sample of each line within the window.
+  #curves({ series, shift = 0, style, until = Infinity, column = (name) => name }, from, to) {
+    if (!series?.length) return [];
+    const first = series.indexAt(from - shift);
+    const last = Math.min(series.indexAt(to - shift) + 1, series.indexAt(until));
+    const rows = Array.from({ length: Math.max(last - first + 1, 0) }, (_, i) => first + i);
+    const times = rows.map((row) => series.value(row, "t") + shift);
+    return this.lines.flatMap((line, i) => {
+      const name = column(line, i);
+      if (!series.has(name)) return [];
+      return { times, values: rows.map((row) => series.value(row, name)), colour: COLOURS[i], style };
+    });
+  }
+
+  // Clears the canvas, draws the grid, and clips what follows to it.
+  #frame(from, to, low, high) {
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    const size = [width, height].map((length) => Math.round(length * devicePixelRatio));
+    if (this.canvas.width !== size[0] || this.canvas.height !== size[1]) {
+      [this.canvas.width, this.canvas.height] = size;
+    }
+    const context = this.canvas.getContext("2d");
+    const em = 0.85 * parseFloat(getComputedStyle(this.canvas).fontSize);
+    const [left, bottom] = [4 * em, height - 1.5 * em];
+    const x = (t) => left + ((t - from) / (to - from)) * (width - left);
+    const y = (value) => bottom * (1 - (value - low) / (high - low));
+    context.save();
+    context.scale(devicePixelRatio, devicePixelRatio);
+    context.clearRect(0, 0, width, height);
+    Object.assign(context, { font: `${em}px system-ui`, textAlign: "right", textBaseline: "middle" });
+    const mark = (text, textX, textY, ...line) => {
+      context.fillStyle = "#39434f";
+      context.fillRect(...line);
+      context.fillStyle = "#aab6c3";
+      context.fillText(text, textX, textY);
+    };
+    for (const value of marks(low, high, Math.max(height / 45, 3))) {
+      mark(digits(value), left - 6, Math.max(y(value), em / 2), left, y(value), width, 1);
+    }
+    for (const t of marks(from, to, 5)) {
+      mark(`${digits(t, 7)} s`, Math.min(x(t) + em, width), bottom + em, x(t), 0, 1, bottom);
+    }
+    context.beginPath();
+    context.rect(left, 0, width, bottom);
+    context.clip();
+    context.lineJoin = "round";
+    return { context, x, y };
+  }
+}

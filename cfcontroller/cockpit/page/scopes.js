@@ -1,0 +1,105 @@
+// The live scopes: which runs they show, and which stretch of time.
+
+import { byId } from "./dom.js";
+import { Scope, STYLES } from "./scope.js";
+import { Series } from "./series.js";
+
+const [SHORTEST, USUAL, LONGEST] = [0.1, 4, 300]; // seconds across a scope
+const MOST_BEHIND = 0.45; // seconds; ticks come in batches, and are played out smoothly
+
+export class Scopes {
+  run = null; // { series, gameStart, prediction }
+  now = 0; // the time in the run that is being shown
+  #previous = null;
+  #scopes = [];
+  #span = USUAL;
+  #frozen = null; // while paused: the runs, and the end of the window
+  #changed = true;
+
+  constructor() {
+    const on = (id, action) =>
+      byId(id).addEventListener("click", () => {
+        action();
+        this.#changed = true;
+      });
+    on("pause", () => this.#pause(!this.#frozen));
+    on("zoom-in", () => (this.#span = Math.max(this.#span / 2, SHORTEST)));
+    on("zoom-out", () => (this.#span = Math.min(this.#span * 2, LONGEST)));
+    on("earlier", () => this.#pan(-this.#span / 2));
+    on("later", () => this.#pan(this.#span / 2));
+    on("overlay", () => {});
+    addEventListener("resize", () => (this.#changed = true));
+  }
+
+  setUp(layouts) {
+    byId("scopes").replaceChildren();
+    this.#scopes = layouts.map((layout) => new Scope(byId("scopes"), layout));
+    this.#changed = true;
+  }
+
+  forget() {
+    this.run = this.#previous = null;
+  }
+
+  take(message) {
+    if (message.type === "run") {
+      this.#previous = this.run;
+      this.run = { series: new Series(message.columns), gameStart: null, prediction: null };
+      this.now = 0;
+    } else if (!this.run) return;
+    else if (message.type === "ticks") this.run.series.add(message.rows);
+    else if (message.type === "game") this.run.gameStart = message.t;
+    else if (message.type === "prediction") this.run.prediction = Series.of(message);
+    this.#changed = true;
+  }
+
+  #pause(paused) {
+    const end = Math.max(this.now, this.#span);
+    this.#frozen = paused ? { run: this.run, previous: this.#previous, now: this.now, end } : null;
+    byId("pause").ariaPressed = String(paused);
+  }
+
+  #pan(seconds) {
+    if (!this.#frozen) this.#pause(true);
+    const { run, now } = this.#frozen;
+    const earliest = (run?.series.first ?? 0) + this.#span;
+    this.#frozen.end = Math.max(Math.min(this.#frozen.end + seconds, now), earliest);
+  }
+
+  advance(seconds) {
+    const newest = this.run?.series.last ?? 0;
+    const now = Math.min(Math.max(this.now + seconds, newest - MOST_BEHIND), newest);
+    if (now !== this.now || this.#changed) {
+      const mustDraw = this.#changed || !this.#frozen;
+      [this.now, this.#changed] = [now, false];
+      if (mustDraw) this.#draw();
+    }
+  }
+
+  #draw() {
+    const live = { run: this.run, previous: this.#previous, now: this.now, end: this.now };
+    const { run, previous, now, end } = this.#frozen ?? live;
+    const from = Math.max(Math.min(end, now) - this.#span, 0);
+    const layers = run ? this.#layers(run, previous, now) : [];
+    for (const scope of this.#scopes) {
+      scope.draw(layers, from, from + this.#span);
+      if (run) scope.showValues(run.series, Math.min(end, now));
+    }
+  }
+
+  // Runs are laid over each other at the start of their games.
+  #layers(run, previous, now) {
+    const gameStart = run.gameStart ?? 0;
+    const layers = [{ series: run.prediction, shift: gameStart, style: STYLES.prediction }];
+    if (previous && byId("overlay").checked) {
+      const shift = run.gameStart === null ? 0 : gameStart - (previous.gameStart ?? 0);
+      layers.push({ series: previous.series, shift, style: STYLES.previous });
+    }
+    for (const player of [1, 2]) {
+      // Of the carts, only a player's own.
+      const column = (name) => (/^x|^[pv]$/.test(name.replace(player, "")) ? `${name}_target${player}` : "");
+      layers.push({ series: run.series, until: now, style: STYLES.target, column });
+    }
+    return [...layers, { series: run.series, until: now, style: STYLES.live }];
+  }
+}

@@ -1,0 +1,82 @@
+// The service's state, its fault, the last run's result, and whether all that is still fresh.
+
+import { byId, digits, setText, showOrHide, warnings } from "./dom.js";
+
+const STALE_MS = 2500;
+const GONE =
+  "The service has gone, or this page is cut off from it. Nothing here is live, and Stop does " +
+  "nothing. If the rig moves, use its own stop. A restarted service prints a new link.";
+const SILENT = "The data is stale: the service does not answer. Stop may not reach the rig.";
+const NO_TICKS = "The data is stale: the run goes on, but no samples reach this page.";
+
+export class Status {
+  latest = null;
+  phase = "";
+  misses = 0;
+  stale = true;
+  #heard = performance.now();
+  #ticked = 0;
+  #shownRun = "";
+
+  take(status) {
+    this.latest = status;
+    this.#heard = performance.now();
+    const ticksAreDue = status.run?.step > 0 && !status.guidance;
+    if (!ticksAreDue) this.#ticked = this.#heard;
+    this.#showLastRun(status.last_run);
+  }
+
+  heardTicks(phase) {
+    this.phase = phase ?? this.phase;
+    this.#ticked = performance.now();
+  }
+
+  get idle() {
+    return !this.stale && this.latest?.state === "idle";
+  }
+
+  get running() {
+    return this.latest?.state === "running";
+  }
+
+  show(linkIsOpen) {
+    const now = performance.now();
+    const silent = now - this.#heard > STALE_MS;
+    let problem = "";
+    if (!linkIsOpen && (this.latest || silent)) problem = GONE;
+    else if (silent) problem = SILENT;
+    else if (this.running && now - this.#ticked > STALE_MS) problem = NO_TICKS;
+    this.stale = Boolean(problem);
+
+    const state = this.stale ? "unknown" : (this.latest?.state ?? "connecting");
+    document.body.dataset.state = state;
+    document.body.toggleAttribute("data-stale", this.stale);
+    setText(byId("state"), state);
+    setText(byId("doing"), this.stale ? "" : this.#doing());
+    showOrHide(byId("stale"), problem);
+    const fault = this.latest?.fault;
+    showOrHide(byId("fault"), fault && `${fault.message} When that is mended, press Reset.`);
+    byId("reset").disabled = state !== "faulted";
+  }
+
+  #doing() {
+    const { run, guidance, link_problem: linkProblem, connected } = this.latest ?? {};
+    if (guidance || linkProblem) return guidance ?? linkProblem;
+    if (run) return `${run.law} · ${this.phase} · step ${run.step} · ${this.misses} missed`;
+    return this.latest && !connected ? "No rig answers. Check its power and the link." : "";
+  }
+
+  #showLastRun(run) {
+    const key = JSON.stringify(run);
+    if (key === this.#shownRun) return;
+    this.#shownRun = key;
+    byId("last").hidden = !run;
+    if (!run) return;
+    const costs = `J1 ${digits(run.J1)}, J2 ${digits(run.J2)}${run.costs_partial ? " (partial)" : ""}`;
+    const predicted = run.J1_predicted ? `, against a predicted J1 of ${digits(run.J1_predicted)}` : "";
+    const result = run.game_steps ? costs + predicted : "the game never began";
+    setText(byId("last-costs"), `${run.law}, ended by ${run.cause}: ${result}.`.replace("ended by completed", "completed"));
+    const texts = [run.message, ...run.warnings].filter(Boolean);
+    byId("last-warnings").replaceChildren(...warnings(texts));
+  }
+}

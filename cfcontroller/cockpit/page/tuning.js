@@ -1,0 +1,109 @@
+// Edits the weights and lags. A change can be applied only once its prediction has been shown.
+
+import { address, byId, digits, element, warnings } from "./dom.js";
+import { Scope, STYLES } from "./scope.js";
+import { Series } from "./series.js";
+
+const PAUSE_MS = 350; // of the typing, before the planner is asked
+
+export class Tuning {
+  #inUse = {};
+  #inputs = new Map();
+  #scopes = [];
+  #timer;
+  #edition = 0; // counts the edits, so that an old answer is not taken for the new
+  #previewed = false;
+  #asking = false;
+
+  constructor(link, onReply) {
+    this.link = link;
+    byId("law").addEventListener("change", () => this.#edited());
+    byId("revert").onclick = () => this.#fill();
+    byId("apply").onclick = async () => {
+      this.#previewed = false;
+      const reply = await link.ask("tune", { changes: this.#changes() });
+      onReply(reply);
+      if (reply.error) this.#edited();
+    };
+  }
+
+  setUp({ tunable, scopes }) {
+    this.#inUse = tunable;
+    if (!this.#inputs.size) {
+      for (const key of Object.keys(tunable)) {
+        const input = element("input", { id: key, spellcheck: false, placeholder: "default", maxLength: 1500 });
+        input.oninput = () => this.#edited();
+        this.#inputs.set(key, input);
+        byId("fields").append(element("label", { htmlFor: key }, key), input);
+      }
+    }
+    const forces = scopes.find(({ lines }) => lines[0].startsWith("u1"));
+    byId("preview").replaceChildren();
+    this.#scopes = [scopes[0], forces].map((layout) => new Scope(byId("preview"), layout));
+    this.#fill();
+  }
+
+  get unapplied() {
+    return Object.keys(this.#changes()).length > 0;
+  }
+
+  enable(idle) {
+    byId("fields").disabled = byId("law").disabled = !idle;
+    byId("apply").disabled = !(idle && this.unapplied && this.#previewed);
+    byId("revert").disabled = !this.unapplied;
+  }
+
+  #changes() {
+    const typed = [...this.#inputs].map(([key, input]) => [key, input.value.trim()]);
+    return Object.fromEntries(typed.filter(([key, text]) => text !== this.#inUse[key]));
+  }
+
+  #fill() {
+    for (const [key, input] of this.#inputs) input.value = this.#inUse[key];
+    this.#edited();
+  }
+
+  #edited() {
+    const changes = this.#changes();
+    for (const [key, input] of this.#inputs) input.classList.toggle("edited", key in changes);
+    byId("download").href = address("/settings.toml", [["law", byId("law").value]]);
+    byId("verdict").replaceChildren(element("p", { className: "hint" }, "Predicting…"));
+    byId("apply").disabled = true;
+    this.#previewed = false;
+    this.#edition++;
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#preview(), PAUSE_MS);
+  }
+
+  async #preview() {
+    if (this.#asking) return;
+    const edition = this.#edition;
+    this.#asking = true;
+    const reply = await this.link.ask("preview", { changes: this.#changes(), law: byId("law").value });
+    this.#asking = false;
+    if (edition !== this.#edition) return this.#preview();
+    this.#previewed = !reply.error;
+    byId("verdict").replaceChildren(...this.#verdict(reply));
+    const series = reply.curves && Series.of(reply.curves);
+    for (const scope of this.#scopes) scope.draw([{ series, style: STYLES.live }], 0, series?.last || 1);
+  }
+
+  #verdict(reply) {
+    if (reply.error) return [element("p", { className: "bad" }, reply.error)];
+    const lines = [];
+    if (reply.curves) {
+      const costs = `J1 ${digits(reply.J1)} and J2 ${digits(reply.J2)} in ${digits(reply.seconds)} s`;
+      const peak = `peak force ${digits(reply.peakForce, 3)} of ${digits(reply.forceLimit)} N`;
+      lines.push(`Predicted from x0: ${costs}, ${peak}. ${this.#stability(reply)}`);
+    }
+    if (this.unapplied) lines.push("Not applied yet. Apply or revert it before you start.");
+    return [...lines.map((text) => element("p", {}, text)), ...warnings(reply.warnings)];
+  }
+
+  #stability({ unstable, stableTaus }) {
+    if (unstable) return "Unstable.";
+    if (!stableTaus) return "A finite game, which does not diverge.";
+    const [low, high] = stableTaus;
+    return `Stable for a true tau from ${digits(low, 3)} s ${high ? `to ${digits(high, 3)} s` : "up"}.`;
+  }
+}
