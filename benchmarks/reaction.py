@@ -17,8 +17,7 @@ import numpy as np
 import zmq
 
 from benchmarks.processes import cpu_seconds
-from cfcontroller.protocol import messages
-from cfcontroller.protocol.framing import frame
+from benchmarks.round_trip import round_trip
 from tests.support import ENCODERS, ENDLESS, LINKS, PATIENT, ROOT, config_file, eventually
 from tests.support.scripted import scripted
 
@@ -36,18 +35,6 @@ def build_echo(folder):
     source, rpath = Path(__file__).with_name("echo.c"), f"-Wl,-rpath,{library.parent}"
     subprocess.run(["cc", "-O2", source, library, rpath, "-o", folder / "echo"], check=True)
     return folder / "echo"
-
-
-def round_trip(rig, step, y):
-    state = messages.State(next(rig.seq), 0, 1, rig.run, step, y, [0.1], [0.2])
-    payload = messages.encode(state, single=rig.link.framed)
-    data = frame(payload) if rig.link.framed else payload
-    rig.link.receive(0)
-    began = time.perf_counter()
-    rig.link.write(data)
-    while not rig.link.receive(1):
-        pass
-    return (time.perf_counter() - began) * 1e6
 
 
 def measure(link, folder, echo):

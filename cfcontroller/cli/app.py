@@ -1,5 +1,6 @@
 """The table of commands."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -8,6 +9,7 @@ from cfcontroller import __version__
 from cfcontroller.cli.demo import demo
 from cfcontroller.cli.doctor import doctor
 from cfcontroller.cli.experiment import experiment
+from cfcontroller.cli.help import Command, Program
 from cfcontroller.cli.identify import identify
 from cfcontroller.cli.planning import init, plan, simulate
 from cfcontroller.cli.recordings import export, repair, report
@@ -17,6 +19,7 @@ from cfcontroller.cli.serving import ctl, keygen, serve
 from cfcontroller.cli.studies import sensitivity, sweep
 
 app = typer.Typer(
+    cls=Program,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -50,9 +53,13 @@ def _program(
     """
 
 
-for _command in (
-    *(demo, init, plan, simulate, sensitivity, sweep),
-    *(doctor, excite, identify, run, experiment, serve, ctl, keygen),
-    *(replay, report, export, repair),
-):
-    app.command()(_command)
+_GROUPS: dict[str, list[Callable[..., None]]] = {
+    "Begin": [demo, init],
+    "Design, with no rig": [plan, simulate, sensitivity, sweep],
+    "Get to know the rig": [doctor, excite, identify],
+    "Control it": [run, experiment, serve, ctl, keygen],
+    "Work on recordings": [replay, report, export, repair],
+}
+for _heading, _commands in _GROUPS.items():
+    for _command in _commands:
+        app.command(cls=Command, rich_help_panel=_heading)(_command)

@@ -29,7 +29,7 @@ _NEEDED_TO_MOVE = ("link", "rig", "INFO", "sensors")
 def doctor(
     link: LinkFlags,
     config: Annotated[
-        Path | None, Argument(metavar="[RIG.TOML]", help="What to check against.")
+        Path | None, Argument(metavar="RIG.TOML", help="What to check against.")
     ] = None,
     seconds: Annotated[float, Option(metavar="S", help="How long to measure, up to 600.")] = 2.0,
     move: Annotated[

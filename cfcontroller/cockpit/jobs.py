@@ -27,7 +27,7 @@ from cfcontroller.control.stability import stable_tau_range
 from cfcontroller.errors import InputError
 from cfcontroller.game.costs import costs_by_step
 from cfcontroller.plan import Plan
-from cfcontroller.plan.checks import limit_warnings, plant_warnings
+from cfcontroller.plan.checks import plant_warnings
 from cfcontroller.plan.doubts import nash_doubts
 from cfcontroller.plan.gains import solve
 from cfcontroller.recording.reader import Recording
@@ -47,7 +47,7 @@ def preview(settings: Settings, source: str, typed: object, law: str) -> dict[st
     config = tuned(in_use, typed)
     plan = solve(config)
     doubts = plant_warnings(config) + nash_doubts(config.game, plan.K1_nash, plan.K2_nash)
-    doubts += limit_warnings(config) + _player2_keeps_its_gains(in_use, plan)
+    doubts += _player2_keeps_its_gains(in_use, plan)
     if not law:
         return {"warnings": [*doubts, "Your own law is not run here, so it has no prediction."]}
     chosen = choose_law(plan, law)

@@ -116,7 +116,7 @@ def still_latched(known: RigFault) -> RigFault:
     """A fault that a reset did not clear."""
     refused = (
         " The rig refused the last reset, so a cause is still there: a cart past its travel, a "
-        "pressed stop or a failed sensor. Mend that first; `cfcontroller doctor` shows the readings."
+        "pressed stop or a failed sensor. Mend that; `cfcontroller doctor` shows the readings."
     )
     return RigFault(known.cause, known.message.removesuffix(refused) + refused)
 

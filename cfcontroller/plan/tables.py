@@ -69,7 +69,7 @@ def tables_to_store(plan: "Plan") -> dict[str, Array]:
     """All that a run of this plan could use, apart from what K and L already say."""
     if len(plan.excitation):
         return {}
-    for name in JOINT_DESIGNS.keys() & usual_laws(plan.config):
+    for name in sorted(JOINT_DESIGNS.keys() & usual_laws(plan.config)):
         with suppress(InputError):  # the other laws can still be played
             table(plan, name)
     if not plan.config.game.as_in_paper:

@@ -131,3 +131,10 @@ def test_force_replaces_results_and_never_a_recording_or_a_configuration():
     assert call("replay", "run.csv").code == call("sweep", path, "--csv", "new.csv").code == 0
     assert "--force" in call("sweep", path, "--csv", "new.csv").err
     assert call("sweep", path, "--csv", "new.csv", "--force").code == 0
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_shows_no_python_and_cuts_nothing_short(name):
+    assert not re.search(r"<\w.*>|\[\[[A-Z]|\{[A-Z]", call(name, "--help").out.split("Options:")[0])
+    listed = " ".join(call("--help").out.split())
+    assert f"{name} {COMMANDS[name].help.splitlines()[0]}" in listed and "Control it:" in listed

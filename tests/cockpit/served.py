@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 from http.client import HTTPConnection
+from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -62,3 +63,9 @@ def next_of(socket, kind):
     while (message := json.loads(socket.recv(timeout=60)))["type"] != kind:
         pass
     return message
+
+
+def cockpit_process(service):
+    children = Path(f"/proc/{service.pid}/task/{service.pid}/children").read_text().split()
+    (pid,) = [pid for pid in children if b"cockpit" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+    return int(pid)

@@ -49,6 +49,8 @@ def test_start_watch_drag_stop_tune_and_report(browser):
         eventually(lambda: picture(page) != paused)
         page.click("#pause")
 
+        under_way(rig, 150)  # by when the start has died away
+        at_rest_until = len(rig.truth())
         page.hover("#goal1")
         page.mouse.down()
         page.mouse.move(1590, 200, steps=5)  # far past the limit
@@ -57,7 +59,7 @@ def test_start_watch_drag_stop_tune_and_report(browser):
         for _ in range(18):
             page.keyboard.press("ArrowRight")
         eventually(lambda: all(abs(p - 0.09) < 1e-4 for p in rig.truth()[-1]["x"][::2]))
-        assert max(abs(period["x"][1]) for period in rig.truth()[step:]) < 0.08
+        assert max(abs(period["x"][1]) for period in rig.truth()[at_rest_until:]) < 0.08
 
         page.keyboard.press("Escape")
         assert at_rest(rig, 0)

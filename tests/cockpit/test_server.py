@@ -14,7 +14,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 import cfcontroller as cf
 from cfcontroller.cockpit.server import MAX_CONNECTIONS, MAX_PAGES
 from cfcontroller.config.dump import as_toml
-from tests.cockpit.served import DRAGGABLE, ask, next_of, served
+from tests.cockpit.served import DRAGGABLE, ask, cockpit_process, next_of, served
 from tests.support import call, config, config_file, eventually, run, under_way
 from tests.support.serving import reaches, status
 
@@ -58,7 +58,9 @@ def test_sizes_rates_and_clients_are_bounded_and_stop_still_gets_through():
 
         address = ("127.0.0.1", cockpit.port)
         idle = [stack.enter_context(socket.create_connection(address, 60))]
-        idle += [stack.enter_context(socket.create_connection(address)) for _ in range(MAX_CONNECTIONS)]
+        idle += [
+            stack.enter_context(socket.create_connection(address)) for _ in range(MAX_CONNECTIONS)
+        ]
         assert idle[0].recv(1) == b""
         pages = [stack.enter_context(cockpit.socket()) for _ in range(MAX_PAGES)]
         assert refused_with(cockpit) == 503
@@ -107,12 +109,6 @@ def test_a_page_can_tune_but_raise_no_limit_and_name_no_code():
         assert call("ctl", "tune", "--set", "limits.force=99").code == 2
         assert call("ctl", "tune", "--set", "player2.tau=0.3").code == 0
         assert next_of(page, "setup")["tunable"]["player2.tau"] == "0.3"
-
-
-def cockpit_process(service):
-    children = Path(f"/proc/{service.pid}/task/{service.pid}/children").read_text().split()
-    (pid,) = [pid for pid in children if b"cockpit" in Path(f"/proc/{pid}/cmdline").read_bytes()]
-    return int(pid)
 
 
 def test_a_frozen_or_killed_server_never_touches_the_loop():

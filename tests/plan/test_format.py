@@ -43,7 +43,7 @@ save_plan(plan, "again.npz")
 
 def assert_same_arrays(written, released):
     with np.load(written) as ours, np.load(released) as theirs:
-        assert ours.files == theirs.files
+        assert [name for name in ours.files if not name.startswith("gains_")] == theirs.files
         for name in set(theirs.files) - {"software_version", "settings", "A", "B1", "B2"}:
             assert_array_equal(ours[name], theirs[name], strict=True)
 

@@ -35,7 +35,7 @@ def test_plan_lists_every_warning_that_it_prints():
     result = call("plan", config_file("paper", WEAK | {"limits.force": 15}), "--json")
     assert result.err.splitlines() == [f"warning: {text}" for text in result.json["warnings"]]
     assert all(key in result.err for key in (*WEAK, "limits.force"))
-    assert call("plan", config_file(), "--json").json["warnings"] == []
+    assert call("plan", config_file("bench"), "--json").json["warnings"] == []
 
 
 @pytest.mark.parametrize("words", [["doctor", "--seconds", 0.01], ["run", "--wait", 0]])

@@ -13,6 +13,7 @@ import numpy as np
 
 from cfcontroller import connect, example_config, make_config
 from cfcontroller.cli.app import app
+from cfcontroller.config.dump import as_toml
 from cfcontroller.console import run_program
 
 ROOT = Path(__file__).parents[2]
@@ -36,18 +37,7 @@ def config_file(name="paper", changes=None, path="rig.toml"):
 
 
 def write_config(config, path="rig.toml"):
-    def typed(value):
-        if isinstance(value, dict):
-            return "{" + ", ".join(f"{key} = {typed(item)}" for key, item in value.items()) + "}"
-        return json.dumps(value)
-
-    lines = []
-    for key, value in sorted(config.to_dict().items(), key=lambda item: isinstance(item[1], dict)):
-        if isinstance(value, dict):
-            lines += [f"[{key}]", *(f"{k} = {typed(v)}" for k, v in value.items())]
-        else:
-            lines.append(f"{key} = {typed(value)}")
-    Path(path).write_text("\n".join(lines) + "\n")
+    Path(path).write_text(as_toml(config.to_dict()))
     return path
 
 

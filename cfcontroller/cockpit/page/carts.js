@@ -25,7 +25,6 @@ export class Carts {
   #parts = [];
   #goals = [0, 0];
   #span = 0.05; // metres from the middle to the end of a rail
-  #draggable = false;
 
   // onGoal(player, metres) is called when someone moves a target. Players count from 0.
   constructor(onGoal) {
@@ -107,12 +106,12 @@ export class Carts {
 
   allowDragging(inGame, goals) {
     if (!this.#setup) return;
-    this.#draggable = inGame && this.#setup.movable;
+    const draggable = inGame && this.#setup.movable;
     this.#parts.forEach(({ goal }, cart) => {
-      set(goal, { display: this.#draggable ? "inline" : "none" });
+      set(goal, { display: draggable ? "inline" : "none" });
       if (goals && !goal.matches(":focus, :active")) this.#placeGoal(cart, goals[cart][2 * cart]);
     });
-    const hint = this.#draggable
+    const hint = draggable
       ? "Drag a ring, or focus it and use the arrow keys, to move that player's target."
       : "Triangles are the targets, and red bars are limits.state.";
     setText(byId("drag-hint"), hint);
@@ -145,7 +144,7 @@ export class Carts {
       const arrow = `M0 ${y} H${tip} m${-side * 10} -10 l${side * 10} 10 l${-side * 10} 10`;
       set(part.force, { d: share > 0.002 ? arrow : "" });
       setText(part.position, Number.isFinite(positions[cart]) ? millimetres(positions[cart]) : "unknown");
-      setText(part.newtons, `${forces[cart].toFixed(2)} N`);
+      setText(part.newtons, `${Number(forces[cart].toFixed(2)).toFixed(2)} N`);
     });
     set(this.spring, { x1: this.#x(positions[0]), x2: this.#x(positions[1]) });
   }

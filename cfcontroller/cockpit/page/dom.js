@@ -21,7 +21,9 @@ export function showOrHide(target, text) {
 export const warnings = (texts) => texts.map((text) => element("p", { className: "warn" }, text));
 
 export function digits(value, count = 4) {
-  return Number.isFinite(value) ? String(Number(value.toPrecision(count))) : "–";
+  if (!Number.isFinite(value)) return "–";
+  const rounded = Number(value.toPrecision(count));
+  return rounded && Math.abs(rounded) < 1e-4 ? rounded.toExponential() : String(rounded);
 }
 
 export function address(path, query = []) {

@@ -45,6 +45,7 @@ function receive(message) {
   if (message.type === "setup") return setUp(message);
   if (message.type === "status") {
     status.take(message);
+    if (message.run?.goals) scopes.endPrediction();
     const run = message.last_run;
     const saved = run?.recording_lost == null ? lastSaved : run.recording;
     if (saved !== lastSaved) pastRuns.refresh();

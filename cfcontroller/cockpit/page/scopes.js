@@ -8,7 +8,7 @@ const [SHORTEST, USUAL, LONGEST] = [0.1, 4, 300]; // seconds across a scope
 const MOST_BEHIND = 0.45; // seconds; ticks come in batches, and are played out smoothly
 
 export class Scopes {
-  run = null; // { series, gameStart, prediction }
+  run = null; // { series, gameStart, prediction, movedAt }
   now = 0; // the time in the run that is being shown
   #previous = null;
   #scopes = [];
@@ -53,6 +53,11 @@ export class Scopes {
     this.#changed = true;
   }
 
+  // The prediction knows nothing of a target that was moved.
+  endPrediction() {
+    if (this.run) this.run.movedAt ??= this.now;
+  }
+
   #pause(paused) {
     const end = Math.max(this.now, this.#span);
     this.#frozen = paused ? { run: this.run, previous: this.#previous, now: this.now, end } : null;
@@ -90,14 +95,16 @@ export class Scopes {
   // Runs are laid over each other at the start of their games.
   #layers(run, previous, now) {
     const gameStart = run.gameStart ?? 0;
-    const layers = [{ series: run.prediction, shift: gameStart, style: STYLES.prediction }];
+    const until = (run.movedAt ?? Infinity) - gameStart;
+    const layers = [{ series: run.prediction, shift: gameStart, until, style: STYLES.prediction }];
     if (previous && byId("overlay").checked) {
       const shift = run.gameStart === null ? 0 : gameStart - (previous.gameStart ?? 0);
       layers.push({ series: previous.series, shift, style: STYLES.previous });
     }
     for (const player of [1, 2]) {
       // Of the carts, only a player's own.
-      const column = (name) => (/^x|^[pv]$/.test(name.replace(player, "")) ? `${name}_target${player}` : "");
+      const wanted = (name) => name.startsWith("x") || name.endsWith(player);
+      const column = (name) => (wanted(name) ? `${name}_target${player}` : "");
       layers.push({ series: run.series, until: now, style: STYLES.target, column });
     }
     return [...layers, { series: run.series, until: now, style: STYLES.live }];

@@ -75,7 +75,8 @@ export class Status {
     const costs = `J1 ${digits(run.J1)}, J2 ${digits(run.J2)}${run.costs_partial ? " (partial)" : ""}`;
     const predicted = run.J1_predicted ? `, against a predicted J1 of ${digits(run.J1_predicted)}` : "";
     const result = run.game_steps ? costs + predicted : "the game never began";
-    setText(byId("last-costs"), `${run.law}, ended by ${run.cause}: ${result}.`.replace("ended by completed", "completed"));
+    const ending = run.completed ? "completed" : `ended by ${run.cause}`;
+    setText(byId("last-costs"), `${run.law}, ${ending}: ${result}.`);
     const texts = [run.message, ...run.warnings].filter(Boolean);
     byId("last-warnings").replaceChildren(...warnings(texts));
   }

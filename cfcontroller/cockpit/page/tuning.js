@@ -104,6 +104,7 @@ export class Tuning {
     if (unstable) return "Unstable.";
     if (!stableTaus) return "A finite game, which does not diverge.";
     const [low, high] = stableTaus;
+    if (!low && !high) return "Stable for any true tau.";
     return `Stable for a true tau from ${digits(low, 3)} s ${high ? `to ${digits(high, 3)} s` : "up"}.`;
   }
 }
