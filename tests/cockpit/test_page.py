@@ -1,0 +1,121 @@
+"""The page in a real browser, judged by what the simulated rig really does."""
+
+import os
+import re
+import signal
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from cfcontroller.recording.reader import Recording
+from tests.cockpit.browser import CHROMIUM, chromium, opened
+from tests.cockpit.served import DRAGGABLE, served
+from tests.support import at_rest, eventually, spawn, under_way
+from tests.support.serving import reaches
+
+pytestmark = pytest.mark.deploy
+
+
+@pytest.fixture(scope="module")
+def browser(toolchain):
+    toolchain(CHROMIUM, "chromium")
+    with chromium() as launched:
+        yield launched
+
+
+def picture(page):
+    return page.locator("#scopes canvas").first.evaluate("canvas => canvas.toDataURL()")
+
+
+def test_start_watch_drag_stop_tune_and_report(browser):
+    name = "<img src=x onerror=alert(1)>.toml"
+    with served(DRAGGABLE | {"control.law": "team"}, path=name) as cockpit:
+        page, rig = opened(browser, cockpit.link), cockpit.rig
+        expect(page.get_by_text("This is no emergency stop.")).to_be_visible()
+        page.click("#start")
+        under_way(rig, 30)
+        expect(page.locator("#state")).to_have_text("running")
+        expect(page.locator("[id='player1.R']")).to_be_disabled()
+        first = picture(page)
+        eventually(lambda: picture(page) != first)
+
+        page.click("#pause")
+        page.wait_for_timeout(200)
+        paused, step = picture(page), rig.truth()[-1]["step"]
+        under_way(rig, step + 40)
+        assert picture(page) == paused
+        page.click("#zoom-in")
+        eventually(lambda: picture(page) != paused)
+        page.click("#pause")
+
+        under_way(rig, 150)  # by when the start has died away
+        at_rest_until = len(rig.truth())
+        page.hover("#goal1")
+        page.mouse.down()
+        page.mouse.move(1590, 200, steps=5)  # far past the limit
+        page.mouse.up()
+        page.focus("#goal2")
+        for _ in range(18):
+            page.keyboard.press("ArrowRight")
+        eventually(lambda: all(abs(p - 0.09) < 1e-4 for p in rig.truth()[-1]["x"][::2]))
+        assert max(abs(period["x"][1]) for period in rig.truth()[at_rest_until:]) < 0.08
+
+        page.keyboard.press("Escape")
+        assert at_rest(rig, 0)
+        expect(page.locator("#last-costs")).to_contain_text("ended by operator")
+
+        page.fill("[id='player1.R']", "<b>")
+        expect(page.locator("#verdict")).to_contain_text(f"{name}: player1.R: expected")
+        expect(page.locator("#apply")).to_be_disabled()
+        page.fill("[id='player1.R']", "0.2")
+        expect(page.locator("#verdict")).to_contain_text(re.compile("peak force .* Stable for"))
+        expect(page.locator("#start")).to_be_disabled()
+        page.click("#apply")
+        page.fill("#duration", "0.3")
+        page.click("#start")
+        expect(page.locator("#runs tr")).to_have_count(2)
+        recorded = Recording(Path(reaches("idle")["last_run"]["recording"]))
+        assert recorded.plan.config.settings.player1.r == 0.2
+        alone = picture(page)
+        page.check("#overlay")
+        eventually(lambda: picture(page) != alone)
+
+        page.locator("#runs input").first.check()
+        with page.context.expect_page() as report:
+            page.click("#report")
+        expect(report.value.locator("h1")).to_have_text("Run report")
+        assert page.errors == [] and page.locator("img, b").count() == 0
+
+
+def test_a_fault_is_shown_and_reset_and_a_dead_service_is_told(browser):
+    with served(estop_at=0.2, estop_for=0.01) as cockpit:
+        page = opened(browser, cockpit.link, width=800, height=500)
+        page.focus("#start")
+        page.keyboard.press("Enter")
+        expect(page.locator("#fault")).to_contain_text("release the button")
+        expect(page.locator("#start")).to_be_disabled()
+        page.locator("#report").scroll_into_view_if_needed()
+        expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
+        page.click("#reset")
+        expect(page.locator("#state")).to_have_text("idle")
+        assert at_rest(cockpit.rig, 0)
+
+        cockpit.service.send_signal(signal.SIGSTOP)
+        expect(page.locator("#stale")).to_contain_text("stale")
+        cockpit.service.send_signal(signal.SIGCONT)
+        expect(page.locator("#stale")).to_be_hidden()
+        cockpit.service.kill()
+        expect(page.locator("#stale")).to_contain_text("The service has gone")
+        expect(page.locator("#start")).to_be_disabled()
+        assert page.errors == []
+
+
+def test_the_demo_needs_nothing_else(browser):
+    no_screen = {k: v for k, v in os.environ.items() if "DISPLAY" not in k and k != "BROWSER"}
+    with spawn("demo", "--web", env=no_screen) as demo:
+        page = opened(browser, re.search(r"http://\S+", demo.stdout.readline())[0])
+        page.click("#start")
+        expect(page.locator("#goal1")).to_be_visible()  # so the approach has arrived
+        demo.send_signal(signal.SIGINT)
+        assert demo.wait(60) == 130 and page.errors == []
