@@ -1,7 +1,6 @@
 """The table of commands."""
 
-from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -53,7 +52,7 @@ def _program(
     """
 
 
-_GROUPS: dict[str, list[Callable[..., None]]] = {
+_GROUPS: dict[str, list[Any]] = {
     "Begin": [demo, init],
     "Design, with no rig": [plan, simulate, sensitivity, sweep],
     "Get to know the rig": [doctor, excite, identify],
