@@ -3,18 +3,15 @@
 It reads only the steps that it is given, in their order, so when it runs changes nothing.
 """
 
-from array import array
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfcontroller.arrays import Array, Numbers
 from cfcontroller.control.force_audit import Acted, ForceAudit
-from cfcontroller.control.hindsight import Hindsight, Smoothed
 from cfcontroller.control.lag_watch import LagWatch
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.plausibility import cost_warnings, noise_warnings, predict
-from cfcontroller.control.standstill import Standstill
+from cfcontroller.control.review import Review
 from cfcontroller.control.step import Step
 from cfcontroller.game.costs import NAMES, cost_forms, step_costs
 from cfcontroller.game.model import in_a_row
@@ -51,7 +48,6 @@ class Ledger:
     """A step is closed when the next one tells which force the rig really applied."""
 
     def __init__(self, law: Law, run: int, emit: Emit, wire_delay: float = 0.0) -> None:
-        self._law = law
         self._rig = rig = law.rig
         self._run = run
         self._emit = emit
@@ -62,8 +58,6 @@ class Ledger:
         self._running_cost = cost_forms(game)
         self._terminal_cost = cost_forms(game, terminal=True)
         self._costs = np.zeros(len(NAMES))
-        self._early_J1 = array("d")  # for the steps that hindsight has
-        self._targets_moved = False
         self._u2_of_z = np.eye(self._size)[rig.model.u2]
         self._derived = in_a_row(game.m2, game.m2, game.n)
         self._gain: Array | None = None
@@ -75,13 +69,9 @@ class Ledger:
         self._peak = 0.0  # in the game
         self._clipped = 0
         self._peak_in_all = 0.0
-        self._glitches = 0
-        self._unskipped = 0  # glitches that showed only in the next sample
-        self._warnings: list[str] = []
         self._lag = LagWatch(rig)
         self._forces = ForceAudit(rig.config, wire_delay)
-        self._hindsight = Hindsight(rig)
-        self._standstills = Standstill.of_each_cart(rig.config) if rig.player2_plays else []
+        self._review = Review(law)
         self.misses = 0
         self.lost = 0
 
@@ -91,8 +81,6 @@ class Ledger:
             before, timing_before = self._open
             if step.follows_glitch:
                 before = before._replace(glitch=True)
-                self._glitches += 1
-                self._unskipped += 1
             self._close(before, timing_before, self._forces.acted(before, step.sample))
             if timing.timestamp < timing_before.timestamp:  # a lost step's time is a guess
                 timing = timing._replace(timestamp=timing_before.timestamp)
@@ -101,12 +89,6 @@ class Ledger:
             self.lost += 1
         if step.sample is None or step.sample.u2 is None or step.glitch:
             self._estimated = True
-        self._glitches += step.glitch
-        if step.warning:
-            self._warnings.append(
-                f"At step {step.number}: {step.warning} The run went on, since limits.unexplained "
-                "is not set, and its costs may mean nothing."
-            )
 
     def finish(self) -> dict[str, Any]:
         """Close the last step, which no full period of force followed, and give the totals."""
@@ -116,68 +98,27 @@ class Ledger:
             self._open = None
             self._close(last, timing, None)
             steps = last.number
-        smoothed = self._hindsight.smoothed(steps)
-        costs = self._costs + smoothed.cost_change.sum(axis=0)
-        warnings = self._warnings + self._glitch_warnings() + self._forces.warnings()
-        warnings += self._player2_warnings() + noise_warnings(self._rig.config, smoothed.noise)
-        if not self._warnings:  # else the monitor has said it
-            warnings += [watch.warning for watch in self._standstills if watch.warning]
-            warnings += self._hindsight.motor_warnings(smoothed)
+        judgement = self._review.finish(steps, self._game_steps, self._lag.warnings())
+        costs = self._costs + judgement.cost_change
         return {
             "steps": steps,
             "game_steps": self._game_steps,
             **dict(zip(NAMES, costs.tolist(), strict=True)),
             "costs_estimated": self._estimated,
-            "smoothed_steps": len(smoothed.x) if smoothed.cost_change.any() else 0,
             "peak_force": self._peak if self._game_steps else self._peak_in_all,
             "clipped": self._clipped,
             "force_mismatches": self._forces.mismatches,
-            "glitches": self._glitches,
             "tau_estimate": self._lag.tau,
             "tau_measured": self._lag.measured,
-            **self._against_prediction(smoothed, warnings),
+            **judgement.facts,
+            "warnings": judgement.warnings + self._forces.warnings(),
         }
-
-    def _player2_warnings(self) -> list[str]:
-        if self._rig.config.settings.control.adapt_lag or not self._rig.player2_plays:
-            return []  # its lag is not taken as known
-        return self._lag.warnings() or self._hindsight.player2_limit_warnings()
-
-    def _glitch_warnings(self) -> list[str]:
-        if not self._glitches:
-            return []
-        if self._rig.config.margin is None:
-            fate = "all reached the law, since limits.unexplained is not set"
-        elif self._unskipped:
-            fate = f"{self._unskipped} showed only a step later, and so reached the law"
-        else:
-            fate = "all were skipped"
-        return [
-            f"Impossible samples: {self._glitches}, of which {fate}. Check the encoders' wiring "
-            "and shielding, and sensors.noise."
-        ]
-
-    def _against_prediction(self, smoothed: Smoothed, warnings: list[str]) -> dict[str, Any]:
-        """The game's start, what the model expects from there, and all the warnings."""
-        game = smoothed.game
-        if not game:
-            return {"warnings": warnings}
-        x, u2 = smoothed.x[game.start], smoothed.u2[game.start]
-        facts: dict[str, Any] = {"start": x.tolist()}
-        prediction = predict(self._law, np.append(x, u2), len(game) - 1)
-        if prediction and len(game) > 1 and not self._targets_moved:
-            measured = np.array(self._early_J1) + smoothed.cost_change[:, 0].cumsum()
-            doubts = cost_warnings(self._rig.config, prediction.J1, measured[game.start :])
-            warnings = warnings + doubts
-            if len(game) - 1 == self._game_steps and np.isfinite(prediction.J1[-1]):
-                facts["J1_predicted"] = float(prediction.J1[-1])
-        return facts | {"warnings": warnings}
 
     def _close(self, step: Step, timing: Timing, acted: Acted | None) -> None:
         """`acted` is None for the last step."""
         rig, z = self._rig, np.array(step.state[: self._size])
-        k = self._game_steps  # after the game, its last step
-        targets = rig.targets(k, z) if self._game.targets else None
+        # Before the game they are those of its step 0, and after it those of its last.
+        targets = rig.targets(self._game_steps, z) if self._game.targets else None
         if step.phase.scored and acted:
             self._charge(step.state[: self._charged], acted, targets)
             self._game_steps += 1
@@ -199,19 +140,10 @@ class Ledger:
             self._peak_in_all = max(self._peak_in_all, peak)
             if step.phase.scored:
                 self._peak = max(self._peak, peak)
-        if step.sample and self._standstills:
-            motors = u1 + step.state[rig.model.u2]
-            if not self._game.drives.player1_direct:
-                motors = rig.model.acting(z, np.array(u1)).tolist()
-            for watch in self._standstills:
-                watch.add(step.number, step.sample.y, step.state, motors)
         tick = self._tick(step, timing, u1, Player2(u2_nash, command, w))
-        if targets is not None and self._game.targets:
+        if targets is not None:
             tick["target1"], tick["target2"] = targets.tolist()
-            self._targets_moved |= bool((targets != self._game.targets.at(k)).any())
-        if self._hindsight.room:
-            self._hindsight.add(tick)
-            self._early_J1.append(tick["J1"])
+        self._review.add(step, tick)
         self._emit(("tick", tick))
 
     def _charge(self, x_and_u2: Numbers, acted: Acted, targets: Array | None) -> None:
