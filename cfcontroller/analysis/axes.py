@@ -83,7 +83,12 @@ def parse_numbers(word: str, text: str) -> Values:
 def parse_axis(word: str, config: Config) -> Axis:
     """The axis that NAME=VALUES stands for."""
     name, _, text = word.lower().replace(" ", "").partition("=")
-    name = name.rpartition(".")[2]
+    table, _, name = name.rpartition(".")
+    if table == "player1" or (table == "player2" and name != "tau"):
+        raise InputError(
+            f"--vary {word}: of the players' keys, a sweep varies only player2.tau; its `delay` is "
+            f"the link's. Try each value with `cfcontroller simulate --true {table}.{name}=VALUE`."
+        )
     if name not in NAMES or (name in _ONLY_CARTS and not config.carts):
         known = [other for other in NAMES if config.carts or other not in _ONLY_CARTS]
         raise InputError(f"--vary {word}: expected one of {', '.join(known)} before the =")

@@ -1,5 +1,7 @@
 """Says of a row in a table of costs whether its loop is unstable, and why."""
 
+import math
+
 import numpy as np
 
 from cfcontroller.analysis.scenario import Scenarios
@@ -10,26 +12,25 @@ from cfcontroller.game.plant import spectral_radius
 from cfcontroller.plan import Plan
 from cfcontroller.results import Simulation
 
+_SHOWS = 2.0  # times, over a finite game
 _GROWN = 10.0  # times the start and the targets
 
 
 def instability(plan: Plan, law: Law | None, scenario: Scenarios, run: Simulation) -> str | None:
     """The cause, or None for a sound run. With no `law` it is the Nash case with no lag.
 
-    A short finite game may leave an unstable plant alone on purpose, so it must also have grown.
+    A finite game is judged by its gains of step 0, and only if their growth has time to show.
     """
     game = plan.config.game
-    size = np.abs(run.x[0]).max() + (np.abs(game.targets.path).max() if game.targets else 0.0)
-    grown = size > 0 and not np.abs(run.x[-1]).max() <= _GROWN * size
-    if game.horizon and not grown:
-        return None
     if law is None:
         plant, K1, K2 = scenario.plant, plan.K1_nash[0], plan.K2_nash[0]
         radius = spectral_radius(plant.A[0] - plant.B1[0] @ K1 - plant.B2[0] @ K2)
         return _cause(plan, radius, "The plant differs too much from the one planned for.")
     if isinstance(law, LinearLaw):
         return loop_instability(plan, law, scenario, 0)
-    return f"Its state grew to over {_GROWN:g} times its start." if grown and size else None
+    size = np.abs(run.x[0]).max() + (np.abs(game.targets.path).max() if game.targets else 0.0)
+    grown = size > 0 and not np.abs(run.x[-1]).max() <= _GROWN * size
+    return f"Its state grew to over {_GROWN:g} times its start." if grown else None
 
 
 def loop_instability(plan: Plan, law: LinearLaw, scenarios: Scenarios, run: int) -> str | None:
@@ -46,5 +47,8 @@ def loop_instability(plan: Plan, law: LinearLaw, scenarios: Scenarios, run: int)
 
 def _cause(plan: Plan, radius: float, otherwise: str) -> str | None:
     if radius < 1 + 1e-6:  # a mode that stays as it is does not grow
+        return None
+    horizon = plan.config.game.horizon
+    if horizon and math.log(radius) * horizon < math.log(_SHOWS):
         return None
     return f"Its spectral radius is {radius:.4g}. {unweighted_cause(plan.config.game) or otherwise}"

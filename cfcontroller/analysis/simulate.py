@@ -57,7 +57,8 @@ def one_scenario(
     config, rig = plan.config, true_config(plan.config, true)
     if (rig.game.period, rig.measured) != (config.game.period, config.measured):
         raise InputError("true: the period and sensors.measure must stay as planned.")
-    if config.host_runs_player2 and rig.settings.player2.plays != config.settings.player2.plays:
+    ours, theirs = config.settings.player2, rig.settings.player2
+    if config.host_runs_player2 and (ours.plays, ours.target) != (theirs.plays, theirs.target):
         raise InputError(
             'true: player2.plays: with control.player2 = "host", Player 2 plays what the host '
             'sends. For a partner of its own, set control.player2 = "rig".'

@@ -109,6 +109,7 @@ class Asked(NamedTuple):
 
 def checked_arms(config: "Config", asked: Asked) -> list["Arm"]:
     """Every law under every condition, each planned and played on the model."""
+    from cfcontroller.plan.export import partner_doubts
     from cfcontroller.study.conditions import conditions_of, with_trial_defaults
     from cfcontroller.study.design import check_size, checked_arm
 
@@ -119,16 +120,8 @@ def checked_arms(config: "Config", asked: Asked) -> list["Arm"]:
     with only_our_output():
         for label, settings in conditions:
             plan = planned(settings, asked.plan_file, warnings.append)
+            warnings += partner_doubts(config, settings) if label else []
             arms += [checked_arm(plan, law, label, asked.duration) for law in asked.laws]
-    if not config.host_runs_player2 and any(
-        not (arm.plan.K2_nash == arms[0].plan.K2_nash).all()
-        for arm in arms
-        if arm.plan.K2_nash.shape == arms[0].plan.K2_nash.shape
-    ):
-        warnings.append(
-            "--vary changes Player 2's Nash gains, but the rig plays Player 2 and keeps its own. "
-            'For both to follow, set control.player2 = "host".'
-        )
     for text in dict.fromkeys(warnings):
         print_warning(text)
     return arms

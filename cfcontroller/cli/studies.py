@@ -116,11 +116,11 @@ def sweep(
     if plot:
         style.save_figure(plots.sweep_figure(study, rows), plot, replace=force)
     unstable: list[dict[str, str]] = [{}] * min(study.runs, _TABLE_ROWS)
-    if study.runs <= _TABLE_ROWS and not settings.game.horizon:
+    if study.runs <= _TABLE_ROWS:
         unstable = study.instabilities(np.column_stack([rows[axis.label] for axis in axes]))
     if as_json:
         listed = {name: values.tolist() for name, values in rows.items()}
-        if not settings.game.horizon:
+        if any(unstable):
             listed["unstable"] = unstable
         print_json(summary | ({"rows": listed} if study.runs <= _TABLE_ROWS else {}))
     else:

@@ -5,6 +5,8 @@ from typing import Any
 from cfcontroller.errors import InputError
 from cfcontroller.law_names import BUILT_IN
 
+_FRESH = 2.5  # seconds from the status that a page last saw until its Start is too late
+
 
 def operator_request(asked: dict[str, Any]) -> dict[str, Any]:
     """The request that `ctl` would send. The service checks the values."""
@@ -13,7 +15,11 @@ def operator_request(asked: dict[str, Any]) -> dict[str, Any]:
         return {"command": command}
     if command == "start":
         law = built_in_or_own(asked.get("law"))
-        return {"command": command, "law": law or None, "duration": asked.get("duration")}
+        duration, seen = asked.get("duration"), asked.get("seen")
+        if duration is not None and not (isinstance(duration, int | float) and 0 < duration < 1e9):
+            raise InputError("Seconds: expected a number above 0 and below 1e9, or nothing.")
+        expires = seen + _FRESH if isinstance(seen, int | float) else None
+        return {"command": command, "law": law or None, "duration": duration, "expires": expires}
     if command == "target":
         return {"command": command} | {name: asked.get(name) for name in ("player1", "player2")}
     if command == "tune":

@@ -36,6 +36,7 @@ class Feed:
 
     def __init__(self) -> None:
         self.config: Config | None = None
+        self.in_file: dict[str, Any] = {}  # the settings before any tuning
         self.own_law: str | None = None  # the service's, if it is a user's
         self.runs: deque[LiveRun] = deque(maxlen=2)
         self._setup: list[Message] = []
@@ -58,6 +59,7 @@ class Feed:
 
     def _new_settings(self, content: dict[str, Any]) -> list[Message]:
         self.config = config = make_config(content["settings"], source=content["source"])
+        self.in_file = content["in_file"]
         law = law_names.normal(content["law"] or config.settings.control.law)
         self.own_law = law if law_names.is_own(law) else None
         laws = [{"name": name, "title": law_names.title(name)} for name in usual_laws(config)]
@@ -69,6 +71,8 @@ class Feed:
             "laws": laws,
             "law": "" if self.own_law else law,
             "tunable": {shown(key): _typed(config, key) for key in TUNABLE},
+            "seconds": (config.game.horizon or 0) * config.game.period,
+            "phased": config.begin == "approach" or bool(config.settings.trial.park),
             "scopes": _scopes(config),
             "carts": _carts(config),
         }
@@ -131,5 +135,6 @@ def _carts(config: Config) -> dict[str, Any] | None:
         "forceLimits": list(config.force_limits),
         "readings": [config.measured.index(i) if i in config.measured else None for i in (0, 2)],
         "targets": game.targets.at(0).tolist() if game.targets else None,
+        "start": None if config.x0 is None else config.x0[::2].tolist(),
         "movable": game.targets_movable and config.host_runs_player2,
     }

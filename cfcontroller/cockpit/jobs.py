@@ -16,19 +16,19 @@ from typing import Any
 import numpy as np
 
 from cfcontroller import law_names
-from cfcontroller.analysis.instability import instability
+from cfcontroller.analysis.instability import loop_instability
 from cfcontroller.analysis.simulate import one_run, one_scenario
 from cfcontroller.choose_law import check_player2, choose_law
 from cfcontroller.config import Config, make_config
-from cfcontroller.config.dump import as_toml
+from cfcontroller.config.dump import as_toml, as_value
 from cfcontroller.config.tuning import tuned
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.control.stability import stable_tau_range
 from cfcontroller.errors import InputError
 from cfcontroller.game.costs import costs_by_step
-from cfcontroller.plan import Plan
 from cfcontroller.plan.checks import plant_warnings
 from cfcontroller.plan.doubts import nash_doubts
+from cfcontroller.plan.export import partner_doubts
 from cfcontroller.plan.gains import solve
 from cfcontroller.recording.reader import Recording
 from cfcontroller.recording.table import Columns
@@ -41,52 +41,56 @@ _NOISELESS = {"sensors.noise": 0.0, "sensors.telemetry_noise": 0.0}
 Settings = dict[str, Any]
 
 
-def preview(settings: Settings, source: str, typed: object, law: str) -> dict[str, Any]:
+def preview(
+    settings: Settings, in_file: Settings, source: str, typed: object, law: str
+) -> dict[str, Any]:
     """What these changes would do from simulation.x0. An empty `law` is a user's own."""
-    in_use = make_config(settings, source=source)
-    config = tuned(in_use, typed)
+    config = tuned(make_config(settings, source=source), typed)
     plan = solve(config)
-    doubts = plant_warnings(config) + nash_doubts(config.game, plan.K1_nash, plan.K2_nash)
-    doubts += _player2_keeps_its_gains(in_use, plan)
-    if not law:
+    doubts = partner_doubts(make_config(in_file), config) + plant_warnings(config)
+    doubts += nash_doubts(config.game, plan.K1_nash, plan.K2_nash)
+    chosen = choose_law(plan, law) if law else None
+    if not isinstance(chosen, LinearLaw):
         return {"warnings": [*doubts, "Your own law is not run here, so it has no prediction."]}
-    chosen = choose_law(plan, law)
     check_player2(chosen)
     if config.x0 is None:
         return {"warnings": [*doubts, "Set simulation.x0 in the file to see a prediction."]}
+
     scenario = one_scenario(plan, _NOISELESS, duration=_duration(config))
     run = one_run(plan, chosen, scenario)
-    if unstable := instability(plan, chosen, scenario, run):
-        doubts.append(f"The loop is unstable. {unstable}")
-    if run.peak_force >= config.force_limits.player1 * (1 - 1e-6):
-        doubts.append("It asks for more than limits.force, and would be clipped.")
+    peaks = _peaks(chosen, run)
+    for player, peak in enumerate(peaks, start=1):
+        if not peak["asked"] <= peak["limit"]:
+            doubts.append(f"Player {player} asks for more than limits.force, and would be clipped.")
     if run.stopped_at is not None:
         doubts.append(f"A live run would stop on a limit at step {run.stopped_at}.")
-    stable_taus = None
-    if isinstance(chosen, LinearLaw) and not config.game.horizon:
-        stable_taus = stable_tau_range(chosen.rig, chosen.steady_gains[0])
+    if unstable := loop_instability(plan, chosen, scenario, 0):
+        doubts.append(f"The loop is unstable with the gains of step 0. {unstable}")
+    judged = not config.settings.control.adapt_lag
+    stable_taus = stable_tau_range(chosen.rig, chosen.steady_gains[0])
     return {
         "warnings": doubts,
         "J1": run.J1,
         "J2": run.J2,
         "seconds": float(run.t[-1]),
-        "peakForce": run.peak_force,
-        "forceLimit": config.force_limits.player1,
+        "peaks": peaks,
+        "unit": " N" if config.carts else "",
+        "finite": bool(config.game.horizon),
         "unstable": bool(unstable),
-        "stableTaus": stable_taus,
+        "stableTaus": stable_taus if judged and not unstable else None,
         "curves": _curves(config, run),
     }
 
 
-def _player2_keeps_its_gains(in_use: Config, plan: Plan) -> list[str]:
-    if in_use.host_runs_player2 or in_use.game.plays is not None:
-        return []
-    before = solve(in_use).K2_nash
-    if before.shape == plan.K2_nash.shape and np.allclose(before, plan.K2_nash):
-        return []
+def _peaks(law: LinearLaw, run: Simulation) -> list[dict[str, float]]:
+    """The largest command of each player whom the host drives, were nothing clipped."""
+    rig, limits = law.rig, law.rig.config.force_limits
+    with np.errstate(all="ignore"):
+        _, u = law.rollout(rig.state(run.x[0], run.u2[0]), len(run.u1), linear=True)
+    commands = [u[:, rig.model.u1]] + ([u[:, rig.model.u2_command]] if rig.hosted else [])
     return [
-        "This changes Player 2's Nash gains, but the rig plays Player 2 and keeps its own, so the "
-        'prediction will not hold. For both to follow, set control.player2 = "host".'
+        {"asked": float(np.abs(own).max()), "limit": limit}
+        for own, limit in zip(commands, limits, strict=False)
     ]
 
 
@@ -141,15 +145,16 @@ def _outline(path: Path, size: int, modified: float) -> dict[str, Any]:
     """The size and the time are here so that a file that has changed is read again."""
     try:
         recording = Recording(path)
-        outline = {"law": law_names.title(str(recording.header["law"])), "time": modified}
+        outline: dict[str, Any] = {"law": law_names.title(str(recording.header["law"]))}
+        outline["time"] = recording.header["timestamp"]
         if size > _MOST_READ_BYTES:
             return outline | {"ended": "too long to list; see its report"}
         with recording.checked():
             for _ in recording.messages():
                 pass
     except InputError:
-        return {"time": modified, "ended": "unreadable"}
-    summary = recording.summary or {"cause": "unfinished"}
+        return {"time": modified, "ended": "unreadable", "unreadable": True}
+    summary = recording.summary or {"cause": "running, or cut off"}
     if summary.get("game_steps", 1):
         outline |= {cost: summary.get(cost) for cost in ("J1", "J2")}
     return outline | {
@@ -176,12 +181,14 @@ def report(folder: Path, ids: list[str]) -> bytes:
 
 
 def recorded_settings(folder: Path, key: str) -> str:
-    """As TOML, with the law that was run if it is a built-in one."""
+    """As TOML. Code that a recording names goes only into a comment."""
     recording = Recording(_chosen(folder, [key])[0])
-    settings = recording.plan.config.to_dict()
-    if recording.header["law"] in law_names.BUILT_IN:
-        settings["control"]["law"] = recording.header["law"]
-    return as_toml(settings)
+    settings, law = recording.plan.config.to_dict(), str(recording.header["law"])
+    if law in law_names.BUILT_IN:
+        settings["control"]["law"] = law
+        return as_toml(settings)
+    del settings["control"]["law"]
+    return f"# The law of this run was {as_value(law)}. Name it with --law.\n{as_toml(settings)}"
 
 
 JOBS: dict[str, Callable[..., Any]] = {

@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import time
+import traceback
 from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -11,6 +13,7 @@ from typing import Any
 
 import orjson
 from aiohttp import WSMsgType, web
+from aiohttp.http import HttpProcessingError
 
 from cfcontroller.cockpit import guard
 from cfcontroller.cockpit.commands import built_in_or_own, operator_request
@@ -31,11 +34,12 @@ _MOST_TASKS = 64
 _STATUS_EVERY = 0.4  # seconds
 _TYPES = {".js": "text/javascript", ".css": "text/css"}
 _REPORT_POLICY = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_TOO_MANY = "Too many requests. Try again in a moment."
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 class Server:
-    """All of its methods run in one event loop."""
+    """Its methods run in one event loop, but for `_pass_on`."""
 
     def __init__(self, token: str, operator_socket: Path, recordings: Path | None) -> None:
         self._token = token
@@ -47,6 +51,7 @@ class Server:
         self._planner, self._reader = JobRunner(seconds=60), JobRunner(seconds=300)
         self._stopper = ThreadPoolExecutor(MAX_PAGES)  # Stop never waits behind another command
         self._commander = ThreadPoolExecutor(1)  # the others keep their order
+        self._stops = 0  # so far
         self._tasks: set[asyncio.Task[None]] = set()
         self._news = asyncio.Event()  # the status has probably changed
         folder = resources.files(__package__) / "page"
@@ -60,7 +65,8 @@ class Server:
         app.router.add_get("/live", self._live)
         app.router.add_get("/settings.toml", self._settings)
         app.router.add_get("/report", self._report)
-        logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # a bad request is no traceback
+        app.on_response_prepare.append(_add_headers)
+        logging.getLogger("aiohttp.server").addFilter(_is_our_defect)
         runner = web.AppRunner(app, access_log=None, keepalive_timeout=15)
         await runner.setup()
 
@@ -121,31 +127,23 @@ class Server:
             if self._viewers:
                 with suppress(RigFault):  # a page that hears nothing says so itself
                     status = await asyncio.to_thread(ask, self._socket, {"command": "status"})
-                    self._tell_all({"type": "status", **status})
+                    self._tell_all({"type": "status", "at": time.monotonic(), **status})
                 await asyncio.sleep(_STATUS_EVERY / 4)
 
     # From the browser.
 
     @web.middleware
     async def _guarded(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        response: web.StreamResponse
         if reason := guard.refusal(request, self._token):
-            response = web.Response(status=403, text=reason)
-        elif request.body_exists:
-            response = web.Response(status=413, text="No request here has a body.")
-        elif not self._rate.allows():
-            response = web.Response(status=429, text="Too many requests. Try again in a moment.")
-        else:
-            try:
-                response = await handler(request)
-            except InputError as error:
-                response = web.Response(
-                    status=400, text=str(error).encode(errors="replace").decode()
-                )
-        if not response.prepared:
-            for name, value in guard.HEADERS.items():
-                response.headers.setdefault(name, value)
-        return response
+            return web.Response(status=403, text=reason)
+        if request.body_exists:
+            return web.Response(status=413, text="No request here has a body.")
+        if not self._rate.allows():
+            return web.Response(status=429, text=_TOO_MANY)
+        try:
+            return await handler(request)
+        except InputError as error:
+            return web.Response(status=400, text=_as_text(error))
 
     async def _page(self, request: web.Request) -> web.Response:
         page = self._files["index.html"].replace(b"TOKEN", self._token.encode())
@@ -166,6 +164,8 @@ class Server:
             settings = self._feed.config.to_dict()
             if law := built_in_or_own(request.query.get("law")):
                 settings["control"]["law"] = law
+            elif self._feed.own_law:
+                settings["control"]["law"] = self._feed.own_law
             text = as_toml(settings)
         else:
             raise InputError("The service has not started yet. Try again in a moment.")
@@ -185,7 +185,7 @@ class Server:
     async def _live(self, request: web.Request) -> web.StreamResponse:
         if len(self._viewers) >= MAX_PAGES:
             return web.Response(status=503, text=f"{MAX_PAGES} pages are open. Close one.")
-        socket = web.WebSocketResponse(max_msg_size=MAX_REQUEST_BYTES, compress=False)
+        socket = web.WebSocketResponse(max_msg_size=MAX_REQUEST_BYTES, compress=False, heartbeat=30)
         viewer = Viewer(socket, request.transport)
         for message in self._feed.so_far():
             viewer.send(encoded(message))
@@ -210,34 +210,69 @@ class Server:
             asked = orjson.loads(text)
         asked = asked if isinstance(asked, dict) else {}
         if asked.get("command") == "stop":  # never refused, and bounded by taking its turn
-            await self._answer(viewer, asked)
+            self._stops += 1
+            await self._answer(viewer, asked, self._stops)
         elif viewer.rate.allows() and len(self._tasks) < _MOST_TASKS:
-            self._in_background(self._answer(viewer, asked))
+            self._in_background(self._answer(viewer, asked, self._stops))
         else:
-            _reply(viewer, asked, {"error": "Too many requests. Try again in a moment."})
+            _reply(viewer, asked, {"error": _TOO_MANY})
 
-    async def _answer(self, viewer: Viewer, asked: Json) -> None:
+    async def _answer(self, viewer: Viewer, asked: Json, stops: int) -> None:
+        """`stops` is how many had come when this request did."""
         try:
-            reply = await self._obey(asked)
+            reply = await self._obey(asked, stops)
         except (InputError, RigFault) as error:
-            reply = {"error": str(error).encode(errors="replace").decode()}
+            reply = {"error": _as_text(error)}
+        except Exception:  # the page must not wait for ever
+            traceback.print_exc()
+            reply = {"error": "That failed. The service's terminal says why."}
         _reply(viewer, asked, reply)
 
-    async def _obey(self, asked: Json) -> Json:
+    async def _obey(self, asked: Json, stops: int) -> Json:
         command, config = asked.get("command"), self._feed.config
         if command == "runs":
             return {"runs": await self._reader.run("past_runs", self._folder())}
         if command == "preview" and config:
             law = built_in_or_own(asked.get("law"))
-            about = config.to_dict(), config.source, asked.get("changes"), law
-            return dict(await self._planner.run("preview", *about))
+            settings = config.to_dict(), self._feed.in_file, config.source
+            return dict(await self._planner.run("preview", *settings, asked.get("changes"), law))
         threads = self._stopper if command == "stop" else self._commander
         reply = await asyncio.get_running_loop().run_in_executor(
-            threads, ask, self._socket, operator_request(asked)
+            threads, self._pass_on, operator_request(asked), stops
         )
         if command != "target":  # which comes many times a second, and shows in the ticks
             self._news.set()
         return {key: reply[key] for key in ("error", "warnings") if key in reply}
+
+    def _pass_on(self, request: Json, stops: int) -> Json:
+        """In a thread. Stop has threads of its own, so it may overtake a Start that came first."""
+        if request["command"] != "start":
+            return ask(self._socket, request)
+        cancelled = {"error": "Stop came after that Start, and cancelled it."}
+        if self._stops != stops:
+            return cancelled
+        try:
+            reply = ask(self._socket, request)
+        finally:
+            if overtaken := self._stops != stops:
+                ask(self._socket, {"command": "stop"})
+        return cancelled if overtaken else reply
+
+
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    for name, value in guard.HEADERS.items():
+        response.headers.setdefault(name, value)
+
+
+def _is_our_defect(record: logging.LogRecord) -> bool:
+    """A malformed request or a client that has left is worth no traceback."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | ConnectionError)
+
+
+def _as_text(error: Exception) -> str:
+    """A file's name may hold bytes that are no text."""
+    return str(error).encode(errors="replace").decode()
 
 
 def _reply(viewer: Viewer, asked: Json, reply: Json) -> None:

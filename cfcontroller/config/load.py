@@ -53,7 +53,20 @@ def true_config(nominal: Config, changes: Iterable[str] | Mapping[str, Any]) -> 
     ours, theirs = nominal.game, true.game
     if (ours.n, ours.m1, ours.m2) != (theirs.n, theirs.m1, theirs.m2):
         raise InputError("--true: the plant must keep its numbers of states and inputs.")
+    _refuse_what_cannot_differ(nominal, true)
     return true
+
+
+def _refuse_what_cannot_differ(nominal: Config, true: Config) -> None:
+    """These would change nothing, and so would look harmless."""
+    ours, theirs = nominal.settings, true.settings
+    own_law = theirs.player2.plays is not None
+    other_target = ours.player2.target != theirs.player2.target
+    if ours.player1.target != theirs.player1.target or (other_target and not own_law):
+        raise InputError(
+            "--true: both players know the targets, so only a Player 2 with a law of its own can "
+            "have another. Give --true player2.plays too, or change the target in the file."
+        )
 
 
 def assignments(items: Iterable[str], flag: str = "--true") -> dict[str, Any]:

@@ -19,6 +19,9 @@ from cfcontroller.game.definition import Targets
 MAX_FILE_BYTES = 16 << 20
 MAX_ROWS = 200_000
 _UNIT = re.compile(r"(?P<name>\w+)\s*[(\[](?P<unit>[^)\]]*)[)\]]")
+_ROW = re.compile(r'[\s"]*([-+]?[.,]?\d|#[A-Z/0]+[!?]?[,;\t])')
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]?\s*([,;\t]|$))|%)")  # but not a cell such as #N/A
+_NOT_SI = re.compile(r"(?<![a-z])(ms|mm|cm|deg|degrees?|milli\w+|centi\w+)\b", re.IGNORECASE)
 _SI = ("", "s", "m", "m/s", "rad", "rad/s")
 _SPEEDS = {"v1": "p1", "v2": "p2"}
 
@@ -36,13 +39,18 @@ def without_file(key: str, target: Any, folder: Path) -> Any:
 
 
 def _read_columns(path: Path) -> Columns:
-    numbered = enumerate(read_text(path, MAX_FILE_BYTES).split("\n"), start=1)
-    lines = {n: line for n, line in numbered if line.strip(' \t,;"') and line.lstrip()[0] != "#"}
-    if lines and lines[min(lines)].lower().startswith("sep="):  # a hint for Excel
-        del lines[min(lines)]
-    if not 1 < len(lines) <= MAX_ROWS + 1:
+    text = read_text(path, MAX_FILE_BYTES).replace("\N{MINUS SIGN}", "-")
+    lines = {n: line for n, line in enumerate(text.split("\n"), start=1) if line.strip(' \t,;"')}
+    first_row = next((n for n, line in lines.items() if _ROW.match(line)), 0)
+    above = [line for n, line in lines.items() if n < first_row]
+    lines = {n: line for n, line in lines.items() if n >= first_row and not _COMMENT.match(line)}
+    # A title may come first, and numpy writes its heading as a comment.
+    headings = [line for line in above if not _COMMENT.match(line)] or above
+    if not headings or len(lines) > MAX_ROWS:
         raise InputError(f"{path}: expected a row of headings, then 1 to {MAX_ROWS:,} of numbers")
-    heading = lines.pop(min(lines))
+    if unit := _NOT_SI.search(" ".join(above)):
+        raise InputError(f"{path} mentions {unit[0]}, so it is not in SI units. Convert it.")
+    heading = headings[-1].lstrip("#% ")
     separator = next((mark for mark in "\t;," if mark in heading), " ")
     names = [_column_name(path, cell) for cell in _cells(path, heading, separator)]
     if len(set(names)) < len(names):
@@ -91,7 +99,7 @@ def make_targets(
     paths = []
     for key, target in typed.items():
         if isinstance(target, dict):
-            path = _sampled(key, _checked(key, target, states), states, period, horizon)
+            path = _sampled(key, _checked(key, target, states), states, period, horizon, limit)
         else:
             state = [0.0] * len(states) if target is None else target
             path = vector(key, state, len(states), single=False)[None]
@@ -131,9 +139,17 @@ def _checked(key: str, columns: dict[str, Any], states: list[str]) -> dict[str, 
 
 
 def _sampled(
-    key: str, columns: dict[str, Array], states: list[str], period: float, horizon: int | None
+    key: str,
+    columns: dict[str, Array],
+    states: list[str],
+    period: float,
+    horizon: int | None,
+    limit: Array,
 ) -> Array:
-    """A row for each step, up to the first at which nothing changes any more."""
+    """A row for each step, up to the first at which nothing changes any more.
+
+    A speed that would pass its `limit` is left in, for the caller to refuse.
+    """
     t = columns["t"]
     last = t[-1] / period + 2
     if horizon is None and last > MAX_HORIZON:
@@ -148,6 +164,9 @@ def _sampled(
             path[:, i] = np.interp(times, t, columns[name])
         elif _SPEEDS.get(name) in columns:
             path[:, i] = _slope(times, t, columns[_SPEEDS[name]], period)
+            # A jump that falls between two steps has no slope at either.
+            jumps = np.append(np.diff(path[:, states.index(_SPEEDS[name])]) / period, 0.0)
+            path[:, i] = np.where(np.abs(jumps) >= limit[i], jumps, path[:, i])
     return path
 
 

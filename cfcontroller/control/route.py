@@ -19,6 +19,7 @@ _LENGTHS = (100, 150, 250, 400, 700)  # steps
 _CAUTIONS = (0.0, 0.01, 0.1, 1.0)
 _GENTLE, _GENTLE_TRAVEL = 0.2, 0.8  # shares of the limits; the shortest move within them is taken
 _MOST_FORCE, _MOST_TRAVEL = 0.8, 0.95  # shares of the limits; feedback needs the rest
+_NEARLY = 1.35
 _MOST_STEPS = 2000  # of trial.approach_time; a second try is planned between two ticks
 _CREEP = 0.01  # m/s; below about this, the planned friction fades
 
@@ -117,7 +118,8 @@ def _search(rig: RigModel) -> Route:
             option = _try(Route(rig, steps, caution), rig)
             options += [option] if option.arrives else []
             if option.arrives and option.force <= _GENTLE and option.travel <= _GENTLE_TRAVEL:
-                return option.route
+                roomy = [other for other in options if other.travel <= _GENTLE_TRAVEL]
+                return _first_nearly_as_gentle(roomy, option)
     refusal = f'{config.source}: trial.begin: "approach" cannot reach simulation.x0'
     if not options:
         raise InputError(
@@ -137,9 +139,13 @@ def _search(rig: RigModel) -> Route:
             f"{refusal}: it takes {best.force:.0%} of limits.force, and {_MOST_FORCE:.0%} is "
             f"allowed. To mend it, {longer}choose a smaller x0, or raise the limit."
         )
-    # Where friction or the start itself sets the force, a longer move gains nothing.
-    nearly_best = min(1.2 * best.force, _MOST_FORCE)
-    return next(option.route for option in inside if option.force <= nearly_best)
+    return _first_nearly_as_gentle(inside, best)
+
+
+def _first_nearly_as_gentle(options: list[_Option], best: _Option) -> Route:
+    """Where friction or the start sets the force, a longer move only gives more time to stick."""
+    nearly_best = min(_NEARLY * best.force, _MOST_FORCE)
+    return next(option.route for option in options if option.force <= nearly_best)
 
 
 def _try(route: Route, rig: RigModel) -> _Option:

@@ -9,6 +9,7 @@ from cfcontroller.game.definition import Plant
 from cfcontroller.game.plant import controllable_states, spectral_radius
 from cfcontroller.plan.tables import JOINT_DESIGNS
 
+_LONG_PATH = 10  # games
 _LONG_TIMEOUT = 0.25  # seconds; at a slow period, the default of three periods is not long
 
 
@@ -47,6 +48,13 @@ def plant_warnings(config: Config) -> list[str]:
             f"The sensors reveal {seen} of the plant's {game.n} state directions, so the rest "
             "cannot be estimated. Check sensors.measure."
         )
+    for number, player in enumerate((config.settings.player1, config.settings.player2), start=1):
+        seconds = (game.horizon or math.inf) * game.period
+        if isinstance(player.target, dict) and player.target["t"][-1] > _LONG_PATH * seconds:
+            found.append(
+                f"player{number}.target runs to t = {player.target['t'][-1]:g}, but the game lasts "
+                f"{seconds:g} s. Check that t is in seconds from the game's start."
+            )
     if config.continuous and config.settings.plant.discretization == "euler":
         growth = np.linalg.eigvals(config.continuous.A).real.max() * game.period
         # A free mass has a double pole, which rounding splits by about 1e-8.

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from cfcontroller.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.game import designs
@@ -27,3 +29,17 @@ def exported_gains(config: Config) -> Exported:
     if law in JOINT_DESIGNS:
         return Exported(JOINT_DESIGNS[law](game)[:, game.m1 :], own[0], joint=True)
     return Exported(own, own[0], joint=False)
+
+
+def partner_doubts(on_the_rig: Config, config: Config) -> list[str]:
+    """If the rig plays Player 2, and these settings would give it other gains than it has."""
+    if config.host_runs_player2 or config is on_the_rig:
+        return []
+    theirs, ours = exported_gains(on_the_rig).gains, exported_gains(config).gains
+    if theirs.shape == ours.shape and np.allclose(theirs, ours):
+        return []
+    return [
+        "These settings give Player 2 other gains, but the rig plays Player 2 and keeps its own. "
+        "So no prediction will hold, and a run may pass its limits. For both to follow, set "
+        'control.player2 = "host".'
+    ]

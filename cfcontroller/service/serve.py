@@ -15,6 +15,7 @@ from cfcontroller.link.dialler import DIALLING, Dialler
 from cfcontroller.plan import Plan
 from cfcontroller.plan.checks import limit_warnings, plant_warnings
 from cfcontroller.plan.doubts import nash_doubts
+from cfcontroller.plan.export import partner_doubts
 from cfcontroller.plan.gains import solve
 from cfcontroller.protocol.known_rig import differences
 from cfcontroller.protocol.messages import RUNNING
@@ -82,6 +83,7 @@ class Service:
         self._heard = 0.0
         self._link_problem = ""
         self._as_in_file = plan.config  # before any tuning
+        self._tuning_doubts: list[str] = []
         self._show_settings()
 
     @property
@@ -133,6 +135,7 @@ class Service:
         if command == "start":
             if not self._session.run:  # reading a file would hold up a run
                 warnings = self._files.edits(self._as_in_file) + self._awaiting_restart()
+                warnings += self._tuning_doubts
             self._start(request)
         elif command == "reload":
             warnings = self._reload()
@@ -157,15 +160,18 @@ class Service:
     def _reload(self) -> list[str]:
         """Take the files as they are now, or raise and change nothing."""
         self._replace_plan(lambda: self._files.read(self._plan.config))
-        self._as_in_file = self._plan.config
+        self._as_in_file, self._tuning_doubts = self._plan.config, []
+        self._show_settings()
         self._loop.outputs.warn(f"Read {self._files.config} again.", kind="reload")
         return self._doubts() + self._awaiting_restart()
 
     def _tune(self, changes: object) -> list[str]:
         """Change some weights or lags until the next reload, or raise and change nothing."""
         self._replace_plan(lambda: solve(tuned(self._plan.config, changes)))
+        self._tuning_doubts = partner_doubts(self._as_in_file, self._plan.config)
+        self._show_settings()
         self._loop.outputs.warn(f"{changes}"[:400], kind="tune")
-        return self._doubts()
+        return self._tuning_doubts + self._doubts()
 
     def _replace_plan(self, make: Callable[[], Plan]) -> None:
         if self._session.run:
@@ -181,11 +187,11 @@ class Service:
             raise InputError(f"{str(error).rstrip('.')}. The old settings stay.") from None
         self._loop.reconfigure(plan.config)
         self._plan, self._session = plan, self._loop.session
-        self._show_settings()
 
     def _show_settings(self) -> None:
         config = self._plan.config
         in_use = {"settings": config.to_dict(), "source": config.source, "law": self._law}
+        in_use["in_file"] = self._as_in_file.to_dict()
         self._loop.outputs.show(("settings", in_use))
 
     def _doubts(self) -> list[str]:
@@ -203,6 +209,9 @@ class Service:
         texts = isinstance(law, str | None) and isinstance(folder, str | None)
         if not texts or not isinstance(duration, int | float | None):
             raise InputError("start takes a law as text and a duration as a number.")
+        expires = request.get("expires")  # on the monotonic clock, which processes share
+        if isinstance(expires, int | float) and time.monotonic() > expires:
+            raise RigFault("refused", "This start came too late, so no run began. Start again.")
         if self.state != "idle":
             raise RigFault("refused", _REFUSALS[self.state])
         asked = time.perf_counter()

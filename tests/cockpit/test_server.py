@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import socket
+import time
 import tomllib
 from pathlib import Path
 
@@ -12,10 +13,11 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 import cfcontroller as cf
+from cfcontroller.cockpit.jobs import preview
 from cfcontroller.cockpit.server import MAX_CONNECTIONS, MAX_PAGES
 from cfcontroller.config.dump import as_toml
 from tests.cockpit.served import DRAGGABLE, ask, cockpit_process, next_of, served
-from tests.support import call, config, config_file, eventually, run, under_way
+from tests.support import PATIENT, at_rest, call, config, config_file, eventually, run, under_way
 from tests.support.serving import reaches, status
 
 PATHS = ["/?token=TOKEN", "/files/TOKEN/main.js", "/settings.toml?token=TOKEN"]
@@ -123,6 +125,38 @@ def test_a_frozen_or_killed_server_never_touches_the_loop():
         eventually(lambda: status()["run"]["step"] > 2000)
         last = call("ctl", "stop", "--json").json["last_run"]
     assert (last["cause"], last["lost"], last["recording_lost"]) == ("operator", 0, 0)
+
+
+def test_stop_cancels_a_start_that_is_on_its_way_and_a_late_start_is_refused():
+    with served() as cockpit, cockpit.socket() as page:
+        for frozen in (cockpit_process(cockpit.service), cockpit.service.pid):
+            os.kill(frozen, signal.SIGSTOP)
+            for command in ("start", "stop"):
+                page.send(json.dumps({"command": command}))
+                time.sleep(0.1)
+            os.kill(frozen, signal.SIGCONT)
+            errors = [next_of(page, "reply").get("error", "") for _ in range(2)]
+            assert "cancelled" in "".join(errors)
+            reaches("idle")
+        seen = next_of(page, "status")["at"]
+        assert "too late" in ask(page, "start", seen=seen - 10)["error"]
+        assert status()["state"] == "idle" and at_rest(cockpit.rig, 0)
+
+
+def test_tuning_says_for_as_long_as_it_lasts_that_player2_on_the_rig_does_not_follow():
+    with served(PATIENT) as cockpit, cockpit.socket() as page:
+        assert ask(page, "preview", changes={}, law="cf")["warnings"] == []
+        replies = [ask(page, "tune", changes={"player1.R": "0.5"})]
+        next_of(page, "status"), reaches("idle")
+        replies += [ask(page, "preview", changes={}, law="cf"), ask(page, "start")]
+    assert all("keeps its own" in " ".join(reply["warnings"]) for reply in replies)
+
+
+def test_a_preview_warns_of_player2s_clipping_and_of_a_finite_games_unstable_gains():
+    settings = config("bench", {"limits.force": [20, 2], "trial.begin": "now"}).to_dict()
+    found = preview(settings, settings, "rig.toml", {"player2.R": "0.0001"}, "ref")
+    assert found["unstable"] and found["peaks"][1]["asked"] > 20
+    assert any("Player 2 asks for more" in text for text in found["warnings"])
 
 
 def test_a_port_that_is_taken_is_a_clear_error():

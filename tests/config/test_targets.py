@@ -29,6 +29,8 @@ def test_rows_are_interpolated_the_last_is_held_and_a_speed_is_the_slope():
         ('"Time (s)"; "P1 [m]"\r\n0;0\r\n\r\n0,3;0,03\r\n;\r\n', "utf-8-sig"),
         ("# a ramp\np1\tt\n0\t0\n3e-2\t.3", "utf-16"),
         ("t   p1\n0   0\n0.3 0.03\n", "utf-8"),
+        ("# t,p1\n\u22120,0\n# the end\n0.3,0.03\n", "utf-8"),
+        ("A ramp\nt,p1\n0,0\n0.3,0.03\n", "utf-8"),
     ],
 )
 def test_a_file_as_a_spreadsheet_saves_it(text, encoding):
@@ -46,6 +48,10 @@ def test_a_file_as_a_spreadsheet_saves_it(text, encoding):
         ("t,p1,p1\n0,0,0\n", "one heading"),
         ("t,p1\n0,0\n1,0.2\n", "p1 is 0.102 at 0.51 s, which is not inside limits.state"),
         ("t,p1\n0,0\n0.03,0.09\n", "v1 is 3"),
+        ("t,p1\n0,0\n#N/A,0.05\n1,0\n", "line 3"),
+        ("p1,t\n#DIV/0!,0\n0,1\n", "line 2"),
+        ("# t in ms\nt,p1\n0,0\n500,0.01\n", "mentions ms"),
+        ("t,p1\n0.5,0\n0.501,0.08\n", "v1 is 5.333"),
         ("", "a row of headings"),
     ],
 )
@@ -78,6 +84,24 @@ def test_what_cannot_be_combined_is_refused():
     with pytest.raises(cf.InputError, match="Turn adapt_lag off"):
         cf.simulate(cf.make_plan(config("lab", {"control.adapt_lag": True})), "team")
     assert "the paper's game" in call("sensitivity", write_config(config("steering"))).err
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["sweep", "--vary", "player2.delay=0,2"],
+        ["sweep", "--vary", "player1.tau=0.03,0.2"],
+        ["simulate", "--true", "player2.target=[0,0,0.02,0]"],
+    ],
+)
+def test_a_key_that_would_change_nothing_or_something_else_is_refused(words):
+    result = call(words[0], write_config(config("lab")), *words[1:])
+    assert result.code == 2 and "--true" in result.err
+
+
+def test_a_path_in_the_wrong_time_is_warned_of():
+    late = config("lab", {"player1.target": {"t": [0, 500, 1000], "p1": [0, 0.02, 0]}})
+    assert "t is in seconds" in call("plan", write_config(late), "--json").json["warnings"][0]
 
 
 def test_a_plan_file_holds_the_path_and_the_gains_that_were_played():

@@ -98,6 +98,14 @@ def test_a_trial_on_a_rig_with_friction_and_a_wrong_model(law):
     assert result["J1"] == pytest.approx(result["J1_predicted"], rel=0.1)
 
 
+def test_trials_follow_each_other_from_wherever_the_last_game_left_the_carts():
+    slow = {"player1.tau": 0.03, "player2.gain": 0.7, "player2.bias": 0.5}
+    bench = Bench(config("bench", EVERYTHING | slow), free=True, **ENCODER)
+    for law in ("cf", "team", "cf"):
+        result = bench.start(law).finish()
+        assert (result["completed"], result["start_met"]) == (True, True)
+
+
 def test_a_constant_force_is_rejected_through_slow_actuators():
     both = {"player1.target": [0.01, 0, 0.01, 0], "player2.target": [0.01, 0, 0.01, 0]}
     changes = EVERYTHING | both | HOST | ENDLESS | {"control.reject_disturbance": True}

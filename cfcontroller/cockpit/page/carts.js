@@ -6,6 +6,7 @@ const [MIDDLE, REACH] = [500, 330]; // of a rail, in the picture's units
 const RAILS = [70, 160];
 const LONGEST_ARROW = 260; // at the force limit
 const INSIDE = 0.9; // a target stays within this share of the limit
+const ECHO_MS = 1000; // until the service reports a goal that was set here
 const KEY_STEPS = { ArrowLeft: -0.05, ArrowDown: -0.05, ArrowRight: 0.05, ArrowUp: 0.05 };
 
 function shape(parent, tag, attributes = {}) {
@@ -24,6 +25,7 @@ export class Carts {
   #setup = null;
   #parts = [];
   #goals = [0, 0];
+  #movedAt = -Infinity;
   #span = 0.05; // metres from the middle to the end of a rail
 
   // onGoal(player, metres) is called when someone moves a target. Players count from 0.
@@ -81,6 +83,7 @@ export class Carts {
   #moveGoal(cart, metres) {
     const most = INSIDE * (this.#setup.limits[cart] ?? this.#span);
     this.#placeGoal(cart, Math.min(Math.max(metres, -most), most));
+    this.#movedAt = performance.now();
     this.onGoal(cart, this.#goals[cart]);
   }
 
@@ -109,7 +112,7 @@ export class Carts {
     const draggable = inGame && this.#setup.movable;
     this.#parts.forEach(({ goal }, cart) => {
       set(goal, { display: draggable ? "inline" : "none" });
-      if (goals && !goal.matches(":focus, :active")) this.#placeGoal(cart, goals[cart][2 * cart]);
+      if (goals && performance.now() - this.#movedAt > ECHO_MS) this.#placeGoal(cart, goals[cart][2 * cart]);
     });
     const hint = draggable
       ? "Drag a ring, or focus it and use the arrow keys, to move that player's target."
@@ -117,10 +120,13 @@ export class Carts {
     setText(byId("drag-hint"), hint);
   }
 
-  showIdle(readings) {
+  // While a hand is being guided, the triangles show where to.
+  showIdle(status) {
     if (!this.#setup) return;
-    const positions = this.#setup.readings.map((index) => readings?.[index] ?? NaN);
-    this.#show(positions, [0, 0], [0, 1].map((cart) => this.#configured(cart)));
+    const positions = this.#setup.readings.map((index) => status?.readings?.[index] ?? NaN);
+    const force = status?.connected && !status.rig_running ? 0 : NaN;
+    const targets = status?.guidance ? this.#setup.start : [0, 1].map((cart) => this.#configured(cart));
+    this.#show(positions, [force, force], targets);
   }
 
   showRun(series, t) {
@@ -136,7 +142,8 @@ export class Carts {
 
   #show(positions, forces, targets) {
     this.#parts.forEach((part, cart) => {
-      set(part.body, { transform: `translate(${this.#x(positions[cart])})` });
+      const visibility = Number.isFinite(positions[cart]) ? "visible" : "hidden";
+      set(part.body, { transform: `translate(${this.#x(positions[cart])})`, visibility });
       set(part.target, { transform: `translate(${this.#x(targets[cart])})` });
       const share = Math.min(Math.abs(forces[cart]) / this.#setup.forceLimits[cart], 1);
       const side = Math.sign(forces[cart]);
@@ -144,7 +151,8 @@ export class Carts {
       const arrow = `M0 ${y} H${tip} m${-side * 10} -10 l${side * 10} 10 l${-side * 10} 10`;
       set(part.force, { d: share > 0.002 ? arrow : "" });
       setText(part.position, Number.isFinite(positions[cart]) ? millimetres(positions[cart]) : "unknown");
-      setText(part.newtons, `${Number(forces[cart].toFixed(2)).toFixed(2)} N`);
+      const newtons = `${(Math.round(100 * forces[cart]) / 100 + 0).toFixed(2)} N`;
+      setText(part.newtons, Number.isFinite(forces[cart]) ? newtons : "unknown");
     });
     set(this.spring, { x1: this.#x(positions[0]), x2: this.#x(positions[1]) });
   }

@@ -10,6 +10,7 @@ export class Link {
   #waiting = new Map();
   #count = 0;
   open = false;
+  refusal = ""; // why a server that is there would not have this page
 
   constructor(onMessage, onOpen) {
     this.onMessage = onMessage;
@@ -28,8 +29,15 @@ export class Link {
       this.open = false;
       for (const resolve of this.#waiting.values()) resolve(NOT_SENT);
       this.#waiting.clear();
+      this.#askWhy();
       setTimeout(() => this.#connect(), RETRY_MS);
     };
+  }
+
+  // A socket that is refused tells a script nothing.
+  async #askWhy() {
+    const response = await fetch(address("/live")).catch(() => null);
+    this.refusal = [403, 503].includes(response?.status) ? await response.text() : "";
   }
 
   #receive(message) {

@@ -23,6 +23,7 @@ let unsentTargets = {};
 const carts = new Carts((cart, metres) => {
   unsentTargets[`player${cart + 1}`] = carts.stateFor(cart, metres);
 });
+let defaultLaw = null;
 let lastSaved = null;
 let missedColumn = -1;
 
@@ -31,20 +32,31 @@ function showReply({ error, warnings = [] }) {
 }
 
 function setUp(setup) {
-  const chosen = byId("law").options.length ? byId("law").value : setup.law;
+  // A choice made here lasts until the service's own default changes.
+  const chosen = setup.law === defaultLaw ? byId("law").value : setup.law;
+  defaultLaw = setup.law;
   const options = setup.laws.map(({ name, title }) => element("option", { value: name }, title));
   byId("law").replaceChildren(...options);
   byId("law").value = setup.laws.some(({ name }) => name === chosen) ? chosen : setup.law;
   document.title = `${setup.source} · cfcontroller`;
-  scopes.setUp(setup.scopes);
+  scopes.setUp(setup);
   carts.setUp(setup.carts);
   tuning.setUp(setup);
+}
+
+// A run that `ctl` or another page started has its own law.
+function showLaw(running) {
+  const law = byId("law");
+  if (law.value === running || ![...law.options].some(({ value }) => value === running)) return;
+  law.value = running;
+  law.dispatchEvent(new Event("change"));
 }
 
 function receive(message) {
   if (message.type === "setup") return setUp(message);
   if (message.type === "status") {
     status.take(message);
+    if (message.run) showLaw(message.run.law);
     if (message.run?.goals) scopes.endPrediction();
     const run = message.last_run;
     const saved = run?.recording_lost == null ? lastSaved : run.recording;
@@ -69,7 +81,9 @@ byId("reset").onclick = () => command("reset");
 byId("start").onclick = () => {
   const { value, validity } = byId("duration");
   if (validity.badInput) return showReply({ error: "Seconds: expected a number, or nothing." });
-  command("start", { law: byId("law").value, duration: value ? Number(value) : null });
+  const duration = value ? Number(value) : null;
+  command("start", { law: byId("law").value, duration, seen: status.latest.at });
+  byId("pause").focus(); // since Start is about to be disabled
 };
 addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && command("stop"), true);
 
@@ -81,12 +95,12 @@ setInterval(() => {
 let drawnAt = performance.now();
 setInterval(() => {
   const now = performance.now();
-  status.show(link.open);
+  status.show(link);
   byId("start").disabled = !status.idle || tuning.unapplied;
   tuning.enable(status.idle);
   carts.allowDragging(!status.stale && status.running && status.phase === "game", status.latest?.run?.goals);
   scopes.advance((now - drawnAt) / 1000);
-  if (status.running && scopes.run) carts.showRun(scopes.run.series, scopes.now);
-  else carts.showIdle(status.latest?.readings);
+  if (status.running && scopes.run && !status.latest.guidance) carts.showRun(scopes.run.series, scopes.now);
+  else carts.showIdle(status.latest);
   drawnAt = now;
 }, FRAME_MS);

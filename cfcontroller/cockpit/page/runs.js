@@ -4,19 +4,24 @@ import { address, byId, digits, element, setText } from "./dom.js";
 
 const selected = () => [...byId("runs").querySelectorAll(":checked")].map((box) => box.value);
 
+const shortened = (text, most) => (text.length > most ? `…${text.slice(1 - most)}` : text);
+
 function row(run, ticked) {
   const box = element("input", { type: "checkbox", value: run.id, checked: ticked.includes(run.id) });
+  box.disabled = Boolean(run.unreadable);
   const when = new Date(run.time * 1000);
   const today = when.toDateString() === new Date().toDateString();
   const time = today ? when.toLocaleTimeString("en-GB") : when.toLocaleDateString("sv");
-  const remarks = [run.ended, run.partial && "partial", run.doubts && "see its warnings"];
+  const remarks = [run.ended, run.partial && "partial", run.doubts && "warnings in its report"];
+  const name = element("small", {}, shortened(run.name.replace(/\.mcap$/, ""), 18));
+  const settings = { href: address("/settings.toml", [["run", run.id]]), download: "" };
   const cells = [
-    element("label", { title: run.name }, box, ` ${time}`),
-    run.law ?? run.name,
+    element("label", { title: run.name }, box, ` ${time}`, element("br"), name),
+    shortened(run.law ?? "", 14),
     digits(run.J1),
     digits(run.J2),
     remarks.filter(Boolean).join(", "),
-    element("a", { href: address("/settings.toml", [["run", run.id]]) }, "TOML"),
+    run.unreadable ? "" : element("a", settings, "TOML"),
   ];
   return element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
 }

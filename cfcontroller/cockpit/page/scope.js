@@ -8,6 +8,7 @@ export const STYLES = {
   prediction: { width: 9, alpha: 0.25, dash: [] },
   previous: { width: 1.5, alpha: 0.85, dash: [7, 5] },
   target: { width: 2, alpha: 0.9, dash: [2, 4] },
+  partnersTarget: { width: 2, alpha: 0.9, dash: [10, 4, 2, 4] },
 };
 
 // Round numbers between low and high, about `count` of them.
@@ -83,7 +84,7 @@ export class Scope {
     }
     const context = this.canvas.getContext("2d");
     const em = 0.85 * parseFloat(getComputedStyle(this.canvas).fontSize);
-    const [left, bottom] = [4 * em, height - 1.5 * em];
+    const [left, bottom] = [4.4 * em, height - 1.5 * em];
     const x = (t) => left + ((t - from) / (to - from)) * (width - left);
     const y = (value) => bottom * (1 - (value - low) / (high - low));
     context.save();
@@ -96,7 +97,7 @@ export class Scope {
       context.fillStyle = "#aab6c3";
       context.fillText(text, textX, textY);
     };
-    for (const value of marks(low, high, Math.max(height / 45, 3))) {
+    for (const value of marks(low, high, Math.max(height / 40, 4.5))) {
       mark(digits(value), left - 6, Math.max(y(value), em / 2), left, y(value), width, 1);
     }
     for (const t of marks(from, to, 5)) {

@@ -31,7 +31,8 @@ export class Scopes {
     addEventListener("resize", () => (this.#changed = true));
   }
 
-  setUp(layouts) {
+  setUp({ scopes: layouts, seconds, phased }) {
+    this.#span = seconds && !phased ? Math.min(1.05 * seconds, LONGEST) : USUAL;
     byId("scopes").replaceChildren();
     this.#scopes = layouts.map((layout) => new Scope(byId("scopes"), layout));
     this.#changed = true;
@@ -60,7 +61,7 @@ export class Scopes {
 
   #pause(paused) {
     const end = Math.max(this.now, this.#span);
-    this.#frozen = paused ? { run: this.run, previous: this.#previous, now: this.now, end } : null;
+    this.#frozen = paused ? { run: this.run && { ...this.run }, previous: this.#previous, now: this.now, end } : null;
     byId("pause").ariaPressed = String(paused);
   }
 
@@ -105,7 +106,8 @@ export class Scopes {
       // Of the carts, only a player's own.
       const wanted = (name) => name.startsWith("x") || name.endsWith(player);
       const column = (name) => (wanted(name) ? `${name}_target${player}` : "");
-      layers.push({ series: run.series, until: now, style: STYLES.target, column });
+      const style = player === 1 ? STYLES.target : STYLES.partnersTarget;
+      layers.push({ series: run.series, until: now, style, column });
     }
     return [...layers, { series: run.series, until: now, style: STYLES.live }];
   }

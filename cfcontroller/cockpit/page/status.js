@@ -39,11 +39,11 @@ export class Status {
     return this.latest?.state === "running";
   }
 
-  show(linkIsOpen) {
+  show(link) {
     const now = performance.now();
     const silent = now - this.#heard > STALE_MS;
     let problem = "";
-    if (!linkIsOpen && (this.latest || silent)) problem = GONE;
+    if (!link.open && (this.latest || silent)) problem = link.refusal || GONE;
     else if (silent) problem = SILENT;
     else if (this.running && now - this.#ticked > STALE_MS) problem = NO_TICKS;
     this.stale = Boolean(problem);
@@ -54,9 +54,20 @@ export class Status {
     setText(byId("state"), state);
     setText(byId("doing"), this.stale ? "" : this.#doing());
     showOrHide(byId("stale"), problem);
-    const fault = this.latest?.fault;
-    showOrHide(byId("fault"), fault && `${fault.message} When that is mended, press Reset.`);
+    showOrHide(byId("fault"), this.#trouble());
     byId("reset").disabled = state !== "faulted";
+  }
+
+  #trouble() {
+    const { fault, run, last_run: last } = this.latest ?? {};
+    const texts = [];
+    if (last && !last.stop_confirmed && !this.latest.connected) {
+      texts.push("The rig did not confirm STOP. Check that its motors are off before you touch it.");
+    }
+    if (fault) texts.push(fault.message, "When that is mended, press Reset.");
+    else if (!run && last?.cause === "missed-start") texts.push(last.message);
+    if (fault?.cause === "law") texts.push("The traceback is in the service's terminal.");
+    return texts.join(" ");
   }
 
   #doing() {

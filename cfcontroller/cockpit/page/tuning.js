@@ -14,20 +14,26 @@ export class Tuning {
   #edition = 0; // counts the edits, so that an old answer is not taken for the new
   #previewed = false;
   #asking = false;
+  #applying = false;
 
   constructor(link, onReply) {
     this.link = link;
     byId("law").addEventListener("change", () => this.#edited());
     byId("revert").onclick = () => this.#fill();
     byId("apply").onclick = async () => {
-      this.#previewed = false;
+      [this.#previewed, this.#applying] = [false, true];
       const reply = await link.ask("tune", { changes: this.#changes() });
       onReply(reply);
-      if (reply.error) this.#edited();
+      if (reply.error) {
+        this.#applying = false;
+        this.#edited();
+      }
     };
   }
 
   setUp({ tunable, scopes }) {
+    const edits = this.#applying ? {} : this.#changes(); // they outlast a change made elsewhere
+    this.#applying = false;
     this.#inUse = tunable;
     if (!this.#inputs.size) {
       for (const key of Object.keys(tunable)) {
@@ -40,7 +46,7 @@ export class Tuning {
     const forces = scopes.find(({ lines }) => lines[0].startsWith("u1"));
     byId("preview").replaceChildren();
     this.#scopes = [scopes[0], forces].map((layout) => new Scope(byId("preview"), layout));
-    this.#fill();
+    this.#fill(edits);
   }
 
   get unapplied() {
@@ -58,8 +64,8 @@ export class Tuning {
     return Object.fromEntries(typed.filter(([key, text]) => text !== this.#inUse[key]));
   }
 
-  #fill() {
-    for (const [key, input] of this.#inputs) input.value = this.#inUse[key];
+  #fill(edits = {}) {
+    for (const [key, input] of this.#inputs) input.value = edits[key] ?? this.#inUse[key];
     this.#edited();
   }
 
@@ -93,18 +99,19 @@ export class Tuning {
     const lines = [];
     if (reply.curves) {
       const costs = `J1 ${digits(reply.J1)} and J2 ${digits(reply.J2)} in ${digits(reply.seconds)} s`;
-      const peak = `peak force ${digits(reply.peakForce, 3)} of ${digits(reply.forceLimit)} N`;
-      lines.push(`Predicted from x0: ${costs}, ${peak}. ${this.#stability(reply)}`);
+      const peaks = reply.peaks.map(({ asked, limit }) => `${digits(asked, 3)} of ${digits(limit)}${reply.unit}`);
+      const peak = `peak force ${peaks.join(", and for Player 2 ")}`;
+      lines.push(`Predicted from x0: ${costs}; ${peak}. ${this.#stability(reply)}`);
     }
     if (this.unapplied) lines.push("Not applied yet. Apply or revert it before you start.");
     return [...lines.map((text) => element("p", {}, text)), ...warnings(reply.warnings)];
   }
 
-  #stability({ unstable, stableTaus }) {
+  #stability({ unstable, stableTaus, finite }) {
     if (unstable) return "Unstable.";
-    if (!stableTaus) return "A finite game, which does not diverge.";
+    if (!stableTaus) return "Stability is not judged with adapt_lag.";
     const [low, high] = stableTaus;
-    if (!low && !high) return "Stable for any true tau.";
-    return `Stable for a true tau from ${digits(low, 3)} s ${high ? `to ${digits(high, 3)} s` : "up"}.`;
+    const range = `a true tau from ${digits(low, 3)} s ${high ? `to ${digits(high, 3)} s` : "up"}`;
+    return `Stable for ${low || high ? range : "any true tau"}${finite ? ", with the gains of step 0" : ""}.`;
   }
 }

@@ -13,7 +13,7 @@ _ON_THE_WAY, _AT_THE_END = 0.02, 1.2
 _PLAYER2_COMMAND = 2.0  # its cost against Player 1's force, which acts sooner
 _REVIEWS = (45, 30, 20, 12, 6)  # steps before the end
 _HEADROOM = 1.5  # times the path's largest force, which feedback may not pass
-_ASTRAY = 0.5  # of the path's own travel
+_ASTRAY = 0.3  # of limits.state, or of twice the path's travel where there is none
 
 
 class Approach(Law):
@@ -62,7 +62,8 @@ class Approach(Law):
         config, x = self.rig.config, self.rig.model.x
         self._peak = max(float(np.abs(path.u).max()), 20 * config.settings.sensors.disturbance)
         travel = np.abs(path.z[:, x]).max(axis=0)
-        self._astray = np.maximum(_ASTRAY * travel, 10 * self._route.aim[x])
+        room = np.where(np.isfinite(config.state_limit), config.state_limit, 2 * travel)
+        self._astray = np.maximum(_ASTRAY * room, 10 * self._route.aim[x])
 
     def is_astray(self, k: int) -> bool:
         """Whether the plant is so far off the path that pushing on could do harm."""
