@@ -90,6 +90,7 @@ class LearningFilter:
         self.state = np.zeros(size)
         self.state[z] = belief.state[0, z]
         self._jitter = Jitter()
+        self.unexplained = np.zeros(z.stop)  # by how much the newest sample is beyond noise
         self._P = np.eye(size)
         self._P[z, z] = belief.covariance[z, z]
 
@@ -98,6 +99,7 @@ class LearningFilter:
         before = self.state
         if readings.step > 0:
             self._predict(applied)
+        self.unexplained[:] = 0.0
         if not readings.arrived[0]:
             return
         sensors, measured = self._sensing.without_telemetry, readings.y[0]
@@ -111,6 +113,9 @@ class LearningFilter:
         self.state = self.state + gain @ residual
         theta = self.state[self._z.stop :]
         np.clip(theta, -_PLAUSIBLE, _PLAUSIBLE, out=theta)
+        left = (measured - self.state[seen])[y]
+        slack = _OUTLIER * np.sqrt(sensors.variance[y]) + np.abs(move[y])
+        self.unexplained[seen[y]] = np.sign(left) * np.maximum(np.abs(left) - slack, 0.0)
 
     def _predict(self, u: Array) -> None:
         model, z = self._rig.model, self.state[self._z]

@@ -68,7 +68,8 @@ class Approach(Law):
     def is_astray(self, k: int) -> bool:
         """Whether the plant is so far off the path that pushing on could do harm."""
         x = self.rig.model.x
-        return bool((np.abs(self._error(k)[x]) > self._astray).any())
+        off = self._error(k)[x] + self._filter.unexplained[x]
+        return bool((np.abs(off) > self._astray).any())
 
     def _linearise(self, k: int, z: Array, u: Array) -> None:
         """Step k's errors of the model, and its friction, if it is taken at z with u."""
@@ -102,8 +103,8 @@ class Approach(Law):
         return estimate._replace(state=state)
 
     def error(self) -> Array:
-        """z less the start."""
-        return self._filter.state[self._z] - self._route.target
+        """z less the start. A knock that the filter still takes for noise counts too."""
+        return self._filter.state[self._z] + self._filter.unexplained - self._route.target
 
     def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
         rig = self.rig
