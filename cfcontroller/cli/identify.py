@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,15 +10,25 @@ from typer import Argument, Option
 
 from cfcontroller.cli.options import Force, Json, Plot
 from cfcontroller.console import note, print_json, print_table, progress, say
+from cfcontroller.errors import InputError
 
 if TYPE_CHECKING:
     from cfcontroller.analysis.identify import Identification
+    from cfcontroller.analysis.partner.result import Partner
 
 
 def identify(
-    log: Annotated[
-        Path, Argument(metavar="LOG", help="A recording, or a text, .lvm, .mat, .npz or .xlsx log.")
+    logs: Annotated[
+        list[Path],
+        Argument(
+            metavar="LOG",
+            help="A recording, or a text, .lvm, .mat, .npz or .xlsx log. With --partner, any "
+            "number of recordings or folders.",
+        ),
     ],
+    partner: Annotated[
+        bool, Option("--partner", help="Fit what Player 2 really does, from recorded games.")
+    ] = False,
     column: Annotated[
         list[str] | None,
         Option(metavar="p1=NAME", help="A column's heading in your file, or its number from 1."),
@@ -36,7 +47,7 @@ def identify(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Fit the two carts and Player 2's lag to a log, and print a [plant] table.
+    """Fit the two carts and their drives to a log, or Player 2's law to recorded games.
 
     The log needs the columns t, p1, p2 and u1, at any sample rate. It may also have v1, v2,
     u2 (the force applied) and u2_command (before the lag). Each force holds until the next row.
@@ -46,9 +57,23 @@ def identify(
       cfcontroller identify excite.mcap --plot fit.png
       cfcontroller identify log.csv --column p1=Encoder1 --unit p1=mm --unit p2=mm
       cfcontroller identify to_file.mat --column p1=2 --column p2=3 --column u1=4
+      cfcontroller identify --partner first.mcap second.mcap third.mcap
     """
+    if partner:
+        if column or unit or linear or euler or plot:
+            raise InputError(
+                "--column, --unit, --linear, --euler and --plot are for a fit of the plant. "
+                "Leave them out with --partner."
+            )
+        _identify_partner(logs, json=json)
+        return
+    log, *others = logs
+    if others:
+        raise InputError("The plant is fitted to one log. Give one, or add --partner.")
+
     from cfcontroller.analysis import identify as fitting
     from cfcontroller.analysis.identify.columns import assignments
+    from cfcontroller.analysis.identify.findings import drive_tables
 
     names = assignments(column or (), "--column", "p1=Encoder1")
     units = assignments(unit or (), "--unit", "p1=mm")
@@ -64,6 +89,8 @@ def identify(
         print_json(facts)
     else:
         say(fitting.plant_table(result))
+        if drives := drive_tables(result):
+            say(drives)
         _print_details(result, facts["undetermined"])
     _print_advice(facts["recommendation"], facts["notes"])
     if plot is not None:
@@ -72,6 +99,51 @@ def identify(
 
         save_figure(fit_figure(result, log.name), plot, replace=force)
         note(f"Saved {plot}")
+
+
+def _identify_partner(paths: list[Path], *, json: bool) -> None:
+    from cfcontroller.analysis.partner.findings import player2_table, summary
+    from cfcontroller.analysis.partner.result import fit_partner
+    from cfcontroller.analysis.partner.runs import read_runs
+
+    with progress("Fitting") as report:
+        partner = fit_partner(read_runs(paths, report))
+    facts = summary(partner)
+    if json:
+        print_json(facts)
+    else:
+        say(player2_table(facts) + "\n")
+        print_table(("Parameter", "Value", "+/- (95%)", ""), _partner_rows(partner))
+        laws = {"Any gains": facts["fit_percent"]["plays"], "Nash": facts["fit_percent"]["nash"]}
+        print_table(
+            ("Law", "Fit to Player 2's force (%)"),
+            ((law, "-" if math.isnan(fit) else f"{fit:.1f}") for law, fit in laws.items()),
+        )
+    _print_advice(facts["recommendation"], facts["notes"])
+
+
+def _partner_rows(partner: "Partner") -> Iterator[tuple[str, ...]]:
+    from cfcontroller.recording.table import numbered
+
+    def row(name: str, value: float, error: float, *, is_open: bool) -> tuple[str, ...]:
+        return name, f"{value:.4g}", _two_digits(error), "NOT DETERMINED" if is_open else ""
+
+    values, errors, doubts = partner.chosen.values, partner.chosen.errors, partner.undetermined
+    yield row("tau", values.tau, errors.tau, is_open="tau" in doubts)
+    yield row("delay", values.delay, errors.delay, is_open="delay" in doubts)
+    for i, name in enumerate(numbered("bias", len(values.bias))):
+        yield row(name, values.bias[i], errors.bias[i], is_open="bias" in doubts)
+    if partner.plays_nash:
+        return
+    open_gains = partner.open_gains
+    for i, name in enumerate(numbered("plays", len(values.bias))):
+        for j, state in enumerate(partner.data.config.state_names):
+            value, error = values.gains[i, j], errors.gains[i, j]
+            yield row(f"{name} on {state}", value, error, is_open=open_gains[i, j])
+
+
+def _two_digits(error: float) -> str:
+    return f"{float(f'{error:.2g}'):g}"
 
 
 def _print_advice(recommendation: str, notes: list[str]) -> None:
@@ -88,7 +160,7 @@ def _print_details(result: "Identification", undetermined: list[str]) -> None:
         remark = "none found" if result.rules_out(name) else ""
         if name in undetermined:
             remark = "NOT DETERMINED"
-        value, error = f"{found.value:.4g}", f"{float(f'{found.error:.2g}'):g}"
+        value, error = f"{found.value:.4g}", _two_digits(found.error)
         rows.append((name, value, error, unit_of(name), remark))
     print_table(("Parameter", "Value", "+/- (95%)", "Unit", ""), rows)
     fits = {

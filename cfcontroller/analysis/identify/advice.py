@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cfcontroller.analysis.identify.drives import NO_DRIVE
 from cfcontroller.analysis.identify.grid import whole
 from cfcontroller.analysis.identify.log import Log
 from cfcontroller.analysis.identify.result import GOOD, Identification, looks_like_euler
@@ -43,6 +44,8 @@ def advise(result: Identification) -> Advice:
 def _use_it(result: Identification) -> str:
     text = "Put this [plant] in place of yours"
     text += "." if "tau" in result.undetermined else ", and this tau in [player2]."
+    if result.drive1 != NO_DRIVE or result.drive2.delay:
+        text += " A drive is late, so add each printed key to its player's table."
     if any(name in result.parameters for name in result.undetermined):
         text += " Do not quote a value marked NOT DETERMINED."
     return text
@@ -113,7 +116,7 @@ def _about_fit(result: Identification) -> Iterator[str]:
     if (loss := np.nanmax(result.fit - result.plant_fit)) > 5:
         yield (
             f"[plant] fits {loss:.0f} points worse than the whole model, because it holds no delay "
-            "and no extra friction at breakaway."
+            "within a period, and no extra friction at breakaway."
         )
     if result.euler:
         yield "These are the parameters of Euler steps, as a simulator takes them."

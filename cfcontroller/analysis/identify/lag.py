@@ -6,6 +6,7 @@ At the sample times a sampled lag and a continuous one with a held command are t
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
@@ -13,6 +14,9 @@ from cfcontroller.analysis.identify.grid import Grid
 from cfcontroller.analysis.identify.uncertainty import COVERAGE, FLOOR, covariance
 from cfcontroller.arrays import Array
 from cfcontroller.game.lag import lag_weights
+
+LATEST = 0.5  # s; the most that a drive's delay, or Player 1's delay and lag together, may be
+_SETTLED = 10 * LATEST
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,7 @@ class Lag:
     gain: float
     delay: float
     u2: Array  # simulated, at each row
+    delay_error: float = 0.0  # half the 95% interval
 
 
 def lagged(command: Array, step: float, tau: float, start: float) -> Array:
@@ -29,6 +34,17 @@ def lagged(command: Array, step: float, tau: float, start: float) -> Array:
     lag = lag_weights(step, tau)
     later, _ = lfilter([lag.command], [1, -lag.force], command, zi=[lag.force * start])
     return np.append(start, later)
+
+
+def smeared(force: Array, step: float, late: float, tau: float) -> Array:
+    """Step means through a dead time and a lag, which make them `late` seconds later in all.
+
+    In the frequency domain this is smooth in both, as interpolation between steps is not.
+    """
+    size = next_fast_len(len(force) + round(_SETTLED / step), real=True)
+    s = 2j * np.pi * rfftfreq(size, step)
+    spectrum = rfft(force - force[0], size) * np.exp((tau - late) * s) / (1 + tau * s)
+    return np.asarray(force[0] + irfft(spectrum, size)[: len(force)])
 
 
 def filled(t: Array, values: Array) -> Array:
@@ -63,13 +79,15 @@ def fit_lag(grid: Grid, command: Array, u2: Array) -> Lag | None:
         return np.asarray((simulate(x) - target)[known] / size)
 
     low, high = np.log(grid.step / 20), np.log(t[-1] * 10)
-    starts = [np.array([x, 1.0, 0.0, 0.0]) for x in np.linspace(low, high, 14)[1:-1]]
+    reach = max(2.0, LATEST / grid.log.period)
+    log_taus, delays = np.linspace(low, high, 14)[1:-1], reach * np.array([0, 0.1, 0.3, 0.6])
+    starts = [np.array([x, 1.0, delay, 0.0]) for delay in delays for x in log_taus]
     start = min(starts, key=lambda x: float(np.var(residual(x))))
-    reach = max(2.0, 0.1 / grid.log.period)
     bounds = ([low, -np.inf, -1, -np.inf], [high, np.inf, reach, np.inf])
     best = least_squares(residual, start, bounds=bounds, x_scale="jac", max_nfev=60)
     noise = max(float(np.std(best.fun)), 1e-6)
     spread = covariance(best.jac / noise, best.fun / noise, np.array([1, 1e3, reach, 1e3]))
     tau = float(np.exp(best.x[0]))
     error = tau * float(np.hypot(COVERAGE * np.sqrt(spread[0, 0]), FLOOR))
-    return Lag(tau, error, float(best.x[1]), float(best.x[2] * grid.log.period), simulate(best.x))
+    delay, delay_error = grid.log.period * np.array([best.x[2], COVERAGE * np.sqrt(spread[2, 2])])
+    return Lag(tau, error, float(best.x[1]), float(delay), simulate(best.x), float(delay_error))

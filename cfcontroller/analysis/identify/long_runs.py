@@ -52,11 +52,11 @@ def fit_long_runs(short: Fit, states: Array) -> Fit:
 
 
 def _suited_to_the_plant(fit: Fit, free: list[int]) -> Fit:
-    """Fit the rest without a slight delay, which [plant] cannot hold, and then the delay alone."""
+    """Fit the rest without a slight delay, which no key can hold, and then the delay alone."""
     theta = fit.problem.model.as_configured(fit.theta)
     if (theta == fit.theta).all():
         return fit
-    kept = [i for i in free if i not in (m.DELAY1, m.DELAY2)]
+    kept = [i for i in free if i not in m.LATENESS]
     plain = replace(fit, theta=theta).improved(kept, 4, 2e-3)
     if np.nanmean(fit.percent() - plain.percent()) > _SMALL_LOSS:
         return fit

@@ -3,30 +3,36 @@
 Forces and coefficients are divided by the geometric mean of the masses. How the carts swing
 then does not depend on how hard they are pushed, which keeps the search well conditioned.
 States are [p1, p2, v1, v2].
+
+A short lag acts just like a delay. So for Player 1, DELAY1 is their sum, and SMEAR1 the square of
+the lag's time constant, which is what tells them apart.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from cfcontroller.analysis.identify.drives import as_keys, before_lag
 from cfcontroller.analysis.identify.grid import Grid, Segments
-from cfcontroller.analysis.identify.lag import lagged
+from cfcontroller.analysis.identify.lag import lagged, smeared
 from cfcontroller.arrays import Array
 from cfcontroller.game.definition import Plant
 from cfcontroller.game.plant import Carts, discretize
 
-SIZE = 18
+SIZE = 19
 GAIN, RATIO, SPRING, DAMPER, WALL1, WALL2, VISCOUS1, VISCOUS2, DRY1, DRY2 = range(10)
-BIAS1, BIAS2, STICTION, CREEP, DELAY1, DELAY2, LOG_TAU, U2_START = range(10, SIZE)
+BIAS1, BIAS2, STICTION, CREEP, DELAY1, DELAY2, LOG_TAU, U2_START, SMEAR1 = range(10, SIZE)
+LATENESS = [DELAY1, DELAY2, SMEAR1]
 _ORDER = [0, 2, 1, 3]  # from the product's [p1, v1, p2, v2]
 
 
 def physical(theta: Array) -> Array:
-    """The same vector with the two masses first, tau for its logarithm, and all in SI units."""
+    """The same vector with the two masses first, each lag's time constant, and SI units."""
     values = theta.copy()
     values[:2] = np.exp([-theta[RATIO], theta[RATIO]])
     values[:STICTION] /= theta[GAIN]
     values[LOG_TAU] = np.exp(theta[LOG_TAU])
+    values[SMEAR1] = np.sqrt(theta[SMEAR1])
     return values
 
 
@@ -37,6 +43,7 @@ class Model:
     forces: Array  # (2, steps)
     through_lag: bool  # the second force is a command
     euler: bool
+    may_lag: bool = False  # Player 1's drive was found to be late
 
     def simulate(self, thetas: Array, starts: Array, segments: Segments) -> Array:
         """States (segments, length, sets, 4) at the samples, from starts (sets, segments, 4)."""
@@ -71,17 +78,21 @@ class Model:
             ends = lagged(u2, self.grid.step, np.exp(theta[LOG_TAU]), theta[U2_START])
             steps = np.exp(theta[LOG_TAU]) / self.grid.step
             u2 = ends[:-1] if self.euler else u2 - np.diff(ends) * steps
-        return np.array(
-            [self.grid.delayed(u1, theta[DELAY1]), self.grid.delayed(u2, theta[DELAY2])]
-        )
+        if self.may_lag:
+            u1 = smeared(u1, self.grid.step, theta[DELAY1], np.sqrt(theta[SMEAR1]))
+        else:
+            u1 = self.grid.delayed(u1, theta[DELAY1])
+        return np.array([u1, self.grid.delayed(u2, theta[DELAY2])])
 
     def as_configured(self, theta: Array) -> Array:
-        """theta without what a configuration cannot hold: breakaway and delays."""
-        plain = theta.copy()
-        plain[[STICTION, DELAY1, DELAY2]] = 0
+        """theta without what a configuration cannot hold: breakaway, and parts of a period."""
+        plain, period = theta.copy(), self.grid.log.period
+        plain[[STICTION, DELAY2]] = 0
+        tau1 = float(np.sqrt(theta[SMEAR1]))
+        drive1 = as_keys(theta[DELAY1] - tau1, tau1, period)
+        plain[[DELAY1, SMEAR1]] = drive1.dead_time + drive1.tau, drive1.tau**2
         if self.through_lag:
-            # A sampled lag is a continuous one half a period later, and tau stands for either.
-            plain[DELAY2] = np.clip(theta[DELAY2], 0, self.grid.log.period / 2)
+            plain[DELAY2] = before_lag(theta[DELAY2], np.exp(theta[LOG_TAU]), period).dead_time
         return plain
 
     def _sampled(self, thetas: Array) -> tuple[Array, Array]:

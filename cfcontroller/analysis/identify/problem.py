@@ -19,6 +19,7 @@ class Problem:
     motion: float  # metres that a cart strays from a straight line in that time
     linear: bool  # the best linear stand-in is wanted, even for a rig that is not linear
     clamp: Clamp | None
+    latest: float = 0.05  # s; the longest delay that is tried, or two periods
 
     @property
     def state_scale(self) -> Array:
@@ -35,6 +36,7 @@ class Problem:
         scale[m.DRY1 : m.STICTION] = self.motion * rate**2 + size[m.GAIN] * force
         scale[[m.STICTION, m.CREEP]] = 0.1
         scale[[m.DELAY1, m.DELAY2]] = self.seconds / 10
+        scale[m.SMEAR1] = (self.seconds / 10) ** 2 + size[m.SMEAR1]
         scale[m.U2_START] = force
         return scale
 
@@ -49,7 +51,8 @@ class Problem:
         high[m.STICTION] = 2
         low[m.CREEP], high[m.CREEP] = np.log(self.state_scale[2] * np.array([0.003, 0.3]))
         low[[m.DELAY1, m.DELAY2]] = -max(grid.log.period, grid.step)
-        high[[m.DELAY1, m.DELAY2]] = max(2 * grid.log.period, 0.05)
+        high[[m.DELAY1, m.DELAY2]] = max(2 * grid.log.period, self.latest)
+        high[m.SMEAR1] = self.latest**2
         low[m.LOG_TAU], high[m.LOG_TAU] = np.log([grid.step / 10, grid.t[-1] * 10])
         return low, high
 

@@ -14,7 +14,7 @@ from cfcontroller.analysis.identify.uneven_motor import motor_doubt
 from cfcontroller.arrays import Array
 
 POOR = 60  # percent within segments, under which no value can be trusted
-_OPTIONAL = (*range(m.WALL1, m.BIAS1), m.DELAY1, m.DELAY2)
+_OPTIONAL = (*range(m.WALL1, m.BIAS1), *m.LATENESS)
 _MAIN = [0, 1, m.SPRING, m.DAMPER]  # in model.physical(theta)
 
 

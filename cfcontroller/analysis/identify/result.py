@@ -7,8 +7,10 @@ import numpy as np
 
 from cfcontroller.analysis.identify import model as m
 from cfcontroller.analysis.identify.clamp import Clamp
+from cfcontroller.analysis.identify.drives import NO_DRIVE, Drive, as_keys, before_lag, sampled_tau
 from cfcontroller.analysis.identify.grid import Grid, make_grid
 from cfcontroller.analysis.identify.lag import Lag, filled, fit_lag
+from cfcontroller.analysis.identify.late_drives import with_late_drives
 from cfcontroller.analysis.identify.log import Log
 from cfcontroller.analysis.identify.problem import Problem, make_problem
 from cfcontroller.analysis.identify.refine import POOR, Estimate, free_run, refine
@@ -51,6 +53,9 @@ class Parameter:
         return self.scatter < 0.2 * abs(self.value)
 
 
+_ABSENT = Parameter(0.0, 0.0)
+
+
 @dataclass(frozen=True)
 class Identification:
     """A fitted rig, and how well it reproduces its log."""
@@ -90,6 +95,27 @@ class Identification:
         ]
         return names if "tau" in self.parameters else [*names, "tau"]
 
+    @property
+    def drive1(self) -> Drive:
+        """Player 1's keys. A delay that the log cannot tell from zero is none."""
+        delay, tau = (self.parameters.get(name, _ABSENT) for name in ("delay1", "tau1"))
+        if not tau.value and delay.value <= delay.error:
+            return NO_DRIVE
+        return as_keys(delay.value, tau.value, self.grid.log.period)
+
+    @property
+    def drive2(self) -> Drive:
+        """Player 2's keys, from its force if that was logged, and else from the motion."""
+        if "tau" in self.undetermined:
+            return NO_DRIVE
+        tau, period = self.parameters["tau"].value, self.grid.log.period
+        if self.lag is None:
+            return before_lag(self.parameters.get("delay2", _ABSENT).value, tau, period)
+        if self.lag.delay <= self.lag.delay_error:
+            return before_lag(0.0, tau, period)
+        # At the samples no half period shows, so the nearest whole number is meant.
+        return before_lag(round(self.lag.delay / period) * period, tau, period)
+
     def rules_out(self, name: str) -> bool:
         """Whether a term is zero in a good fit, and surely small beside its like."""
         found = self.parameters[name]
@@ -117,7 +143,7 @@ def identify(
     """Fit a log. `linear` leaves out dry friction and delay; `euler` steps as a simulator may."""
     grid = make_grid(log, one_step_per_row=euler)
     problem, lag = _pose(grid, linear, euler)
-    first = search(problem)
+    first = with_late_drives(search(problem))
     estimate = refine(first, lambda done: report(0.8 * done))
     report(0.8)
     result = _assemble(estimate, lag)
@@ -136,7 +162,9 @@ def identify(
 
 def looks_like_euler(result: Identification) -> bool:
     """Euler steps answer a force half a period later than carts do."""
-    delay = result.parameters.get("delay1", Parameter(0.0, 0.0)).value / result.grid.log.period
+    delay = result.parameters.get("delay1", _ABSENT).value / result.grid.log.period
+    if result.drive1 != NO_DRIVE:
+        return False
     dry = [result.parameters.get(name) for name in ("dry_friction1", "dry_friction2")]
     slides = any(friction is not None and friction.determined for friction in dry)
     return 0.25 < delay < 0.8 and not slides and result.grid.step <= 1.01 * result.grid.log.period
@@ -171,6 +199,12 @@ def _assemble(estimate: Estimate, lag: Lag | None) -> Identification:
     }
     if problem.clamp:
         parameters = _with_held_cart(parameters, problem.clamp)
+    if tau1 := float(values[m.SMEAR1]):
+        tau1 = sampled_tau(float(values[m.DELAY1]) - tau1, tau1, grid.log.period)
+        lag1 = Parameter(tau1, float(estimate.error[m.SMEAR1]), model_error=allowance * tau1)
+        both = parameters["delay1"]
+        parameters["delay1"] = Parameter(both.value - tau1, both.error + lag1.error)
+        parameters["tau1"] = lag1
     if lag is not None:
         parameters["tau"] = Parameter(lag.tau, lag.error)
     bare = problem.model.as_configured(fit.theta)

@@ -9,17 +9,23 @@ from cfcontroller.analysis.identify import model as m
 from cfcontroller.analysis.identify.grid import cut
 from cfcontroller.analysis.identify.problem import Problem
 from cfcontroller.analysis.identify.solver import Fit
+from cfcontroller.arrays import Array
 from cfcontroller.errors import InputError
 
 _STEPS = 2500
 
 
-def search(problem: Problem, tries: int = 5) -> Fit:
-    """Scan natural frequency and damping, then descend from the best of different frequencies."""
+def search(problem: Problem, tries: int = 5, drives: Array | None = None) -> Fit:
+    """Scan natural frequency and damping, then descend from the best of different frequencies.
+
+    The delays and Player 1's lag stay at zero, or as they are in the parameters `drives`.
+    """
     grid = problem.model.grid
     theta = np.zeros(m.SIZE)
     theta[m.GAIN] = problem.motion / problem.seconds**2 / np.abs(problem.model.forces).max()
     theta[m.CREEP] = np.log(0.03 * problem.state_scale[2])
+    if drives is not None:
+        theta[m.LATENESS] = drives[m.LATENESS]
     segments = cut(grid, problem.length, _STEPS)
     blank = Fit.begin(problem, segments, theta, problem.first_states())
     taus = problem.seconds * np.array([0.2, 3] if problem.model.through_lag else [1])
@@ -30,7 +36,7 @@ def search(problem: Problem, tries: int = 5) -> Fit:
         for rate in np.geomspace(1, 2.2 * problem.length, 10) / problem.seconds
     ]
     # These segments may leave out the log's start, and Player 2's first force would then run wild.
-    later = (m.STICTION, m.CREEP, m.DELAY1, m.DELAY2, m.U2_START)
+    later = (m.STICTION, m.CREEP, m.U2_START, *m.LATENESS)
     smooth = [i for i in problem.free if i not in later]
     # Equal masses and no dry friction at first: else a poor start just freezes one cart.
     rough = [i for i in smooth if i not in (m.RATIO, m.DRY1, m.DRY2)]
@@ -76,7 +82,7 @@ def check_signs(first: Fit) -> None:
     for case in cases:
         signs = np.where(np.isin(np.arange(4), case), -1.0, 1.0)
         flipped = replace(model, y=model.y * signs[:2], forces=model.forces * signs[2:, None])
-        fits[case] = search(replace(problem, model=flipped), 2)
+        fits[case] = search(replace(problem, model=flipped), 2, first.theta)
     best = min(fits, key=lambda case: fits[case].variance())
     if fits[best].variance() < first.variance() / 2:
         raise InputError(
