@@ -99,6 +99,9 @@ def _advice(key: str) -> str:
         return "Q weighs the states, and sensors.measure says which are measured. Remove it."
     siblings = [other for other in KEYS if other.rpartition(".")[0] == table]
     meant = _meant(name, siblings)
+    if table == "player1" and meant and meant[0].startswith("player2."):
+        only = shown(meant[0]).removeprefix("player2.")
+        return f"Only Player 2 has {only}; it cannot be set for Player 1. Remove it."
     if not meant:
         return f"Expected one of: {', '.join(shown(other) for other in siblings)}"
     above = table and "." not in meant[0] and meant[0] not in _TABLES

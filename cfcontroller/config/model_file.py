@@ -9,6 +9,7 @@ import numpy as np
 
 from cfcontroller.arrays import Array
 from cfcontroller.config.corrections import with_forward_slashes
+from cfcontroller.config.model_doubts import delay, is_descriptor, is_real, warn
 from cfcontroller.config.schema import MAX_STATES, PlantTable
 from cfcontroller.config.state_space import split_inputs
 from cfcontroller.errors import InputError
@@ -19,7 +20,6 @@ MAX_MODEL_BYTES = 64 << 20
 _MAX_LISTED = 20
 _MODEL_NAMES = {"a", "b", "b1", "b2", "c", "d"}
 _OTHER_NAMES_FOR_TS = {"ts", "t_s", "dt"}
-_DELAYS = ("InputDelay", "OutputDelay", "InternalDelay")
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Model:
     B1: Array
     B2: Array
     sample_time: SampleTime | None
+    beside: dict[str, Any]  # the variables of the file or struct that holds it
+    has_first_form: bool
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,11 @@ class _Scope:
         return bool(self.find("B1") and self.find("B2"))
 
     @property
+    def has_first_form(self) -> bool:
+        """A, B1 and B2 outside any struct, as release 0.1 read them: a mere doubt only warns."""
+        return self.has_b1_and_b2 and not self.struct
+
+    @property
     def missing(self) -> str | None:
         """The first matrix that a model would need."""
         if not self.find("A"):
@@ -79,7 +86,8 @@ def read_model(path: Path, table: PlantTable) -> Model:
     A = _matrix(scope, "A", path)
     _require_plain_model(scope, A, path)
     B1, B2 = _inputs(scope, table, path)
-    return Model(A, B1, B2, _sample_time(scope) or _sample_time(_Scope("", variables)))
+    sample_time = _sample_time(scope) or _sample_time(_Scope("", variables))
+    return Model(A, B1, B2, sample_time, scope.variables, scope.has_first_form)
 
 
 def _variables(path: Path, typed: str) -> dict[str, Any]:
@@ -165,10 +173,6 @@ def _listed(items: list[str]) -> str:
     return ", ".join(items[:_MAX_LISTED]) + more
 
 
-def _is_real(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype.kind in "iuf"
-
-
 def _is_square(value: Array) -> bool:
     return value.size == 1 or (value.ndim == 2 and value.shape[0] == value.shape[1])
 
@@ -176,12 +180,12 @@ def _is_square(value: Array) -> bool:
 def _matrix(scope: _Scope, name: str, path: Path) -> Array:
     saved_as = scope.find(name) or name
     value = scope.variables[saved_as]
-    if _is_real(value) and value.size > MAX_STATES**2:
+    if is_real(value) and value.size > MAX_STATES**2:
         raise InputError(
             f"{path} holds a matrix of more than {MAX_STATES} states, which is the limit: "
             f"{scope.full_name(saved_as)} is {_described(value)}"
         )
-    if not _is_real(value) or value.ndim > 2 or not value.size:
+    if not is_real(value) or value.ndim > 2 or not value.size:
         raise InputError(
             f"{scope.full_name(saved_as)} in {path} must be a real matrix of at most {MAX_STATES} "
             f"rows and columns. It is not ({_described(value)})."
@@ -190,21 +194,25 @@ def _matrix(scope: _Scope, name: str, path: Path) -> Array:
 
 
 def _require_plain_model(scope: _Scope, A: Array, path: Path) -> None:
-    """A struct made from an ss object may hold more dynamics than its A and B."""
-    if not scope.struct:
-        return
-    E: Any = scope.variables.get("E", scope.variables.get("e"))
-    if _is_real(E) and E.shape == A.shape and not np.array_equal(E, np.eye(len(E))):
-        raise InputError(
-            f"{scope.struct} in {path} is a descriptor model, E x' = A x + B u, which is not "
-            "supported. Save E\\A and E\\B as A and B, without E."
+    """What was saved from an ss object may hold more dynamics than its A and B."""
+    # Any workspace may have an e.
+    E = "e" if "E" not in scope.variables and (scope.struct or scope.find("A") == "a") else "E"
+    if is_descriptor(scope.variables.get(E), A):
+        fault = (
+            f"{scope.full_name(E)} in {path} suggests a descriptor model, E x' = A x + B u, which "
+            "is not supported. Save E\\A and E\\B as A and B, without E. If E is something else, "
+            "save the model without it."
         )
-    for name in _DELAYS:
-        if _is_real(scope.variables.get(name)) and scope.variables[name].any():
-            raise InputError(
-                f"{scope.full_name(name)} in {path} is not zero, and a model's own delays are not "
-                "supported. Save A and B with the delay as states, or without it."
-            )
+    elif name := delay(scope.variables):
+        fault = (
+            f"{scope.full_name(name)} in {path} is not zero, and a model's own delays are not "
+            "supported. Save A and B with the delay as states, or without it."
+        )
+    else:
+        return
+    if not scope.has_first_form:
+        raise InputError(fault)
+    warn(f"{fault} It is ignored for now.")
 
 
 def _inputs(scope: _Scope, table: PlantTable, path: Path) -> tuple[Array, Array]:
@@ -243,6 +251,6 @@ def _sample_time(scope: _Scope) -> SampleTime | None:
             return None
         name = others[0]
     value = scope.variables[name]
-    if _is_real(value) and value.size == 1:
+    if is_real(value) and value.size == 1:
         return SampleTime(scope.full_name(name), float(value.item()))
     return SampleTime(scope.full_name(name), None) if name == "Ts" else None

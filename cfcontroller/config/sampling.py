@@ -3,10 +3,15 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from cfcontroller.arrays import Array
-from cfcontroller.config.model_file import Model
+from cfcontroller.config.model_doubts import (
+    has_another_use,
+    is_real,
+    looks_sampled,
+    named_as_sampled,
+    sampled_copy,
+    warn,
+)
+from cfcontroller.config.model_file import Model, SampleTime
 from cfcontroller.config.schema import Settings
 from cfcontroller.errors import InputError
 
@@ -22,10 +27,53 @@ class Sampling(NamedTuple):
 
 
 def sampling(model: Model, settings: Settings) -> Sampling:
+    """What the file and the configuration agree on."""
+    result = _squared(model, model.sample_time or _workspace_step(model, settings), settings)
+    if result.time == "discrete":
+        _require_sampled(model, result.period, str(settings.plant.file))
+    return result
+
+
+def _workspace_step(model: Model, settings: Settings) -> SampleTime | None:
+    """A dt among other variables, if it can only be the sample time of a discrete model."""
+    if settings.plant.time != "discrete":
+        return None
+    for name, value in model.beside.items():
+        if name.lower() not in ("dt", "t_s") or not is_real(value) or value.size != 1:
+            continue
+        step, period = float(value.item()), settings.period
+        if not 0 < step < math.inf or math.isclose(step, period, rel_tol=_SINGLE_PRECISION):
+            continue
+        if not model.has_first_form and not has_another_use(model.beside, step, period):
+            return SampleTime(name, step)
+        warn(
+            f"{settings.plant.file} has {name} = {step:.9g}, but the model is taken as sampled at "
+            f"period = {period:.9g} s. If it was sampled at {name}, set period = {step:.9g}. "
+            "Save its sample time as Ts to settle this."
+        )
+    return None
+
+
+def _require_sampled(model: Model, period: float, file: str) -> None:
+    """A workspace often holds the continuous A beside the sampled Ad."""
+    remedy = 'Set plant.time to "continuous", or save the sampled matrices as A and B.'
+    if name := sampled_copy(model.beside, model.A, period):
+        raise InputError(
+            f"the A in {file} is continuous, since its {name[:63]} is that A sampled at "
+            f'{period:.9g} s, but it is read as "discrete". {remedy}'
+        )
+    if name := named_as_sampled(model.beside, model.A):
+        doubt = f'{name} in {file} looks sampled and A does not, but A is read as "discrete".'
+        if not model.has_first_form:
+            raise InputError(f"{doubt} {remedy}")
+        warn(f"{doubt} {remedy}")
+
+
+def _squared(model: Model, sample_time: SampleTime | None, settings: Settings) -> Sampling:
     stated = Sampling(settings.plant.time, settings.period)
-    if model.sample_time is None:
+    if sample_time is None:
         return stated
-    name, Ts = model.sample_time.name, model.sample_time.seconds
+    name, Ts = sample_time.name, sample_time.seconds
     if Ts is None or not (0 <= Ts < math.inf or Ts == _UNSTATED):
         if stated.time == "discrete":
             raise InputError(
@@ -45,7 +93,7 @@ def sampling(model: Model, settings: Settings) -> Sampling:
             'or else to "continuous".'
         )
     if stated.time == "continuous":
-        if _looks_sampled(model.A):
+        if looks_sampled(model.A):
             raise InputError(
                 f'{saved} and its A looks sampled, but plant.time is "continuous". Set it to '
                 f'"discrete". If A is continuous after all, save it with {name} = 0.'
@@ -67,9 +115,3 @@ def _agreed(time: str, stated: str | None, saved: str) -> str:
             f'{saved}, which means {time}, but plant.time is "{stated}". Correct one of them.'
         )
     return time
-
-
-def _looks_sampled(A: Array) -> bool:
-    """A sampled plant's poles lie toward 1. A continuous plant's seldom average above 0."""
-    A = np.atleast_2d(A)
-    return bool(0.1 < np.trace(A) / len(A) < 1.5)

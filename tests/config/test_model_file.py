@@ -14,6 +14,9 @@ MODEL = {"A": A, "B": B}
 OTHER = {"A": np.eye(2), "B": np.eye(2)}
 WIDE = {"A": A, "B": [[7, 0.5, 0], [8, 3, 2]]}
 SPRING = {"A": [[0, 1], [-20, -1]], "B": B}
+FIRST_FORM = {"A": A, "B1": B1, "B2": B2}
+# A double integrator, and the same sampled at 0.02 s.
+BOTH = {"A": [[0, 1], [0, 0]], "B": B, "sampled": [[1, 0.02], [0, 1]], "Ts": 0.02}
 
 
 def configured(variables=None, period=None, **plant):
@@ -80,6 +83,10 @@ def test_a_wide_b_is_shared_out_in_the_order_given():
         ({"A": np.eye(2) * 1j, "B": B}, {}, "must be a real matrix.*complex"),
         ({"A": np.eye(65), "B": B}, {}, "more than 64 states"),
         ({"s": MODEL | {"E": 2 * np.eye(2)}}, {}, "descriptor"),
+        (MODEL | {"E": 2 * np.eye(2)}, {}, "descriptor"),
+        (BOTH, {}, "is continuous, since its sampled is"),
+        (SPRING | {"Ad": A}, {}, "Ad in m.mat looks sampled and A does not"),
+        (MODEL | {"dt": 0.01, "m": 1.2}, {"period": 0.02}, "dt = 0.01, but period"),
         ({"s": MODEL | {"InputDelay": [0, 2]}}, {}, "s.InputDelay"),
         (MODEL, {"file": "models\rig\new.mat"}, 'forward slashes.*\n  file = "models/rig/new.mat"'),
         (MODEL, {"file": None, "mass": 1, "struct": "s"}, "goes with plant.file"),
@@ -93,7 +100,7 @@ def test_a_wide_b_is_shared_out_in_the_order_given():
         (MODEL | {"Ts": [1, 2]}, {}, "must be one number"),
         (MODEL | {"Ts": 100}, {}, "period: expected seconds"),
     ],
-    ids=range(25),
+    ids=range(29),
 )
 def test_a_file_that_does_not_settle_the_model_says_why(variables, keys, says):
     with pytest.raises(InputError, match=says):
@@ -113,12 +120,31 @@ def test_a_file_of_only_an_object_says_how_to_get_its_matrices():
         (MODEL | {"Ts": np.float32(0.01)}, {"period": 0.01}, "discrete", 0.01),
         ({"s": MODEL | {"Ts": 0.01}, "Ts": 0.5}, {}, "discrete", 0.01),
         (MODEL | {"Ts": -1}, {"time": None, "period": 0.02}, "discrete", 0.02),
-        (MODEL | {"dt": 0.001, "t": [0, 0.001]}, {}, "discrete", 0.015),
+        (MODEL | {"dt": 0.02, "m": 1.2}, {}, "discrete", 0.02),
+        (SPRING | {"dt": 0.02, "m": 1.2}, {"time": "continuous"}, "continuous", 0.015),
+        (BOTH, {"time": "continuous"}, "continuous", 0.015),
         (SPRING | {"Ts": 0}, {"time": None}, "continuous", 0.015),
         (SPRING | {"Ts": 0.01}, {"time": "continuous"}, "continuous", 0.015),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_ts_fills_in_what_the_configuration_leaves_out(variables, keys, time, period):
     config = configured(variables, **keys)
     assert (config.settings.plant.time, config.game.period) == (time, period)
+
+
+@pytest.mark.parametrize(
+    ("variables", "says"),
+    [
+        (MODEL | {"dt": 0.001, "t": [0, 0.001]}, "dt = 0.001"),
+        (MODEL | {"dt": 0.001, "h": 0.015}, "dt = 0.001"),
+        (FIRST_FORM | {"dt": 0.001, "m": 1.2}, "dt = 0.001"),
+        (FIRST_FORM | {"E": 2 * np.eye(2)}, "descriptor"),
+    ],
+    ids=range(4),
+)
+def test_a_file_that_may_well_be_right_loads_with_a_warning(variables, says):
+    with pytest.warns(UserWarning, match=says):
+        config = configured(variables)
+    assert_is_the_model(config)
+    assert config.game.period == 0.015

@@ -93,6 +93,9 @@ def test_no_correction_is_guessed(typed):
         ("trial.mark", "Expected one of"),
         ("player1.P", "Expected one of"),
         ("player1.N", "Cross weights are not supported"),
+        ("player1.gain", "Only Player 2 has gain"),
+        ("player1.R_command", "Only Player 2 has R_command"),
+        ("player1.motor_tua", "Only Player 2 has motor_tau"),
         ("plant.B", "Give each player's columns"),
     ],
 )
