@@ -8,6 +8,7 @@ import zipfile
 from datetime import timedelta
 
 import numpy as np
+import openpyxl
 import pytest
 from scipy.io.matlab import MatlabObject
 
@@ -105,6 +106,35 @@ SAME = {
 def test_reads_the_same_numbers(name):
     contents, names = SAME[name]
     assert_is_the_log(load(contents, name, names=names))
+
+
+def formatted(number_format):
+    """A workbook with p1 in mm, shown in this format."""
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Log=SHEET)))
+    for cell in book.active["B"][1:]:
+        cell.value, cell.number_format = 1e3 * cell.value, number_format
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("shown", ['0.000 "mm"', r"#,##0.0\ \m\m;[Red]-0.0", 'General" [mm]"_)'])
+def test_a_cell_format_gives_the_unit(shown):
+    assert_is_the_log(load(formatted(shown), "a.xlsx"))
+
+
+@pytest.mark.parametrize(
+    ("shown", "unit"), [('0 "thou"', "thou"), ('0.0,"m"', "m/1000"), ("0%", "%")]
+)
+def test_a_cell_format_that_is_no_length_needs_a_factor(shown, unit):
+    with pytest.raises(InputError, match=f"unit of p1 is '{unit}'.*--unit"):
+        load(formatted(shown), "a.xlsx")
+    assert_is_the_log(load(formatted(shown), "a.xlsx", units={"p1": "0.001"}))
+
+
+def test_a_group_heading_gives_its_unit_to_the_columns_under_it():
+    cells = [[None, "Position (mm)", None, "Force (N)"], SHEET[0]]
+    cells += (MATRIX * [1, 1e3, 1e3, 1]).tolist()
+    assert_is_the_log(load(workbook(Log=cells), "a.xlsx"))
 
 
 def test_reads_matlabs_version_73():

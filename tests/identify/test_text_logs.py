@@ -12,6 +12,7 @@ MM = rows("{ms},{mm1},{mm2},{u1}")
 SIGNALS = "{p1},{p2},{u1}"
 TABS = "{t}\t{p1}\t{p2}\t{u1}"
 UNTIMED = "\t{p1}\t{p2}\t{u1}"
+ONE_TO_A_LINE = "t:{t}\np1:{p1}\np2:{p2}\nu1:{u1}"
 MONITOR = "{at:%H:%M:%S.%f} -> "
 ECP = " Sample  Time  Commanded Pos  Encoder 1 Pos  Encoder 2 Pos  Control Effort\n\n[" + (
     rows("  {i}  {t:.3f}  0  {mm1}  {mm2}  {u1};")[:-2] + "]\n"
@@ -64,6 +65,24 @@ SAME = {
     "pairs in a monitor": rows(MONITOR + "u1 = {u1} N p1 = {mm1} mm p2(mm) = {mm2} t_ms={ms}"),
     "pairs with decimal commas": rows("t: {t}; p1: {p1}; p2: {p2}; u1: {u1}").replace(".", ","),
     "a pair to a line": rows(">t:{t}\n>p1:{p1}\n>p2:{p2}\n>u1:{u1}"),
+    "a pair to a line, from mid-record": "p2:7\nu1:7\n" + rows(ONE_TO_A_LINE),
+    "a pair to a line, time last": rows("p1:{p1}\np2:{p2}\nu1:{u1}\nt:{t}"),
+    "a pair to a line, a time lost": rows(ONE_TO_A_LINE, 0, 9)
+    + "p1:7\np2:7\nu1:7\n"
+    + rows(ONE_TO_A_LINE, 9),
+    "a unit on each line": rows('{{"t": {t}, "p1": {mm1}, "p2": {mm2}, "u1": {u1}, "unit": "mm"}}'),
+    "columns of units": "t,p1,p2,u1,timeUnit,p2_unit,laser_unit,unit\n"
+    + rows("{ms},{p1},{mm2},{u1},ms,mm,cm,3"),
+    "units joined to names": "timeMs,p1mm,p2Mm,u1\n" + MM,
+    "group headings": ",Carts (mm),,Motor (N)\nt_ms,p1,p2,u1\n" + MM,
+    "descriptions, then units": HEAD + "Time,Cart 1,Cart 2,Motor\nms,mm,mm,N\n" + MM,
+    "units, then German": HEAD + "ms,mm,mm,N\nZeit,links,rechts,Kraft\n" + MM,
+    "descriptions with units": HEAD + "Time (ms),Left (mm),Right (mm),Push\n" + MM,
+    "descriptions alone": HEAD + "Time,Cart 1,Cart 2,Motor\n" + rows(ROW),
+    "voltages that are not u1": "# u1 of the current run; supply voltage\n# input voltage: 12\n"
+    + "# u1 is the force, from the motor current\n"
+    + HEAD
+    + rows(ROW),
     "JSON lines": rows('{{"t": {t}, "p1": {p1}, "p2": {p2}, "u1": {u1}, "mode": "run"}}'),
     "a table with a pair in it": "note," + HEAD + rows("mode=1," + ROW),
     "lists": HEAD + rows("[{t}, {p1}, {p2}, {u1}]"),
@@ -106,6 +125,8 @@ WITH_FLAGS = {
         {},
     ),
     "pairs with spaces": (rows("t:{t}, left cart:{p1}, p2:{p2}, u1:{u1}"), {"p1": "left cart"}, {}),
+    "units inside names": ("t_ms,posLeftMm,pos_mm_right,F\n" + MM, BY_NUMBER, {}),
+    "a voltage": ("# u1 is a voltage\n" + HEAD + rows("{t},{p1},{p2},{t}"), {}, {"u1": "2.5"}),
     "ECP": (ECP, {}, IN_MM),
     "ECP by number": (ECP, {"t": "2", "p1": "4", "p2": "5", "u1": "6"}, IN_MM),
     "ECP with single spaces": (ECP.replace("  ", " "), {"p1": "Encoder 1 Pos"}, IN_MM),
@@ -133,6 +154,9 @@ def test_an_encoder_that_wraps_is_read_on():
         (ECP, IN_MM, "taken as newtons"),
         (SAME["a monitor's clock alone"], {}, "10 ms apart"),
         (SAME["pages"], {}, "left out, the first on line 16"),
+        (SAME["a pair to a line, from mid-record"], {}, "begin inside a record"),
+        (SAME["a pair to a line, time last"], {}, "taken to end with 't'"),
+        ("t,p1,p2,u1,unit\n" + rows(ROW + ",thou"), {}, "gives the unit 'thou'"),
         ("Laser set to mm\n" + HEAD + rows(ROW), {}, "the file mentions mm"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
@@ -145,6 +169,14 @@ REFUSED = {
     "unit of u1 is 'V'": HEAD + "# s,m,m,V\n" + rows(ROW),
     "unit of u1 is 'volts'": "# force in volts\n" + HEAD + rows(ROW),
     "unit of u1 is 'Volts'": labview(segment(rows(TABS), "m\tm\tVolts")),
+    "unit of u1 is 'voltage'": "# u1 and u2 are the amplifier voltages\n" + HEAD + rows(ROW),
+    "unit of u1 is 'current'": "# u1: motor current\n" + HEAD + rows(ROW),
+    "unit of u1 is 'torque'": HEAD + "Time,Cart 1,Cart 2,Motor torque\n" + rows(ROW),
+    "unit of u1 is 'MN'": "t,p1,p2,u1 [MN]\n" + rows(ROW),
+    "unit of p1 is '0.1 mm'": ",Position (0.1 mm),,\n" + HEAD + rows(ROW),
+    "'mm' and 'cm'": "t,p1,p2,u1,unit\n" + rows(ROW + ",mm", 0, 9) + rows(ROW + ",cm", 9),
+    "its first cell has no unit": HEAD + rows(ROW, 0, 9) + rows("{t},{mm1} mm,{p2},{u1}", 9),
+    "not clear which 't'": "p1:7\np2:7\nu1:7\n" + rows(ONE_TO_A_LINE),
     "unit of p1 is 'counts'": ECP,
     "unit of p1 is 'deg'": rows("t:{t} p1:{p1}deg p2:{p2} u1:{u1}"),
     "p1 has two units": "t,p1 [m],p2,u1\n# s,mm,m,N\n" + rows(ROW),

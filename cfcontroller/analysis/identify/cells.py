@@ -12,7 +12,7 @@ from cfcontroller.errors import InputError
 
 _MISSING = {"", "nan", "nat", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _GROUPED = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*")
-_WITH_UNIT = re.compile(r"\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?) ?([^\W\d_]+(?:/s)?)\s*")
+_WITH_UNIT = re.compile(r"\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?) ?((?:[^\W\d_]+|[%°])(?:/\w+)?)\s*")
 
 
 def is_missing(cell: str) -> bool:
@@ -26,9 +26,11 @@ def without_units(cells: list[str]) -> tuple[list[str], list[str]]:
     if not _WITH_UNIT.fullmatch(first):
         return cells, []
     bare, units = [], {}
+    # An unknown word is a unit only if every cell has it.
+    in_all = all(_WITH_UNIT.fullmatch(cell) or is_missing(cell) for cell in cells)
     for cell in cells:
         match = _WITH_UNIT.fullmatch(cell)
-        if match and kind_of_unit(match[2]):
+        if match and (in_all or kind_of_unit(match[2])):
             cell = match[1]
             units[match[2]] = True
         bare.append(cell)
@@ -64,6 +66,11 @@ def values(name: str, cells: list[str], lines: list[int], decimal_comma: bool) -
         try:
             result[i] = float(cell.replace(",", "."))
         except ValueError:
+            if (match := _WITH_UNIT.fullmatch(cell)) and kind_of_unit(match[2]):
+                raise InputError(
+                    f"line {lines[i]}: {name} is {cell.strip()[:40]!r}, but its first cell has no "
+                    "unit. Give the whole column one unit, or in a spreadsheet one cell format."
+                ) from None
             if not is_missing(cell):
                 raise InputError(
                     f"line {lines[i]}: {name} is {cell.strip()[:40]!r}, which is not a plain "

@@ -35,6 +35,10 @@ _UNCALIBRATED = {
 }
 _UNCALIBRATED_KIND = {word: kind for kind, words in _UNCALIBRATED.items() for word in words.split()}
 _NOT_A_FORCE = {"current", "voltage", "torque", "pwm", "duty"}
+_SYMBOLS = {"ms", "us", "ns", "mm", "cm", "um", "mn", "kn", "lbf", "kgf"}  # never plain words
+_MEGA_OR_MILLI = ("MN", "Mn")
+_JOINED_UNIT = re.compile(r"(?:(?<=[a-z])[A-Z]|(?<=\d)[A-Za-z])[A-Za-z]+$")
+_BETWEEN_WORDS = re.compile(r"[\W_]+|(?<=[a-z\d]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])")
 
 
 def plain(name: str) -> str:
@@ -42,19 +46,28 @@ def plain(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", name.casefold().replace("\u03bc", "u")).strip("_#%'\"")
 
 
+def words(heading: str) -> list[str]:
+    """The words of "left cart", "left_cart" or "leftCart", in their own letter case."""
+    return [word for word in _BETWEEN_WORDS.split(heading[:200]) if word]
+
+
 def split_unit(heading: str) -> tuple[str, str]:
-    """The name and the unit, which may be empty, of "p1 [mm]", "p1 / mm" or "p1_mm"."""
+    """The name and the unit, which may be empty, of "p1 [mm]", "p1 / mm", "p1_mm" or "p1Mm"."""
     heading = heading.strip()[:200]
     if match := _BRACKETED.fullmatch(heading):
         return plain(match[1]), match[2].strip()
     for mark in re.finditer(r" in |[\s_/,]", heading):
         if plain(unit := heading[mark.end() :].strip()) in _BARE:
             return plain(heading[: mark.start()].rstrip(" /,")), unit
+    if (joined := _JOINED_UNIT.search(heading)) and plain(joined[0]) in _BARE:
+        return plain(heading[: joined.start()]), joined[0]
     return plain(heading), ""
 
 
 def kind_of_unit(word: str) -> str | None:
     """The first letter of the columns that a unit suits, or None for a word that is no unit."""
+    if word in _MEGA_OR_MILLI:
+        return "u"
     for kind in _KINDS:
         if _size(kind, word) is not None:
             return kind
@@ -64,16 +77,19 @@ def kind_of_unit(word: str) -> str | None:
 def unit_in_heading(column: str, heading: str) -> str:
     """The unit that the heading of one of our columns states or gives away; "" if none."""
     name, unit = split_unit(heading)
-    words = re.split(r"[_.]", name)
-    if unit or not name:
+    parts = [plain(word) for word in words(heading)]
+    if unit or not name or not parts:
         return unit
+    for word in words(heading):  # as in "pos_mm_left"
+        if plain(word) in _SYMBOLS and kind_of_unit(word) == column[0]:
+            return word
     if column == "t":
-        return words[-1] if words[-1] in ("millis", "micros") else ""
-    if column[0] == "u" and "force" not in words and _NOT_A_FORCE.intersection(words):
-        return min(_NOT_A_FORCE.intersection(words))
-    if words[-1] == "a":  # "cart_a" and "motor_a" are names, but "u1_A" is in amperes
-        return "A" if words[:-1] == [column] and column[0] == "u" else ""
-    return words[-1] if words[-1] in _UNCALIBRATED_KIND else ""
+        return parts[-1] if parts[-1] in ("millis", "micros") else ""
+    if column[0] == "u" and "force" not in parts and _NOT_A_FORCE.intersection(parts):
+        return min(_NOT_A_FORCE.intersection(parts))
+    if parts[-1] == "a":  # "cart_a" and "motor_a" are names, but "u1_A" is in amperes
+        return "A" if parts[:-1] == [column] and column[0] == "u" else ""
+    return parts[-1] if parts[-1] in _UNCALIBRATED_KIND else ""
 
 
 def one_unit(column: str, statements: Iterable[str]) -> str:
@@ -103,12 +119,12 @@ def assignments(items: Iterable[str], flag: str, example: str) -> dict[str, str]
 
 def si_factor(column: str, written: str, given: str | None) -> float:
     """What turns a column into SI units, from the file's unit and the one that --unit gives."""
-    _, words, si = _KINDS[column[0]]
+    _, known, si = _KINDS[column[0]]
     in_file = _size(column, written)
     if given is None:
         if written and in_file is None:
             raise InputError(
-                f"The unit of {column} is {written!r}, which is not {words}. "
+                f"The unit of {column} is {written!r}, which is not {known}. "
                 f"Add --unit {column}=FACTOR, the number of {si} in one such unit."
             )
         return in_file or 1.0
@@ -117,7 +133,7 @@ def si_factor(column: str, written: str, given: str | None) -> float:
     except ValueError:
         factor = (_size(column, given.removeprefix("-")) or 0.0) * (-1 if given[0] == "-" else 1)
     if not 1e-15 <= abs(factor) <= 1e15 or (column == "t" and factor < 0):
-        raise InputError(f"--unit {column}={given}: expected {words}, or a factor to {si}.")
+        raise InputError(f"--unit {column}={given}: expected {known}, or a factor to {si}.")
     if in_file is not None and not math.isclose(abs(factor), in_file):
         raise InputError(
             f"The file gives {column} in {written}, but --unit says {given}. Drop the flag or "
@@ -127,6 +143,8 @@ def si_factor(column: str, written: str, given: str | None) -> float:
 
 
 def _size(column: str, word: str) -> float | None:
+    if word.strip() in _MEGA_OR_MILLI:  # a factor of 1e9 hangs on the letter case
+        return None
     sizes, word = _KINDS[column[0]][0], plain(word).replace("_", "")
     # "seconds" is a plural; "ms" under a position is not.
     return sizes.get(word[:-1] if len(word) > 5 and word[:-1] in sizes else word)

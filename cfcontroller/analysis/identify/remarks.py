@@ -20,6 +20,17 @@ _SI_OR_PLAIN_WORDS = {"in", "min", "sec", "second", "seconds", "newton", "newton
 _SI_OR_PLAIN_WORDS |= {"metre", "metres", "meter", "meters", "minute", "minutes", "rev", "count"}
 _WORD = re.compile(r"\w+(?:/s(?:ec)?\b)?|[:=\[(]")
 _SETTING = re.compile(r"[\])]?\s*[:=,;\t]\s*[-+.]?\d")  # as in "Sample time (ms): 5"
+_DRIVE_SIGNAL = re.compile(
+    r"\b(voltage|volts?|torque|pwm|duty|amps|amperes|dac"
+    r"|current(?! +(?!in\b|of\b|to\b|through|command|set|ref)[a-z]))s?\b"  # not "the current run"
+    r"(?! *(?:[:=]|is|of)? *[-+±]?\d)",  # nor "input voltage: 12 V"
+    re.IGNORECASE,
+)
+
+
+def kind_of_quantity(word: str) -> str | None:
+    """The first letter of the columns that a word such as "position" stands for."""
+    return _KIND_OF_WORD.get(plain(word))
 
 
 def units_in_remarks(remarks: Iterable[str], headings: Mapping[str, str]) -> dict[str, list[str]]:
@@ -30,6 +41,45 @@ def units_in_remarks(remarks: Iterable[str], headings: Mapping[str, str]) -> dic
             if name in found:
                 found[name].append(unit)
     return found
+
+
+def drive_signal(remarks: Iterable[str], column: str, headings: Mapping[str, str]) -> str:
+    """What a remark calls a force that is none, as in "u1 is the amplifier voltage"; else ""."""
+    if column[0] != "u":
+        return ""
+    for remark in list(remarks)[:MAX_REMARKS]:
+        for clause in re.split(r";|\. ", _with_our_names(remark[:_LONGEST], headings)):
+            for signal in _DRIVE_SIGNAL.finditer(clause):
+                before, after = clause[: signal.start()], clause[signal.end() :]
+                if re.search(r"\bfrom\b[^,]*$", before):  # "the force, from the motor current"
+                    break
+                subjects = _subjects(before)[-1:] or _subjects(after.partition(",")[0])[:1]
+                if any(column in names for names in subjects):
+                    return signal[1]
+    return ""
+
+
+def _subjects(text: str) -> list[set[str]]:
+    """The columns of each run of quantities, such as "u1 and u2", from left to right."""
+    runs: list[set[str]] = [set()]
+    for word in map(plain, re.findall(r"\w+", text)):
+        if names := _columns_of(word):
+            runs[-1].update(names)
+        elif word != "and":
+            runs.append(set())
+    return [run for run in runs if run]
+
+
+def _columns_of(word: str) -> list[str]:
+    return [name for name in COLUMNS if name == word or name[0] == _KIND_OF_WORD.get(word)]
+
+
+def _with_our_names(text: str, headings: Mapping[str, str]) -> str:
+    for name, heading in headings.items():
+        if len(words := split_unit(heading)[0].split("_")) > 1 or len(words[0]) > 1:
+            pattern = r"[\s_-]+".join(map(re.escape, words))
+            text = re.sub(rf"\b{pattern}\b", name, text, flags=re.IGNORECASE)
+    return text
 
 
 def stray_unit(remarks: Iterable[str], column: str) -> str:
@@ -48,11 +98,7 @@ class _Remark:
     """One line, read from left to right: some quantities, then their units, and so on."""
 
     def __init__(self, text: str, headings: Mapping[str, str]) -> None:
-        for name, heading in headings.items():
-            if len(words := split_unit(heading)[0].split("_")) > 1 or len(words[0]) > 1:
-                pattern = r"[\s_-]+".join(map(re.escape, words))
-                text = re.sub(rf"\b{pattern}\b", name, text, flags=re.IGNORECASE)
-        self._text = text
+        self._text = _with_our_names(text, headings)
         self._subjects: list[list[str]] = []  # the columns that each word stands for
         self._units: list[str] = []
         self._found: list[tuple[str, str]] = []
@@ -68,8 +114,7 @@ class _Remark:
             elif word in COLUMNS or word in _KIND_OF_WORD:
                 if self._units:
                     self._conclude()
-                kind = _KIND_OF_WORD.get(word)
-                self._subjects.append([name for name in COLUMNS if name == word or name[0] == kind])
+                self._subjects.append(_columns_of(word))
                 is_linked = False
             elif word in _LINKS:
                 is_linked = True

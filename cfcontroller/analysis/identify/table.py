@@ -9,7 +9,7 @@ from cfcontroller.analysis.identify.columns import one_unit, si_factor, unit_in_
 from cfcontroller.analysis.identify.counters import unwrapped
 from cfcontroller.analysis.identify.readers.formats import read_raw
 from cfcontroller.analysis.identify.readers.raw import MAX_BYTES, MAX_ROWS, RawLog, Request, naming
-from cfcontroller.analysis.identify.remarks import stray_unit, units_in_remarks
+from cfcontroller.analysis.identify.remarks import drive_signal, stray_unit, units_in_remarks
 from cfcontroller.arrays import Array
 
 __all__ = ["MAX_BYTES", "MAX_ROWS", "read_table"]
@@ -35,6 +35,7 @@ def _in_si_units(raw: RawLog, given: Mapping[str, str]) -> tuple[dict[str, Array
         else:
             stated = one_unit(name, [unit_in_heading(name, column.heading), *column.units])
             written = stated or one_unit(name, remarked[name]) or column.usual_unit
+            written = written or drive_signal(raw.remarks, name, headings)
         factor = si_factor(name, written, given.get(name))
         with np.errstate(all="ignore"):
             counter = unwrapped(name, column.values)

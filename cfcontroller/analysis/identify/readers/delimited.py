@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 from cfcontroller.analysis.identify.columns import kind_of_unit, plain
+from cfcontroller.analysis.identify.readers.labels import is_description
 from cfcontroller.analysis.identify.readers.layout import (
     COMMENT,
     TITLE_LINES,
@@ -21,6 +22,7 @@ from cfcontroller.analysis.identify.remarks import MAX_REMARKS
 from cfcontroller.errors import InputError
 
 _OPENING = re.compile(r"\s*+(?:\w++ *= *)?\[(?=[-+.\d\s,;eENa]*+\]?[\s;,]*$)")
+_NAME_THEN_BRACKET = re.compile(r"\w ?[\[(]")
 _LABEL = re.compile(r"^[\s#%/]*(units?\b\s*[:=,;]?)?\s*", re.IGNORECASE)
 
 
@@ -40,7 +42,8 @@ def read_delimited(lines: list[str], request: Request) -> RawLog:
         contents = f"The headings on line {layout.body} are {listed!r}."
     else:
         contents = f"The numbers from line {layout.body + 1} on have no headings."
-    table = TextTable(layout.headings, contents, _rows(lines, layout), unit_rows, remarks)
+    groups = _group_headings(lines, layout)
+    table = TextTable(layout.headings, contents, _rows(lines, layout), unit_rows, remarks, groups)
     return _with_ecp_units(read_rows(table, request), request)
 
 
@@ -61,12 +64,22 @@ def _units_in(line: str, layout: Layout) -> list[str]:
         return []
     ways = [whole.split(mark) for whole in (line, text) for mark in ",;|\t"]
     words = re.sub(r"[][()]", " ", text).split()
-    if " in " not in text or all(map(kind_of_unit, words)):  # not a sentence
+    is_prose = " in " in text or _NAME_THEN_BRACKET.search(text) or any(map(is_description, words))
+    if not is_prose or all(map(kind_of_unit, words)):
         ways.append(words)
     for cells in ways:
         if len(cells) == len(layout.headings) and is_units_row(cells):
             return [cell.strip('"[]() ') for cell in unit_cells(cells)]
     return []
+
+
+def _group_headings(lines: list[str], layout: Layout) -> list[str]:
+    """The cells of the line above the headings, if it is a row of words."""
+    line = lines[layout.title_lines - 1] if layout.title_lines else ""
+    if layout.delimiter == " " or layout.delimiter not in line or COMMENT.match(line):
+        return []
+    cells = split(line, layout.delimiter)
+    return [] if any(map(_begins_with_digit, cells)) else cells
 
 
 def _rows(lines: list[str], layout: Layout) -> Iterator[Row]:

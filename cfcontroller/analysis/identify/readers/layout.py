@@ -14,7 +14,7 @@ TITLE_LINES = 200
 COMMENT = re.compile(r"\s*([#%](?!N/A|[A-Z/0]+[!?])|//)")  # but not a spreadsheet's #N/A or #DIV/0!
 _LONGEST_HEADINGS = 20_000  # characters
 _MAX_WORDS = 50_000  # looked at in search of the headings
-_NUMERIC = re.compile(r"\s*([-+]?[.,]?\d[-+\d.,:/eETZ]*( [\d:.,]+)?( ?[a-z]+)?|nan)\s*", re.I)
+_NUMERIC = re.compile(r"\s*([-+]?[.,]?\d[-+\d.,:/eETZ]*( [\d:.,]+)?( ?[a-zµ%°/]+)?|nan)\s*", re.I)
 _DATE_THEN_TIME = re.compile(r"(?<=[-/.]\d\d) (?=\d\d?:\d\d)|(?<=[-/.]\d{4}) (?=\d\d?:\d\d)")
 _ECP_HEADING = re.compile(r"(?:Commanded|Encoder \d) (?:Pos|Vel|Acc)\w*|Control Effort|\S+")
 

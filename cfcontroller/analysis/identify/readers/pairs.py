@@ -1,10 +1,14 @@
 """Lines such as "t:0.01,p1:0.2", as the Arduino plotter takes them, or one JSON object a line."""
 
 import re
+import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
+from cfcontroller.analysis.identify.readers.choice import choose
 from cfcontroller.analysis.identify.readers.raw import RawLog, Request
+from cfcontroller.analysis.identify.readers.records import Boundary, find_boundary
 from cfcontroller.analysis.identify.readers.rows import Row, TextTable, read_rows
 from cfcontroller.analysis.identify.remarks import MAX_REMARKS
 from cfcontroller.errors import InputError
@@ -41,13 +45,18 @@ def _is_table_row(line: str) -> bool:
 
 
 def read_pairs(lines: list[str], request: Request) -> RawLog:
-    """A row is one line, or several lines of one pair each up to where a name comes again."""
+    """A row is one line, or several lines of one pair each."""
     index: dict[str, int] = {}
     remarks: list[str] = []
+    alone: list[str] = []  # the name on each line of one pair
+    shared_lines = 0  # those of several pairs
     for number, line in enumerate(lines, 1):
         pairs = _pairs(line)
         for pair in pairs:
             index.setdefault(pair.name, len(index))
+        shared_lines += len(pairs) > 1
+        if len(pairs) == 1:
+            alone.append(sys.intern(pairs[0].name))
         if len(index) > _MAX_NAMES:
             raise InputError(
                 f"line {number}: there are over {_MAX_NAMES} names, the limit. Log fewer, and "
@@ -56,9 +65,14 @@ def read_pairs(lines: list[str], request: Request) -> RawLog:
         if not pairs and line.strip() and len(remarks) < MAX_REMARKS:
             remarks.append(line)
     contents = f"The names are {', '.join(index)[:300]!r}."
-    return read_rows(
-        TextTable(list(index), contents, _rows(lines, index), remarks=remarks), request
-    )
+    headings = list(index)
+    used = {column: headings[i] for column, i in choose(headings, request, contents).items()}
+    boundary = Boundary()
+    if len(alone) > shared_lines:
+        boundary = find_boundary([name for name in alone if name in used.values()], used.get("t"))
+    rows = _rows(lines, index, boundary)
+    log = read_rows(TextTable(headings, contents, rows, remarks=remarks), request)
+    return replace(log, notes=log.notes + boundary.notes)
 
 
 def _pairs(line: str) -> list[_Pair]:
@@ -74,12 +88,13 @@ def _pairs(line: str) -> list[_Pair]:
     return pairs if any(re.match(r"[-+.]*\d|nan", pair.value, re.I) for pair in pairs) else []
 
 
-def _rows(lines: list[str], index: dict[str, int]) -> Iterator[Row]:
+def _rows(lines: list[str], index: dict[str, int], boundary: Boundary) -> Iterator[Row]:
     found: dict[str, str] = {}
     first_line = 0
     for number, line in enumerate(lines, 1):
         pairs = _pairs(line)
-        if found and (len(pairs) > 1 or any(pair.name in found for pair in pairs)):
+        opens = len(pairs) > 1 or any(name in found or name == boundary.opens for name, _ in pairs)
+        if found and (opens or (pairs and boundary.closes in found)):
             yield Row(first_line, [found.get(name, "") for name in index])
             found = {}
         if not found:

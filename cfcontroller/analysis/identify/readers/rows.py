@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from cfcontroller.analysis.identify import clock
 from cfcontroller.analysis.identify.cells import uses_decimal_comma, values, without_units
-from cfcontroller.analysis.identify.columns import kind_of_unit, plain
+from cfcontroller.analysis.identify.columns import kind_of_unit, plain, unit_in_heading
 from cfcontroller.analysis.identify.readers.choice import choose, matches, without_idle_command
+from cfcontroller.analysis.identify.readers.labels import UnitColumns, is_description, unit_of_group
 from cfcontroller.analysis.identify.readers.raw import RawColumn, RawLog, Request
 from cfcontroller.errors import InputError
 
@@ -37,6 +38,7 @@ class TextTable:
     rows: Iterable[Row]
     unit_rows: list[Row] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    groups: list[str] = field(default_factory=list)  # the cells above the headings
 
 
 def unit_cells(cells: Sequence[str]) -> list[str]:
@@ -51,6 +53,7 @@ def read_rows(table: TextTable, request: Request) -> RawLog:
     cells: dict[str, list[str]] = {name: [] for name in index}
     lines: list[int] = []
     text = _TextAmongRows(table, index, request)
+    unit_columns = UnitColumns(table.headings, index)
     pick = itemgetter(*index.values())
     for row in table.rows:
         try:
@@ -61,6 +64,7 @@ def read_rows(table: TextTable, request: Request) -> RawLog:
             text.add(row, follows_data=bool(lines))
             continue
         lines.append(row.line)
+        unit_columns.add(row.cells)
         for column, cell in zip(cells.values(), chosen, strict=True):
             column.append(cell)
 
@@ -71,20 +75,28 @@ def read_rows(table: TextTable, request: Request) -> RawLog:
     units = {}
     for name in cells:
         cells[name], in_cells = without_units(cells[name])
-        units[name] = (*(row.cell(index[name]) for row in text.unit_rows), *in_cells)
+        place = index[name]
+        stated = [*text.units(name), *in_cells, *unit_columns.units(name)]
+        if not any(stated) and not unit_in_heading(name, table.headings[place]):
+            stated = [unit_in_heading(name, row.cell(place)) for row in text.descriptions]
+            stated.append(unit_of_group(name, place, table.groups))
+        units[name] = tuple(stated)
     comma = uses_decimal_comma(cells, lines)
     for name in cells:
         numbers = values(name, cells[name], lines, comma)
         columns[name] = RawColumn(table.headings[index[name]], numbers, units[name])
     columns = without_idle_command(columns, table.headings, request)
-    return RawLog(columns, lines, [*table.remarks, *text.remarks], text.notes())
+    return RawLog(
+        columns, lines, [*table.remarks, *text.remarks], text.notes() + unit_columns.notes()
+    )
 
 
 class _TextAmongRows:
-    """Sorts the rows without a number into repeated headings, units and other text."""
+    """Sorts the rows without a number into repeated headings, units, descriptions and the rest."""
 
     def __init__(self, table: TextTable, index: dict[str, int], request: Request) -> None:
         self.unit_rows = list(table.unit_rows)
+        self.descriptions: list[Row] = []
         self.remarks: list[str] = []
         self._headings, self._index, self._request = table.headings, index, request
         self._seen: set[tuple[str, ...]] = set()
@@ -110,11 +122,20 @@ class _TextAmongRows:
         units = Row(row.line, unit_cells(row.cells))
         words = [units.cell(i) for i in self._index.values() if units.cell(i)]
         known = [word for word in words if kind_of_unit(word)]
-        if len(known) > 1 or (not follows_data and (known or len(words) > 1)):
+        describes = any(is_description(row.cell(i)) for i in self._index.values())
+        if describes and len(known) < 2 and len(words) > 1 and not follows_data:
+            self.descriptions.append(row)
+        elif len(known) > 1 or (not follows_data and (known or len(words) > 1)):
             self._add_units(units, follows_data=follows_data)
         elif any(cell.strip() for cell in row.cells):
             self.remarks.append(" ".join(row.cells))
             self._first_left_out = self._first_left_out or row.line
+
+    def units(self, column: str) -> list[str]:
+        """A column's cells in the rows of units. Beside a true one, other words only describe."""
+        rows = [row for row in self.unit_rows if row.cell(self._index[column])]
+        with_units = [row for row in rows if any(map(kind_of_unit, row.cells[:100]))]
+        return [row.cell(self._index[column]) for row in with_units or rows]
 
     def _add_units(self, units: Row, *, follows_data: bool) -> None:
         if follows_data and not self.unit_rows:

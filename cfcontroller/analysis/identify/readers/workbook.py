@@ -7,12 +7,14 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from typing import IO
+from typing import IO, Any
 from xml.parsers import expat
 
 import openpyxl
+from openpyxl.cell.read_only import EMPTY_CELL, EmptyCell
 
 from cfcontroller.analysis.identify.readers.archive import Archive
+from cfcontroller.analysis.identify.readers.cell_format import unit_in_format
 from cfcontroller.analysis.identify.readers.choice import MissingColumn
 from cfcontroller.analysis.identify.readers.raw import RawLog, Request
 from cfcontroller.analysis.identify.readers.text import read_text_log
@@ -46,7 +48,7 @@ def read_workbook(archive: Archive, request: Request) -> RawLog:
         for sheet in sheets:
             with _as_input_error():
                 sheet.reset_dimensions()  # other programs often write them wrongly
-                rows = sheet.iter_rows(max_col=_MAX_COLUMNS, values_only=True)
+                rows = sheet.iter_rows(max_col=_MAX_COLUMNS)
                 text = "\n".join(allowance.lines(rows))
             try:
                 log = read_text_log(text, request)
@@ -75,9 +77,11 @@ class _Allowance:
     def __init__(self) -> None:
         self._rows, self._characters = 2 * _LAST_ROW, _MAX_UNPACKED
 
-    def lines(self, rows: Iterable[tuple[object, ...]]) -> Iterator[str]:
+    def lines(self, rows: Iterable[tuple[Any, ...]]) -> Iterator[str]:
+        previous, line = None, ""
         for row in rows:
-            line = _line(row)
+            if row is not previous:  # one tuple stands for all the rows of a gap
+                previous, line = row, _line(row)
             self._rows -= 1
             self._characters -= len(line)
             if min(self._rows, self._characters) < 0:
@@ -85,24 +89,27 @@ class _Allowance:
             yield line
 
 
-def _line(row: tuple[object, ...]) -> str:
+def _line(row: tuple[Any, ...]) -> str:
     """A row's cells between tabs, without the padding on its right."""
     cells: list[str] = []
-    left = len(row) - row.count(None)
+    left = len(row) - list(map(type, row)).count(EmptyCell)
     while left:
-        value = row[len(cells)]
-        cells.append(_text(value))
-        left -= value is not None
-    return "\t".join(cells)
+        cell = row[len(cells)]
+        cells.append(_text(cell))
+        left -= cell is not EMPTY_CELL
+    return "\t".join(cells).rstrip("\t")
 
 
-def _text(value: object) -> str:
+def _text(cell: Any) -> str:
+    value = cell.value
     if value is None:
         return ""
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds()} s"
     if isinstance(value, str):
         return " ".join(value[:1000].replace('"', "").split())
+    if type(value) in (int, float) and (unit := unit_in_format(cell.number_format)):
+        return f"{value} {unit}"
     return str(value)
 
 
