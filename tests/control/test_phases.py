@@ -260,8 +260,7 @@ def test_an_approach_stays_gentle_when_the_sensors_are_read_unevenly(conditions)
 
 def test_an_approach_that_strays_gives_up_at_once_and_parks():
     unwatched = config("bench", {"limits.unexplained": np.inf})
-    bench = Bench(unwatched, free=True, **ENCODER).start().to_step(20)
-    bench.world.x[1::2] -= 0.4
+    bench = Bench(unwatched, free=True, mishap="blocked", **ENCODER).start()
     result = bench.finish()
     assert (result["cause"], result["approaches"], result["parked"]) == ("missed-start", 1, True)
     assert "strayed" in result["message"] and 0 < result["peak_force"] < 6.1
