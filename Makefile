@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/cfcontroller demo $(if $(ZMQ),--zmq) $(ARGS)
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 # Fails, where `make test` skips, if a toolchain is missing.
 test-deploy: .venv/installed-dev

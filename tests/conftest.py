@@ -2,6 +2,8 @@ import os
 
 # Before numpy starts: idle BLAS workers would spin on the cores that the rig and the loop need.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# The tests start hundreds of processes, and each would compile the whole package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest
 from hypothesis import HealthCheck, settings

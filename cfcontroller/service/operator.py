@@ -66,7 +66,8 @@ class OperatorSocket:
         with suppress(OSError):
             more = client.recv(_MAX_REQUEST)
         text += more
-        if more and b"\n" not in text and len(text) < _MAX_REQUEST:
+        may_become_a_request = text.lstrip()[:1] in (b"", b"{") and len(text) < _MAX_REQUEST
+        if more and b"\n" not in text and may_become_a_request:
             self._clients[client] = text
             return
         with client:

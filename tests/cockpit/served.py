@@ -39,7 +39,9 @@ class Served(NamedTuple):
 
     def socket(self, token=None, **options):
         address = f"ws://127.0.0.1:{self.port}/live?token={token or self.token}"
-        return connect(address, proxy=None, open_timeout=60, max_size=None, **options)
+        return connect(
+            address, proxy=None, open_timeout=60, close_timeout=0.2, max_size=None, **options
+        )
 
 
 @contextlib.contextmanager
