@@ -19,7 +19,8 @@ from cfcontroller.game.definition import Targets
 MAX_FILE_BYTES = 16 << 20
 MAX_ROWS = 200_000
 _UNIT = re.compile(r"(?P<name>\w+)\s*[(\[](?P<unit>[^)\]]*)[)\]]")
-_ROW = re.compile(r'[\s"]*([-+]?[.,]?\d|#[A-Z/0]+[!?]?[,;\t])')
+_NUMBER = re.compile(r'(^|[,;\t])[\s"]*[-+]?[.,]?\d')  # at the start of any cell
+_TIME = re.compile(r"\b(t|time)\b", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]?\s*([,;\t]|$))|%)")  # but not a cell such as #N/A
 _NOT_SI = re.compile(r"(?<![a-z])(ms|mm|cm|deg|degrees?|milli\w+|centi\w+)\b", re.IGNORECASE)
 _SI = ("", "s", "m", "m/s", "rad", "rad/s")
@@ -41,7 +42,8 @@ def without_file(key: str, target: Any, folder: Path) -> Any:
 def _read_columns(path: Path) -> Columns:
     text = read_text(path, MAX_FILE_BYTES).replace("\N{MINUS SIGN}", "-")
     lines = {n: line for n, line in enumerate(text.split("\n"), start=1) if line.strip(' \t,;"')}
-    first_row = next((n for n, line in lines.items() if _ROW.match(line)), 0)
+    rows_at = (n for n, line in lines.items() if _NUMBER.search(line) and not _COMMENT.match(line))
+    first_row = next(rows_at, 0)
     above = [line for n, line in lines.items() if n < first_row]
     lines = {n: line for n, line in lines.items() if n >= first_row and not _COMMENT.match(line)}
     # A title may come first, and numpy writes its heading as a comment.
@@ -50,7 +52,8 @@ def _read_columns(path: Path) -> Columns:
         raise InputError(f"{path}: expected a row of headings, then 1 to {MAX_ROWS:,} of numbers")
     if unit := _NOT_SI.search(" ".join(above)):
         raise InputError(f"{path} mentions {unit[0]}, so it is not in SI units. Convert it.")
-    heading = headings[-1].lstrip("#% ")
+    # A row of units may follow it.
+    heading = ([line for line in headings if _TIME.search(line)] or headings)[-1].lstrip("#% ")
     separator = next((mark for mark in "\t;," if mark in heading), " ")
     names = [_column_name(path, cell) for cell in _cells(path, heading, separator)]
     if len(set(names)) < len(names):

@@ -30,7 +30,7 @@ def test_rows_are_interpolated_the_last_is_held_and_a_speed_is_the_slope():
         ("# a ramp\np1\tt\n0\t0\n3e-2\t.3", "utf-16"),
         ("t   p1\n0   0\n0.3 0.03\n", "utf-8"),
         ("# t,p1\n\u22120,0\n# the end\n0.3,0.03\n", "utf-8"),
-        ("A ramp\nt,p1\n0,0\n0.3,0.03\n", "utf-8"),
+        ("A ramp\nt,p1\ns,m\n0,0\n0.3,0.03\n", "utf-8"),
     ],
 )
 def test_a_file_as_a_spreadsheet_saves_it(text, encoding):
@@ -49,6 +49,7 @@ def test_a_file_as_a_spreadsheet_saves_it(text, encoding):
         ("t,p1\n0,0\n1,0.2\n", "p1 is 0.102 at 0.51 s, which is not inside limits.state"),
         ("t,p1\n0,0\n0.03,0.09\n", "v1 is 3"),
         ("t,p1\n0,0\n#N/A,0.05\n1,0\n", "line 3"),
+        ("t,p1\nn/a,0\n1,0\n", "line 2"),
         ("p1,t\n#DIV/0!,0\n0,1\n", "line 2"),
         ("# t in ms\nt,p1\n0,0\n500,0.01\n", "mentions ms"),
         ("t,p1\n0.5,0\n0.501,0.08\n", "v1 is 5.333"),
