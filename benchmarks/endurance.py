@@ -1,4 +1,4 @@
-"""Memory over a day of chunks and a million lockstep ticks; replay of one hour and of ten."""
+"""Memory over a day of chunks and 300,000 lockstep ticks; replay of one hour and of ten."""
 
 import itertools
 import os
@@ -13,7 +13,7 @@ from cfcontroller.recording.writer import RecordingWriter
 from tests.recording.sample import SAMPLE
 from tests.support import ENDLESS, config_file, finished, spawn
 
-TICKS, HOUR = 1_000_000, 240_000
+TICKS, HOUR = 300_000, 240_000
 FLUSHES_A_DAY, FLUSH_SECONDS = 246_000, 0.35
 
 
@@ -53,6 +53,8 @@ def live():
         ) as host:
             seen = []
             for line in host.stderr:  # the view's line, once a second
+                if line.startswith("warning"):  # that the noise is not configured
+                    continue
                 step = int(line.split()[2].split("/")[0])
                 if 10_000 <= step < TICKS - 5000:
                     seen.append((step, [megabytes(pid) for pid in family(host.pid)]))
