@@ -45,6 +45,11 @@ def test_the_operator_starts_each_run_and_clears_each_fault(link):
     assert len(os.listdir("recordings")) == 4
 
 
+def forget_the_pty():
+    """A killed simulator leaves its link, and another test's rig may get that pty next."""
+    Path("port").unlink(missing_ok=True)
+
+
 @pytest.mark.parametrize("link", [["--serial", "port"], ["--zmq", "ipc://s", "ipc://c"]])
 def test_it_reconnects_but_does_not_start_or_reset(link):
     path = config_file("lab", ENDLESS | PATIENT)
@@ -52,16 +57,19 @@ def test_it_reconnects_but_does_not_start_or_reset(link):
         assert status()["state"] == "connecting"
         with spawn(path, *link, module="firmware_sim"):
             reaches("idle")
+            forget_the_pty()
         reaches("connecting")
         with spawn(path, *link, module="firmware_sim"):
             reaches("idle")
             assert call("ctl", "start", "--json").json["state"] == "running"
+            forget_the_pty()
         assert reaches("faulted")["fault"]["cause"] == "unplugged"
         with spawn(path, *link, "--log", "truth", module="firmware_sim"):
             eventually(lambda: status()["connected"])
             assert status()["state"] == "faulted"
             assert call("ctl", "reset").code == 0
             reaches("idle")
+            forget_the_pty()
     assert '"mode": 1' not in Path("truth").read_text()
 
 
