@@ -80,9 +80,7 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
         return np.hstack([commanded, player2(k, z, rig.player2_gain(k))])
 
     z = scenarios.first_state(true, config.game)
-    first_force = (
-        inputs(0, z)[:, true.u2_command] if rig.hosted else player2(0, z, rig.start_gain())
-    )
+    first_force = inputs(0, z)[:, true.u2_command] if rig.hosted else player2(0, z, rig.start_gain)
     z[:, true.u2] = first_force * scenarios.starts_at_nash[:, None]
     no_force = u1 = np.zeros((runs, config.game.m1))
     stopped = outcome.alarm.runs if outcome.alarm else np.zeros(runs, bool)

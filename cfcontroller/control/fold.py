@@ -148,7 +148,7 @@ class Folder:
         columns = np.hstack([estimate.state, observer, self._as_sent(ahead), surprise])
 
         rig = pipeline.rig
-        stationary = rig.horizon is None and step - phase.begins > rig.steady_from
+        stationary = rig.horizon is None and step - phase.begins > rig.steady_step
         lasting = stationary and after.are(before)
         return Fold(lasting, phase, before, after, frozen(columns.T), correcting)
 

@@ -95,18 +95,18 @@ class Hindsight:
         """`last_step` is the run's, which no period followed."""
         config = self._rig.config
         kept = self._kept()
-        y, x, u1, u2, command, nash, reported, _ = kept
+        x, u2 = kept.x, kept.u2
         game = range(self._game.start, min(self._game.stop, len(x)))
-        w = transform(config.game.B2, u2 - nash)
+        w = transform(config.game.B2, u2 - kept.nash)
         unchanged = Smoothed(x, u2, np.zeros((len(x), 4)), game, w, None)
-        if np.isfinite(y).all(axis=1).sum() < _FEWEST_SAMPLES:
+        if np.isfinite(kept.y).all(axis=1).sum() < _FEWEST_SAMPLES:
             return unchanged
 
-        reported = reported * config.settings.sensors.telemetry
+        command, reported = kept.command, kept.reported * config.settings.sensors.telemetry
         response = unit_response(config.game) * 10 * config.settings.sensors.disturbance
         start_deviation = response + config.noise.max()
-        forces = np.hstack([self._force1(u1), self._lagged(u2, command, reported)])
-        y = y if self.needed else y[:_NOISE_STEPS]
+        forces = np.hstack([self._force1(kept.u1), self._lagged(u2, command, reported)])
+        y = kept.y if self.needed else kept.y[:_NOISE_STEPS]
         evidence = Evidence(list(config.measured), y, forces, x[0], start_deviation)
         smoother = Smoother(config.game, evidence)
         try:
@@ -125,7 +125,9 @@ class Hindsight:
         if not rig.hosted:
             command = command + self._effect(rig.player2_gain, better_by, range(len(x)))
         better_u2 = self._lagged(u2, command, reported)
-        nash = nash + self._effect(rig.nash_gain, better_by, game if rig.hosted else range(len(x)))
+        nash = kept.nash + self._effect(
+            rig.nash_gain, better_by, game if rig.hosted else range(len(x))
+        )
         w = transform(config.game.B2, better_u2 - nash)
         change = self._costs(better_x, better_u2, kept.targets, last_step)
         change -= self._costs(x, u2, kept.targets, last_step)

@@ -82,13 +82,13 @@ class IdleFilter:
             game = rig.config.game
             pushes = (rig.config.force_limits.player1 / 4) ** 2 * self._model.G @ self._model.G.T
             x, P_x = transform(game.A, x), spread(P_x, game.A, pushes[x_part, x_part])
-        nash = rig.start_gain()[:, x_part]
+        nash = rig.start_gain[:, x_part]
 
         z_from_x = np.zeros((rig.model.size, x.shape[1]))
         z_from_x[x_part] = np.eye(x.shape[1])
         z = rig.state(x)
         # `start` is a guess, and the other reading of it is the Nash command away.
-        doubt = transform(rig.start_gain(), z) ** 2 + settings.sensors.disturbance**2
+        doubt = transform(rig.start_gain, z) ** 2 + settings.sensors.disturbance**2
         if settings.player2.start == "nash" and self._begin != "approach":
             z_from_x[u2_part] = nash
             z[:, u2_part] = rig.start_force(z)

@@ -42,8 +42,10 @@ class RigModel:
         # Each is steps x m2 x size, with a command = gains[k] z.
         self.nash_gains = frozen(table(plan, "nash")[:, config.game.m1 :])  # u2*
         self.player2_gains = frozen(player2_gains(plan, design))
-        self._start_gain = player2_gains(plan)[0]
-        self.steady_from = len(self.nash_gains) - 1  # the last entry
+        # From z to Player 2's force at step 0 if player2.start is "nash". All laws share it.
+        self.start_gain: Array = player2_gains(plan)[0]
+        # The step whose gains stand for the game: an endless one's last entry, or else step 0.
+        self.steady_step = 0 if self.horizon else len(self.nash_gains) - 1
 
     @classmethod
     def of(cls, plan: Plan, law: str | None = None) -> "RigModel":
@@ -64,7 +66,7 @@ class RigModel:
 
     def gain_index(self, k: int) -> int:
         """Where a table of gains has step k's. An endless game keeps its last entry."""
-        return min(k, self.steady_from) if self.horizon is None else k
+        return min(k, self.steady_step) if self.horizon is None else k
 
     def nash_gain(self, k: int) -> Array:
         """m2 x size, with u2* = gain z. It is zero after a finite horizon."""
@@ -97,12 +99,8 @@ class RigModel:
         z[..., self.model.signals] = self.config.game.signals
         return z
 
-    def start_gain(self) -> Array:
-        """From z to Player 2's force at step 0 if player2.start is "nash". All laws share it."""
-        return np.asarray(self._start_gain)
-
     def start_force(self, z: Array) -> Array:
-        return self._as_sent(transform(self._start_gain, z))
+        return self._as_sent(transform(self.start_gain, z))
 
     def targets(self, k: int, z: Array) -> Array | None:
         """2 x n: what the players want at the game's step k, whose state is z. None for zero."""

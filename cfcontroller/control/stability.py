@@ -23,7 +23,7 @@ class ClosedLoop:
 
     def __init__(self, rig: RigModel, gain: Array, tau_index: int = 0) -> None:
         self._rig = rig
-        k = 0 if rig.horizon else rig.steady_from
+        k = rig.steady_step
         self._both_players = np.vstack([gain, rig.player2_gain(k)])
         self._believed = rig.models.select(tau_index)
         sensing = Sensing(rig)

@@ -43,7 +43,7 @@ class LinearLaw(Law):
     @property
     def steady_gains(self) -> Array:
         """For each time constant, the gain that an endless game keeps, or a finite one's first."""
-        return self.gains[:, 0 if self.rig.horizon else -1]
+        return self.gains[:, self.rig.steady_step]
 
     def usable_taus(self) -> Mask:
         if self.rig.horizon is not None:

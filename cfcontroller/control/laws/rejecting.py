@@ -71,7 +71,7 @@ class Rejecting(Law):
 def _against_d2(rig: RigModel, gain: Array) -> Array:
     """m1 x m2: the steady u1 for each newton of d2 that makes x' Q1 x least."""
     game, model = rig.config.game, rig.model
-    player2 = rig.player2_gain(0 if rig.horizon else rig.steady_from)
+    player2 = rig.player2_gain(rig.steady_step)
     moving = model.moving
     closed_loop = (model.F + model.G @ np.vstack([gain, player2]))[moving, moving]
     steady = np.linalg.pinv(np.eye(moving.stop) - closed_loop)[model.x]
