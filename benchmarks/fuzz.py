@@ -15,8 +15,11 @@ import atheris
 
 with atheris.instrument_imports(include=["cfcontroller", "firmware_sim.device"]):
     from cfcontroller.analysis.identify import load_log
-    from cfcontroller.analysis.identify.readers import variables, workbook  # noqa: F401
-    from cfcontroller.errors import InputError
+    from cfcontroller.common.errors import InputError
+    from cfcontroller.io.logs import (
+        variables,  # noqa: F401
+        workbook,  # noqa: F401
+    )
     from cfcontroller.protocol import messages
     from cfcontroller.protocol.framing import Deframer, cobs_decode, cobs_encode, frame
     from firmware_sim.device import Device, Specification

@@ -20,13 +20,13 @@ from scipy.io import savemat
 from scipy.sparse import csc_matrix
 
 with atheris.instrument_imports(include=["cfcontroller"]):
+    from cfcontroller.common.errors import InputError
     from cfcontroller.config import example_config, make_config
     from cfcontroller.config.load import EXAMPLES, example_text
     from cfcontroller.config.matlab_text import parse_matrix
     from cfcontroller.config.toml_text import parse_toml
-    from cfcontroller.errors import InputError
-    from cfcontroller.mat_versions import confined, v73
-    from cfcontroller.mat_versions.contents import Allowance, TooLarge
+    from cfcontroller.io.matlab import confined, v73
+    from cfcontroller.io.matlab.contents import Allowance, TooLarge
 from tests.support import mat
 
 MATRICES = ["[0 1; -2 -.5e1]'", "diag([1, 2 Inf]);", "[1 ... more\n 2 % two\n 3, 4]"]

@@ -11,9 +11,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from cfcontroller.analysis.partner.findings import summary
-from cfcontroller.analysis.partner.result import fit_partner
-from cfcontroller.analysis.partner.runs import read_runs
+from cfcontroller.identify.partner.result import fit_partner
+from cfcontroller.identify.partner.runs import read_runs
+from cfcontroller.identify.partner.summary import summary
 from tests.identify.partners import FULL_STATE, PD, SAME_START, STARTS, TWO_ENCODERS, Setup
 
 LOSSY = replace(TWO_ENCODERS, conditions=TWO_ENCODERS.conditions | {"loss": 0.1})

@@ -7,7 +7,7 @@ Other submodules are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller.common.errors import InputError, RigFault
 
 __version__ = "0.2.0"
 
@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from cfcontroller.analysis.sensitivity import nash_sensitivity
     from cfcontroller.analysis.simulate import simulate
     from cfcontroller.config import Config, example_config, load_config, make_config
+    from cfcontroller.control.controller import Controller
     from cfcontroller.plan import Plan, make_plan
     from cfcontroller.plan.file import load_plan, save_plan
     from cfcontroller.recording.rig_run import load_recording
     from cfcontroller.service.live import connect
-    from cfcontroller.stepping import Controller
 
 # Loaded on first use, so that the command line can limit BLAS threads before numpy starts.
 _HOMES = {
@@ -31,7 +31,7 @@ _HOMES = {
     "make_plan": "plan",
     "load_plan": "plan.file",
     "save_plan": "plan.file",
-    "Controller": "stepping",
+    "Controller": "control.controller",
     "connect": "service.live",
     "load_recording": "recording.rig_run",
     "nash_sensitivity": "analysis.sensitivity",

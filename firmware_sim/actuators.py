@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
 from cfcontroller.config import Config
 
 

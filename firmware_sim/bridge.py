@@ -8,9 +8,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from cfcontroller.arrays import floats
+from cfcontroller.common.arrays import floats
 from cfcontroller.config import Config, load_config
-from cfcontroller.console import note
+from cfcontroller.io.console import note
 from cfcontroller.protocol.messages import EMERGENCY, FAILED, IDLE, TIMED_OUT, TRIPPED
 from cfcontroller.service.signals import Interrupted, catching
 from firmware_sim.conditions import Conditions

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
-from cfcontroller.errors import InputError
 from cfcontroller.protocol.messages import IDLE, TRIPPED
 from firmware_sim.actuators import Actuator
 from firmware_sim.conditions import Conditions

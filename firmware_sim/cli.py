@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from cfcontroller import __version__
-from cfcontroller.console import note, run_program
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
+from cfcontroller.io.console import note, run_program
 from firmware_sim.conditions import Conditions, conditions_from, flag
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def main() -> None:
 def _run(args: argparse.Namespace) -> None:
     import numpy as np
 
-    from cfcontroller.files import check_output
+    from cfcontroller.io.files import check_output
     from cfcontroller.service.signals import catching
     from firmware_sim.device import Specification
     from firmware_sim.rig import Rig

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
 
 Seconds = Annotated[float, Field(ge=0, le=60)]
 Chance = Annotated[float, Field(ge=0, le=1)]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
 
 _WATCHING = 1.0  # seconds that they leave it alone before they try again
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cfcontroller.arrays import Array, Mask
+from cfcontroller.common.arrays import Array, Mask
 from firmware_sim.conditions import Conditions
 
 _BOTH_BY_DEFAULT = ("frozen-encoder", "blocked", "swapped-encoders")

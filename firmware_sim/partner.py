@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.plan.export import exported_gains
 from firmware_sim.device import Forces

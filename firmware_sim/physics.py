@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from cfcontroller.arrays import Array, Mask
+from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
-from cfcontroller.errors import InputError
 from firmware_sim.conditions import Conditions
 
 _SUBSTEP = 0.0005  # seconds, where friction, end stops or a slew limit make it nonlinear

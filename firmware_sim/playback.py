@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Iterator
 
+from cfcontroller.common.topics import Tick
 from cfcontroller.protocol.messages import FAILED, IDLE
 from cfcontroller.recording.reader import Recording
-from cfcontroller.topics import Tick
 from firmware_sim.device import Forces
 from firmware_sim.world import Reading
 

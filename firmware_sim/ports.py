@@ -4,7 +4,7 @@ import os
 import tty
 from pathlib import Path
 
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
 from cfcontroller.link.base import Link
 from cfcontroller.link.ports import open_serial
 from cfcontroller.link.stream import StreamLink

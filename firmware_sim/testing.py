@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
 from firmware_sim.conditions import flag
 
 __all__ = ["RunningRig", "start_rig"]

@@ -11,7 +11,7 @@ from types import FrameType
 from typing import TypeVar
 
 from cfcontroller.config import Config
-from cfcontroller.console import note
+from cfcontroller.io.console import note
 from firmware_sim.device import Forces
 
 Write = Callable[[Forces, Forces], object]

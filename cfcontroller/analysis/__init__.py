@@ -1,1 +1,1 @@
-"""Offline work: simulation, sweeps, sensitivity, reports and identification."""
+"""Offline work: simulation, sweeps, sensitivity and reports."""

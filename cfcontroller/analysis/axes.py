@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cfcontroller.analysis.scenario import MAX_DELAY, Scenarios, draw
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
-from cfcontroller.errors import InputError
-from cfcontroller.game.definition import Plant
-from cfcontroller.game.plant import discretize
+from cfcontroller.model.plant import Plant, discretize
 
 _CARTS = ("mass", "mass1", "mass2", "spring", "damper", "wall_spring", "friction")
 _ONLY_CARTS = (*_CARTS, "dry_friction")

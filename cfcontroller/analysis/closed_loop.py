@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfcontroller.analysis.scenario import Scenarios
-from cfcontroller.arrays import Array, Mask, transform
-from cfcontroller.control.batch import Playout, Readings
+from cfcontroller.common.arrays import Array, Mask, transform
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.monitors import HUGE, beyond, state_bounds
-from cfcontroller.control.phases import Trial
 from cfcontroller.control.pipeline import Pipeline
+from cfcontroller.control.trial.phases import Trial
 from cfcontroller.game.costs import cost_forms, step_costs
+from cfcontroller.safety.state_limits import HUGE, beyond, state_bounds
+from cfcontroller.step.batch import Playout, Readings
 
 
 class Truth(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfcontroller.analysis.scenario import Scenarios
 from cfcontroller.analysis.simulate import one_run
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
 from cfcontroller.plan import Plan
 
 # Evenly spaced in the ratio of the two shares, since the front bends most at its ends.

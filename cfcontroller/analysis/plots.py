@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from cfcontroller import law_names
 from cfcontroller.analysis.front import FrontPoint
 from cfcontroller.analysis.sensitivity import StepByStep
-from cfcontroller.analysis.style import COLOURS, DASHES, logarithmic
 from cfcontroller.analysis.sweep import Sweep
-from cfcontroller.arrays import Array
-from cfcontroller.law_names import NO_LAG
+from cfcontroller.common import law_names
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.law_names import NO_LAG
+from cfcontroller.evaluation.results import Simulation
+from cfcontroller.io.figures import COLOURS, DASHES, logarithmic
 from cfcontroller.plan import Plan
-from cfcontroller.results import Simulation
 
 _MARKERS = "osD^vP*X"
 

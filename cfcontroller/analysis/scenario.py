@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cfcontroller.arrays import Array, Mask
+from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
-from cfcontroller.control.idle_filter import settling_samples
-from cfcontroller.errors import InputError
-from cfcontroller.game.definition import Game, Plant
-from cfcontroller.game.friction import DryFriction
-from cfcontroller.game.lag import lag_weights
-from cfcontroller.game.model import Model, make_model
+from cfcontroller.estimation.idle_filter import settling_samples
+from cfcontroller.game.definition import Game
+from cfcontroller.model.actuators import lag_weights
+from cfcontroller.model.augmented import Model, make_model
+from cfcontroller.model.friction import DryFriction
+from cfcontroller.model.plant import Plant
 
 MAX_STEPS = 1_000_000
 MAX_DELAY = 64

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfcontroller.analysis.scenario import steps_for
-from cfcontroller.arrays import Array, per_step, transform
+from cfcontroller.common.arrays import Array, per_step, transform
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.control.laws import compensated, reference
-from cfcontroller.errors import InputError
 from cfcontroller.game.compensation import compensate, gap_terms
 from cfcontroller.game.costs import total_costs
 from cfcontroller.game.sensitivity import Sensitivity, linearise
 from cfcontroller.plan import Plan
-from cfcontroller.plan.gains import MAX_TABLE_NUMBERS
+from cfcontroller.plan.planner import MAX_TABLE_NUMBERS
 
 
 @dataclass(frozen=True, eq=False)

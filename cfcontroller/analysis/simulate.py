@@ -7,20 +7,20 @@ import numpy as np
 
 from cfcontroller.analysis.closed_loop import Truth, play
 from cfcontroller.analysis.scenario import MAX_DELAY, Scenarios, draw, steps_for
-from cfcontroller.arrays import per_step, transform
-from cfcontroller.choose_law import LawChoice, choose_law
+from cfcontroller.common.arrays import per_step, transform
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.law_names import NO_LAG
 from cfcontroller.config.load import true_config
 from cfcontroller.control.laws.base import Law
+from cfcontroller.control.laws.choice import LawChoice, choose_law
 from cfcontroller.control.laws.own import users_own_error
-from cfcontroller.control.monitors import HUGE, beyond, state_bounds
-from cfcontroller.control.rig_model import RigModel
-from cfcontroller.errors import InputError
+from cfcontroller.evaluation.results import Simulation
 from cfcontroller.game.costs import total_costs
-from cfcontroller.game.model import make_model
-from cfcontroller.law_names import NO_LAG
+from cfcontroller.model.augmented import make_model
 from cfcontroller.plan import Plan
+from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.plan.tables import table
-from cfcontroller.results import Simulation
+from cfcontroller.safety.state_limits import HUGE, beyond, state_bounds
 
 
 def simulate(

@@ -10,11 +10,11 @@ import numpy as np
 from cfcontroller.analysis.axes import Axis, scenarios
 from cfcontroller.analysis.closed_loop import many_runs
 from cfcontroller.analysis.instability import loop_instability
-from cfcontroller.arrays import Array
-from cfcontroller.choose_law import choose_law
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
+from cfcontroller.control.laws.choice import choose_law
 from cfcontroller.control.laws.linear import LinearLaw
-from cfcontroller.errors import InputError
-from cfcontroller.game.model import model_of
+from cfcontroller.game.definition import model_of
 from cfcontroller.plan import Plan
 
 MAX_RUNS = 10_000_000

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.control.rig_model import RigModel
-from cfcontroller.control.route import gentlest_route
+from cfcontroller.control.trial.route import gentlest_route
+from cfcontroller.evaluation.results import Simulation
 from cfcontroller.plan import Plan
-from cfcontroller.results import Simulation
+from cfcontroller.plan.rig_model import RigModel
 
 _COASTING = 10.0  # seconds
 

@@ -1,6 +1,6 @@
 """The command line: parses, calls, prints. Each command imports its heavy libraries itself."""
 
-from cfcontroller.console import run_program
+from cfcontroller.io.console import run_program
 
 
 def main() -> None:

@@ -23,9 +23,9 @@ from cfcontroller.cli.experiment import (
 from cfcontroller.cli.options import Json
 from cfcontroller.cli.planning import COSTS, chosen
 from cfcontroller.cli.serving import cockpit, print_link
-from cfcontroller.console import note, print_json, print_table, say
-from cfcontroller.errors import RigFault
-from cfcontroller.law_names import title
+from cfcontroller.common.errors import RigFault
+from cfcontroller.common.law_names import title
+from cfcontroller.io.console import note, print_json, print_table, say
 from cfcontroller.link.base import Address
 
 # Table II of Rabbani, Mojahed and Nazari, arXiv 2503.19200: J1, J2, ISE1, ISE2.
@@ -200,7 +200,7 @@ def _draw(plan: Any, folder: Path) -> dict[str, Any]:
     """Saves the plot and the report, and returns the costs of the case with no lag."""
     from cfcontroller.analysis.report import figures, page, trace
     from cfcontroller.analysis.simulate import simulate
-    from cfcontroller.analysis.style import save_figure
+    from cfcontroller.io.figures import save_figure
     from cfcontroller.recording.reader import Recording
 
     ideal = simulate(plan, "fne")

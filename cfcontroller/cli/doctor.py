@@ -9,12 +9,12 @@ from typer import Argument, Exit, Option
 from cfcontroller.cli.options import Json
 from cfcontroller.cli.rig_flags import LinkFlags, grouped
 from cfcontroller.cli.running import Reset
-from cfcontroller.console import note, print_json, say
+from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.doctor import Finding
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller.io.console import note, print_json, say
 
 if TYPE_CHECKING:
-    from cfcontroller.arrays import Array
+    from cfcontroller.common.arrays import Array
     from cfcontroller.config import Config
     from cfcontroller.doctor.advice import Advice
     from cfcontroller.doctor.move import Moved

@@ -12,8 +12,8 @@ from cfcontroller.cli.options import LAW_HELP, ConfigFile, Json, PlanFile
 from cfcontroller.cli.planning import planned, print_warning, warn_of_limits
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
 from cfcontroller.cli.running import Reset, Wait
-from cfcontroller.console import note, only_our_output, print_json, print_table, say
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
+from cfcontroller.io.console import note, only_our_output, print_json, print_table, say
 
 if TYPE_CHECKING:
     from cfcontroller.config import Config
@@ -155,7 +155,7 @@ def run_study(
 ) -> Outcome:
     """Run the trials that the folder lacks, and bring its results up to date."""
     from cfcontroller.study.conduct import conduct
-    from cfcontroller.study.doubts import doubts_about
+    from cfcontroller.study.findings import doubts_about
     from cfcontroller.study.folder import StudyFolder
     from cfcontroller.study.statistics import Statistics
 
@@ -177,7 +177,7 @@ def run_study(
 
 
 def _note_fault(ending: "Ending") -> None:
-    from cfcontroller.errors import LawError
+    from cfcontroller.common.errors import LawError
 
     if isinstance(ending.fault, LawError) and ending.fault.raised:
         note(ending.fault.users_traceback())

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from cfcontroller.cli.options import Force, Json, Plot
-from cfcontroller.console import note, print_json, print_table, progress, say
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
+from cfcontroller.io.console import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from cfcontroller.analysis.identify import Identification
-    from cfcontroller.analysis.partner.result import Partner
+    from cfcontroller.identify.partner.result import Partner
 
 
 def identify(
@@ -72,13 +72,13 @@ def identify(
         raise InputError("The plant is fitted to one log. Give one, or add --partner.")
 
     from cfcontroller.analysis import identify as fitting
-    from cfcontroller.analysis.identify.columns import assignments
-    from cfcontroller.analysis.identify.findings import drive_tables
+    from cfcontroller.identify.summary import drive_tables
+    from cfcontroller.io.logs.columns import assignments
 
     names = assignments(column or (), "--column", "p1=Encoder1")
     units = assignments(unit or (), "--unit", "p1=mm")
     if plot is not None:
-        from cfcontroller.analysis.style import check_figure_path
+        from cfcontroller.io.figures import check_figure_path
 
         check_figure_path(plot, replace=force)
     with progress("Fitting") as report:
@@ -94,17 +94,17 @@ def identify(
         _print_details(result, facts["undetermined"])
     _print_advice(facts["recommendation"], facts["notes"])
     if plot is not None:
-        from cfcontroller.analysis.identify.plot import fit_figure
-        from cfcontroller.analysis.style import save_figure
+        from cfcontroller.identify.plot import fit_figure
+        from cfcontroller.io.figures import save_figure
 
         save_figure(fit_figure(result, log.name), plot, replace=force)
         note(f"Saved {plot}")
 
 
 def _identify_partner(paths: list[Path], *, json: bool) -> None:
-    from cfcontroller.analysis.partner.findings import player2_table, summary
-    from cfcontroller.analysis.partner.result import fit_partner
-    from cfcontroller.analysis.partner.runs import read_runs
+    from cfcontroller.identify.partner.result import fit_partner
+    from cfcontroller.identify.partner.runs import read_runs
+    from cfcontroller.identify.partner.summary import player2_table, summary
 
     with progress("Fitting") as report:
         partner = fit_partner(read_runs(paths, report))
@@ -153,7 +153,7 @@ def _print_advice(recommendation: str, notes: list[str]) -> None:
 
 
 def _print_details(result: "Identification", undetermined: list[str]) -> None:
-    from cfcontroller.analysis.identify.result import unit_of
+    from cfcontroller.identify.result import unit_of
 
     rows = []
     for name, found in result.parameters.items():

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cfcontroller.law_names import BUILT_IN
+from cfcontroller.common.law_names import BUILT_IN
 
 ConfigFile = Annotated[Path, Argument(metavar="RIG.TOML", help="The configuration.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]

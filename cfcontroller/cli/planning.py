@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from typer import Argument, Option
 
 from cfcontroller.cli.options import LAW_HELP, ConfigFile, Duration, Force, Json, Plot, Seed
-from cfcontroller.console import note, only_our_output, print_json, print_table, say
-from cfcontroller.errors import InputError
-from cfcontroller.law_names import BUILT_IN, NO_LAG, is_own, title
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.law_names import BUILT_IN, NO_LAG, is_own, title
+from cfcontroller.io.console import note, only_our_output, print_json, print_table, say
 
 if TYPE_CHECKING:
     from cfcontroller.analysis.scenario import Scenarios
     from cfcontroller.config import Config
     from cfcontroller.control.laws.base import Law
+    from cfcontroller.evaluation.results import Simulation
     from cfcontroller.plan import Plan
-    from cfcontroller.results import Simulation
 
 COSTS = ("J1", "J2", "ISE1", "ISE2")
 Warn = Callable[[str], None]
@@ -37,9 +37,9 @@ def warn_of_limits(config: "Config", warn: Warn = print_warning) -> None:
 
 def planned(config: "Config", file: Path | None = None, warn: Warn = print_warning) -> "Plan":
     from cfcontroller.plan.checks import plant_warnings
-    from cfcontroller.plan.doubts import nash_doubts
+    from cfcontroller.plan.conditioning import nash_doubts
     from cfcontroller.plan.file import load_plan
-    from cfcontroller.plan.gains import solve
+    from cfcontroller.plan.planner import solve
 
     for warning in plant_warnings(config):
         warn(warning)
@@ -51,7 +51,7 @@ def planned(config: "Config", file: Path | None = None, warn: Warn = print_warni
 
 def chosen(plan: "Plan", law: str | None) -> "Law":
     """Refuses an unknown, unstable or broken law, and builds its tables before any run."""
-    from cfcontroller.choose_law import choose_law
+    from cfcontroller.control.laws.choice import choose_law
 
     with only_our_output():
         return choose_law(plan, law)
@@ -62,9 +62,9 @@ def stable_laws(plan: "Plan", warn: Warn = print_warning, *, joint: bool = False
 
     With `joint`, the joint designs are among them even if this rig could not play them.
     """
-    from cfcontroller.choose_law import check_trial
-    from cfcontroller.control.stability import unweighted_cause
-    from cfcontroller.plan.doubts import nash_lag_doubts
+    from cfcontroller.control.laws.choice import check_trial
+    from cfcontroller.control.laws.stability import unweighted_cause
+    from cfcontroller.plan.conditioning import nash_lag_doubts
     from cfcontroller.plan.tables import table, usual_laws
 
     check_trial(plan)
@@ -129,7 +129,7 @@ def init(
       cfcontroller init rig.toml --example lab
     """
     from cfcontroller.config.load import starter_text
-    from cfcontroller.files import atomic_write
+    from cfcontroller.io.files import atomic_write
 
     text = starter_text(example.lower())
     with atomic_write(path) as file:
@@ -161,7 +161,8 @@ def plan(
     if output:
         check_plan_path(output)
     if plot:
-        from cfcontroller.analysis import plots, style
+        from cfcontroller.analysis import plots
+        from cfcontroller.io import figures as style
 
         style.check_figure_path(plot, replace=force)
     warnings: list[str] = []
@@ -214,7 +215,7 @@ def plan(
 
 def _stable_ranges(made: "Plan", laws: list[str]) -> dict[str, tuple[float, float]]:
     from cfcontroller.control.laws.linear import LinearLaw
-    from cfcontroller.control.stability import stable_tau_range
+    from cfcontroller.control.laws.stability import stable_tau_range
 
     linear = [law for name in laws if isinstance(law := chosen(made, name), LinearLaw)]
     return {law.name: stable_tau_range(law.rig, law.steady_gains[0]) for law in linear}
@@ -260,7 +261,7 @@ def simulate(
         _save_front(made, scenario, runs, front, replace=force)
     if plot:
         from cfcontroller.analysis.report import figures, trace
-        from cfcontroller.analysis.style import save_figure
+        from cfcontroller.io.figures import save_figure
 
         order = sorted(runs, key=NO_LAG.__eq__)  # REF and CF keep their colours of other figures
         traces = [trace.from_simulation(title(name), settings, runs[name].run) for name in order]
@@ -275,8 +276,9 @@ def simulate(
 def _save_front(
     plan: "Plan", scenario: "Scenarios", cases: Mapping[str, Case], path: Path, *, replace: bool
 ) -> None:
-    from cfcontroller.analysis import plots, style
+    from cfcontroller.analysis import plots
     from cfcontroller.analysis.front import team_front
+    from cfcontroller.io import figures as style
 
     style.check_figure_path(path, replace=replace)
     runs = {law: case.run for law, case in cases.items() if not case.unstable}

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from cfcontroller.cli import options as flags
-from cfcontroller.console import note, progress
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
+from cfcontroller.io.console import note, progress
 
 if TYPE_CHECKING:
     from cfcontroller.analysis.report.comparison import Comparison
-    from cfcontroller.analysis.report.sources import Runs, Source
+    from cfcontroller.analysis.report.sources import Runs
+    from cfcontroller.recording.sources import Source
 
 
 def report(
@@ -50,9 +51,9 @@ def report(
     from cfcontroller.analysis.report.comparison import Comparison
     from cfcontroller.analysis.report.figures import figures_for
     from cfcontroller.analysis.report.page import banner, page
-    from cfcontroller.analysis.report.sources import find_sources
-    from cfcontroller.analysis.style import FORMATS, WIDTHS, check_figure_path, save_figure
-    from cfcontroller.files import atomic_write, check_output
+    from cfcontroller.io.figures import FORMATS, WIDTHS, check_figure_path, save_figure
+    from cfcontroller.io.files import atomic_write, check_output
+    from cfcontroller.recording.sources import find_sources
 
     if labels and len(labels) != len(recordings):
         raise InputError("Give one --label for each recording or folder, or none.")
@@ -132,8 +133,8 @@ def export(
 
 def _export_many(paths: list[Path], output: Path, replace: bool) -> None:
     from cfcontroller.analysis.report.comparison import Comparison
-    from cfcontroller.analysis.report.sources import find_sources
     from cfcontroller.recording.export import Member, check_export_path, export_many
+    from cfcontroller.recording.sources import find_sources
 
     sources = find_sources(paths)
     check_export_path(output, replace=replace)

@@ -12,9 +12,9 @@ from typer import Exit, Option
 
 from cfcontroller.cli import options as flags
 from cfcontroller.cli.planning import planned
-from cfcontroller.console import note, only_our_output, print_json, print_table, progress, say
-from cfcontroller.errors import InputError
-from cfcontroller.topics import Record
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.topics import Record
+from cfcontroller.io.console import note, only_our_output, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from cfcontroller.recording.replay import Replay
@@ -53,7 +53,7 @@ def replay(
       cfcontroller replay run.mcap --speed 1 --live tcp://127.0.0.1:9872
     """
     from cfcontroller.config import load_config
-    from cfcontroller.files import atomic_write
+    from cfcontroller.io.files import atomic_write
     from cfcontroller.recording.export import csv_line
     from cfcontroller.recording.reader import Recording
     from cfcontroller.recording.replay import Replay

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from cfcontroller.cli.options import Insecure, Live, Quiet
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
 from cfcontroller.link.base import Address
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from typer import Exit, Option
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
 from cfcontroller.cli.planning import COSTS, chosen, planned, print_warning, warn_of_limits
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
-from cfcontroller.console import note, print_json, say
-from cfcontroller.errors import RigFault
+from cfcontroller.common.errors import RigFault
+from cfcontroller.io.console import note, print_json, say
 
 if TYPE_CHECKING:
     from cfcontroller.plan import Plan
@@ -39,8 +39,8 @@ def run(
       cfcontroller run rig.toml --serial /dev/ttyACM0 --law ref
       cfcontroller run rig.toml --zmq tcp://127.0.0.1:5555 tcp://127.0.0.1:5556 --json
     """
-    from cfcontroller.choose_law import check_player2
     from cfcontroller.config import load_config
+    from cfcontroller.control.laws.choice import check_player2
     from cfcontroller.service.loop import run_length
     from cfcontroller.service.single_run import Request
 

@@ -15,9 +15,9 @@ from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
 from cfcontroller.cli.planning import chosen, planned, print_warning, warn_of_limits
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
 from cfcontroller.cli.running import note_doubts, print_summary
-from cfcontroller.console import note, print_json, say
-from cfcontroller.errors import InputError
-from cfcontroller.law_names import is_own
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.law_names import is_own
+from cfcontroller.io.console import note, print_json, say
 from cfcontroller.service.operator import SYSTEM_SOCKET, ask, await_status, own_socket
 
 if TYPE_CHECKING:
@@ -65,8 +65,8 @@ def serve(
       cfcontroller serve rig.toml --serial /dev/ttyACM0 --web 8080
       cfcontroller serve rig.toml --serial /dev/ttyACM0 --record-limit 500
     """
-    from cfcontroller.choose_law import check_player2
     from cfcontroller.config import load_config
+    from cfcontroller.control.laws.choice import check_player2
     from cfcontroller.service.serve import serve
     from cfcontroller.service.served_files import ServedFiles
 

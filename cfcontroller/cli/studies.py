@@ -8,11 +8,11 @@ from typer import Option
 
 from cfcontroller.cli.options import ConfigFile, Duration, Force, Json, Plot, Seed
 from cfcontroller.cli.planning import planned, stable_laws
-from cfcontroller.console import print_json, print_table, progress, say
+from cfcontroller.io.console import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from cfcontroller.analysis.sweep import Sweep
-    from cfcontroller.arrays import Array
+    from cfcontroller.common.arrays import Array
 
 _TABLE_ROWS = 60
 
@@ -38,7 +38,8 @@ def sensitivity(
     result = step_by_step(planned(load_config(config)))
     worst = np.argsort(-np.linalg.norm(result.gradient, axis=1), kind="stable")[:top].tolist()
     if plot:
-        from cfcontroller.analysis import plots, style
+        from cfcontroller.analysis import plots
+        from cfcontroller.io import figures as style
 
         style.save_figure(plots.sensitivity_figure(result), plot, replace=force)
     if as_json:
@@ -99,13 +100,14 @@ def sweep(
     from cfcontroller.analysis.scenario import steps_for
     from cfcontroller.analysis.sweep import Sweep
     from cfcontroller.config import load_config
-    from cfcontroller.files import atomic_write
+    from cfcontroller.io.files import atomic_write
 
     settings = load_config(config)
     tau = settings.game.tau
     axes = [parse_axis(word, settings) for word in vary or [f"tau={tau / 16}:{tau * 4}:7"]]
     if plot:
-        from cfcontroller.analysis import plots, style
+        from cfcontroller.analysis import plots
+        from cfcontroller.io import figures as style
 
         style.check_figure_path(plot, replace=force)
     made = planned(settings)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from cfcontroller.errors import InputError
-from cfcontroller.law_names import BUILT_IN
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.law_names import BUILT_IN
 
 _FRESH = 2.5  # seconds from the status that a page last saw until its Start is too late
 

@@ -4,14 +4,14 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from cfcontroller import law_names
+from cfcontroller.common import law_names
+from cfcontroller.common.topics import Record, Tick
 from cfcontroller.config import Config, make_config
 from cfcontroller.config.dump import as_value
 from cfcontroller.config.keys import shown
 from cfcontroller.config.tuning import TUNABLE
 from cfcontroller.plan.tables import usual_laws
 from cfcontroller.recording.table import Columns
-from cfcontroller.topics import Record, Tick
 
 Message = dict[str, Any]
 KEPT_TICKS = 4000  # of each of the last two runs

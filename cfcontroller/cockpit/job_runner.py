@@ -6,7 +6,7 @@ from asyncio.subprocess import PIPE, Process
 from contextlib import suppress
 from typing import Any
 
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
 from cfcontroller.sinks.pipe import command_to_run
 
 _MOST_WAITING = 12

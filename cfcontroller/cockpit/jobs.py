@@ -15,24 +15,24 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller import law_names
 from cfcontroller.analysis.instability import loop_instability
 from cfcontroller.analysis.simulate import one_run, one_scenario
-from cfcontroller.choose_law import check_player2, choose_law
+from cfcontroller.common import law_names
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config, make_config
 from cfcontroller.config.dump import as_toml, as_value
 from cfcontroller.config.tuning import tuned
+from cfcontroller.control.laws.choice import check_player2, choose_law
 from cfcontroller.control.laws.linear import LinearLaw
-from cfcontroller.control.stability import stable_tau_range
-from cfcontroller.errors import InputError
+from cfcontroller.control.laws.stability import stable_tau_range
+from cfcontroller.evaluation.results import Simulation
 from cfcontroller.game.costs import costs_by_step
 from cfcontroller.plan.checks import plant_warnings
-from cfcontroller.plan.doubts import nash_doubts
+from cfcontroller.plan.conditioning import nash_doubts
 from cfcontroller.plan.export import partner_doubts
-from cfcontroller.plan.gains import solve
+from cfcontroller.plan.planner import solve
 from cfcontroller.recording.reader import Recording
 from cfcontroller.recording.table import Columns
-from cfcontroller.results import Simulation
 
 LISTED_RUNS = 50
 _MOST_STEPS = 4000  # of a prediction

@@ -20,11 +20,11 @@ from cfcontroller.cockpit.commands import built_in_or_own, operator_request
 from cfcontroller.cockpit.feed import Feed, LiveRun, Message
 from cfcontroller.cockpit.job_runner import JobRunner
 from cfcontroller.cockpit.viewer import Viewer, encoded
+from cfcontroller.common.errors import InputError, RigFault
+from cfcontroller.common.law_names import BUILT_IN
+from cfcontroller.common.topics import Record
 from cfcontroller.config.dump import as_toml
-from cfcontroller.errors import InputError, RigFault
-from cfcontroller.law_names import BUILT_IN
 from cfcontroller.service.operator import Json, ask
-from cfcontroller.topics import Record
 
 MAX_PAGES = 8
 MAX_CONNECTIONS = 64

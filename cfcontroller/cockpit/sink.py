@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from cfcontroller.cockpit.server import Server
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.topics import Record
 from cfcontroller.sinks import worker
-from cfcontroller.topics import Record
 
 
 class Cockpit:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfcontroller.arrays import Array, frozen
+from cfcontroller.common.arrays import Array, frozen
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import plant as plant_table
 from cfcontroller.config import players
 from cfcontroller.config.calibration import Calibration
@@ -17,9 +19,9 @@ from cfcontroller.config.keys import checked, plain, wrong
 from cfcontroller.config.schema import PlayerTable, SensorsTable, Settings
 from cfcontroller.config.state_space import Inputs, with_system
 from cfcontroller.config.values import vector, weight
-from cfcontroller.errors import InputError
-from cfcontroller.game.definition import Game, Plant, Weights
-from cfcontroller.game.plant import Carts, discretize
+from cfcontroller.game.definition import Game, Weights
+from cfcontroller.model.description import PlantDescription, describe_carts, describe_matrices
+from cfcontroller.model.plant import Carts, Plant, discretize
 
 DEFAULT_MARGIN = 1.0  # newtons
 
@@ -38,7 +40,7 @@ class Config:
     source: str
     settings: Settings
     game: Game
-    carts: Carts | None
+    carts: Carts | None  # their physical parameters; `plant` says what the numbers mean
     continuous: Plant | None
     dry_friction: Array  # newtons on each cart
     measured: tuple[int, ...]
@@ -90,9 +92,14 @@ class Config:
         sensors = self.settings.sensors
         return self.exact_state and sensors.telemetry and not sensors.telemetry_noise
 
+    @cached_property
+    def plant(self) -> PlantDescription:
+        """The plant's axes, names and units."""
+        return _described(self.game.n, self.carts)
+
     @property
     def state_names(self) -> list[str]:
-        return _state_names(self.game.n, self.carts)
+        return self.plant.state_names
 
     def periods(self, seconds: float, whole: Any = math.ceil) -> int:
         """Seconds as whole periods; 0.6 / 0.015 counts as 40 despite rounding."""
@@ -182,7 +189,7 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
     return Config(
         source=source,
         settings=settings,
-        game=players.in_full(game, settings, _state_names(n, carts), state_limit),
+        game=players.in_full(game, settings, _described(n, carts).state_names, state_limit),
         carts=carts,
         continuous=continuous,
         dry_friction=plant_table.dry_friction(table),
@@ -198,8 +205,8 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
     )
 
 
-def _state_names(n: int, carts: Carts | None) -> list[str]:
-    return ["p1", "v1", "p2", "v2"] if carts else [f"x{i}" for i in range(n)]
+def _described(n: int, carts: Carts | None) -> PlantDescription:
+    return describe_carts(carts) if carts else describe_matrices(n)
 
 
 def _check_software_lag(settings: Settings) -> None:

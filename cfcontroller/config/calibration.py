@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cfcontroller.arrays import Numbers
+from cfcontroller.common.arrays import Numbers
 
 
 class Calibration(NamedTuple):

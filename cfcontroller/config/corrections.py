@@ -5,10 +5,10 @@ import re
 import tomllib
 from collections.abc import Callable
 
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.forms import ARRAY_KEYS, TEXT_KEYS
 from cfcontroller.config.matlab_text import NUMBER, Row, parse_matrix
 from cfcontroller.config.schema import MAX_STATES
-from cfcontroller.errors import InputError
 
 _MAX_CHARACTERS = 4000  # nobody copies more than this from an error message
 _MAX_LINES = MAX_STATES + 2  # the rows of a matrix, and its brackets

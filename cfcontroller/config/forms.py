@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any, get_args, get_origin
 
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.keys import KEYS, shown
 from cfcontroller.config.matlab_text import looks_like_matrix, parse_matrix
-from cfcontroller.errors import InputError
 
 
 def _parts(annotation: Any) -> Iterator[Any]:

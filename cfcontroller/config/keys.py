@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.schema import Section, Settings
 from cfcontroller.config.spelling import misspells
-from cfcontroller.errors import InputError
 
 _MAX_DEPTH = 6
 _UPPER_CASE = {"a", "b1", "b2", "q", "r", "qn"}

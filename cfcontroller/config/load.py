@@ -6,11 +6,11 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.build import Config, make_config
 from cfcontroller.config.matlab_text import NUMBER
 from cfcontroller.config.toml_text import parse_toml
-from cfcontroller.errors import InputError
-from cfcontroller.files import read_text
+from cfcontroller.io.files import read_text
 
 EXAMPLES = ("paper", "lab", "bench", "steering")
 MAX_CONFIG_BYTES = 1 << 20

@@ -3,8 +3,8 @@
 import re
 import reprlib
 
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.schema import MAX_STATES
-from cfcontroller.errors import InputError
 
 NUMBER = re.compile(r"[+-]?(?:(?:\d++\.?+\d*+|\.\d++)(?:e[+-]?\d++)?|inf)", re.I | re.ASCII)
 _COMMENT = re.compile(r"%.*")

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.corrections import with_forward_slashes
-from cfcontroller.config.model_doubts import delay, is_descriptor, is_real, warn
+from cfcontroller.config.model_checks import delay, is_descriptor, is_real, warn
 from cfcontroller.config.schema import MAX_STATES, PlantTable
 from cfcontroller.config.state_space import split_inputs
-from cfcontroller.errors import InputError
-from cfcontroller.files import read_arrays
-from cfcontroller.matfile import Unreadable, read_mat
+from cfcontroller.io.files import read_arrays
+from cfcontroller.io.matlab.reader import Unreadable, read_mat
 
 MAX_MODEL_BYTES = 64 << 20
 _MAX_LISTED = 20

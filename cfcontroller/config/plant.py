@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.keys import checked, shown
 from cfcontroller.config.model_file import read_model
 from cfcontroller.config.sampling import sampling
 from cfcontroller.config.schema import MAX_INPUTS, MAX_STATES, PlantTable, Settings
 from cfcontroller.config.values import numbers, vector, wrong_shape
-from cfcontroller.errors import InputError
-from cfcontroller.game.definition import Plant
-from cfcontroller.game.plant import Carts
+from cfcontroller.model.plant import Carts, Plant
 
 _CARTS = ("mass", "spring", "damper", "wall_spring", "friction", "dry_friction")
 _MATRICES = ("a", "b1", "b2")

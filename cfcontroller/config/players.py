@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from cfcontroller.arrays import Array, frozen
+from cfcontroller.common.arrays import Array, frozen
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import targets
 from cfcontroller.config.keys import wrong
 from cfcontroller.config.schema import Settings
 from cfcontroller.config.values import numbers, vector, weight, wrong_shape
-from cfcontroller.errors import InputError
-from cfcontroller.game.definition import Drives, Game
-from cfcontroller.game.lag import lag_weights
+from cfcontroller.game.definition import Game
+from cfcontroller.model.actuators import Drives, lag_weights
 
 
 def without_files(settings: Settings, folder: Path) -> Settings:

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from cfcontroller.config.model_doubts import (
+from cfcontroller.common.errors import InputError
+from cfcontroller.config.model_checks import (
     has_another_use,
     is_real,
     looks_sampled,
@@ -13,7 +14,6 @@ from cfcontroller.config.model_doubts import (
 )
 from cfcontroller.config.model_file import Model, SampleTime
 from cfcontroller.config.schema import Settings
-from cfcontroller.errors import InputError
 
 _UNSTATED = -1  # MATLAB's Ts for a discrete model with no stated period
 _SINGLE_PRECISION = 1e-6

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from cfcontroller import law_names
+from cfcontroller.common import law_names
 
 MAX_STATES = 64
 MAX_INPUTS = 8

@@ -8,11 +8,11 @@ import reprlib
 from collections.abc import Sequence
 from typing import Any
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.keys import plain, shown, wrong
 from cfcontroller.config.schema import PlantTable
 from cfcontroller.config.values import numbers, wrong_shape
-from cfcontroller.errors import InputError
 
 # One player's inputs: column indices of B or python-control's labels, alone or in a list.
 Inputs = int | str | Sequence[int | str]

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.arrays import Array, frozen
+from cfcontroller.common.arrays import Array, frozen
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.keys import wrong
 from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.config.values import vector
-from cfcontroller.errors import InputError
-from cfcontroller.files import read_text
 from cfcontroller.game.definition import Targets
+from cfcontroller.io.files import read_text
 
 MAX_FILE_BYTES = 16 << 20
 MAX_ROWS = 200_000

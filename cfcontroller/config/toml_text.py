@@ -4,8 +4,8 @@ import re
 import tomllib
 from typing import Any
 
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.corrections import correction
-from cfcontroller.errors import InputError
 
 MAX_KEYS = 1000
 MAX_KEY_PARTS = 16

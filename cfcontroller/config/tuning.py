@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.build import Config
 from cfcontroller.config.keys import shown
 from cfcontroller.config.load import assignments
-from cfcontroller.errors import InputError
 
 TUNABLE = (
     *("player1.q", "player1.r", "player1.qn", "player1.tau"),

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.arrays import Array, frozen
+from cfcontroller.common.arrays import Array, frozen
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.keys import shown, wrong
-from cfcontroller.errors import InputError
 
 
 def numbers(key: str, value: Any, expected: str, *, infinite: bool = False) -> Array:

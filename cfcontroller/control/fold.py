@@ -16,15 +16,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.arrays import Array, Numbers, frozen, transform
-from cfcontroller.control.batch import Estimate, Readings
-from cfcontroller.control.monitors import HUGE
-from cfcontroller.control.phases import Phase
+from cfcontroller.common.arrays import Array, Numbers, frozen, transform
 from cfcontroller.control.pipeline import Pipeline
-from cfcontroller.control.response import IMPOSSIBLE
 from cfcontroller.control.step import Covariances, Step
-from cfcontroller.game.friction import mean_friction
-from cfcontroller.game.model import in_a_row
+from cfcontroller.control.trial.phases import Phase
+from cfcontroller.model.augmented import in_a_row
+from cfcontroller.model.friction import mean_friction
+from cfcontroller.safety.response import IMPOSSIBLE
+from cfcontroller.safety.state_limits import HUGE
+from cfcontroller.step.batch import Estimate, Readings
 
 
 class Rows(NamedTuple):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cfcontroller.arrays import Array, Numbers
-from cfcontroller.control.adaptation import command_variance
-from cfcontroller.control.lag_filter import Evidence, LagFilter
-from cfcontroller.control.rig_model import RigModel
+from cfcontroller.common.arrays import Array, Numbers
+from cfcontroller.control.stages.adapt_lag import command_variance
 from cfcontroller.control.step import Step
+from cfcontroller.estimation.lag_filter import Evidence, LagFilter
+from cfcontroller.plan.rig_model import RigModel
 
 
 class LagWatch:

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from cfcontroller.arrays import Array, Mask
-from cfcontroller.control.adaptation import LagAdapter
-from cfcontroller.control.batch import Alarm, Estimate, Outcome, Playout, Readings, Verdict
-from cfcontroller.control.estimator import Estimator
-from cfcontroller.control.faults import fault
-from cfcontroller.control.idle_filter import IdleFilter
-from cfcontroller.control.monitors import HUGE, StateMonitor, beyond
-from cfcontroller.control.phases import Trial
-from cfcontroller.control.response import ResponseMonitor
-from cfcontroller.control.sensing import controllers_sensing
+from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.control.stages.adapt_lag import LagAdapter
+from cfcontroller.control.trial.phases import Trial
+from cfcontroller.estimation.filter_model import controllers_sensing
+from cfcontroller.estimation.idle_filter import IdleFilter
+from cfcontroller.estimation.observer import Estimator
+from cfcontroller.safety.faults import fault
+from cfcontroller.safety.response import ResponseMonitor
+from cfcontroller.safety.state_limits import HUGE, StateMonitor, beyond
+from cfcontroller.step.batch import Alarm, Estimate, Outcome, Playout, Readings, Verdict
 
 
 class Pipeline:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cfcontroller.arrays import Array, Numbers
-from cfcontroller.control.batch import Estimate, Outcome, Playout, Readings, Verdict
+from cfcontroller.common.arrays import Array, Numbers
 from cfcontroller.control.fold import Fold, Folder
-from cfcontroller.control.model_errors import Moment
-from cfcontroller.control.phases import Trial
 from cfcontroller.control.pipeline import Pipeline
-from cfcontroller.control.sample_guard import SampleGuard
 from cfcontroller.control.step import Answer, Covariances, Sample, Step
+from cfcontroller.control.trial.phases import Trial
+from cfcontroller.safety.model_errors import Moment
+from cfcontroller.safety.sample_guard import SampleGuard
+from cfcontroller.step.batch import Estimate, Outcome, Playout, Readings, Verdict
 
 _YES, _NO = np.array([True]), np.array([False])
 _LONGEST_COAST = 100_000  # steps

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from cfcontroller.arrays import Array, Numbers
-from cfcontroller.control.phases import Phase
-from cfcontroller.errors import RigFault
+from cfcontroller.common.arrays import Array, Numbers
+from cfcontroller.common.errors import RigFault
+from cfcontroller.control.trial.phases import Phase
 
 
 class Sample(NamedTuple):

@@ -6,24 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.arrays import Array
-from cfcontroller.choose_law import choose_law
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import RigFault
+from cfcontroller.common.topics import Record, Tick
 from cfcontroller.config import Config
+from cfcontroller.control.laws.choice import choose_law
 from cfcontroller.doctor import Finding
 from cfcontroller.doctor.advice import Advice, advise, unclear
 from cfcontroller.doctor.noise import common_step, noise_at_rest, step_in_motion
 from cfcontroller.doctor.pulses import POSITIONS
 from cfcontroller.doctor.response import Response
 from cfcontroller.doctor.wiring import CannotTell, find_wiring
-from cfcontroller.errors import RigFault
-from cfcontroller.game.lag import lag_weights
 from cfcontroller.link.base import Address
+from cfcontroller.model.actuators import lag_weights
 from cfcontroller.plan import Plan
 from cfcontroller.service.loop import Loop, stopping_the_rig
 from cfcontroller.service.outputs import Outputs, unconfirmed_stop
 from cfcontroller.service.signals import catching
 from cfcontroller.service.single_run import Request, make_run
-from cfcontroller.topics import Record, Tick
 
 _ABSURD = 5.0  # times limits.state; no track is that long, so such a reading is in other units
 _COARSE = 0.05  # of limits.state; an encoder with a larger step is in other units too
@@ -126,7 +126,7 @@ def _player2_force(plan: Plan, ticks: list[Tick]) -> Array:
     lag = lag_weights(plan.config.game.period, plan.config.game.tau)
     expected = np.zeros(len(ticks))
     for k, command in enumerate(plan.excitation[: len(ticks) - 1, 1]):
-        expected[k + 1] = lag.force * expected[k] + lag.command * command
+        expected[k + 1] = lag.alpha * expected[k] + lag.beta * command
 
     heard = {k: tick["telemetry"][0] for k, tick in enumerate(ticks) if tick["telemetry"]}
     if len(heard) < len(ticks) / 2:

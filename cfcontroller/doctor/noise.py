@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.doctor import Finding, finding
 

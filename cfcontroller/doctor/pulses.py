@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
-from cfcontroller.errors import InputError
-from cfcontroller.game.lag import lag_weights
+from cfcontroller.model.actuators import lag_weights
 from cfcontroller.plan import Plan
 from cfcontroller.plan.excitation import excursion, open_loop_config, open_loop_plan
 
@@ -42,7 +42,7 @@ def pulse_plans(config: Config, amplitude: float | None, *, both: bool) -> list[
     beat = beat_steps(config)
     forces = amplitude * np.column_stack([_train(widths, beat) for widths in _WIDTHS])
     if both:  # a long lag weakens Player 2, and a far stronger Player 1 would drown it out
-        reached = lag_weights(max(_WIDTHS[1]) * beat * config.game.period, config.game.tau).command
+        reached = lag_weights(max(_WIDTHS[1]) * beat * config.game.period, config.game.tau).beta
         forces[:, 0] *= np.clip(2 * reached, 1 / 3, 1)
     else:
         forces[:, 1] = 0.0

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import lsq_linear
 
-from cfcontroller.arrays import Array, Mask
+from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.config import Config
 from cfcontroller.doctor.pulses import beat_steps
 

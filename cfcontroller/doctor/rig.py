@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import RigFault
 from cfcontroller.config import Config
-from cfcontroller.control.faults import fault, latched
-from cfcontroller.control.sample_guard import SampleGuard
 from cfcontroller.doctor import Finding, finding
 from cfcontroller.doctor.noise import sensor_noise
-from cfcontroller.errors import RigFault
 from cfcontroller.link.connection import Connection
-from cfcontroller.protocol.known_rig import differences
 from cfcontroller.protocol.messages import RESET, RUNNING, Info, State, ahead
+from cfcontroller.safety.faults import fault, latched
+from cfcontroller.safety.sample_guard import SampleGuard
+from cfcontroller.session.known_rig import differences
 
 _BOOT = 4.0  # seconds; opening the port reboots an Uno
 _MOST_SAMPLES = 100_000

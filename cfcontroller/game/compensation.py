@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.arrays import Array, transposed
-from cfcontroller.errors import InputError
+from cfcontroller.common.arrays import Array, transposed
+from cfcontroller.common.errors import InputError
 from cfcontroller.game.definition import Game
 from cfcontroller.game.nash import Settling, check_overflow, last_nonfinite
 from cfcontroller.game.regulator import stabilising_value

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
 from cfcontroller.game.definition import Game
 from cfcontroller.game.nash import CoupledRiccati
 

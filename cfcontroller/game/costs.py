@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
 from cfcontroller.game.definition import Game
 
 NAMES = ("J1", "J2", "ISE1", "ISE2")

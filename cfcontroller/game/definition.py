@@ -4,17 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfcontroller.arrays import Array
-from cfcontroller.game.lag import LagWeights, lag_weights
-
-
-@dataclass(frozen=True, eq=False)
-class Plant:
-    """x+ = A x + B1 u1 + B2 u2, or dx/dt where the plant is continuous."""
-
-    A: Array
-    B1: Array
-    B2: Array
+from cfcontroller.common.arrays import Array
+from cfcontroller.model.actuators import IDEAL_DRIVES, Drives, LagWeights, lag_weights
+from cfcontroller.model.augmented import Model, make_model
+from cfcontroller.model.plant import Plant
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,35 +17,6 @@ class Weights:
     Q: Array
     R: Array
     QN: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Drives:
-    """What lies between the commands c and the forces, besides Player 2's lag.
-
-    Player 1's force is c1[k - delay1], through its own lag if it has one. What enters Player 2's
-    lag is gain2 c2[k - delay2] + bias2.
-    """
-
-    lag1: LagWeights | None = None
-    delay1: int = 0
-    delay2: int = 0
-    gain2: Array | float = 1.0  # one number, or one for each input
-    bias2: Array | float = 0.0
-
-    @property
-    def player1_direct(self) -> bool:
-        """Whether Player 1's command is its force."""
-        return self.lag1 is None and not self.delay1
-
-    @property
-    def biased(self) -> bool:
-        return bool(np.any(self.bias2))
-
-    @property
-    def ideal(self) -> bool:
-        only_lags = not (self.delay2 or self.biased) and np.all(self.gain2 == 1)
-        return bool(self.player1_direct and only_lags)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +44,7 @@ class Game(Plant):
     period: float
     horizon: int | None  # None: infinite
     tau: float
-    drives: Drives = Drives()
+    drives: Drives = IDEAL_DRIVES
     targets: Targets | None = None  # None: both want zero
     plays: Array | None = None  # m2 x n: Player 2 commands -plays (x - its target), and not Nash
     R_command: Array | None = None  # what the joint designs charge for its command; None: R / 10
@@ -104,7 +68,7 @@ class Game(Plant):
 
     @property
     def alpha(self) -> float:
-        return float(self.lag.force)
+        return float(self.lag.alpha)
 
     @property
     def as_in_paper(self) -> bool:
@@ -131,3 +95,20 @@ class Game(Plant):
         if self.targets and self.targets_movable:
             return np.append(1.0, self.targets.path[0])
         return np.ones(1 if self.targets or self.drives.biased else 0)
+
+
+def model_of(game: Game, tau: Array | float | None = None, *, disturbed: bool = False) -> Model:
+    """The game's whole model, with its own tau or with a stack of others."""
+    lag = lag_weights(game.period, game.tau if tau is None else tau)
+    return make_model(game, lag, disturbed=disturbed, drives=game.drives, signals=len(game.signals))
+
+
+def error_gains(game: Game, model: Model, k: int) -> Array:
+    """2 x n x size: the matrices from z to x less each player's target at step k."""
+    errors = np.zeros((2, game.n, model.size))
+    errors[:, :, model.x] = np.eye(game.n)
+    if game.targets_movable:
+        errors[:, :, model.targets] = -np.eye(2 * game.n).reshape(2, game.n, -1)
+    elif game.targets:
+        errors[:, :, model.one] = -game.targets.at(k)[:, :, None]
+    return errors

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from cfcontroller.arrays import Array, transposed
-from cfcontroller.errors import InputError
-from cfcontroller.game.definition import Game, Weights
-from cfcontroller.game.model import Model, error_gains, make_model, model_of
+from cfcontroller.common.arrays import Array, transposed
+from cfcontroller.common.errors import InputError
+from cfcontroller.game.definition import Game, Weights, error_gains, model_of
 from cfcontroller.game.nash import CoupledRiccati, Stage, backward_gains
 from cfcontroller.game.regulator import stabilising_value
 from cfcontroller.game.stationary import stationary_values
+from cfcontroller.model.augmented import Model, make_model
 
 
 class Problem(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from cfcontroller.arrays import Array
-from cfcontroller.errors import InputError
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
 from cfcontroller.game.definition import Game
 
 # Below this, rounding leaves fewer than about five good digits in the gains.

@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
-from cfcontroller.arrays import Array
-from cfcontroller.game.plant import spectral_radius
+from cfcontroller.common.arrays import Array
+from cfcontroller.model.plant import spectral_radius
 
 _NEWTON_STEPS = 60
 _AT_ROUNDING = 1e-12  # a relative change in the gain

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfcontroller.arrays import Array, transposed
+from cfcontroller.common.arrays import Array, transposed
 from cfcontroller.game.definition import Game
 
 

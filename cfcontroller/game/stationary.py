@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from cfcontroller.arrays import Array, transposed
-from cfcontroller.errors import InputError
+from cfcontroller.common.arrays import Array, transposed
+from cfcontroller.common.errors import InputError
 from cfcontroller.game.definition import Game
 from cfcontroller.game.nash import CoupledRiccati, check_overflow
-from cfcontroller.game.plant import spectral_radius
+from cfcontroller.model.plant import spectral_radius
 
 TOLERANCE = 1e-12
 MAX_STEPS = 50_000

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
 from cfcontroller.config.schema import LinkTable
-from cfcontroller.errors import InputError
 from cfcontroller.link.base import Address
 from cfcontroller.link.endpoints import is_endpoint
 from cfcontroller.link.urls import check_url

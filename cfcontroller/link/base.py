@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from cfcontroller.errors import RigFault
+from cfcontroller.common.errors import RigFault
 
 
 class Link(Protocol):

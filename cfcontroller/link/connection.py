@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from cfcontroller.errors import RigFault
+from cfcontroller.common.errors import RigFault
 from cfcontroller.link.base import Address, Link
 from cfcontroller.link.endpoints import is_endpoint
 from cfcontroller.protocol.messages import RUNNING, Info, Outgoing, State, Telemetry, decode, packer

@@ -3,7 +3,7 @@
 import threading
 from queue import Empty, SimpleQueue
 
-from cfcontroller.errors import RigFault
+from cfcontroller.common.errors import RigFault
 from cfcontroller.link.base import Link
 from cfcontroller.link.ports import open_serial
 

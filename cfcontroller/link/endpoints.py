@@ -4,7 +4,7 @@ import ipaddress
 import socket
 from pathlib import Path
 
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
 
 
 def is_endpoint(name: str) -> bool:

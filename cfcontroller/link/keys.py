@@ -10,8 +10,8 @@ from zmq.auth import create_certificates, load_certificate
 from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
-from cfcontroller.errors import InputError
-from cfcontroller.files import open_input
+from cfcontroller.common.errors import InputError
+from cfcontroller.io.files import open_input
 
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]

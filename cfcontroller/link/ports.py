@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import serial
 
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.link.exclusive import ExclusiveUse
 from cfcontroller.link.stream import StreamLink
 from cfcontroller.link.urls import check_url

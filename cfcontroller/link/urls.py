@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 import serial
 
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
 
 _NETWORK = ("socket", "rfc2217")
 

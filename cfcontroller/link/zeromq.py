@@ -9,7 +9,7 @@ import zmq
 from zmq.backend import zmq_poll
 from zmq.utils.monitor import recv_monitor_message
 
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.link import keys as curve
 from cfcontroller.link.base import unplugged
 from cfcontroller.link.endpoints import check_bind, check_endpoint

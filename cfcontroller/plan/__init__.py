@@ -1,5 +1,6 @@
 """Gain tables, their checks, and their file."""
 
-from cfcontroller.plan.gains import Plan, equilibrium, make_plan
+from cfcontroller.plan.gains import Plan
+from cfcontroller.plan.planner import equilibrium, make_plan
 
 __all__ = ["Plan", "equilibrium", "make_plan"]

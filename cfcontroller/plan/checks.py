@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from cfcontroller.config import Config
-from cfcontroller.game.definition import Plant
-from cfcontroller.game.plant import controllable_states, spectral_radius
+from cfcontroller.model.plant import Plant, controllable_states, spectral_radius
 from cfcontroller.plan.tables import JOINT_DESIGNS
 
 _LONG_PATH = 10  # games

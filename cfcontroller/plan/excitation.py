@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cfcontroller.arrays import Array, frozen
+from cfcontroller.common.arrays import Array, frozen
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
 from cfcontroller.config.schema import MAX_HORIZON
-from cfcontroller.errors import InputError
-from cfcontroller.game.definition import Game
-from cfcontroller.game.model import model_of
-from cfcontroller.plan.gains import Plan, check_size
+from cfcontroller.game.definition import Game, model_of
+from cfcontroller.plan.gains import Plan
+from cfcontroller.plan.planner import check_size
 
 _TONES = 24
 _ABOVE_FRICTION = 1.5  # the tones reach their peak only for a moment

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.game import designs
-from cfcontroller.plan.gains import equilibrium
+from cfcontroller.plan.planner import equilibrium
 from cfcontroller.plan.tables import JOINT_DESIGNS, nash_table
 
 

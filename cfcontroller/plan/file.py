@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
 from cfcontroller.config.keys import shown
-from cfcontroller.errors import InputError
-from cfcontroller.files import atomic_write, check_output, read_arrays
+from cfcontroller.io.files import atomic_write, check_output, read_arrays
 from cfcontroller.plan import format1
-from cfcontroller.plan.gains import MAX_TABLE_NUMBERS, Plan, check_size
+from cfcontroller.plan.gains import Plan
+from cfcontroller.plan.planner import MAX_TABLE_NUMBERS, check_size
 from cfcontroller.plan.versions import later_format
 
 Decoder = Callable[[Mapping[str, Any], str], Plan]

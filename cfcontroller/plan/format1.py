@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from cfcontroller import __version__
-from cfcontroller.arrays import Array, frozen
+from cfcontroller.common.arrays import Array, frozen
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config, make_config
-from cfcontroller.errors import InputError
 from cfcontroller.plan import tables
 from cfcontroller.plan.gains import Plan
 from cfcontroller.plan.versions import is_later_release, later_release

@@ -6,20 +6,16 @@ A plan file holds those that its laws use. Any other is worked out when it is fi
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cfcontroller.arrays import Array, frozen
+from cfcontroller.common.arrays import Array, frozen
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.law_names import BUILT_IN
 from cfcontroller.config import Config
-from cfcontroller.errors import InputError
 from cfcontroller.game import designs
-from cfcontroller.game.definition import Game
-from cfcontroller.game.model import model_of
-from cfcontroller.law_names import BUILT_IN
-
-if TYPE_CHECKING:
-    from cfcontroller.plan.gains import Plan
+from cfcontroller.game.definition import Game, model_of
+from cfcontroller.plan.gains import Plan
 
 JOINT_DESIGNS: dict[str, Callable[[Game], Array]] = {
     "nash-lag": designs.nash_with_lag,
@@ -28,7 +24,7 @@ JOINT_DESIGNS: dict[str, Callable[[Game], Array]] = {
 NAMES = ("nash", "cf", *JOINT_DESIGNS)
 
 
-def table(plan: "Plan", name: str) -> Array:
+def table(plan: Plan, name: str) -> Array:
     """steps x (m1 + m2) x size for both players. "cf" is taus x steps x m1 x size."""
     refusal = f"no table {name}"  # kept, since finding that there is no solution takes longest
     if name not in plan.tables and refusal not in plan.cache:
@@ -47,7 +43,7 @@ def shape_of(config: Config, name: str, taus: int) -> tuple[int, ...]:
     return (taus, steps, game.m1, size) if name == "cf" else (steps, game.m1 + game.m2, size)
 
 
-def player2_gains(plan: "Plan", law: str | None = None) -> Array:
+def player2_gains(plan: Plan, law: str | None = None) -> Array:
     """steps x m2 x size: what Player 2 commands while Player 1 plays this law."""
     game = plan.config.game
     if law in JOINT_DESIGNS:
@@ -65,7 +61,7 @@ def usual_laws(config: Config) -> list[str]:
     ]
 
 
-def tables_to_store(plan: "Plan") -> dict[str, Array]:
+def tables_to_store(plan: Plan) -> dict[str, Array]:
     """All that a run of this plan could use, apart from what K and L already say."""
     if len(plan.excitation):
         return {}
@@ -77,7 +73,7 @@ def tables_to_store(plan: "Plan") -> dict[str, Array]:
     return {name: gains for name, gains in plan.tables.items() if name in JOINT_DESIGNS}
 
 
-def _worked_out(plan: "Plan", name: str) -> Array:
+def _worked_out(plan: Plan, name: str) -> Array:
     game = plan.config.game
     if name in JOINT_DESIGNS:
         return JOINT_DESIGNS[name](game)
@@ -96,7 +92,7 @@ def nash_table(game: Game, K1: Array, K2: Array) -> Array:
     return gains
 
 
-def _best_responses(plan: "Plan") -> Array:
+def _best_responses(plan: Plan) -> Array:
     game, partner = plan.config.game, player2_gains(plan)
     tables = [designs.best_response(game, partner)] * len(plan.taus)
     for i, tau in enumerate(plan.lag_taus, start=1):

@@ -3,7 +3,7 @@
 import re
 
 from cfcontroller import __version__
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
 
 UPGRADE = "Upgrade cfcontroller."
 _RELEASE = re.compile(r"(\d{1,9})\.(\d{1,9})\.(\d{1,9})[\w.+-]{0,40}", re.ASCII)

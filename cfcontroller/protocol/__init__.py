@@ -1,1 +1,1 @@
-"""The messages, their framing, and the host's state machine. No clock and no I/O."""
+"""The messages of the wire protocol, and their framing."""

@@ -11,8 +11,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
-from cfcontroller.errors import InputError
-from cfcontroller.files import check_output
+from cfcontroller.common.errors import InputError
+from cfcontroller.io.files import check_output
 
 DEFAULT_FOLDER = Path("recordings")
 _FIRST_TICKS = 16_000  # bytes for the header and the first second

@@ -8,8 +8,8 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from cfcontroller.errors import InputError
-from cfcontroller.files import atomic_write, check_output
+from cfcontroller.common.errors import InputError
+from cfcontroller.io.files import atomic_write, check_output
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.recording.table import Columns, GameClock, smoothed_columns
 

@@ -9,14 +9,14 @@ from typing import IO, Any, NamedTuple
 import orjson
 from mcap.records import Attachment, Channel, Header, Message
 
-from cfcontroller.errors import InputError
-from cfcontroller.files import open_input, unpack_arrays
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.topics import Record
+from cfcontroller.io.files import open_input, unpack_arrays
 from cfcontroller.plan import Plan
 from cfcontroller.plan.file import MAX_PLAN_BYTES, plan_from
 from cfcontroller.plan.versions import is_later_release, later_format, later_release
 from cfcontroller.recording import container, format1
 from cfcontroller.recording.writer import LIBRARY, PLAN
-from cfcontroller.topics import Record
 
 Progress = Callable[[float], None]
 _MAX_ATTACHMENTS = 8

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cfcontroller.files import atomic_write
+from cfcontroller.io.files import atomic_write
 from cfcontroller.recording.container import Damage
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.recording.writer import RecordingWriter

@@ -7,16 +7,16 @@ from operator import sub
 from pathlib import PurePath
 from typing import Any
 
-from cfcontroller import law_names
-from cfcontroller.choose_law import choose_law
+from cfcontroller.common import law_names
+from cfcontroller.common.errors import InputError, LawError, RigFault
+from cfcontroller.common.topics import Record
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.phases import Trial
+from cfcontroller.control.laws.choice import choose_law
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.control.step import Answer, Sample
-from cfcontroller.errors import InputError, LawError, RigFault
+from cfcontroller.control.trial.phases import Trial
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Progress, Recording
-from cfcontroller.topics import Record
 
 _LONGEST_JUMP = 100_000  # steps; no run has a longer gap, and bridging one would take minutes
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.control.hindsight import Hindsight
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.topics import Tick
+from cfcontroller.evaluation.results import RigRun
+from cfcontroller.evaluation.smoothing import RunSmoother
 from cfcontroller.game.costs import NAMES
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Recording
-from cfcontroller.results import RigRun
-from cfcontroller.topics import Tick
 
 OLD_COSTS = (
     "Its summary dates from release 0.1, whose costs lean on the model where states are estimated."
@@ -27,7 +27,7 @@ class Trajectory:
 
     def __init__(self, plan: Plan) -> None:
         game = plan.config.game
-        self._hindsight = Hindsight.of(plan)
+        self._hindsight = RunSmoother.of(plan)
         self._widths = {"t": 1, "x": game.n, "u1": game.m1, "u2": game.m2, "w": game.n}
         self._numbers = array("d")
         self.ticks = 0

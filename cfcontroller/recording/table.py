@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.topics import Tick
 from cfcontroller.config import Config
-from cfcontroller.console import note
-from cfcontroller.control.hindsight import Hindsight
-from cfcontroller.errors import InputError
+from cfcontroller.evaluation.smoothing import RunSmoother
+from cfcontroller.io.console import note
 from cfcontroller.recording.reader import Progress, Recording
-from cfcontroller.topics import Tick
 
 _SCALARS = ("J1", "J2", "tau", "clipped", "missed", "reaction_us", "offset_us", "timestamp")
 
@@ -93,7 +93,7 @@ def smoothed_columns(recording: Recording) -> dict[str, Array]:
     Empty if the whole state was measured. J1 and J2 hold what is to be added to those columns.
     """
     plan = recording.plan
-    hindsight, last_step = Hindsight.of(plan), 0
+    hindsight, last_step = RunSmoother.of(plan), 0
     if not hindsight.needed:
         return {}
     with recording.checked():

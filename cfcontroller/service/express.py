@@ -4,9 +4,9 @@ from time import perf_counter
 
 from cfcontroller.link.connection import Connection
 from cfcontroller.protocol.messages import decode
-from cfcontroller.protocol.reflex import Reflex
-from cfcontroller.protocol.session import Session
 from cfcontroller.service.signals import StopRequest
+from cfcontroller.session.reflex import Reflex
+from cfcontroller.session.session import Session
 
 
 class ExpressLane:

@@ -8,22 +8,22 @@ from contextlib import closing
 from pathlib import Path
 from types import TracebackType
 
-from cfcontroller.choose_law import LawChoice, choose_law
-from cfcontroller.console import note
+from cfcontroller.common.errors import InputError, RigFault
+from cfcontroller.common.topics import Record
+from cfcontroller.control.laws.choice import LawChoice, choose_law
 from cfcontroller.control.laws.own import users_own_error
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller.evaluation.results import RigRun
+from cfcontroller.io.console import note
 from cfcontroller.link.address import find_address
 from cfcontroller.link.base import Address
 from cfcontroller.link.connection import Connection
 from cfcontroller.plan import Plan
 from cfcontroller.recording.destination import Destination
 from cfcontroller.recording.rig_run import Trajectory, doubts_about
-from cfcontroller.results import RigRun
 from cfcontroller.service.loop import Loop, open_connection, run_length, stopping_the_rig
 from cfcontroller.service.outputs import Outputs, unconfirmed_stop
 from cfcontroller.service.signals import StopRequest
 from cfcontroller.service.single_run import PORT_WAIT, Request, await_port, make_run
-from cfcontroller.topics import Record
 
 MAX_STEPS = 1_000_000  # the result is kept in memory
 _CLOSING = 30.0  # seconds for another thread's run to stop and close its recording

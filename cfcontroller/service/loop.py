@@ -7,22 +7,22 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from cfcontroller.choose_law import check_player2
+from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.config import Config
-from cfcontroller.control.faults import fault
 from cfcontroller.control.laws.base import Law
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller.control.laws.choice import check_player2
 from cfcontroller.link.base import Address
 from cfcontroller.link.connection import Connection, OpenPort
 from cfcontroller.protocol.budget import wire_times
 from cfcontroller.protocol.messages import STOP, Outgoing
-from cfcontroller.protocol.run import Surroundings
-from cfcontroller.protocol.session import Session
-from cfcontroller.protocol.states import Faulted, HostState
+from cfcontroller.safety.faults import fault
 from cfcontroller.service.collector import Collector
 from cfcontroller.service.express import ExpressLane
 from cfcontroller.service.outputs import Outputs
 from cfcontroller.service.signals import Interrupted, StopRequest
+from cfcontroller.session.run import Environment
+from cfcontroller.session.session import Session
+from cfcontroller.session.states import Faulted, HostState
 
 WAIT = 0.02  # seconds; the longest that a signal or the operator goes unnoticed
 # The most seconds between two rounds of chores: while someone watches the ticks, and otherwise.
@@ -79,8 +79,8 @@ class Loop:
         wire_delay = 0.0
         if self.address.has_baud_rate and not self._lockstep:
             wire_delay = sum(wire_times(self.config, self.address.baud, with_earlier=False))
-        surroundings = Surroundings(self.outputs.emit, self._epoch, self._lockstep, wire_delay)
-        return Session(self.config, surroundings)
+        environment = Environment(self.outputs.emit, self._epoch, self._lockstep, wire_delay)
+        return Session(self.config, environment)
 
     def reconfigure(self, config: Config) -> None:
         """Other settings with the same period. Only outside a run. The link and any fault stay."""

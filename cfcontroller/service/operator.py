@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.link.endpoints import claim_socket_path
 
 SYSTEM_SOCKET = Path("/run/cfcontroller/control.sock")

@@ -6,14 +6,14 @@ from typing import Any, Protocol
 import orjson
 
 from cfcontroller import __version__
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.topics import Record
 from cfcontroller.plan import Plan
 from cfcontroller.plan.file import plan_bytes
-from cfcontroller.protocol.run import Run
 from cfcontroller.recording.destination import Destination
 from cfcontroller.recording.writer import FORMAT_VERSION, PLAN, SETTINGS
+from cfcontroller.session.run import Run
 from cfcontroller.sinks.pipe import WorkerPipe
-from cfcontroller.topics import Record
 
 QUEUE_BYTES = 8 << 20  # about three minutes of the two carts at 15 ms
 _CLOSING = 5.0  # seconds for the recorder to finish

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 
-from cfcontroller.console import only_our_output
 from cfcontroller.control.laws.own import in_users_code
+from cfcontroller.io.console import only_our_output
 from cfcontroller.link.base import Address
 from cfcontroller.plan import Plan
 from cfcontroller.recording.destination import Destination

@@ -6,26 +6,26 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from cfcontroller import law_names
-from cfcontroller.choose_law import choose_law
+from cfcontroller.common import law_names
+from cfcontroller.common.errors import InputError, LawError, RigFault
 from cfcontroller.config.tuning import tuned
 from cfcontroller.control.laws.base import Law
-from cfcontroller.errors import InputError, LawError, RigFault
+from cfcontroller.control.laws.choice import choose_law
 from cfcontroller.link.dialler import DIALLING, Dialler
 from cfcontroller.plan import Plan
 from cfcontroller.plan.checks import limit_warnings, plant_warnings
-from cfcontroller.plan.doubts import nash_doubts
+from cfcontroller.plan.conditioning import nash_doubts
 from cfcontroller.plan.export import partner_doubts
-from cfcontroller.plan.gains import solve
-from cfcontroller.protocol.known_rig import differences
+from cfcontroller.plan.planner import solve
 from cfcontroller.protocol.messages import RUNNING
-from cfcontroller.protocol.run import Run
-from cfcontroller.protocol.states import HostState
 from cfcontroller.service.loop import Loop
 from cfcontroller.service.notify import Notifier
 from cfcontroller.service.operator import PATIENCE, Json, OperatorSocket
 from cfcontroller.service.process import LoopOptions, running
 from cfcontroller.service.served_files import ServedFiles
+from cfcontroller.session.known_rig import differences
+from cfcontroller.session.run import Run
+from cfcontroller.session.states import HostState
 
 _RETRY = 0.5  # seconds between attempts to open a port
 _REDIAL = 3.0  # seconds of silence before a network link is opened anew

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config, load_config
-from cfcontroller.errors import InputError
 from cfcontroller.plan import Plan
 from cfcontroller.plan.file import load_plan
-from cfcontroller.plan.gains import solve
+from cfcontroller.plan.planner import solve
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cfcontroller.errors import InputError
-from cfcontroller.topics import Record
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.topics import Record
 
 _MARKS = (
     "file",

@@ -3,9 +3,9 @@
 import msgpack
 import zmq
 
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.topics import Record
 from cfcontroller.link.endpoints import check_bind
-from cfcontroller.topics import Record
 
 
 class Publisher:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any
 
+from cfcontroller.common.topics import Record
 from cfcontroller.recording.writer import RecordingWriter
-from cfcontroller.topics import Record
 
 _FLUSH = 0.35  # seconds; with the loop's batching, a kill loses well under one
 _INDEX_BYTES = 250  # for each flushed chunk's index entry, which is on disk twice at the close

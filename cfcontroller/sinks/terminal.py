@@ -5,8 +5,8 @@ import sys
 import time
 from typing import Any
 
-from cfcontroller.console import note, printable
-from cfcontroller.topics import Record, Tick
+from cfcontroller.common.topics import Record, Tick
+from cfcontroller.io.console import note, printable
 
 _TRACK = 41  # characters
 _PANEL_EVERY, _LINE_EVERY = 0.05, 1.0  # seconds

@@ -3,8 +3,8 @@
 import sys
 from dataclasses import dataclass
 
+from cfcontroller.common.topics import Record
 from cfcontroller.sinks.pipe import WorkerPipe
-from cfcontroller.topics import Record
 
 _BOUND = 1 << 20
 

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Protocol
 
-from cfcontroller.errors import InputError
-from cfcontroller.topics import Record
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.topics import Record
 
 
 class Sink(Protocol):

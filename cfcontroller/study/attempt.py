@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Recording
 from cfcontroller.study.design import Slot, study_settings

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cfcontroller.analysis.axes import parse_numbers
+from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
 from cfcontroller.config.keys import KEYS, shown
 from cfcontroller.config.load import assignments
-from cfcontroller.errors import InputError
 
 MAX_CONDITIONS = 24
 _TAU = "player2.tau"

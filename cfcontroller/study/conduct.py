@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from cfcontroller.errors import InputError, RigFault
+from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.plan import Plan
 from cfcontroller.recording.destination import Destination
 from cfcontroller.service.loop import Loop, run_length

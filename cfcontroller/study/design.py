@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from cfcontroller import law_names
 from cfcontroller.analysis.simulate import one_run, one_scenario
-from cfcontroller.choose_law import check_player2, choose_law
+from cfcontroller.common import law_names
+from cfcontroller.common.errors import InputError
 from cfcontroller.control.laws.base import Law
-from cfcontroller.errors import InputError
+from cfcontroller.control.laws.choice import check_player2, choose_law
 from cfcontroller.plan import Plan
 
 MAX_LAWS = 8

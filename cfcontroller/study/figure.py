@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cfcontroller import law_names
-from cfcontroller.analysis.style import COLOURS
+from cfcontroller.common import law_names
+from cfcontroller.io.figures import COLOURS
 from cfcontroller.study.statistics import Mean
 
 CAPTION = "Each trial's cost, and the means with their 95% intervals"

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from cfcontroller import __version__
+from cfcontroller.common.errors import InputError
 from cfcontroller.config.keys import shown
-from cfcontroller.errors import InputError
-from cfcontroller.files import atomic_write, read_text
+from cfcontroller.io.files import atomic_write, read_text
 from cfcontroller.recording.destination import file_label
 from cfcontroller.study.attempt import Attempt, read_attempt
 from cfcontroller.study.design import Design, Slot

@@ -6,11 +6,11 @@ from html import escape
 from cfcontroller.analysis.report.figures import figures_for
 from cfcontroller.analysis.report.page import banner, page
 from cfcontroller.analysis.report.trace import Trace, from_recording, points_each
-from cfcontroller.analysis.style import rendered
+from cfcontroller.io.figures import rendered
 from cfcontroller.recording.reader import Recording
 from cfcontroller.study import figure, tables
 from cfcontroller.study.attempt import Attempt
-from cfcontroller.study.doubts import Doubts
+from cfcontroller.study.findings import Doubts
 from cfcontroller.study.folder import StudyFolder
 from cfcontroller.study.statistics import Statistics
 

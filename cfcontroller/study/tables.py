@@ -7,9 +7,9 @@ from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cfcontroller import law_names
 from cfcontroller.analysis.interval import Interval
 from cfcontroller.analysis.rounding import plus_minus
+from cfcontroller.common import law_names
 from cfcontroller.game.costs import NAMES
 from cfcontroller.study.attempt import Attempt
 from cfcontroller.study.statistics import Difference, Mean, Statistics

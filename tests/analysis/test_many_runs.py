@@ -17,10 +17,11 @@ from scipy.io import loadmat
 from cfcontroller.analysis.report import figures
 from cfcontroller.analysis.report.comparison import Comparison
 from cfcontroller.analysis.report.page import page
-from cfcontroller.analysis.report.sources import find_sources, read_runs
+from cfcontroller.analysis.report.sources import read_runs
 from cfcontroller.analysis.report.thinning import Thinned
 from cfcontroller.analysis.report.trace import from_recording, points_each
 from cfcontroller.recording.reader import Recording
+from cfcontroller.recording.sources import find_sources
 from tests.recording.sample import SAMPLE
 from tests.recording.trials import save, trial
 from tests.support import call

@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 from cfcontroller.analysis.report import figures, trace
-from cfcontroller.analysis.style import rendered
+from cfcontroller.io.figures import rendered
 from cfcontroller.recording.reader import Recording
 from tests.recording.sample import SAMPLE, rewritten
 from tests.support import call

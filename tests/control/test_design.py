@@ -12,12 +12,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cfcontroller as cf
-from cfcontroller.choose_law import choose_law
-from cfcontroller.control.phases import Trial
+from cfcontroller.control.laws.choice import choose_law
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.control.step import Sample
-from cfcontroller.game.lag import lag_weights, time_constant
-from cfcontroller.game.model import make_model
+from cfcontroller.control.trial.phases import Trial
+from cfcontroller.model.actuators import lag_weights, time_constant
+from cfcontroller.model.augmented import make_model
 from tests.recording.sample import SAMPLE
 from tests.support import ENCODERS, ENDLESS, ROOT, Result, config, config_file, random_config
 from tests.support.bench import Bench
@@ -99,7 +99,7 @@ def test_the_recipe_for_a_new_law_is_one_file_and_one_line():
     file, line = re.findall(r"```python\n(.*?)```", page.split("### A law")[1], re.DOTALL)[:2]
     shutil.copytree(ROOT / "cfcontroller", "copy/cfcontroller")
     Path("copy/cfcontroller/control/laws/half.py").write_text(file)
-    names = Path("copy/cfcontroller/law_names.py")
+    names = Path("copy/cfcontroller/common/law_names.py")
     names.write_text(names.read_text().replace("BUILT_IN = {", "BUILT_IN = {\n" + line))
     path, env = Path(config_file("lab")), os.environ | {"PYTHONPATH": "copy"}
     path.write_text(path.read_text().replace('law = "cf"', 'law = "half"'))

@@ -6,7 +6,7 @@ import quantecon
 from numpy.testing import assert_allclose
 
 import cfcontroller as cf
-from cfcontroller.game.model import model_of
+from cfcontroller.game.definition import model_of
 from cfcontroller.plan.tables import table
 from tests.game import by_hand
 from tests.support import ENDLESS, config

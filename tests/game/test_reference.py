@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cfcontroller import InputError, make_plan, simulate
-from cfcontroller.game.plant import spectral_radius
+from cfcontroller.model.plant import spectral_radius
 from tests.support import config, linear_config
 
 

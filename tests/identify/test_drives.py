@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from cfcontroller.analysis.identify.drives import as_keys
+from cfcontroller.identify.drives import as_keys
 from tests.identify.partners import excite
 from tests.support import call, config
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from cfcontroller.analysis.identify import identify, make_log, plant_table, summary
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
 from tests.identify.cases import CASES, ENCODER, LAB, ONE, PAPER, TEACHING, Case
 from tests.identify.rig import Rig, doublets, rerun_percent, steps
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from cfcontroller.analysis.identify import identify, load_log, make_log
-from cfcontroller.analysis.identify.columns import assignments
-from cfcontroller.analysis.identify.table import MAX_ROWS
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
+from cfcontroller.io.logs.columns import assignments
+from cfcontroller.io.logs.table import MAX_ROWS
 from tests.identify.rig import csv_text
 
 T = np.arange(40) * 0.01

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from cfcontroller.analysis.identify.uncertainty import COVERAGE, covariance, half_widths, negligible
+from cfcontroller.identify.uncertainty import COVERAGE, covariance, half_widths, negligible
 
 
 @pytest.mark.parametrize("memory", [0.0, 0.95])

@@ -9,7 +9,7 @@ import pytest
 
 from cfcontroller import example_config, make_config
 from cfcontroller.analysis.identify import identify, make_log, plant_table, summary
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
 from tests.identify.cases import BOTH, CLAMPED, ENCODER, LIGHT, ONE, UNMODELLED, WORN, Case
 from tests.identify.rig import rerun_percent
 

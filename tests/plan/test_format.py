@@ -20,7 +20,7 @@ RELEASED = [SAMPLE, *sorted(ROOT.glob("tests/data/format1/*.npz"))]
 # The classes grow before the codec is imported, as they would in a later release.
 WITH_NEW_FIELDS = """
 import dataclasses, sys
-import cfcontroller.game.plant
+import cfcontroller.model.plant
 
 def grow(module, name):
     extra = [("novelty", float, dataclasses.field(default=0.0))]
@@ -30,7 +30,7 @@ def grow(module, name):
         if vars(loaded).get(name) is old:
             setattr(loaded, name, new)
 
-grow(cfcontroller.game.plant, "Carts")
+grow(cfcontroller.model.plant, "Carts")
 import cfcontroller.plan.gains
 grow(cfcontroller.plan.gains, "Plan")
 

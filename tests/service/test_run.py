@@ -111,7 +111,7 @@ def test_closing_the_terminal_stops_the_rig():
 
 def test_an_exception_in_the_controller_stops_the_rig():
     defect = (
-        "from cfcontroller.cli import main; from cfcontroller.protocol.reflex import Reflex as R;"
+        "from cfcontroller.cli import main; from cfcontroller.session.reflex import Reflex as R;"
         "sound = R.answer; R.answer = lambda r, state: 1 / (state.step - 5) and sound(r, state);"
         "main()"
     )

@@ -5,8 +5,8 @@ from contextlib import closing
 import pytest
 
 from cfcontroller import make_plan
-from cfcontroller.choose_law import choose_law
-from cfcontroller.errors import RigFault
+from cfcontroller.common.errors import RigFault
+from cfcontroller.control.laws.choice import choose_law
 from cfcontroller.link.base import Address
 from cfcontroller.protocol import messages as wire
 from cfcontroller.service.loop import Loop, stopping_the_rig

@@ -14,7 +14,7 @@ import numpy as np
 from cfcontroller import connect, example_config, make_config
 from cfcontroller.cli.app import app
 from cfcontroller.config.dump import as_toml
-from cfcontroller.console import run_program
+from cfcontroller.io.console import run_program
 
 ROOT = Path(__file__).parents[2]
 LINKS = ("serial", "zmq")

@@ -5,12 +5,12 @@ from random import Random
 import numpy as np
 
 from cfcontroller import make_plan
-from cfcontroller.choose_law import choose_law
+from cfcontroller.control.laws.choice import choose_law
 from cfcontroller.game.costs import total_costs
 from cfcontroller.protocol import messages
 from cfcontroller.protocol.framing import Deframer
-from cfcontroller.protocol.run import Surroundings
-from cfcontroller.protocol.session import Session
+from cfcontroller.session.run import Environment
+from cfcontroller.session.session import Session
 from firmware_sim.carts import SimulatedCarts
 from firmware_sim.conditions import conditions_from
 from firmware_sim.device import Specification
@@ -31,7 +31,7 @@ class Bench:
         self._pack = messages.packer(single=framed)
         self._applied = None
         self.session = Session(
-            config, Surroundings(self.records.append, wire_delay=wire_delay), Random(0)
+            config, Environment(self.records.append, wire_delay=wire_delay), Random(0)
         )
 
     @property

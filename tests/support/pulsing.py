@@ -4,7 +4,7 @@ import numpy as np
 
 from cfcontroller.doctor.move import examine
 from cfcontroller.doctor.pulses import pulse_plans
-from cfcontroller.protocol.session import Session
+from cfcontroller.session.session import Session
 from tests.support.bench import Bench
 
 
@@ -13,7 +13,7 @@ def pulsed(config, true=None, *, both=True, **conditions):
     plans = pulse_plans(config, None, both=both)
     as_built = {"sensors.scale": 1.0, "sensors.offset": 0.0} | (true or {})
     bench = Bench(config, true=as_built, framed=True, **conditions)
-    bench.session = Session(plans[0].config, bench.session._surroundings)
+    bench.session = Session(plans[0].config, bench.session._environment)
     bench.until(lambda: bench.session.state == "idle")
     at_rest = []
     for _ in range(30):

@@ -13,7 +13,7 @@ from cfcontroller.analysis.report.differences import (
     start_warnings,
 )
 from cfcontroller.analysis.report.trace import Trace
-from cfcontroller.law_names import BUILT_IN
+from cfcontroller.common.law_names import BUILT_IN
 
 _LONGEST_VARIANT = 32  # characters of settings in a group's name
 _NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")

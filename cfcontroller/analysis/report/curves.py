@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 from cfcontroller.analysis.report.comparison import Comparison, Group
 from cfcontroller.analysis.report.legend import Styled, add_legend, omitted, shortened, styled
 from cfcontroller.analysis.report.trace import Trace
-from cfcontroller.analysis.style import DOUBLE_COLUMN
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
+from cfcontroller.io.figures import DOUBLE_COLUMN
 
 _UNITS = {"p": "m", "v": "m/s", "u": "N"}
 _MOST_PANELS = 12

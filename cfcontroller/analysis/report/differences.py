@@ -11,7 +11,7 @@ import numpy as np
 from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.analysis.rounding import known_digits
 from cfcontroller.config import Config
-from cfcontroller.control.start import tolerance
+from cfcontroller.control.trial.start import tolerance
 
 # The law is what is compared, and the rest cannot change a run.
 _NO_DIFFERENCE = {"control.law", "simulation.duration", "plant.file", "limits.timeout"} | {

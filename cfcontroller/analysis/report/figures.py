@@ -14,8 +14,8 @@ from cfcontroller.analysis.report.comparison import Comparison
 from cfcontroller.analysis.report.curves import drawn, panels
 from cfcontroller.analysis.report.legend import add_legend, omitted, shortened, styled
 from cfcontroller.analysis.report.trace import REACTION_BINS, Trace
-from cfcontroller.analysis.style import DOUBLE_COLUMN, logarithmic
-from cfcontroller.errors import InputError
+from cfcontroller.common.errors import InputError
+from cfcontroller.io.figures import DOUBLE_COLUMN, logarithmic
 from cfcontroller.recording.table import Columns
 
 _MOST_NAMED_ROWS = 40  # of the timeline

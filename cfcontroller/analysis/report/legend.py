@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cfcontroller.analysis.report.comparison import Group
-from cfcontroller.analysis.style import COLOURS, DASHES
-from cfcontroller.law_names import BUILT_IN
+from cfcontroller.common.law_names import BUILT_IN
+from cfcontroller.io.figures import COLOURS, DASHES
 
 MOST_GROUPS = 24  # in one figure
 _CHARACTERS_PER_INCH = 14.5

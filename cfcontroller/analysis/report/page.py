@@ -13,7 +13,7 @@ from cfcontroller.analysis.report.differences import run_numbers
 from cfcontroller.analysis.report.figures import figures_for
 from cfcontroller.analysis.report.tables import events_table, means_table, runs_table
 from cfcontroller.analysis.report.trace import Trace
-from cfcontroller.analysis.style import rendered
+from cfcontroller.io.figures import rendered
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem;

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
 
 FLAGS = ("missed", "clipped")
 

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfcontroller import law_names
 from cfcontroller.analysis.report.thinning import FLAGS, Thinned
-from cfcontroller.arrays import Array
+from cfcontroller.common import law_names
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
+from cfcontroller.common.topics import Tick
 from cfcontroller.config import Config
 from cfcontroller.control.laws import built_in_law
-from cfcontroller.control.plausibility import predict
-from cfcontroller.errors import InputError
+from cfcontroller.evaluation.prediction import predict
+from cfcontroller.evaluation.results import Simulation
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.recording.table import Columns, GameClock, smoothed_columns
-from cfcontroller.results import Simulation
-from cfcontroller.topics import Tick
 
 MAX_POINTS = 20_000  # of one run
 _SHARED_POINTS = 250_000  # of all the runs of a report: about 40 MB for the two carts

@@ -2,8 +2,8 @@
 
 from importlib import import_module
 
+from cfcontroller.common.law_names import BUILT_IN
 from cfcontroller.control.laws.base import Law
-from cfcontroller.law_names import BUILT_IN
 from cfcontroller.plan import Plan
 
 

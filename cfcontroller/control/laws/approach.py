@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cfcontroller.arrays import Array, Mask
-from cfcontroller.control.batch import Estimate, Readings
+from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.learning import ErrorShapes, LearningFilter
-from cfcontroller.control.route import Path, Route
+from cfcontroller.control.trial.route import Path, Route
+from cfcontroller.estimation.learning_filter import ErrorShapes, LearningFilter
+from cfcontroller.step.batch import Estimate, Readings
 
 # What an error of one tolerance costs, as the force that costs the same, in peaks of the path.
 _ON_THE_WAY, _AT_THE_END = 0.02, 1.2
@@ -74,9 +74,9 @@ class Approach(Law):
     def _linearise(self, k: int, z: Array, u: Array) -> None:
         """Step k's errors of the model, and its friction, if it is taken at z with u."""
         model, path = self.rig.model, self._path
-        planned_rubbing = path.z[k + 1] - model.F.dot(path.z[k]) - model.G.dot(path.u[k])
-        rubbing = self._shapes.rubbing(z, u) - planned_rubbing
-        self._F[k, self._z] = np.column_stack([model.F, self._shapes.at(z, u), rubbing])
+        planned_friction = path.z[k + 1] - model.F.dot(path.z[k]) - model.G.dot(path.u[k])
+        friction_step = self._shapes.friction_step(z, u) - planned_friction
+        self._F[k, self._z] = np.column_stack([model.F, self._shapes.at(z, u), friction_step])
 
     def _review(self, first: int) -> None:
         """Linearise again along the way that the plant will take, which is not quite the path."""

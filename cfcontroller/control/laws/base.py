@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cfcontroller.arrays import Array, Mask
-from cfcontroller.control.batch import Estimate, Readings
-from cfcontroller.control.rig_model import RigModel
+from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.batch import Estimate, Readings
 
 
 class Law(ABC):

@@ -2,8 +2,8 @@
 
 from cfcontroller.control.laws.feedback import FeedbackLaw
 from cfcontroller.control.laws.linear import LinearLaw
-from cfcontroller.control.rig_model import RigModel
 from cfcontroller.plan import Plan
+from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.plan.tables import table
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cfcontroller.arrays import Array
+from cfcontroller.common.arrays import Array
 from cfcontroller.control.laws.linear import LinearLaw
-from cfcontroller.control.rig_model import RigModel
 from cfcontroller.game.compensation import feedback
 from cfcontroller.plan import Plan
+from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.plan.tables import table
 
 

@@ -1,9 +1,9 @@
 """What the laws that design both players' commands share."""
 
+from cfcontroller.common.errors import InputError
 from cfcontroller.control.laws.linear import LinearLaw
-from cfcontroller.control.rig_model import RigModel
-from cfcontroller.errors import InputError
 from cfcontroller.plan import Plan
+from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.plan.tables import table
 
 

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from cfcontroller.arrays import Array, Index, Mask, frozen, transform
-from cfcontroller.control.batch import Estimate
+from cfcontroller.common.arrays import Array, Index, Mask, frozen, transform
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.rig_model import RigModel
-from cfcontroller.control.stability import stable_time_constants
+from cfcontroller.control.laws.stability import stable_time_constants
+from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.batch import Estimate
 
 
 class LinearLaw(Law):

@@ -1,9 +1,9 @@
 """No force."""
 
-from cfcontroller.arrays import Array, Mask
-from cfcontroller.control.batch import Estimate
+from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.rig_model import RigModel
+from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.batch import Estimate
 
 
 class Off(Law):

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.arrays import Array, Mask
-from cfcontroller.control.batch import Estimate
+from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.common.errors import LawError
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.rig_model import RigModel
-from cfcontroller.errors import LawError
+from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.batch import Estimate
 
 LawFunction = Callable[[int, Array, Array], Any]
 
@@ -70,8 +70,8 @@ class OwnLaw(Law):
         shown = reprlib.repr(returned.tolist() if isinstance(returned, np.ndarray) else returned)
         expected = "one finite number" if m1 == 1 else f"{m1} finite numbers"
         raise LawError(
-            f"The law {self.name} returned {shown} at step {k}. That is no force. "
-            f"Make it return {expected}: Player 1's force in newtons."
+            f"The law {self.name} returned {shown} at step {k}. That is no force.",
+            f"Make it return {expected}: Player 1's force in newtons.",
         )
 
 
@@ -83,7 +83,7 @@ def call_users_code(doing: str, function: Callable[..., Any], *arguments: Any) -
         raise
     except BaseException as error:
         raise LawError(
-            f"{doing}, with {type(error).__name__}. The traceback shows where. "
+            f"{doing}, with {type(error).__name__}. The traceback shows where.",
             "Mend the law, and try it with `cfcontroller simulate --law` first.",
             error,
         ) from error

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cfcontroller.arrays import Array, Mask, transform
-from cfcontroller.control.batch import Estimate
+from cfcontroller.common.arrays import Array, Mask, transform
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.rig_model import RigModel
-from cfcontroller.control.sensing import unit_response
+from cfcontroller.estimation.filter_model import unit_response
+from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.batch import Estimate
 
 # Motion dies away at about twice this share a step: slowly enough for a late command to do no harm.
 _BRAKING = 0.075

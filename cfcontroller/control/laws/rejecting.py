@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cfcontroller.arrays import Array, Mask, transform
-from cfcontroller.control.batch import Estimate
+from cfcontroller.common.arrays import Array, Mask, transform
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.linear import LinearLaw
-from cfcontroller.control.rig_model import RigModel
-from cfcontroller.game.model import model_of
+from cfcontroller.game.definition import model_of
+from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.batch import Estimate
 
 
 class Rejecting(Law):

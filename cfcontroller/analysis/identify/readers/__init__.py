@@ -1,1 +1,0 @@
-"""One reader for each kind of log file. `formats` chooses among them."""

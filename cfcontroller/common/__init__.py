@@ -1,0 +1,1 @@
+"""What every layer shares: array types, errors, findings, and the names of laws and topics."""

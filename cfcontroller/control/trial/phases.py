@@ -1,0 +1,136 @@
+"""A run as a row of phases. Each has its own law and its own k; the estimator carries on.
+
+approach (up to three times) -> game -> park -> end
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from cfcontroller.common.arrays import Array
+from cfcontroller.control.laws.approach import Approach
+from cfcontroller.control.laws.base import Law
+from cfcontroller.control.laws.off import Off
+from cfcontroller.control.laws.park import Park
+from cfcontroller.control.laws.rejecting import Rejecting
+from cfcontroller.control.trial import start
+from cfcontroller.control.trial.route import gentlest_route
+from cfcontroller.step.batch import Estimate
+
+APPROACHES = 3  # in one run
+_AT_REST = 16  # steps in which x must stay within the tolerance
+_LONGEST_PARK = 700  # steps
+
+
+class Phase(NamedTuple):
+    """The steps of a run from `begins` up to `ends`."""
+
+    name: str
+    law: Law
+    begins: int  # the rig's step at which the law's own k is 0
+    ends: int | None  # the step at which the next phase is chosen; None for never
+
+    @property
+    def scored(self) -> bool:
+        """Whether the costs count it."""
+        return self.name == "game"
+
+
+class Trial:
+    """Decides which phase each step is in. By default a run is just the game.
+
+    Only that can serve many runs at once, since the other phases end by what one run does.
+    """
+
+    def __init__(
+        self, law: Law, steps: int | None = None, *, begin: str = "now", park: bool = False
+    ) -> None:
+        """`steps` cuts the game short of its horizon."""
+        self.rig = rig = law.rig
+        rejecting = rig.config.settings.control.reject_disturbance and rig.player2_plays
+        self.game_law = Rejecting(law) if rejecting else law
+        self.game_steps = min(filter(None, (steps, rig.horizon)), default=None)
+        self.begin = begin
+        self.route = gentlest_route(rig) if begin == "approach" else None
+        self._parks = park
+        # Designed now: between two ticks there is no time for it.
+        self._park = Park(rig, self.game_steps or 0) if park or self.route else None
+        self._recent: deque[Array] = deque(maxlen=_AT_REST)
+        self.approaches = 0
+        self.game_step: int | None = None  # the rig's step at the game's step 0
+        self.last_step: int | None = None  # the one that is answered with STOP, once it is known
+        self.miss: str | None = None  # how the last approach missed, if the game was given up
+        self.parked: bool | None = None
+        if self.route:
+            self.approaches = 1
+            self.phase = Phase("approach", Approach(self.route, self.game_law), 0, self.route.steps)
+        else:
+            self.phase = self._game(0)
+
+    @classmethod
+    def configured(cls, law: Law, steps: int | None = None) -> "Trial":
+        """With the phases of the configuration's [trial]."""
+        config = law.rig.config
+        return cls(law, steps, begin=config.begin, park=bool(config.settings.trial.park))
+
+    def use_fresh_law(self, runs: int) -> None:
+        """Before the first step: a law with state gets its own for each run."""
+        self.game_law = self.game_law.for_runs(runs)
+        if self.phase.scored:
+            self.phase = self._game(0)
+
+    def open(self, estimate: Estimate) -> Phase:
+        """The first phase, from the belief about step 0. It may be asked for again."""
+        if isinstance(self.phase.law, Approach):
+            self.phase.law.begin(estimate)
+        return self.phase
+
+    def advance(self, step: int, estimate: Estimate) -> Phase:
+        """The phase of the next step, given the estimate at that step."""
+        phase = self.phase
+        if phase.name == "park":
+            self._watch_for_rest(step, estimate)
+            phase = self.phase
+        if phase.ends is not None and step >= phase.ends:
+            self.phase = self._after(phase, step)
+        elif isinstance(phase.law, Approach) and phase.law.is_astray(step - phase.begins):
+            self.miss = "the plant strayed far from its path"
+            self.phase = self._wind_down(phase, step)
+        return self.phase
+
+    def _after(self, phase: Phase, step: int) -> Phase:
+        if isinstance(phase.law, Approach) and self.route:
+            error = phase.law.error()
+            if (np.abs(error) <= self.route.tolerance).all():
+                return self._game(step)
+            if self.approaches < APPROACHES:
+                self.approaches += 1
+                phase.law.set_out()
+                return phase._replace(begins=step, ends=step + self.route.steps)
+            self.miss = start.describe(self.rig.config, error)
+        return self._wind_down(phase, step)
+
+    def _wind_down(self, phase: Phase, step: int) -> Phase:
+        if phase.name != "park" and self._park and (self._parks or self.miss):
+            self.parked = False
+            self.last_step = step + _LONGEST_PARK
+            return Phase("park", self._park, step, self.last_step)
+        self.last_step = step
+        return Phase("end", Off(self.rig), step, None)
+
+    def _game(self, step: int) -> Phase:
+        self.game_step = step
+        ends = None if self.game_steps is None else step + self.game_steps
+        if not self._parks:
+            self.last_step = ends
+        return Phase("game", self.game_law, step, ends)
+
+    def _watch_for_rest(self, step: int, estimate: Estimate) -> None:
+        self._recent.append(estimate.state[0, self.rig.model.x])
+        if self.parked or len(self._recent) < _AT_REST:
+            return
+        if (np.ptp(self._recent, axis=0) <= 0.9 * start.tolerance(self.rig.config)).all():
+            self.parked = True
+            self.last_step = min(step + 1, self.last_step or step)
+            self.phase = self.phase._replace(ends=self.last_step)

@@ -1,0 +1,125 @@
+"""A Kalman filter that learns how the model is off while the plant is driven to its start.
+
+    z[k+1] = F z[k] + G u[k] + friction + Phi(z[k], u[k]) theta
+
+Each entry of theta is the share by which one force is wrong: a motor's, a spring's, a damper's, the
+friction or the lag. An approach swings up gradually, so they are known before they matter.
+"""
+
+import numpy as np
+
+from cfcontroller.common.arrays import Array
+from cfcontroller.estimation.filter_model import FilterModel
+from cfcontroller.estimation.kalman import correction, spread
+from cfcontroller.model.friction import DryFriction
+from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.batch import Estimate, Readings
+
+_SHARE = 0.15  # the standard deviation of each share, before any sample
+_WANDER = 0.02  # of theta in a step, as a share of its first standard deviation
+_PLAUSIBLE = 4.0  # standard deviations of theta
+_OUTLIER = 3.0  # standard deviations of a residual
+_REMEMBERED = 0.97  # of the evidence on jitter, in each step
+
+
+class Jitter:
+    """Learns how far off its moment a sample is read. A moving plant turns that into noise."""
+
+    def __init__(self) -> None:
+        self._unexplained = self._motion = 0.0
+
+    def variance(self, residual: Array, expected: Array, move: Array) -> Array:
+        """What to add to each measurement's, from its residual and its move in this period."""
+        self._unexplained = _REMEMBERED * self._unexplained + float((residual**2 - expected).sum())
+        self._unexplained = max(self._unexplained, 0.0)
+        self._motion = _REMEMBERED * self._motion + float(move @ move)
+        share = min(self._unexplained / max(self._motion, 1e-300), 1.0)  # of a period, squared
+        usual = share * move**2
+        return np.asarray(np.maximum(usual, (residual / _OUTLIER) ** 2 - expected))
+
+
+class ErrorShapes:
+    """Phi: what each kind of error adds to the next z, per unit of its theta."""
+
+    def __init__(self, rig: RigModel) -> None:
+        self._rig = rig
+        config, model = rig.config, rig.model
+        self._passive = rig.passive_forces()
+        self._B = np.zeros_like(model.G)
+        self._B[model.x] = np.hstack([config.game.B1, config.game.B2])
+        self._force = 5 * config.settings.sensors.disturbance  # of an unknown offset or friction
+        self._rougher = None
+        if config.carts:
+            self._rougher = DryFriction(config.game, config.dry_friction + self._force)
+        self.count = self.at(np.zeros(model.size), np.zeros(model.G.shape[1])).shape[1]
+
+    def friction_step(self, z: Array, u: Array) -> Array:
+        """What the configured dry friction adds to the next z."""
+        model, change = self._rig.model, np.zeros_like(z)
+        if self._rig.friction:
+            motors = model.acting(z, u)
+            change[model.x] = self._rig.friction.change(z[model.x], motors)
+        return change
+
+    def at(self, z: Array, u: Array) -> Array:
+        """size x count, scaled so that each theta has a standard deviation of 1."""
+        model = self._rig.model
+        x, motors = z[model.x], model.acting(z, u)
+        forces = [_SHARE * motors, *(_SHARE * self._passive @ x), np.full(len(u), self._force)]
+        if self._rougher:
+            friction = self._rig.friction
+            configured = friction.forces(x, motors) if friction else 0.0
+            forces.append(self._rougher.forces(x, motors) - configured)
+        lag = np.zeros_like(z)
+        lag[model.u2] = _SHARE * (model.predict(z, u) - z)[model.u2]
+        return np.column_stack([*(self._B * force for force in forces), lag])
+
+
+class LearningFilter:
+    """For one run. `state` is [z; theta]."""
+
+    def __init__(self, rig: RigModel, shapes: ErrorShapes, belief: Estimate) -> None:
+        self._rig, self._shapes = rig, shapes
+        self._z = z = slice(rig.model.size)
+        size = z.stop + shapes.count
+        # Unseen, u2 follows our own commands through a lag whose error is part of theta.
+        self._sensing = FilterModel(rig, u2_wander=rig.config.settings.sensors.disturbance / 100)
+        self._Q = _WANDER**2 * np.eye(size)
+        self._Q[z, z] = self._sensing.Q
+        self.state = np.zeros(size)
+        self.state[z] = belief.state[0, z]
+        self._jitter = Jitter()
+        self.unexplained = np.zeros(z.stop)  # by how much the newest sample is beyond noise
+        self._P = np.eye(size)
+        self._P[z, z] = belief.covariance[z, z]
+
+    def update(self, readings: Readings, applied: Array) -> None:
+        """`applied` are the inputs of the step before."""
+        before = self.state
+        if readings.step > 0:
+            self._predict(applied)
+        self.unexplained[:] = 0.0
+        if not readings.arrived[0]:
+            return
+        sensors, measured = self._sensing.without_telemetry, readings.y[0]
+        if readings.u2 is not None:
+            sensors, measured = self._sensing.with_telemetry, np.append(measured, readings.u2[0])
+        seen, variance = sensors.seen, sensors.variance.copy()
+        residual, y = measured - self.state[seen], slice(len(readings.y[0]))
+        expected, move = self._P[seen, seen] + variance, (self.state - before)[seen]
+        variance[y] += self._jitter.variance(residual[y], expected[y], move[y])
+        gain, self._P = correction(self._P, seen, variance)
+        self.state = self.state + gain @ residual
+        theta = self.state[self._z.stop :]
+        np.clip(theta, -_PLAUSIBLE, _PLAUSIBLE, out=theta)
+        left = (measured - self.state[seen])[y]
+        slack = _OUTLIER * np.sqrt(sensors.variance[y]) + np.abs(move[y])
+        self.unexplained[seen[y]] = np.sign(left) * np.maximum(np.abs(left) - slack, 0.0)
+
+    def _predict(self, u: Array) -> None:
+        model, z = self._rig.model, self.state[self._z]
+        F = np.eye(len(self.state))
+        F[self._z] = np.hstack([model.F, self._shapes.at(z, u)])
+        self.state = F @ self.state
+        self.state[self._z] += model.G @ u + self._shapes.friction_step(z, u)
+        self._P = spread(self._P, F, self._Q)

@@ -1,0 +1,97 @@
+"""Player 1's force as it really acted, and whether that was the one commanded."""
+
+import math
+from operator import sub
+from typing import NamedTuple
+
+from cfcontroller.common.arrays import Numbers
+from cfcontroller.config import Config
+from cfcontroller.control.step import Answer, Sample, Step
+
+_SAME = 1e-4  # of the force limit; well above a float32's rounding
+_NEGLIGIBLE = 0.005  # of the run's peak force: counted, and not worth a warning
+
+
+class Acted(NamedTuple):
+    """The force over one period: `earlier` for a `share` of it, and then `last`."""
+
+    last: Numbers
+    earlier: Numbers | None = None
+    share: float = 0.0
+
+    def mean(self) -> Numbers:
+        if self.earlier is None:
+            return self.last
+        both = zip(self.earlier, self.last, strict=True)
+        return [self.share * earlier + (1 - self.share) * last for earlier, last in both]
+
+
+class ForceAudit:
+    """Compares what the rig reports with what the host asked for."""
+
+    def __init__(self, config: Config, wire_delay: float) -> None:
+        """`wire_delay`: the seconds that a sample and its answer are known to be under way."""
+        self._wire_share = min(wire_delay / config.game.period, 1.0)
+        self._held: Answer | None = None  # the answer before the last step's
+        self._m1 = config.game.m1
+        self._period_us = config.game.period * 1e6
+        self._limit = config.force_limits.player1
+        self._tolerance = _SAME * self._limit
+        self.mismatches = 0
+        self._peak = 0.0
+        self._worst = 0.0
+        self._capped = 0  # mismatches that look like a limit, with
+        self._cap = math.inf  # the least size that the force had in them
+
+    def acted(self, step: Step, next_sample: Sample | None) -> Acted:
+        """What acted from `step` to the next. With no word from the rig, it is our command."""
+        answer = step.answer
+        commanded = answer.u1 if step.answered else answer.played(step.number)[: self._m1]
+        acted = Acted(commanded)
+        if next_sample and next_sample.u1:
+            acted = self._reported(next_sample.u1, next_sample.earlier)
+            if self._differs(commanded, acted.last):
+                self._mismatch(commanded, acted.last)
+        if self._wire_share and acted.earlier is None and self._held and step.answered:
+            # This rig does not tell, but it played the last look-ahead until the command came.
+            earlier = self._held.played(step.number)[: self._m1]
+            if not self._differs(commanded, acted.last):
+                acted = Acted(acted.last, earlier, self._wire_share)
+        self._held = answer
+        self._peak = max(self._peak, *map(abs, acted.last + (acted.earlier or [])))
+        return acted
+
+    def _reported(self, u1: Numbers, earlier: Numbers | None) -> Acted:
+        if earlier and len(earlier) == 1 + self._m1 and all(abs(v) < 1e30 for v in earlier):
+            microseconds, *forces = earlier
+            return Acted(u1, forces, min(max(microseconds / self._period_us, 0.0), 1.0))
+        return Acted(u1)
+
+    def _differs(self, commanded: Numbers, reported: Numbers) -> bool:
+        return bool(max(map(abs, map(sub, commanded, reported))) > self._tolerance)
+
+    def _mismatch(self, commanded: Numbers, reported: Numbers) -> None:
+        pairs = zip(commanded, reported, strict=True)
+        wanted, got = max(pairs, key=lambda pair: abs(pair[0] - pair[1]))
+        self.mismatches += 1
+        self._worst = max(self._worst, abs(wanted - got))
+        if abs(got) < abs(wanted) and got * wanted >= 0:
+            self._capped += 1
+            self._cap = min(self._cap, abs(got))
+
+    def warnings(self) -> list[str]:
+        if not self.mismatches or self._worst <= _NEGLIGIBLE * self._peak:
+            return []
+        at_its_limit = self._capped == self.mismatches and self._cap > self._peak - self._tolerance
+        cause = (
+            f"The rig seems to limit it to {self._peak:.4g} N. Lower limits.force to that, or "
+            "raise the rig's limit."
+            if at_its_limit
+            else "Commands were probably lost or late, or the rig limits the force or its rate. "
+            "Check the link with `cfcontroller doctor`."
+        )
+        steps = "one step" if self.mismatches == 1 else f"{self.mismatches} steps"
+        return [
+            f"The force that the rig reports differs from the command in {steps}, "
+            f"by up to {self._worst:.3g} N. {cause}"
+        ]

@@ -1,0 +1,200 @@
+"""The account of a run: one tick for every step, and the costs. None of it is urgent.
+
+It reads only the steps that it is given, in their order, so when it runs changes nothing.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cfcontroller.common.arrays import Array, Numbers
+from cfcontroller.common.topics import Emit, Tick
+from cfcontroller.control.lag_watch import LagWatch
+from cfcontroller.control.laws.base import Law
+from cfcontroller.control.step import Step
+from cfcontroller.evaluation.applied_force import Acted, ForceAudit
+from cfcontroller.evaluation.diagnostics import Review
+from cfcontroller.game.costs import NAMES, cost_forms, step_costs
+from cfcontroller.model.augmented import in_a_row
+
+
+class Timing(NamedTuple):
+    """When a step's sample came, and how the loop kept up with it."""
+
+    timestamp: float
+    missed: bool
+    reaction_us: float = 0.0
+    offset_us: float = 0.0
+
+
+class Player2(NamedTuple):
+    """What Player 2 should have commanded in a step, what it did, and its deviation."""
+
+    nash: Numbers
+    command: Numbers
+    w: Numbers
+
+
+def _cost(forms: Array, numbers: Numbers, targets: Array | None) -> Array:
+    """One step's costs, for v = [x; u2; u1]."""
+    v = np.array(numbers)
+    costs: Array = (
+        forms.dot(v).dot(v) if targets is None else step_costs(forms, v[None], targets)[0]
+    )
+    return costs
+
+
+class Bookkeeper:
+    """A step is closed when the next one tells which force the rig really applied."""
+
+    def __init__(self, law: Law, run: int, emit: Emit, wire_delay: float = 0.0) -> None:
+        self._rig = rig = law.rig
+        self._run = run
+        self._emit = emit
+        self._game = game = rig.config.game
+        self._names = rig.config.state_names
+        self._size, self._m2 = rig.model.size, game.m2
+        self._charged = rig.model.u2.stop  # the entries of z that cost: x and u2
+        self._running_cost = cost_forms(game)
+        self._terminal_cost = cost_forms(game, terminal=True)
+        self._costs = np.zeros(len(NAMES))
+        self._u2_of_z = np.eye(self._size)[rig.model.u2]
+        self._derived = in_a_row(game.m2, game.m2, game.n)
+        self._gain: Array | None = None
+        self._gain_key: int | None = None
+        self._open: tuple[Step, Timing] | None = None
+        self._game_steps = 0
+        self._was_scored = False
+        self._estimated = not rig.config.exact_sensors
+        self._peak = 0.0  # in the game
+        self._clipped = 0
+        self._peak_in_all = 0.0
+        self._lag = LagWatch(rig)
+        self._forces = ForceAudit(rig.config, wire_delay)
+        self._review = Review(law)
+        self.misses = 0
+        self.lost = 0
+
+    def add(self, step: Step, timing: Timing) -> None:
+        """Enter the next step. Lost steps are entered too."""
+        if self._open:
+            before, timing_before = self._open
+            if step.follows_glitch:
+                before = before._replace(glitch=True)
+            self._close(before, timing_before, self._forces.acted(before, step.sample))
+            if timing.timestamp < timing_before.timestamp:  # a lost step's time is a guess
+                timing = timing._replace(timestamp=timing_before.timestamp)
+        self._open = (step, timing)
+        if step.sample is None:
+            self.lost += 1
+        if step.sample is None or step.sample.u2 is None or step.glitch:
+            self._estimated = True
+
+    def finish(self) -> dict[str, Any]:
+        """Close the last step, which no full period of force followed, and give the totals."""
+        steps = 0
+        if self._open:
+            last, timing = self._open
+            self._open = None
+            self._close(last, timing, None)
+            steps = last.number
+        judgement = self._review.finish(steps, self._game_steps, self._lag.warnings())
+        costs = self._costs + judgement.cost_change
+        return {
+            "steps": steps,
+            "game_steps": self._game_steps,
+            **dict(zip(NAMES, costs.tolist(), strict=True)),
+            "costs_estimated": self._estimated,
+            "peak_force": self._peak if self._game_steps else self._peak_in_all,
+            "clipped": self._clipped,
+            "force_mismatches": self._forces.mismatches,
+            "tau_estimate": self._lag.tau,
+            "tau_measured": self._lag.measured,
+            **judgement.facts,
+            "warnings": judgement.warnings + self._forces.warnings(),
+        }
+
+    def _close(self, step: Step, timing: Timing, acted: Acted | None) -> None:
+        """`acted` is None for the last step."""
+        rig, z = self._rig, np.array(step.state[: self._size])
+        # Before the game they are those of its step 0, and after it those of its last.
+        targets = rig.targets(self._game_steps, z) if self._game.targets else None
+        if step.phase.scored and acted:
+            self._charge(step.state[: self._charged], acted, targets)
+            self._game_steps += 1
+        elif self._was_scored and self._game_steps == self._game.horizon:
+            v = step.state[: self._charged] + [0.0] * self._game.m1
+            self._costs += _cost(self._terminal_cost, v, targets)
+        self._was_scored = step.phase.scored
+        self._clipped += step.answered and step.answer.clipped and step.phase.scored
+        self.misses += timing.missed
+
+        derived = self._deviation_gain(step).dot(z).tolist()
+        u2_nash, command, w = (derived[part] for part in self._derived)
+        if step.answer.u2_ahead:
+            command = step.answer.played(step.number)[rig.model.u2_command]
+        u1 = acted.mean() if acted else [0.0] * self._game.m1
+        self._lag.add(step, command)
+        if acted:
+            peak = max(map(abs, acted.last + (acted.earlier or [])))
+            self._peak_in_all = max(self._peak_in_all, peak)
+            if step.phase.scored:
+                self._peak = max(self._peak, peak)
+        tick = self._tick(step, timing, u1, Player2(u2_nash, command, w))
+        if targets is not None:
+            tick["target1"], tick["target2"] = targets.tolist()
+        self._review.add(step, tick)
+        self._emit(("tick", tick))
+
+    def _charge(self, x_and_u2: Numbers, acted: Acted, targets: Array | None) -> None:
+        """Each force costs for the share of the period in which it acted."""
+        cost = _cost(self._running_cost, x_and_u2 + acted.last, targets)
+        if acted.earlier is not None:
+            earlier = _cost(self._running_cost, x_and_u2 + acted.earlier, targets)
+            cost += acted.share * (earlier - cost)
+        self._costs += cost
+
+    def _deviation_gain(self, step: Step) -> Array:
+        """The matrix from z to [u2*; Player 2's own command; w], with w = B2 (u2 - u2*)."""
+        rig = self._rig
+        if rig.hosted and not step.phase.scored:  # outside the game there is no Nash command
+            key = None
+        else:
+            key = rig.gain_index(step.number - (step.phase.begins if rig.hosted else 0))
+        if self._gain is None or key != self._gain_key:
+            nash = 0 * rig.nash_gain(0) if key is None else rig.nash_gain(key)
+            own = nash if key is None else rig.player2_gain(key)
+            w = self._game.B2 @ (self._u2_of_z - nash)
+            self._gain, self._gain_key = np.vstack([nash, own, w]), key
+        return self._gain
+
+    def _tick(self, step: Step, timing: Timing, u1: Numbers, player2: Player2) -> Tick:
+        model, sample, answer = self._rig.model, step.sample, step.answer
+        J1, J2, _, _ = self._costs.tolist()
+        return {
+            "run": self._run,
+            "step": step.number,
+            "t": step.number * self._game.period,
+            "timestamp": timing.timestamp,
+            "y": sample.y if sample else [],
+            "telemetry": (sample.u2 or []) if sample else [],
+            "u1_reported": (sample.u1 or []) if sample else [],
+            "u1_ahead": answer.u1_ahead if step.answered else [],
+            "u2_ahead": (answer.u2_ahead or []) if step.answered else [],
+            "clipped": step.answered and answer.clipped,
+            "x": dict(zip(self._names, step.state, strict=False)),
+            "u1": u1,
+            "u2": step.state[model.u2],
+            "u2_nash": player2.nash,
+            "u2_command": player2.command,
+            "w": player2.w,
+            "tau": self._lag.tau,
+            "J1": J1,
+            "J2": J2,
+            "phase": step.phase.name,
+            "glitch": step.glitch,
+            "missed": timing.missed,
+            "misses": self.misses,
+            "reaction_us": timing.reaction_us,
+            "offset_us": timing.offset_us,
+        }

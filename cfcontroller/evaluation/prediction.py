@@ -1,0 +1,74 @@
+"""Whether a finished run is what its configuration led one to expect."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cfcontroller.common.arrays import Array
+from cfcontroller.config import Config
+from cfcontroller.control.laws.base import Law
+from cfcontroller.control.laws.linear import LinearLaw
+from cfcontroller.estimation.filter_model import unit_response
+from cfcontroller.game.costs import costs_by_step
+
+_FAR = 1.3  # a ratio of costs
+_NOISIER, _QUIETER = 3.0, 16.0  # ratios of standard deviations
+
+
+class Prediction(NamedTuple):
+    """The model's run from a measured start, on a perfect link."""
+
+    z: Array  # a row for each step
+    J1: Array  # up to and with each step
+
+
+def predict(law: Law, start: Array, last_step: int) -> Prediction | None:
+    """From [x; u2] at the game's step 0. A user's law is not run again, so it has none."""
+    if not isinstance(law, LinearLaw):
+        return None
+    game, model = law.rig.config.game, law.rig.model
+    targets = game.targets.first(last_step + 1) if game.targets else None
+    with np.errstate(all="ignore"):
+        z, u = law.rollout(law.rig.state(start[model.x], start[model.u2]), last_step)
+        costs = costs_by_step(game, z[:, model.x], u[:, model.u1], z[:, model.u2], targets)
+        return Prediction(z, np.cumsum(costs[:, 0]))
+
+
+def cost_warnings(config: Config, predicted: Array, measured: Array) -> list[str]:
+    """Both are J1 up to each step. Only the part of the run that the start explains is compared."""
+    if config.settings.control.reject_disturbance or not np.isfinite(predicted[-1]):
+        return []  # no prediction holds the constant force that the first expects
+    step = int(np.argmax(predicted >= 0.99 * predicted[-1]))
+    # What noise and small forces cost even at rest.
+    jitter = unit_response(config.game) * 10 * config.settings.sensors.disturbance
+    floor = (step + 1) * config.game.player1.Q.diagonal() @ jitter**2
+    expected, found = predicted[step], measured[step]
+    if expected / _FAR - floor <= found <= expected * _FAR + floor:
+        return []
+    return [
+        f"J1 is {found:.4g} by step {step}, where the model predicts {expected:.4g} from this "
+        "run's own start. The plant, its friction or Player 2 probably differ from the "
+        "configuration. Fit them with `cfcontroller identify`."
+    ]
+
+
+def noise_warnings(config: Config, shown: Array | None) -> list[str]:
+    """`shown` is the noise that the run's residuals have."""
+    if shown is None:
+        return []
+    # Less than this could be the model's own error.
+    response = unit_response(config.game)[list(config.measured)]
+    noticeable = (
+        response * 10 * config.settings.sensors.disturbance / (2 if config.exact_state else 20)
+    )
+    noisier = (shown > np.maximum(_NOISIER * config.noise, noticeable)).all()
+    quieter = (shown * _QUIETER <= config.noise).all()
+    if not (noisier or quieter):
+        return []
+    effect = "the forces follow the noise" if noisier else "the estimator leans on the model"
+    listed = ", ".join(f"{value:.1g}" for value in shown)
+    return [
+        f"The residuals contradict sensors.noise: they show about [{listed}], so {effect}. "
+        "Correct it, unless the model is far off or the rig reads its sensors at uneven times. "
+        "`cfcontroller doctor` measures noise and jitter at rest."
+    ]

@@ -1,0 +1,205 @@
+"""A finished run's states, from all of its samples.
+
+The estimator knows only the past, and leans on the model. If that is wrong, so are its speeds, and
+so would the costs be. No force depends on anything here.
+"""
+
+import math
+from array import array
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cfcontroller.common.arrays import Array, transform
+from cfcontroller.common.topics import Tick
+from cfcontroller.estimation.filter_model import unit_response
+from cfcontroller.estimation.smoother import Evidence, Smoother
+from cfcontroller.evaluation.motors import short_peak_warnings, weak_motor_warnings
+from cfcontroller.game.costs import costs_by_step
+from cfcontroller.plan import Plan
+from cfcontroller.plan.rig_model import RigModel
+
+_MOST_STEPS = 4000  # about a second's work for the two carts
+_MOST_WORK = 2e7  # steps times the cube of the smoother's size
+_NOISE_STEPS = 300  # enough to judge the noise by, where nothing needs smoothing
+_FEWEST_SAMPLES = 10
+_DRIFTS = np.array([0.1, 0.5, 2.5, 12.0, 60.0])  # times sensors.disturbance
+
+
+class Smoothed(NamedTuple):
+    """The first steps of a run in hindsight, with a row for each."""
+
+    x: Array
+    u2: Array
+    cost_change: Array  # what each step adds to the ticks' J1, J2, ISE1 and ISE2
+    game: range  # the rig's steps from the game's step 0 to its last state, as far as known
+    w: Array  # B2 (u2 - u2*)
+    noise: Array | None  # the standard deviation that the samples show, if they are enough
+
+
+class _Kept(NamedTuple):
+    """The ticks so far, with a row for each."""
+
+    y: Array
+    x: Array
+    u1: Array
+    u2: Array
+    command: Array  # Player 2's
+    nash: Array  # u2*
+    reported: Array  # 1 where its telemetry came
+    targets: Array  # both in a row, if the game has any
+
+
+class RunSmoother:
+    """Keeps a run's first ticks, at eight bytes a number, and smooths them when it is over."""
+
+    def __init__(self, rig: RigModel) -> None:
+        self._rig = rig
+        config, game = rig.config, rig.config.game
+        self.needed = not config.exact_state  # else x was measured, and stays as it is
+        self.room = min(_MOST_STEPS, max(int(_MOST_WORK / (game.n + game.m1 + game.m2) ** 3), 20))
+        self._no_sample = [math.nan] * len(config.measured)
+        self._widths = [len(config.measured), game.n, game.m1, game.m2, game.m2, game.m2, 1]
+        self._widths.append(2 * game.n if game.targets else 0)
+        self._numbers = array("d")
+        self._steps = 0
+        self._game = range(0)
+
+    @classmethod
+    def of(cls, plan: Plan) -> "RunSmoother":
+        """For a recording. A Player 2 on the rig plays as the configured law has it."""
+        config = plan.config
+        on_the_rig = None if config.host_runs_player2 else config.settings.control.law
+        return cls(RigModel.of(plan, on_the_rig))
+
+    def add(self, tick: Tick) -> None:
+        """Take the next tick. Once there is no `room`, or a step is missing, it takes no more."""
+        if tick["step"] != self._steps:
+            self.room = 0
+        if not self.room:
+            return
+        y = self._no_sample if tick.get("glitch") else tick["y"] or self._no_sample
+        row = [*y, *tick["x"].values(), *tick["u1"], *tick["u2"], *tick["u2_command"]]
+        row += [*tick["u2_nash"], bool(tick["telemetry"])]
+        row += tick.get("target1", []) + tick.get("target2", [])
+        if len(row) != sum(self._widths):
+            raise ValueError(f"step {tick['step']} has the wrong sizes")
+        self._numbers.extend(row)
+        if tick.get("phase", "game") == "game":  # and the step after it holds its last state
+            self._game = range(self._game.start if self._game else self._steps, self._steps + 2)
+        self._steps += 1
+        self.room -= 1
+
+    def smoothed(self, last_step: int) -> Smoothed:
+        """`last_step` is the run's, which no period followed."""
+        config = self._rig.config
+        kept = self._kept()
+        x, u2 = kept.x, kept.u2
+        game = range(self._game.start, min(self._game.stop, len(x)))
+        w = transform(config.game.B2, u2 - kept.nash)
+        unchanged = Smoothed(x, u2, np.zeros((len(x), 4)), game, w, None)
+        if np.isfinite(kept.y).all(axis=1).sum() < _FEWEST_SAMPLES:
+            return unchanged
+
+        command, reported = kept.command, kept.reported * config.settings.sensors.telemetry
+        response = unit_response(config.game) * 10 * config.settings.sensors.disturbance
+        start_deviation = response + config.noise.max()
+        forces = np.hstack([self._force1(kept.u1), self._lagged(u2, command, reported)])
+        y = kept.y if self.needed else kept.y[:_NOISE_STEPS]
+        evidence = Evidence(list(config.measured), y, forces, x[0], start_deviation)
+        smoother = Smoother(config.game, evidence)
+        try:
+            with np.errstate(all="ignore"):
+                drifts = _DRIFTS * config.settings.sensors.disturbance
+                tuning = smoother.tune(self._noises(response[list(config.measured)]), drifts)
+                better_x = smoother.states(tuning) if self.needed else x
+        except np.linalg.LinAlgError:  # a sensor that no force reaches, with no noise to speak of
+            return unchanged
+        if not np.isfinite(better_x).all():
+            return unchanged
+        if not self.needed:
+            return unchanged._replace(noise=tuning.noise)
+
+        rig, better_by = self._rig, better_x - x
+        if not rig.hosted:
+            command = command + self._effect(rig.player2_gain, better_by, range(len(x)))
+        better_u2 = self._lagged(u2, command, reported)
+        nash = kept.nash + self._effect(
+            rig.nash_gain, better_by, game if rig.hosted else range(len(x))
+        )
+        w = transform(config.game.B2, better_u2 - nash)
+        change = self._costs(better_x, better_u2, kept.targets, last_step)
+        change -= self._costs(x, u2, kept.targets, last_step)
+        return Smoothed(better_x, better_u2, change, game, w, tuning.noise)
+
+    def _effect(self, gain: Callable[[int], Array], change_in_x: Array, steps: range) -> Array:
+        """What a change in x does to Player 2's command. Its k = 0 is the first of `steps`."""
+        effect = np.zeros((len(change_in_x), self._rig.config.game.m2))
+        for k, step in enumerate(steps):
+            effect[step] = gain(k)[:, self._rig.model.x] @ change_in_x[step]
+        return effect
+
+    def motor_warnings(self, smoothed: Smoothed) -> list[str]:
+        """About motors that did less than they were told."""
+        config, kept = self._rig.config, self._kept()
+        if not self._rig.player2_plays:  # an excitation run has no model to trust
+            return []
+        return weak_motor_warnings(
+            config, smoothed.x, np.hstack([self._force1(kept.u1), smoothed.u2])
+        )
+
+    def player2_limit_warnings(self) -> list[str]:
+        """Only where the host commands Player 2 and hears what it applies."""
+        config, kept = self._rig.config, self._kept()
+        if not (self._rig.hosted and config.settings.sensors.telemetry and kept.reported.any()):
+            return []
+        by_commands = self._lagged(kept.u2, kept.command, 0 * kept.reported)
+        return short_peak_warnings(config, kept.u2, by_commands)
+
+    def _kept(self) -> _Kept:
+        rows = np.array(self._numbers).reshape(-1, sum(self._widths))
+        return _Kept(*np.hsplit(rows, np.cumsum(self._widths)[:-1]))
+
+    def _noises(self, response: Array) -> Array:
+        """Candidates a factor of two apart, around the configured noise if there is any."""
+        configured = self._rig.config.noise
+        response = np.maximum(response, 1e-9)
+        shape = configured if configured.all() else np.maximum(configured, response)
+        top = max(math.ceil(math.log2(16 * (response / shape).min())), 3)
+        return np.outer(2.0 ** np.arange(-5, min(top, 14) + 1), shape)
+
+    def _force1(self, u1: Array) -> Array:
+        """Player 1's force at each step, from its commands."""
+        drives = self._rig.config.game.drives
+        force = _delayed(u1, drives.delay1)
+        if drives.lag1:
+            drive, force = force, np.zeros_like(force)
+            for k in range(len(force) - 1):
+                force[k + 1] = drives.lag1.alpha * force[k] + drives.lag1.beta * drive[k]
+        return force
+
+    def _lagged(self, u2: Array, command: Array, reported: Array) -> Array:
+        """u2 by the lag alone where no telemetry came: its estimate takes up the model's errors."""
+        game, lagged = self._rig.config.game, u2.copy()
+        lag, drives = game.lag, game.drives
+        drive = drives.gain2 * _delayed(command, drives.delay2) + drives.bias2
+        for k in np.flatnonzero(reported[1:, 0] == 0):
+            lagged[k + 1] = lag.alpha * lagged[k] + lag.beta * drive[k]
+        return lagged
+
+    def _costs(self, x: Array, u2: Array, targets: Array, last_step: int) -> Array:
+        """Each step's share of the four costs, apart from u1's."""
+        game = self._rig.config.game
+        first, last = self._game.start, min(self._game.stop - 1, last_step, len(x) - 1)
+        costs = np.zeros((len(x), 4))
+        if self._game and first <= last:
+            played, no_force = slice(first, last + 1), np.zeros((last - first, game.m1))
+            wanted = targets[played].reshape(-1, 2, game.n) if game.targets else None
+            costs[played] = costs_by_step(game, x[played], no_force, u2[played], wanted)
+        return costs
+
+
+def _delayed(commands: Array, periods: int) -> Array:
+    """Each row `periods` later, with zeros before the first."""
+    return np.pad(commands, [(periods, 0), (0, 0)])[: len(commands)]

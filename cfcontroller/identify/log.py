@@ -1,0 +1,141 @@
+"""A checked log, from a file, a recording or arrays."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import median_filter
+
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
+from cfcontroller.io.logs.columns import COLUMNS, REQUIRED
+from cfcontroller.io.logs.raw import MAX_ROWS, MIN_ROWS
+from cfcontroller.io.logs.table import read_table
+
+
+@dataclass(frozen=True)
+class Log:
+    """SI units, time from zero. Each force holds from its row's time to the next row's."""
+
+    t: Array
+    p: Array  # (rows, 2); NaN where not measured
+    v: Array | None
+    u1: Array
+    u2: Array | None  # NaN only where there is a command
+    u2_command: Array | None
+    notes: tuple[str, ...]
+
+    @property
+    def period(self) -> float:
+        """The usual time between rows, averaged so that rounded time stamps do not bias it."""
+        steps = np.diff(self.t)
+        usual = np.quantile(steps, 0.5, method="higher")
+        return float(steps[steps < 1.6 * usual].mean())
+
+
+def load_log(
+    path: str | Path, names: Mapping[str, str] | None = None, units: Mapping[str, str] | None = None
+) -> Log:
+    """Read a log or a recording. `names` and `units` are keyed by our column names."""
+    path = Path(path)
+    notes: list[str] = []
+    if path.suffix.lower() != ".mcap":
+        columns, notes = read_table(path, names or {}, units or {})
+    elif names or units:
+        raise InputError("A recording has its own names and units. Drop --column and --unit.")
+    else:
+        from cfcontroller.recording.table import measured_columns
+
+        columns = measured_columns(path)
+    try:
+        return make_log(columns, notes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def make_log(columns: Mapping[str, ArrayLike], notes: Iterable[str] = ()) -> Log:
+    """Check columns that are in SI units, with NaN where nothing was measured."""
+    notes = list(notes)
+    data = {name: np.asarray(columns[name], float) for name in COLUMNS if name in columns}
+    if any(name not in data for name in REQUIRED) or any(
+        column.shape != (data["t"].size,) for column in data.values()
+    ):
+        raise InputError("expected the columns t, p1, p2 and u1 of two carts, all of one length.")
+    rows = len(data["t"])
+    if not MIN_ROWS <= rows <= MAX_ROWS:
+        raise InputError(
+            f"there are {rows:,} rows of data, and a fit takes {MIN_ROWS} to {MAX_ROWS:,}. "
+            "Log between a few seconds and a few minutes of motion."
+        )
+    place = "line" if "line" in columns else "row"
+    lines = np.asarray(columns.get("line", np.arange(1, rows + 1)), int)
+    for name, column in list(data.items()):
+        if (wild := np.abs(column) > (1e11 if name == "t" else 1e9)).any():
+            raise InputError(
+                f"{place} {lines[wild][0]}: {name} is {column[wild][0]:g} in SI units, which no "
+                f"rig gives. Empty the cell, or give the unit with --unit {name}=UNIT."
+            )
+        if np.isfinite(column).sum() < MIN_ROWS:
+            if name in REQUIRED:
+                raise InputError(f"{name} is empty, or nearly so. A fit needs t, p1, p2 and u1.")
+            if np.isfinite(column).any():
+                notes.append(f"{name} is left out: it has under {MIN_ROWS} values.")
+            del data[name]
+    table = np.column_stack(list(data.values()))
+    same = (table[1:] == table[:-1]) | (np.isnan(table[1:]) & np.isnan(table[:-1]))
+    keep = np.r_[True, ~same.all(axis=1)] & np.isfinite(data["t"]) & np.isfinite(data["u1"])
+    if "u2" in data or "u2_command" in data:
+        keep &= np.any([np.isfinite(data[n]) for n in ("u2", "u2_command") if n in data], axis=0)
+    if not keep.all():
+        notes.append(f"Rows left out for a repeat or a missing time or force: {(~keep).sum():,}.")
+    data = {name: column[keep] for name, column in data.items()}
+    t, p = data["t"], np.column_stack([data["p1"], data["p2"]])
+    if np.isfinite(p).all(axis=1).sum() < MIN_ROWS:
+        raise InputError(f"under {MIN_ROWS} rows hold both positions and the forces. Log them all.")
+    if len(back := np.flatnonzero(np.diff(t) <= 0)):
+        i = back[0] + 1
+        raise InputError(
+            f"{place} {lines[keep][i]}: time goes from {t[i - 1]:.12g} to {t[i]:.12g} s, and it "
+            "must rise. Keep one experiment in a file, in order, with enough digits in t."
+        )
+    if (spikes := _spikes(p)).any():
+        p[spikes] = np.nan
+        notes.append(
+            f"Positions left out as sensor glitches: {spikes.sum():,}, the first on {place} "
+            f"{lines[keep][spikes][0]}."
+        )
+    v = np.column_stack([data["v1"], data["v2"]]) if {"v1", "v2"} <= data.keys() else None
+    log = Log(t - t[0], p, v, data["u1"], data.get("u2"), data.get("u2_command"), tuple(notes))
+    _check_motion(log)
+    return log
+
+
+def _spikes(p: Array) -> NDArray[np.bool_]:
+    """Rows at which a position leaps away and back far faster than it moves nearby."""
+    found = np.zeros(len(p), bool)
+    for column in p.T:
+        rows = np.flatnonzero(np.isfinite(column))
+        y = column[rows]
+        moves = np.abs(np.diff(y, append=y[-1]))
+        if moves.any():
+            usual = median_filter(moves, 11, mode="mirror") + np.median(moves[moves > 0])
+            found[rows] |= np.abs(y - median_filter(y, 5, mode="mirror")) > 12 * usual
+    return found
+
+
+def _check_motion(log: Log) -> None:
+    if not 1e-7 <= log.period < 0.999:
+        raise InputError(
+            f"the rows are {log.period:g} s apart, which does not suit carts. If t is not in "
+            "seconds, add --unit t=ms; if it counts samples, give the period, as --unit t=0.005."
+        )
+    if (np.nanmax(log.p, axis=0) - np.nanmin(log.p, axis=0)).max() < 1e-12:
+        raise InputError("neither cart moves. Check the encoders, or push past the friction.")
+    forces = [force for force in (log.u1, log.u2, log.u2_command) if force is not None]
+    if max(np.nanmax(np.abs(force)) for force in forces) < 1e-12:
+        raise InputError(
+            "every force is zero, and motion alone gives no mass or stiffness. "
+            "Log a run in which a motor pushes, such as `cfcontroller excite` makes."
+        )

@@ -1,0 +1,112 @@
+"""A partner's fitted law beside the Nash law, and what the runs leave open."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.identify.partner.fit import LawFit, Values, fit_law
+from cfcontroller.identify.partner.regression import Law, Regression
+from cfcontroller.identify.partner.runs import Runs
+from cfcontroller.identify.solver import fit_percent
+
+_SHARE = 0.2  # an interval wider than this share of what matters determines nothing
+_POOR = 0.1  # of the force's size, missed beyond the telemetry's noise
+_FALSE_ALARM = 0.001  # the chance of calling a Nash player something else
+_OTHER_START = 0.2  # of the motion
+
+
+@dataclass(frozen=True)
+class Partner:
+    """u2[k+1] = alpha u2[k] + (1 - alpha) (gain c[k - delay] + bias), for two kinds of c."""
+
+    data: Runs
+    linear: LawFit  # c = -plays (x - target), with `plays` as its gains
+    nash: LawFit  # c is the Nash command
+
+    @property
+    def plays_nash(self) -> bool:
+        """Whether free gains explain no more than chance would let them."""
+        allowance = chdtri(self.linear.values.gains.size, _FALSE_ALARM)
+        return bool(self.nash.misfit < self.linear.misfit + allowance)
+
+    @property
+    def chosen(self) -> LawFit:
+        return self.nash if self.plays_nash else self.linear
+
+    def percent(self, fit: LawFit) -> float:
+        """How well a free run of a fit follows the telemetry, for the worst input."""
+        return float(fit_percent(self._force, self._force + fit.miss).min())
+
+    @property
+    def poor(self) -> bool:
+        """Whether the force is missed by much more than white noise on the telemetry explains."""
+        miss = self.chosen.miss
+        lasting = (miss[1:] * miss[:-1]).mean(axis=0)
+        by_chance = 3 * np.square(miss).mean(axis=0) / np.sqrt(len(miss))
+        return bool((lasting > by_chance + _POOR**2 * self._force.var(axis=0) + 1e-18).any())
+
+    @property
+    def undetermined(self) -> list[str]:
+        """The keys to paste that the runs do not pin down."""
+        values, errors = self.chosen.values, self.chosen.errors
+        is_open = {
+            "tau": errors.tau > _SHARE * max(values.tau, self.data.config.game.period),
+            "delay": errors.delay > 0,
+            "bias": (errors.bias > _SHARE * self._force_size).any(),
+            "plays": not self.plays_nash and self.open_gains.any(),
+        }
+        return [key for key in is_open if is_open[key]]
+
+    @property
+    def open_gains(self) -> Mask:
+        """m2 x n: the gains whose doubt is a large part of both themselves and the command."""
+        values, errors = self.linear.values, self.linear.errors
+        error = np.vstack([run.error for run in self.data.runs])
+        commands = np.vstack([error @ values.gains.T, *(run.nash for run in self.data.runs)])
+        matters = errors.gains * self._state_size > _SHARE * np.abs(commands).max(axis=0)[:, None]
+        unmoved = self._motion == 0
+        return np.asarray((matters | unmoved) & (errors.gains > _SHARE * np.abs(values.gains)))
+
+    @property
+    def one_start(self) -> bool:
+        starts = np.array([run.error[0] for run in self.data.runs])
+        return bool((np.ptp(starts, axis=0) <= _OTHER_START * self._state_size).all())
+
+    @property
+    def _force(self) -> Array:
+        force = np.vstack([run.force for run in self.data.runs])
+        return np.asarray(force[np.isfinite(force).all(axis=1)])
+
+    @property
+    def _force_size(self) -> Array:
+        return np.asarray(np.abs(self._force).max(axis=0) + 1e-6)
+
+    @property
+    def _motion(self) -> Array:
+        return np.asarray(np.max([run.moved for run in self.data.runs], axis=0))
+
+    @property
+    def _state_size(self) -> Array:
+        """How far each state went, or may go in a game that costs as much as these did."""
+        config = self.data.config
+        peak = np.abs(np.vstack([run.error for run in self.data.runs])).max(axis=0)
+        weight = np.diag(config.game.player1.Q + config.game.player2.Q)
+        as_dear = np.sqrt((weight * peak**2).max() / np.where(weight > 0, weight, np.inf))
+        return np.asarray(np.maximum(peak, np.minimum(as_dear, config.state_limit)))
+
+
+def fit_partner(data: Runs) -> Partner:
+    """Fit both laws, behind the configured player2.gain."""
+    game, runs = data.config.game, data.runs
+    gain = game.drives.gain2 * np.ones(game.m2)
+    any_gains = Law([-run.error for run in runs], known=[0 * run.nash for run in runs])
+    nash = Law([run.error[:, :0] for run in runs], known=[gain * run.nash for run in runs])
+    linear = fit_law(Regression(runs, any_gains, game.period))
+
+    def before_gain(values: Values) -> Values:
+        return replace(values, gains=values.gains / gain[:, None])
+
+    linear = replace(linear, values=before_gain(linear.values), errors=before_gain(linear.errors))
+    return Partner(data, linear, fit_law(Regression(runs, nash, game.period)))

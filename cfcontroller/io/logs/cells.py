@@ -1,0 +1,80 @@
+"""Numbers from the cells of a table. Whatever could be read in two ways is refused."""
+
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
+from cfcontroller.io.logs.columns import kind_of_unit
+
+_MISSING = {"", "nan", "nat", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_GROUPED = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*")
+_WITH_UNIT = re.compile(r"\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?) ?((?:[^\W\d_]+|[%°])(?:/\w+)?)\s*")
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell says that nothing was measured."""
+    return cell.strip().casefold() in _MISSING
+
+
+def without_units(cells: list[str]) -> tuple[list[str], list[str]]:
+    """The cells of a column written like "12.5 mm" as bare numbers, and the units found."""
+    first = next((cell for cell in cells if not is_missing(cell)), "")
+    if not _WITH_UNIT.fullmatch(first):
+        return cells, []
+    bare, units = [], {}
+    # An unknown word is a unit only if every cell has it.
+    in_all = all(_WITH_UNIT.fullmatch(cell) or is_missing(cell) for cell in cells)
+    for cell in cells:
+        match = _WITH_UNIT.fullmatch(cell)
+        if match and (in_all or kind_of_unit(match[2])):
+            cell = match[1]
+            units[match[2]] = True
+        bare.append(cell)
+    return bare, list(units)
+
+
+def uses_decimal_comma(cells: Mapping[str, list[str]], lines: list[int]) -> bool:
+    """True if some comma can only be a decimal mark."""
+    doubtful = None
+    for name, column in cells.items():
+        for line, cell in zip(lines, column, strict=True):
+            if "," in cell:
+                if not _GROUPED.fullmatch(cell):
+                    return True
+                doubtful = doubtful or f"line {line}: {name} is {cell.strip()!r}"
+    if doubtful:
+        raise InputError(
+            f"{doubtful}, where the comma may separate thousands. "
+            "Save the numbers with a decimal point and no other separator."
+        )
+    return False
+
+
+def values(name: str, cells: list[str], lines: list[int], decimal_comma: bool) -> Array:
+    """One column, with NaN for an empty cell."""
+    result = np.empty(len(cells))
+    for i, cell in enumerate(cells):
+        if decimal_comma and "." in cell:
+            raise InputError(
+                f"line {lines[i]}: {name} is {cell.strip()[:40]!r}, but the file has decimal "
+                "commas. Use one decimal mark throughout, and no thousands separators."
+            )
+        try:
+            result[i] = float(cell.replace(",", "."))
+        except ValueError:
+            if (match := _WITH_UNIT.fullmatch(cell)) and kind_of_unit(match[2]):
+                raise InputError(
+                    f"line {lines[i]}: {name} is {cell.strip()[:40]!r}, but its first cell has no "
+                    "unit. Give the whole column one unit, or in a spreadsheet one cell format."
+                ) from None
+            if not is_missing(cell):
+                raise InputError(
+                    f"line {lines[i]}: {name} is {cell.strip()[:40]!r}, which is not a plain "
+                    "number. Correct the cell, empty it, or remove the line."
+                ) from None
+            result[i] = math.nan
+    return result

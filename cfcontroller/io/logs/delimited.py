@@ -1,0 +1,126 @@
+"""Tables as spreadsheets, scopes and scripts save them, and ECP's MATLAB-style export."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+from cfcontroller.common.errors import InputError
+from cfcontroller.io.logs.columns import kind_of_unit, plain
+from cfcontroller.io.logs.labels import is_description
+from cfcontroller.io.logs.layout import (
+    COMMENT,
+    TITLE_LINES,
+    Layout,
+    find_layout,
+    is_blank,
+    is_units_row,
+    split,
+)
+from cfcontroller.io.logs.raw import MAX_COLUMNS, RawLog, Request
+from cfcontroller.io.logs.remarks import MAX_REMARKS
+from cfcontroller.io.logs.rows import Row, TextTable, read_rows, unit_cells
+
+_OPENING = re.compile(r"\s*+(?:\w++ *= *)?\[(?=[-+.\d\s,;eENa]*+\]?[\s;,]*$)")
+_NAME_THEN_BRACKET = re.compile(r"\w ?[\[(]")
+_LABEL = re.compile(r"^[\s#%/]*(units?\b\s*[:=,;]?)?\s*", re.IGNORECASE)
+
+
+def read_delimited(lines: list[str], request: Request) -> RawLog:
+    """A table with one delimiter between its cells, and any title above it."""
+    lines = _without_brackets(lines)
+    layout = find_layout(lines, request.names)
+    comments = (line for line in lines[layout.body :] if COMMENT.match(line))
+    remarks, unit_rows = [], []
+    for line in dict.fromkeys([*lines[: layout.title_lines], *islice(comments, MAX_REMARKS)]):
+        if units := _units_in(line, layout):
+            unit_rows.append(Row(0, units))
+        else:
+            remarks.append(line)
+    if any(layout.headings):
+        listed = ", ".join(layout.headings)[:300]
+        contents = f"The headings on line {layout.body} are {listed!r}."
+    else:
+        contents = f"The numbers from line {layout.body + 1} on have no headings."
+    groups = _group_headings(lines, layout)
+    table = TextTable(layout.headings, contents, _rows(lines, layout), unit_rows, remarks, groups)
+    return _with_ecp_units(read_rows(table, request), request)
+
+
+def _without_brackets(lines: list[str]) -> list[str]:
+    """Rows as MATLAB or Python would type them: "[1 2;" and "3 4]"."""
+    start = next((i for i, line in enumerate(lines[:TITLE_LINES]) if _OPENING.match(line)), None)
+    if start is None:
+        return lines
+    rows = (line.partition("[")[2] if _OPENING.match(line) else line for line in lines[start:])
+    bare = [row.rstrip("];, \t") if "[" not in row else row for row in rows]
+    return lines[:start] + bare
+
+
+def _units_in(line: str, layout: Layout) -> list[str]:
+    """The unit of each column, if a title or comment is a row of them."""
+    text = _LABEL.sub("", line[:10_000])
+    if any(map(str.isdigit, text)):
+        return []
+    ways = [whole.split(mark) for whole in (line, text) for mark in ",;|\t"]
+    words = re.sub(r"[][()]", " ", text).split()
+    is_prose = " in " in text or _NAME_THEN_BRACKET.search(text) or any(map(is_description, words))
+    if not is_prose or all(map(kind_of_unit, words)):
+        ways.append(words)
+    for cells in ways:
+        if len(cells) == len(layout.headings) and is_units_row(cells):
+            return [cell.strip('"[]() ') for cell in unit_cells(cells)]
+    return []
+
+
+def _group_headings(lines: list[str], layout: Layout) -> list[str]:
+    """The cells of the line above the headings, if it is a row of words."""
+    line = lines[layout.title_lines - 1] if layout.title_lines else ""
+    if layout.delimiter == " " or layout.delimiter not in line or COMMENT.match(line):
+        return []
+    cells = split(line, layout.delimiter)
+    return [] if any(map(_begins_with_digit, cells)) else cells
+
+
+def _rows(lines: list[str], layout: Layout) -> Iterator[Row]:
+    size = len(layout.headings)
+    titles = {line.lstrip("\f") for line in lines[: layout.title_lines]}
+    for number, line in enumerate(lines[layout.body :], layout.body + 1):
+        if is_blank(line) or COMMENT.match(line) or line.lstrip("\f") in titles:
+            continue
+        cells = split(line, layout.delimiter)
+        if "".join(cells[size:]).strip():
+            if line.lstrip()[0].isalpha() and not any(map(_begins_with_digit, cells[:size])):
+                cells = [line]  # a sentence, which has no cells
+            elif size == MAX_COLUMNS:
+                raise InputError(f"there are over {size:,} columns, the limit. Save fewer.")
+            else:
+                raise InputError(
+                    f"line {number} has {len(cells)} cells under {size} headings. If its numbers "
+                    "have decimal commas, save the file with semicolons between the cells."
+                )
+        if len(cells) >= size or number < len(lines):  # a logger that is stopped cuts its last line
+            yield Row(number, cells[:size])
+
+
+def _begins_with_digit(cell: str) -> bool:
+    return cell.strip(" +-.")[:1].isdigit()
+
+
+def _with_ecp_units(log: RawLog, request: Request) -> RawLog:
+    """ECP's export states no units, and its positions are not in metres."""
+    if plain(log.columns["u1"].heading) != "control_effort":
+        return log
+    columns = {
+        name: replace(column, usual_unit="counts")
+        if re.fullmatch(r"encoder_\d_pos", plain(column.heading))
+        else column
+        for name, column in log.columns.items()
+    }
+    notes = list(log.notes)
+    if "u1" not in request.units and not any(columns["u1"].units):
+        notes.append(
+            "Control Effort has no unit, and is taken as newtons. If it is in volts or counts, "
+            "every mass and spring is off by one factor: add --unit u1=FACTOR."
+        )
+    return replace(log, columns=columns, notes=notes)

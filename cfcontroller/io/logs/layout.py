@@ -1,0 +1,155 @@
+"""Finding the headings and the delimiter of a text table."""
+
+import csv
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from cfcontroller.io.logs.choice import MissingColumn, is_number, matches
+from cfcontroller.io.logs.columns import COLUMNS, REQUIRED, kind_of_unit
+from cfcontroller.io.logs.raw import MAX_COLUMNS
+from cfcontroller.io.logs.rows import unit_cells
+
+TITLE_LINES = 200
+COMMENT = re.compile(r"\s*([#%](?!N/A|[A-Z/0]+[!?])|//)")  # but not a spreadsheet's #N/A or #DIV/0!
+_LONGEST_HEADINGS = 20_000  # characters
+_MAX_WORDS = 50_000  # looked at in search of the headings
+_NUMERIC = re.compile(r"\s*([-+]?[.,]?\d[-+\d.,:/eETZ]*( [\d:.,]+)?( ?[a-zµ%°/]+)?|nan)\s*", re.I)
+_DATE_THEN_TIME = re.compile(r"(?<=[-/.]\d\d) (?=\d\d?:\d\d)|(?<=[-/.]\d{4}) (?=\d\d?:\d\d)")
+_ECP_HEADING = re.compile(r"(?:Commanded|Encoder \d) (?:Pos|Vel|Acc)\w*|Control Effort|\S+")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table begins. Without a row of headings, each of `headings` is empty."""
+
+    title_lines: int  # before the headings
+    body: int  # the index of the line after them
+    delimiter: str  # " " stands for any run of white space
+    headings: list[str]
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of one line."""
+    if delimiter != ";":
+        line = line.rstrip(";")
+    if delimiter == " ":
+        line = re.sub(r" (?=[\[(])", "", " ".join(line.lstrip("#%").split()))
+        if ":" in line:
+            line = _DATE_THEN_TIME.sub("T", line)
+    if '"' not in line:
+        return line.split(delimiter)
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def is_blank(line: str) -> bool:
+    """Whether a line is empty, or only rules and delimiters."""
+    return not line.strip(' \t\f\xa0,;|"-=')
+
+
+def find_layout(lines: list[str], names: Mapping[str, str]) -> Layout:
+    """By the names of the columns if a line has them all, or else by where the numbers begin."""
+    top = [line[:_LONGEST_HEADINGS] for line in lines[: TITLE_LINES + 3]]
+    named = max(_candidates(top), key=lambda layout: _score(layout, top, names), default=None)
+    by_name = not any(map(is_number, names.values()))
+    if named and by_name and all(matches(named.headings, name, names) for name in REQUIRED):
+        return named
+    layout = _above_the_numbers(top)
+    if named and (layout is None or (not any(layout.headings) and _known(named, names) > 1)):
+        return named
+    if layout is None:
+        raise MissingColumn(
+            "found no table. Expected headings t, p1, p2, u1, then rows of numbers."
+        )
+    return layout
+
+
+def _candidates(top: list[str]) -> Iterator[Layout]:
+    words = 0
+    for i, line in enumerate(top[:TITLE_LINES]):
+        for delimiter in ",;\t| ":
+            if delimiter in line and words < _MAX_WORDS:
+                cells = split(line, delimiter)[:MAX_COLUMNS]
+                if any(cell.strip(" #%")[:1].isalpha() for cell in cells):
+                    words += len(cells)
+                    yield Layout(i, i + 1, delimiter, cells)
+
+
+def _known(layout: Layout, names: Mapping[str, str]) -> int:
+    return sum(bool(matches(layout.headings, name, names)) for name in COLUMNS)
+
+
+def _score(layout: Layout, top: list[str], names: Mapping[str, str]) -> tuple[int, ...]:
+    """Most known names first. A title may well name the columns, so spaces are the last resort."""
+    is_spaced = layout.delimiter == " "
+    is_comment = bool(COMMENT.match(top[layout.title_lines]))
+    words = sum(cell.strip()[:1].isalpha() for cell in layout.headings)
+    known = _known(layout, names)
+    return known - (3 if is_spaced else 0), not is_spaced, not is_comment, words
+
+
+def _above_the_numbers(top: list[str]) -> Layout | None:
+    """Find three rows of numbers, and the nearest line above them with a heading for each."""
+    filled = [i for i, line in enumerate(top) if not is_blank(line)]
+    rows = [i for i in filled if not COMMENT.match(top[i])]
+    for first, second, third in zip(rows, rows[1:], rows[2:], strict=False):
+        for delimiter in "\t;|, ":
+            widths = [_numeric_width(top[i], delimiter) for i in (first, second, third)]
+            if widths[0] and widths[0] >= min(widths) > 0:
+                above = [i for i in filled if i < first]
+                return _with_headings(top, above, first, delimiter, widths[0])
+    return None
+
+
+def _numeric_width(line: str, delimiter: str) -> int:
+    """The count of cells if the line is a row of numbers, or else 0."""
+    cells = _trimmed(split(line, delimiter)[:MAX_COLUMNS])
+    filled = [cell for cell in cells if cell.strip()]
+    numbers = sum(bool(_NUMERIC.fullmatch(cell[:60])) for cell in filled)
+    return len(cells) if numbers >= 3 and numbers > len(filled) / 2 else 0
+
+
+def _with_headings(
+    top: list[str], above: list[int], first: int, delimiter: str, width: int
+) -> Layout:
+    cells = split(top[first], delimiter)[:MAX_COLUMNS]
+    if _are_numbered_headings(cells[:width]):
+        return Layout(first, first + 1, delimiter, cells)
+    for i in reversed(above[-5:]):
+        for headings in _ways_to_split(top[i], delimiter):
+            fits = len(headings) == width or (len(headings) > width and delimiter != " ")
+            words = sum(any(map(str.isalpha, heading)) for heading in headings)
+            if fits and words > width / 2 and not is_units_row(headings):
+                return Layout(i, i + 1, delimiter, headings)
+    return Layout(first, first, delimiter, [""] * len(cells))
+
+
+def _are_numbered_headings(cells: list[str]) -> bool:
+    """Such as pandas' "0,1,2,3", or a scope's "x-axis,1,2,3"."""
+    first, *others = (cell.strip() for cell in cells)
+    if not all(map(is_number, others)):
+        return False
+    counts_up = all(int(cell) == int(others[0]) + i for i, cell in enumerate(others))
+    return counts_up and (first[:1].isalpha() or [first, others[0]] in (["0", "1"], ["1", "2"]))
+
+
+def _ways_to_split(line: str, delimiter: str) -> Iterator[list[str]]:
+    yield _trimmed(split(line, delimiter)[:MAX_COLUMNS])
+    if delimiter == " ":  # headings with spaces inside them
+        line = line.strip(" \t#%")
+        yield re.split(r"\s{2,}|\t", line)
+        yield _ECP_HEADING.findall(line)
+        yield line.split(",")
+
+
+def is_units_row(cells: list[str]) -> bool:
+    """Whether most cells are units."""
+    words = [cell for cell in unit_cells(cells) if cell.strip(" -")]
+    known = sum(bool(kind_of_unit(word)) for word in words)
+    return known >= 2 and known >= len(words) / 2
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1].strip():
+        cells.pop()
+    return cells

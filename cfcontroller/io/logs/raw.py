@@ -1,0 +1,53 @@
+"""What every reader is asked, what it returns, and the limits that it keeps."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
+
+MAX_BYTES = 256 << 20
+MIN_ROWS = 30
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 1000
+
+
+@dataclass(frozen=True)
+class Request:
+    """What --column and --unit say, keyed by our column names."""
+
+    names: Mapping[str, str]
+    units: Mapping[str, str]
+    needs_time: bool = True  # false if something else can time the rows
+
+
+@dataclass(frozen=True)
+class RawColumn:
+    """One column in the file's own unit."""
+
+    heading: str
+    values: Array
+    units: tuple[str, ...] = ()  # each that the file states, apart from the heading's
+    usual_unit: str = ""  # that of the format, for a file that states none
+    is_clock: bool = False  # read from dates or clock times, so in seconds
+
+
+@dataclass(frozen=True)
+class RawLog:
+    """The columns that a fit can use, by our names for them."""
+
+    columns: dict[str, RawColumn]
+    lines: list[int] | None = None  # each row's place in a text file
+    remarks: list[str] = field(default_factory=list)  # titles and comments, which may give units
+    notes: list[str] = field(default_factory=list)  # for the user
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before any complaint about its contents."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None

@@ -1,0 +1,1 @@
+"""MATLAB's .mat files. `reader` chooses among the modules for each version."""

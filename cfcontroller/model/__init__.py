@@ -1,0 +1,1 @@
+"""How the rig moves: the plant, its actuators and its friction."""

@@ -1,0 +1,86 @@
+"""Continuous plants and their sampling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfcontroller.common.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """x+ = A x + B1 u1 + B2 u2, or dx/dt where the plant is continuous."""
+
+    A: Array
+    B1: Array
+    B2: Array
+
+
+@dataclass(frozen=True)
+class Carts:
+    """Two carts joined by a spring and a damper; x = [p1, v1, p2, v2]."""
+
+    mass: tuple[float, float]
+    spring: float
+    damper: float
+    wall_spring: tuple[float, float] = (0.0, 0.0)
+    friction: tuple[float, float] = (0.0, 0.0)
+
+    def plant(self) -> Plant:
+        """With arrays for parameters, this is a stack of plants."""
+        (m1, m2), k, c = self.mass, self.spring, self.damper
+        (k1, k2), (c1, c2) = self.wall_spring, self.friction
+        entries = np.broadcast_arrays(
+            *(0.0, 1, 0, 0, 0, 0),
+            *(-(k + k1) / m1, -(c + c1) / m1, k / m1, c / m1, 1 / m1, 0),
+            *(0, 0, 0, 1, 0, 0),
+            *(k / m2, c / m2, -(k + k2) / m2, -(c + c2) / m2, 0, 1 / m2),
+        )
+        M = np.stack(entries, axis=-1).reshape(*entries[0].shape, 4, 6)
+        return Plant(M[..., :4], M[..., 4:5], M[..., 5:])
+
+
+def discretize(plant: Plant, period: float, method: str) -> Plant:
+    """Sample a plant, or a stack of them, with "zoh" (exact for held forces) or "euler"."""
+    n, m1 = plant.B1.shape[-2:]
+    top = np.concatenate([plant.A, plant.B1, plant.B2], axis=-1) * period
+    if method == "euler":
+        top[..., :n] += np.eye(n)
+    else:
+        from scipy.linalg import expm
+
+        square = np.zeros((*top.shape[:-2], top.shape[-1], top.shape[-1]))
+        square[..., :n, :] = top
+        top = expm(square)[..., :n, :]
+    return Plant(top[..., :n], top[..., n : n + m1], top[..., n + m1 :])
+
+
+def spectral_radius(A: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(A)).max())
+
+
+def unweighted_growth(A: Array, Q: Array) -> float:
+    """The largest |pole| among the modes of A that Q does not see, or 0 if it sees them all."""
+    poles, modes = np.linalg.eig(A)
+    unseen = np.linalg.norm(Q @ modes, axis=0) <= 1e-9 * np.abs(Q).max()
+    return float(np.abs(poles[unseen]).max(initial=0.0))
+
+
+def controllable_states(plant: Plant) -> int:
+    """The dimension that both players can reach together.
+
+    The basis is kept orthonormal: the powers in [B, AB, ...] lose rank when A is near I.
+    """
+    n = len(plant.A)
+    shifted = plant.A - np.trace(plant.A) / n * np.eye(n)
+    shifted /= np.linalg.norm(shifted) or 1.0
+    block = np.hstack([plant.B1, plant.B2])
+    block = block / np.maximum(np.linalg.norm(block, axis=0), 1e-300)
+    basis = np.zeros((n, 0))
+    while block.shape[1] and basis.shape[1] < n:
+        for _ in range(2):
+            block = block - basis @ (basis.T @ block)
+        directions, sizes, _ = np.linalg.svd(block, full_matrices=False)
+        fresh = directions[:, sizes > 1e-10]
+        basis, block = np.hstack([basis, fresh]), shifted @ fresh
+    return int(basis.shape[1])

@@ -1,0 +1,123 @@
+"""The part of an unexplained force that plausible errors in the model account for.
+
+If a mass or a spring is off by a constant share, then on each input j
+
+    d_j = a_j inertia_j + sum over the springs and dampers of b_j force_j
+
+A wrong model fits that with small, steady a and b. A reversed wire or a dead motor does not.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cfcontroller.common.arrays import Array, transform, transposed
+from cfcontroller.estimation.filter_model import FilterModel
+
+LARGEST_ERROR = 0.36  # a value that is 25% too low is 33% short of the truth
+_LARGEST_LAG_ERROR = 0.8  # of the gap between Player 2's command and its force
+_ROUNDS = 3
+_FORGETTING = 0.98  # of the evidence, in each step
+
+
+class Moment(NamedTuple):
+    """One step of the response monitor's observer, with a row for each run."""
+
+    step: int
+    state: Array | list[list[float]]  # after the step: [x; u2; d]
+    applied: Array | list[list[float]]  # the commanded inputs that led to it
+    y: Array | list[list[float]]
+    correcting: Array  # M C: the share of an error in the state that the sample removed
+
+
+class ModelErrors:
+    """Fits a and b to the observer's d by least squares, and keeps them within their bounds.
+
+    The observer's d lags the true one. So each force is first given the same lag: a copy of the
+    observer's error is driven by that force as if it were unexplained.
+    """
+
+    def __init__(self, sensing: FilterModel, runs: int, noise: Array) -> None:
+        """`noise` is the size of d, on each input, that says nothing about the model."""
+        self._sensing = sensing
+        self._rig = rig = sensing.rig
+        game = rig.config.game
+        self._inputs = m = game.m1 + game.m2
+        self._passive = rig.passive_forces()  # kinds x m x n
+        # The forces come in kinds of m each: the motors', the passive ones, then the lag's gap.
+        kinds = len(self._passive) + 2
+        self._B = np.zeros((sensing.model.size, kinds * m))
+        self._B[sensing.model.x] = np.tile(np.hstack([game.B1, game.B2]), kinds)
+        self._bounds = np.repeat([LARGEST_ERROR] * (kinds - 1) + [_LARGEST_LAG_ERROR], m)
+        self._weights = 1 / noise**2
+        self._runs = runs
+        self.restart()
+
+    def restart(self) -> None:
+        count = len(self._bounds)
+        self._before: Array | None = None
+        self._errors = np.zeros((self._runs, *self._B.shape))  # the observer's, for each force
+        self._lagged = np.zeros((self._runs, self._inputs, count))
+        self._normal = np.zeros((self._runs, count, count))
+        self._projected = np.zeros((self._runs, count))
+
+    def add(self, moment: Moment) -> None:
+        """Take the step after the last one."""
+        model, m = self._sensing.model, self._inputs
+        z, before = np.asarray(moment.state), self._before
+        self._before = z
+        if before is None:
+            return
+        forces = self._forces(moment.step - 1, before, np.asarray(moment.applied))
+        F = self._sensing.transition(moment.step - 1, 0)
+        errors = F @ self._errors + self._B * forces[:, None, :]
+        self._errors = errors - moment.correcting @ errors
+
+        # With a true d of zero, the observer's error in d is minus its estimate.
+        lagged = -self._errors[:, model.disturbance]
+        d = z[:, model.disturbance]
+        by_kind = lagged.reshape(self._runs, m, -1, m)
+        lagged[:, :, :m] = by_kind[:, :, :-1].sum(axis=2) + d[:, :, None] * np.eye(m)  # inertia
+        self._lagged = lagged
+        weighed = transposed(lagged) * self._weights
+        self._normal = _FORGETTING * self._normal + weighed @ lagged
+        self._projected = _FORGETTING * self._projected + transform(weighed, d)
+
+    def explained(self) -> Array:
+        """runs x m: the newest d as the best plausible errors would have it."""
+        bounds, identity = self._bounds, np.eye(len(self._bounds))
+        normal = self._normal + identity / bounds**2  # with a prior as wide as the bounds
+        shares, pinned = np.zeros_like(self._projected), np.zeros(self._projected.shape, bool)
+        for _ in range(_ROUNDS):  # a share that passes its bound is held there, and the rest refit
+            equations = np.where(pinned[:, :, None], identity, normal)
+            known = np.where(pinned, shares, self._projected)
+            shares = np.linalg.solve(equations, known[:, :, None])[:, :, 0]
+            outside = np.abs(shares) > bounds
+            shares = np.clip(shares, -bounds, bounds)
+            if not (outside & ~pinned).any():
+                break
+            pinned |= outside
+        return transform(self._lagged, shares)
+
+    def load(self) -> Array:
+        """runs x m: the size of the newest forces, as the observer would have seen them."""
+        return np.asarray(np.abs(self._lagged[:, :, : -self._inputs]).max(axis=2))
+
+    def peak_force(self, k: int, states: list[Any], applied: Array) -> Array:
+        """For each run, the largest single force in any of these states."""
+        forces = [self._forces(max(k, 0), np.asarray(z), applied) for z in states]
+        return np.asarray(np.abs(forces).max(axis=(0, 2)))
+
+    def _forces(self, k: int, before: Array, applied: Array) -> Array:
+        """Each kind of force over step k."""
+        rig, model = self._rig, self._sensing.model
+        u2 = before[:, model.u2]
+        motors = model.acting(before, applied)
+        passive = [transform(matrix, before[:, model.x]) for matrix in self._passive]
+        gap = np.zeros_like(motors)
+        if not rig.config.settings.sensors.telemetry:  # then a wrong tau is a wrong force
+            command = applied[:, model.u2_command]
+            if not rig.hosted:
+                command = rig.player2_command(k, before[:, : rig.model.size])
+            gap[:, model.u2_command] = model.driving(before, command) - u2
+        return np.hstack([motors, *passive, gap])
