@@ -29,7 +29,7 @@ class SimulatedCarts:
         self._config, self._game, self._conditions = true, true.game, conditions
         self._partner, self._measured = Partner(nominal, true), list(true.measured)
         self._drive1, self._drive2 = Actuator.of_player1(true), Actuator.of_player2(true)
-        self._positions = [i for i in range(true.game.n) if i % 2 == 0 or not true.carts]
+        self._positions = true.plant.positions or list(range(true.game.n))
         self._noise = true.noise if conditions.noise is None else conditions.noise
         self._most = conditions.force_limit or math.inf
         self._random = np.random.default_rng(conditions.seed)

@@ -69,7 +69,7 @@ class ContinuousPlant:
             u1 = np.clip(wanted, u1 - slew, u1 + slew) if conditions.slew_limit else wanted
             forces = np.concatenate([u1, u2]) * coupling.gains + conditions.slope
             if self._sticks:
-                x = self._rubbing(x, forces, step, coupling.blocked)
+                x = self._with_dry_friction(x, forces, step, coupling.blocked)
             else:
                 x = self._transition(step) @ np.concatenate([x, forces])
             for p in (0, 2):
@@ -77,7 +77,9 @@ class ContinuousPlant:
                     x[p], x[p + 1] = math.copysign(conditions.end_stop, x[p]), 0.0
         return x, u1
 
-    def _rubbing(self, x: Array, forces: Array, seconds: float, blocked: Mask | None) -> Array:
+    def _with_dry_friction(
+        self, x: Array, forces: Array, seconds: float, blocked: Mask | None
+    ) -> Array:
         v = x[_VELOCITIES]
         push = self._mass * (self._rates[_VELOCITIES] @ np.concatenate([x, forces]))
         stuck = (v == 0) & (np.abs(push) <= self._breakaway)

@@ -1,10 +1,11 @@
-"""Says of a row in a table of costs whether its loop is unstable, and why."""
+"""What is wrong with a predicted run: whether its loop is unstable and why, and its limits."""
 
 import math
 
 import numpy as np
 
 from cfcontroller.analysis.scenario import Scenarios
+from cfcontroller.common.findings import Finding
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.control.laws.stability import ClosedLoop, unweighted_cause
@@ -14,6 +15,18 @@ from cfcontroller.plan import Plan
 
 _SHOWS = 2.0  # times, over a finite game
 _GROWN = 10.0  # times the start and the targets
+
+
+def unstable_loop(message: str) -> Finding:
+    return Finding("unstable-loop", message, "Change the weights, or use another law.")
+
+
+def clipped(message: str) -> Finding:
+    return Finding("would-clip", message, "Raise that player's R, or start nearer the target.")
+
+
+def would_stop(message: str) -> Finding:
+    return Finding("would-stop", message, "Start nearer the target, or check those limits.")
 
 
 def instability(plan: Plan, law: Law | None, scenario: Scenarios, run: Simulation) -> str | None:

@@ -27,6 +27,7 @@ from cfcontroller.common.errors import RigFault
 from cfcontroller.common.law_names import title
 from cfcontroller.io.console import note, print_json, print_table, say
 from cfcontroller.link.base import Address
+from cfcontroller.service.results import fault_in
 
 # Table II of Rabbani, Mojahed and Nazari, arXiv 2503.19200: J1, J2, ISE1, ISE2.
 _TABLE_II = {
@@ -88,7 +89,7 @@ def demo(
             if signal or not result:
                 raise Exit(128 + signal)
             if result["message"]:
-                raise RigFault(result["cause"], result["message"])
+                raise fault_in(result)
             results[law] = result
     results = {"fne": _draw(plan, folder)} | results
     files = {"plot": str(folder / "demo.png"), "report": str(folder / "report.html")}
@@ -96,7 +97,10 @@ def demo(
         _compare(results)
     study = _experiment(folder, zmq, trials) if trials else None
     if as_json:
-        print_json(results | files | ({"experiment": study.as_json()} if study else {}))
+        experiment = {"experiment": study.as_json()} if study else {}
+        parts = (results | experiment).values()
+        findings = [finding for part in parts for finding in part.get("findings", [])]
+        print_json(results | files | experiment | {"findings": findings})
         return
     if study:
         say("\nOn the bench, with friction, two encoders and nobody holding the carts:")
@@ -192,7 +196,7 @@ def _simulator(config: Path, zmq: bool, *flags: str) -> Iterator[Address]:
     ) as rig:
         assert rig.stdout
         if not (words := rig.stdout.readline().split()):
-            raise RigFault("no-rig", "firmware-sim did not start. Mend the error above.")
+            raise RigFault("no-rig", "firmware-sim did not start.", "Mend the error above.")
         yield Address(zmq=(words[0], words[1])) if zmq else Address(words[0])
 
 

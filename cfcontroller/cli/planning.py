@@ -1,16 +1,20 @@
 """init, plan and simulate."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
+from cfcontroller.cli.findings import Reporter
+from cfcontroller.cli.findings import print_warning as print_warning
 from cfcontroller.cli.options import LAW_HELP, ConfigFile, Duration, Force, Json, Plot, Seed
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.common.law_names import BUILT_IN, NO_LAG, is_own, title
 from cfcontroller.io.console import note, only_our_output, print_json, print_table, say
+from cfcontroller.service.results import findings_first
 
 if TYPE_CHECKING:
     from cfcontroller.analysis.scenario import Scenarios
@@ -20,32 +24,28 @@ if TYPE_CHECKING:
     from cfcontroller.plan import Plan
 
 COSTS = ("J1", "J2", "ISE1", "ISE2")
-Warn = Callable[[str], None]
-
-
-def print_warning(text: str) -> None:
-    note(f"warning: {text}")
+Warn = Callable[[Any], None]  # takes a Finding
 
 
 def warn_of_limits(config: "Config", warn: Warn = print_warning) -> None:
     """For the commands that lead to a real rig."""
-    from cfcontroller.plan.checks import limit_warnings
+    from cfcontroller.plan.checks import limit_findings
 
-    for warning in limit_warnings(config):
-        warn(warning)
+    for finding in limit_findings(config):
+        warn(finding)
 
 
 def planned(config: "Config", file: Path | None = None, warn: Warn = print_warning) -> "Plan":
-    from cfcontroller.plan.checks import plant_warnings
-    from cfcontroller.plan.conditioning import nash_doubts
+    from cfcontroller.plan.checks import plant_findings
+    from cfcontroller.plan.conditioning import nash_findings
     from cfcontroller.plan.file import load_plan
     from cfcontroller.plan.planner import solve
 
-    for warning in plant_warnings(config):
-        warn(warning)
+    for finding in plant_findings(config):  # first, since they may be why no plan can be made
+        warn(finding)
     made = load_plan(file, config) if file else solve(config)
-    for warning in nash_doubts(config.game, made.K1_nash, made.K2_nash):
-        warn(warning)
+    for finding in nash_findings(made):
+        warn(finding)
     return made
 
 
@@ -64,7 +64,7 @@ def stable_laws(plan: "Plan", warn: Warn = print_warning, *, joint: bool = False
     """
     from cfcontroller.control.laws.choice import check_trial
     from cfcontroller.control.laws.stability import unweighted_cause
-    from cfcontroller.plan.conditioning import nash_lag_doubts
+    from cfcontroller.plan.conditioning import nash_lag_findings
     from cfcontroller.plan.tables import table, usual_laws
 
     check_trial(plan)
@@ -77,13 +77,14 @@ def stable_laws(plan: "Plan", warn: Warn = print_warning, *, joint: bool = False
             if law == plan.config.settings.control.law:
                 raise
             if BUILT_IN[law].joint:
-                warn(f"{law} is left out. {error}")
+                text = f"{law} is left out. {error}"
             else:
                 cause = unweighted_cause(plan.config.game)
-                warn(f"the {law} loop is not stable, so it is left out. {cause}".rstrip())
+                text = f"the {law} loop is not stable, so it is left out. {cause}".rstrip()
+            warn(Finding("law-left-out", text, "Mend that, or use another law."))
     if "nash-lag" in laws:
-        for warning in nash_lag_doubts(plan.config.game, table(plan, "nash-lag")):
-            warn(warning)
+        for finding in nash_lag_findings(plan.config.game, table(plan, "nash-lag")):
+            warn(finding)
     return laws
 
 
@@ -92,6 +93,10 @@ class Case(NamedTuple):
 
     run: "Simulation"
     unstable: str | None  # the cause
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = (*COSTS, "peak_force", "stopped_at")
+        return {key: getattr(self.run, key) for key in keys} | {"unstable": self.unstable}
 
 
 def _cases(
@@ -153,7 +158,7 @@ def plan(
       cfcontroller plan rig.toml -o plan.npz --plot gains.pdf
     """
     from cfcontroller.analysis.simulate import one_scenario
-    from cfcontroller.analysis.trial_preview import approach_facts, coasting_warning
+    from cfcontroller.analysis.trial_preview import approach_facts, coasting_findings
     from cfcontroller.config import load_config
     from cfcontroller.plan.file import check_plan_path, fingerprint, save_plan
 
@@ -165,16 +170,12 @@ def plan(
         from cfcontroller.io import figures as style
 
         style.check_figure_path(plot, replace=force)
-    warnings: list[str] = []
-
-    def warn(text: str) -> None:
-        warnings.append(text)
-        print_warning(text)
-
-    made = planned(settings, warn=warn)
-    laws, runs = stable_laws(made, warn), {}
+    report = Reporter()
+    made = planned(settings, warn=report)
+    laws, runs = stable_laws(made, report), {}
     if settings.x0 is None:
-        note("Set simulation.x0 to see the predicted costs and peak force.")
+        remedy = "Set simulation.x0 to see the predicted costs and peak force."
+        report(Finding("no-x0", "There is no start to predict from.", remedy, "note"))
     else:
         runs = _cases(made, laws, [], one_scenario(made, {}))
     ranges = {} if settings.game.horizon else _stable_ranges(made, laws)
@@ -183,30 +184,32 @@ def plan(
         note(f"Wrote {output}.")
     if plot:
         style.save_figure(plots.gains_figure(made), plot, replace=force)
-    _warn(settings, runs, warn)
+    for law, case in runs.items():
+        report.all(_case_findings(settings, law, case))
     approach = approach_facts(made)
     real = {law: case.run for law, case in runs.items() if law != NO_LAG}
-    coasting = [text for law, run in real.items() if (text := coasting_warning(made, law, run))]
-    warn_of_limits(settings, warn)
+    coasting = [found for law, run in real.items() for found in coasting_findings(made, law, run)]
+    warn_of_limits(settings, report)
     if as_json:
-        for text in coasting:
-            warn(text)
+        report.all(coasting)
         facts = {
             "approach": approach,
             "fingerprint": fingerprint(settings),
             "force_limit": settings.force_limits.player1,
-            "warnings": warnings,
+            "predicted": {law: case.to_dict() for law, case in runs.items()},
+            "stable_tau": ranges,
         }
-        print_json(facts | {"predicted": _numbers(runs), "stable_tau": ranges})
+        print_json(findings_first(settings.findings, with_findings(facts, report.findings)))
         return
     if runs:
         _print_cases(settings, runs)
-    for text in coasting:  # beside the table of the runs that it is about
-        say(f"Warning: {text}")
+    for finding in coasting:  # beside the table of the runs that it is about
+        say(f"Warning: {finding}")
     if approach:
+        u1, u2 = (settings.force_text(approach[key], 3) for key in ("peak_force", "peak_command2"))
         say(
-            "The approach takes {seconds:.3g} s from rest at zero, with at most {peak_force:.3g} N "
-            "from Player 1 and {peak_command2:.3g} N asked of Player 2.".format(**approach)
+            f"The approach takes {approach['seconds']:.3g} s from rest at zero, with at most {u1} "
+            f"from Player 1 and {u2} asked of Player 2."
         )
     for law, (low, high) in ranges.items():
         reach = f"from {low:.3g} s " + (f"to {high:.3g} s" if high < math.inf else "upward")
@@ -254,9 +257,10 @@ def simulate(
     from cfcontroller.config.load import assignments, load_config
 
     settings, changes = load_config(config), assignments(true or [])
-    made = planned(settings)
+    report = Reporter()
+    made = planned(settings, warn=report)
     scenario = one_scenario(made, changes, delay=delay, loss=loss, seed=seed, duration=duration)
-    runs = _cases(made, stable_laws(made, joint=bool(front)), law or [], scenario)
+    runs = _cases(made, stable_laws(made, report, joint=bool(front)), law or [], scenario)
     if front:
         _save_front(made, scenario, runs, front, replace=force)
     if plot:
@@ -266,9 +270,14 @@ def simulate(
         order = sorted(runs, key=NO_LAG.__eq__)  # REF and CF keep their colours of other figures
         traces = [trace.from_simulation(title(name), settings, runs[name].run) for name in order]
         save_figure(figures.overview(traces), plot, replace=force)
-    _warn(settings, runs)
+    # Programs take each key of the JSON for a law, so a case also lists what holds for them all.
+    shared, rows = [*settings.findings, *report.findings], {}
+    for name, case in runs.items():
+        own = list(_case_findings(settings, name, case))
+        report.all(own)
+        rows[name] = findings_first(shared + own, case.to_dict())
     if as_json:
-        print_json(_numbers(runs))
+        print_json(rows)
     else:
         _print_cases(settings, runs)
 
@@ -285,30 +294,24 @@ def _save_front(
     style.save_figure(plots.front_figure(team_front(plan, scenario), runs), path, replace=replace)
 
 
-def _numbers(cases: Mapping[str, Case]) -> dict[str, Any]:
-    keys = (*COSTS, "peak_force", "stopped_at")
-    return {
-        law: {key: getattr(run, key) for key in keys} | {"unstable": unstable}
-        for law, (run, unstable) in cases.items()
-    }
+def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
+    from cfcontroller.analysis.instability import clipped, unstable_loop, would_stop
 
-
-def _warn(config: "Config", cases: Mapping[str, Case], warn: Warn = print_warning) -> None:
-    limit = config.force_limits.player1
-    for law, (run, unstable) in cases.items():
-        if unstable:
-            warn(f"{title(law)} is unstable, so its costs mean nothing. {unstable}")
-        if law != NO_LAG and run.peak_force >= limit * (1 - 1e-6):
-            warn(f"{law} asks for more than limits.force, and is clipped at {limit:g} N.")
-        if law != NO_LAG and run.stopped_at is not None:
-            warn(
-                f"a live {law} run would stop at step {run.stopped_at}, on limits.state or "
-                "limits.timeout, or on limits.unexplained. Its costs here are for the whole run."
-            )
+    run, limit = case.run, config.force_limits.player1
+    if case.unstable:
+        yield unstable_loop(f"{title(law)} is unstable, so its costs mean nothing. {case.unstable}")
+    if law != NO_LAG and run.peak_force >= limit * (1 - 1e-6):
+        most = config.force_text(limit)
+        yield clipped(f"{law} asks for more than limits.force, and is clipped at {most}.")
+    if law != NO_LAG and run.stopped_at is not None:
+        yield would_stop(
+            f"a live {law} run would stop at step {run.stopped_at}, on limits.state or "
+            "limits.timeout, or on limits.unexplained. Its costs here are for the whole run."
+        )
 
 
 def _print_cases(config: "Config", cases: Mapping[str, Case]) -> None:
-    peak = f"peak |u1| (limit {config.force_limits.player1:g} N)"
+    peak = f"peak |u1| (limit {config.force_text(config.force_limits.player1)})"
     rows = (
         [
             title(law) + (" (unstable)" if unstable else ""),

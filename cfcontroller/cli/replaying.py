@@ -11,12 +11,16 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from cfcontroller.cli import options as flags
+from cfcontroller.cli.findings import Reporter
 from cfcontroller.cli.planning import planned
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Record
 from cfcontroller.io.console import note, only_our_output, print_json, print_table, progress, say
+from cfcontroller.service.results import findings_first
 
 if TYPE_CHECKING:
+    from cfcontroller.config import Config
     from cfcontroller.recording.replay import Replay
     from cfcontroller.sinks.publisher import Publisher
     from cfcontroller.sinks.terminal import Terminal
@@ -58,11 +62,13 @@ def replay(
     from cfcontroller.recording.reader import Recording
     from cfcontroller.recording.replay import Replay
     from cfcontroller.recording.table import numbered
+    from cfcontroller.sinks.terminal import Labels
 
     if (speed is not None and not 1e-6 <= speed < math.inf) or not tolerance < math.inf:
         raise InputError("--speed and --tolerance: expected finite numbers above 0")
     source = Recording(recording)
-    other_plan = planned(load_config(config)) if config else None
+    report = Reporter()
+    other_plan = planned(load_config(config), warn=report) if config else None
     with only_our_output():
         again = Replay(source, other_plan, law, tolerance)
     m1, rows, stride = source.plan.config.game.m1, list[list[float]](), 1
@@ -71,6 +77,8 @@ def replay(
         shown = bool(speed and not quiet)
         records = again.records(None if shown else stack.enter_context(progress("Replaying")))
         views = [stack.enter_context(closing(view)) for view in _views(shown, live, insecure_bind)]
+        for view in views:
+            view.handle([("plant", Labels.of(source.plan.config.plant))])
         if speed:
             records = _paced(records, speed)
         if csv := output and stack.enter_context(atomic_write(output, replace=force)):
@@ -90,18 +98,19 @@ def replay(
                     message = message | {"u1": command.u1, "u1_ahead": command.u1_ahead}
             for view in views:
                 view.handle([(topic, message)])
-    for text in source.notes() + again.notes():
-        note(text)
+    for remark in (*source.findings(), *again.notes()):
+        note(str(remark))
     if not again.result.steps:
-        note("warning: it holds no command.")
+        report(Finding("no-commands", "it holds no command.", "Replay a run that began."))
     facts = {"law": again.law.name, "tolerance": tolerance, "what_if": again.what_if}
     whole = {"unfinished": not (source.closed and source.summary), "missing": source.missing}
     if as_json:
-        print_json(asdict(again.result) | facts | whole)
+        findings = [*source.findings(), *report.findings, *_mismatch(again)]
+        print_json(findings_first(findings, asdict(again.result) | facts | whole))
     elif again.what_if:
         cells = ([f"{row[0]}", f"{row[2]:.5g}", f"{row[2 + m1]:.5g}"] for row in rows)
         print_table(["step", "recorded u1", f"{again.law.name} would command"], cells)
-    _verdict(again, as_json)
+    _verdict(again, source.plan.config, as_json)
 
 
 def _views(shown: bool, live: str | None, insecure: bool) -> Iterator["Terminal | Publisher"]:
@@ -126,14 +135,23 @@ def _paced(records: Iterable[Record], speed: float) -> Iterator[Record]:
         yield topic, message
 
 
-def _verdict(again: "Replay", as_json: bool) -> None:
+def _mismatch(again: "Replay") -> Iterator[Finding]:
+    if (step := again.result.first_mismatch) is not None and not again.what_if:
+        yield Finding(
+            "replay-mismatch",
+            f"mismatch: first at step {step}. The recording was edited, lacks steps, or came from "
+            "a controller or a law that differs.",
+            "Replay the original file, with its own law.",
+            step=step,
+        )
+
+
+def _verdict(again: "Replay", config: "Config", as_json: bool) -> None:
     result, tell = again.result, note if as_json else say
     if result.stopped:
         tell(f"The controller stops at {result.stopped}")
-    tell(f"{result.steps} commands compared; largest difference {result.max_difference:.3g} N.")
-    if result.first_mismatch is not None and not again.what_if:
-        note(
-            f"mismatch: first at step {result.first_mismatch}. The recording was edited, lacks "
-            "steps, or came from a controller or a law that differs."
-        )
+    largest = config.force_text(result.max_difference, 3)
+    tell(f"{result.steps} commands compared; largest difference {largest}.")
+    for finding in _mismatch(again):
+        note(str(finding))
         raise Exit(1)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Spread each parameter that is a dataclass into its fields, which typer reads as flags."""
+    """Expand each parameter that is a dataclass into its fields, which typer reads as flags."""
     parameters = inspect.signature(command).parameters
     groups = {
         name: inspect.signature(p.annotation).parameters

@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
+from cfcontroller.cli.findings import Reporter, print_warning
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
-from cfcontroller.cli.planning import COSTS, chosen, planned, print_warning, warn_of_limits
+from cfcontroller.cli.planning import COSTS, chosen, planned, warn_of_limits
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
 from cfcontroller.common.errors import RigFault
+from cfcontroller.common.findings import Finding
 from cfcontroller.io.console import note, print_json, say
+from cfcontroller.service.results import findings_first
 
 if TYPE_CHECKING:
     from cfcontroller.plan import Plan
@@ -47,11 +50,12 @@ def run(
     settings = load_config(config)
     options = loop.options(settings, link)
     run_length(settings, duration)  # refuse a bad one before the rig is touched
-    made = planned(settings, plan)
+    report = Reporter()
+    made = planned(settings, plan, report)
     request = Request(chosen(made, law), duration, reset, wait)
     check_player2(request.law)
-    warn_of_limits(settings)
-    _once(made, options, request, as_json)
+    warn_of_limits(settings, report)
+    _once(made, options, request, [*settings.findings, *report.findings], as_json)
 
 
 @grouped
@@ -77,46 +81,51 @@ def excite(
       cfcontroller excite rig.toml --serial /dev/ttyACM0 --record excite.mcap
     """
     from cfcontroller.config import load_config
-    from cfcontroller.plan.excitation import excitation_plan, identify_warnings
+    from cfcontroller.plan.excitation import excitation_plan, identify_findings
     from cfcontroller.service.single_run import Request
 
     settings = load_config(config)
     options = loop.options(settings, link)
     made = excitation_plan(settings, duration, amplitude, both=not player1_only)
-    warn_of_limits(settings)
-    for warning in identify_warnings(made):
-        print_warning(warning)
-    note(f"Exciting the rig for {duration:g} s with at most {abs(made.excitation).max():.3g} N.")
-    _once(made, options, Request(chosen(made, None), None, reset, wait), as_json)
+    report = Reporter()
+    warn_of_limits(settings, report)
+    report.all(identify_findings(made))
+    peak = settings.force_text(abs(made.excitation).max(), 3)
+    note(f"Exciting the rig for {duration:g} s with at most {peak}.")
+    request = Request(chosen(made, None), None, reset, wait)
+    _once(made, options, request, [*settings.findings, *report.findings], as_json)
 
 
-def _once(plan: "Plan", options: "LoopOptions", request: "Request", as_json: bool) -> None:
+def _once(
+    plan: "Plan", options: "LoopOptions", request: "Request", findings: list[Finding], as_json: bool
+) -> None:
+    """Make the run, print its result and exit. `findings` are those from before it."""
     from cfcontroller.service.single_run import run_once
 
     try:
         result, signal = run_once(plan, options, request)
     except RigFault as fault:
         if as_json:
-            print_json({"completed": False, "cause": fault.cause, "message": fault.message})
+            no_run = {"completed": False, "cause": fault.cause, "message": fault.message}
+            print_json(findings_first([*findings, fault.finding], no_run))
         raise
     with suppress(OSError):  # a terminal that has closed must not hide the exit code
         if as_json:
-            print_json(
-                result or {"completed": False, "cause": "signal", "message": "No run began."}
-            )
+            no_run = {"completed": False, "cause": "signal", "message": "No run began."}
+            print_json(findings_first(findings, result or no_run))
         elif result:
             print_summary(result)
     if result:
-        note_doubts(result)
+        print_warnings(result)
     if result and result["message"]:
         note(f"fault: {result['message']}")
     raise Exit(128 + signal if signal else 3 if result and result["message"] else 0)
 
 
-def note_doubts(result: dict[str, Any]) -> None:
+def print_warnings(result: dict[str, Any]) -> None:
     """A run's warnings, and the traceback of a user's law that failed."""
     for warning in result["warnings"]:
-        note(f"warning: {warning}")
+        print_warning(warning)
     if result.get("traceback"):
         note(result["traceback"])
 
@@ -124,20 +133,21 @@ def note_doubts(result: dict[str, Any]) -> None:
 def print_summary(result: dict[str, Any]) -> None:
     ending = "completed" if result["cause"] == "completed" else f"ended by {result['cause']}"
     costs = "  ".join(f"{name} {result[name]:.7g}" for name in COSTS)
-    doubts = ["partial"] * result["costs_partial"] + ["estimated"] * result["costs_estimated"]
+    caveats = ["partial"] * result["costs_partial"] + ["estimated"] * result["costs_estimated"]
+    peak = f"{result['peak_force']:.4g} {result.get('input_unit', 'N')}".rstrip()
     lines = {
         "run": f"{result['law']}, {result['steps']} steps, {ending}",
-        "costs": costs + (f"  ({', '.join(doubts)})" if doubts else ""),
-        "force": "peak {peak_force:.4g} N, clipped in {clipped} steps".format(**result),
+        "costs": costs + (f"  ({', '.join(caveats)})" if caveats else ""),
+        "force": f"peak {peak}, clipped in {result['clipped']} steps",
         "misses": "{misses} ({lost} lost, {late} late, {skipped} skipped)".format(**result),
         "link": "{garbage} unreadable, {repeats} repeated, {unsent} unsent".format(**result),
     }
     if not result.get("game_steps", 1) and "approaches" in result:
         lines["costs"] = "none, since the game never began"
-    spread = "median {median:.4g}, p99 {p99:.4g}, max {max:.4g}"
+    statistics = "median {median:.4g}, p99 {p99:.4g}, max {max:.4g}"
     for name, key, unit in (("reaction", "reaction_us", "us"), ("interval", "interval_ms", "ms")):
         if result[key]:
-            lines[name] = f"{spread.format(**result[key])} {unit}"
+            lines[name] = f"{statistics.format(**result[key])} {unit}"
     if "approaches" in result and "game_step" in result:
         lines["run"] += f"; the game began at step {result['game_step']}"
     if result.get("parked"):

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Exit, Option
 
+from cfcontroller.cli.findings import print_warning
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
-from cfcontroller.cli.planning import chosen, planned, print_warning, warn_of_limits
+from cfcontroller.cli.planning import chosen, planned, warn_of_limits
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
-from cfcontroller.cli.running import note_doubts, print_summary
+from cfcontroller.cli.running import print_summary, print_warnings
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.common.law_names import is_own
 from cfcontroller.io.console import note, print_json, say
 from cfcontroller.service.operator import SYSTEM_SOCKET, ask, await_status, own_socket
@@ -166,20 +168,22 @@ def ctl(
     if law and is_own(law):
         request["folder"] = str(Path.cwd())  # where the law's file is to be sought
     status = ask(path, request)
-    warnings = status.get("warnings", [])
-    for warning in warnings:  # at once, while a run can still be stopped
+    # A refusal has no warnings, and the service of an earlier release has no findings.
+    told = {key: status.get(key, []) for key in ("warnings", "findings")}
+    for warning in told["warnings"]:  # at once, while a run can still be stopped
         print_warning(warning)
     if action is not Action.status and "error" not in status:
         status = await_status(path, lambda status: status["settled"], _PATIENCE)
         if wait:
             status = await_status(path, _run_is_over(), math.inf)
         status = await_status(path, _at_rest, 2.0)
-        if action is Action.stop:
-            warnings += _await_stop(path)
+        if action is Action.stop and (unconfirmed := _await_stop(path)):
+            print_warning(unconfirmed)
+            told = with_findings(told, [unconfirmed])
     if as_json:
-        print_json(status | {"warnings": warnings})
+        print_json(status | told)
         if status["last_run"] and not status["last_run"]["stop_confirmed"]:
-            note_doubts(status["last_run"])
+            print_warnings(status["last_run"])
     elif "error" not in status:
         if action in (Action.reload, Action.tune):
             say("The next run has the new settings.")
@@ -218,14 +222,13 @@ def _run_is_over() -> Callable[[dict[str, Any]], bool]:
     return over
 
 
-def _await_stop(path: Path) -> list[str]:
-    """Warn unless the rig is heard outside any run, which may have been another controller's."""
+def _await_stop(path: Path) -> Finding | None:
+    """A warning unless the rig is heard outside any run, even another controller's."""
     status = await_status(path, lambda status: not status.get("rig_running"), 2.0)
     if status["connected"] and not status.get("rig_running"):
-        return []
-    warning = "The rig did not confirm STOP. Check that its motors are off, then check the link."
-    print_warning(warning)
-    return [warning]
+        return None
+    remedy = "Check that its motors are off, then check the link."
+    return Finding("unconfirmed-stop", "The rig did not confirm STOP.", remedy)
 
 
 def _at_rest(status: dict[str, Any]) -> bool:
@@ -245,7 +248,7 @@ def _print_status(status: dict[str, Any]) -> None:
         say("{:10} {law}, step {step}".format("run", **status["run"]))
     elif status["last_run"]:
         print_summary(status["last_run"])
-        note_doubts(status["last_run"])
+        print_warnings(status["last_run"])
 
 
 def keygen(folder: Annotated[Path, Argument(metavar="FOLDER", help="A new folder.")]) -> None:

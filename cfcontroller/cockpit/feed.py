@@ -112,13 +112,17 @@ def _typed(config: Config, key: str) -> str:
 
 def _scopes(config: Config) -> list[dict[str, Any]]:
     """Each scope's title and columns."""
-    columns = Columns(config)
-    states = {"States": config.state_names}
-    if config.carts:
-        states = {"Positions (m)": ["p1", "p2"], "Speeds (m/s)": ["v1", "v2"]}
+    columns, plant = Columns(config), config.plant
+    states = {"States": plant.state_names}
+    if plant.axes:
+        states = {
+            f"{title} ({plant.states[entries[0]].unit})": [plant.state_names[i] for i in entries]
+            for title, entries in (("Positions", plant.positions), ("Speeds", plant.speeds))
+        }
+    forces = f"Forces ({plant.input_unit})" if plant.input_unit else "Inputs"
     scopes = states | {
-        "Forces (N)" if config.carts else "Inputs": columns.u1[:4] + columns.u2[:4],
-        "Deviation w": ["w_v1", "w_v2"] if config.carts else columns.w,
+        forces: columns.u1[:4] + columns.u2[:4],
+        "Deviation w": [columns.w[i] for i in plant.speeds] or columns.w,
         "Cost": ["J1", "J2"],
         "Link (µs)": ["reaction_us", "offset_us"],
     }
@@ -127,14 +131,14 @@ def _scopes(config: Config) -> list[dict[str, Any]]:
 
 def _carts(config: Config) -> dict[str, Any] | None:
     """What the picture of the two carts needs. A limit that is not set becomes null."""
-    if not config.carts:
+    game, positions = config.game, config.plant.positions
+    if not positions:
         return None
-    game = config.game
     return {
-        "limits": config.state_limit[::2].tolist(),
+        "limits": config.state_limit[positions].tolist(),
         "forceLimits": list(config.force_limits),
-        "readings": [config.measured.index(i) if i in config.measured else None for i in (0, 2)],
+        "readings": [config.measured.index(i) if i in config.measured else None for i in positions],
         "targets": game.targets.at(0).tolist() if game.targets else None,
-        "start": None if config.x0 is None else config.x0[::2].tolist(),
+        "start": None if config.x0 is None else config.x0[positions].tolist(),
         "movable": game.targets_movable and config.host_runs_player2,
     }

@@ -15,10 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.analysis.instability import loop_instability
+from cfcontroller.analysis.instability import clipped, loop_instability, unstable_loop, would_stop
 from cfcontroller.analysis.simulate import one_run, one_scenario
 from cfcontroller.common import law_names
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.config import Config, make_config
 from cfcontroller.config.dump import as_toml, as_value
 from cfcontroller.config.tuning import tuned
@@ -27,9 +28,9 @@ from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.control.laws.stability import stable_tau_range
 from cfcontroller.evaluation.results import Simulation
 from cfcontroller.game.costs import costs_by_step
-from cfcontroller.plan.checks import plant_warnings
-from cfcontroller.plan.conditioning import nash_doubts
-from cfcontroller.plan.export import partner_doubts
+from cfcontroller.plan.checks import plant_findings
+from cfcontroller.plan.conditioning import nash_findings
+from cfcontroller.plan.export import partner_findings
 from cfcontroller.plan.planner import solve
 from cfcontroller.recording.reader import Recording
 from cfcontroller.recording.table import Columns
@@ -47,34 +48,39 @@ def preview(
     """What these changes would do from simulation.x0. An empty `law` is a user's own."""
     config = tuned(make_config(settings, source=source), typed)
     plan = solve(config)
-    doubts = partner_doubts(make_config(in_file), config) + plant_warnings(config)
-    doubts += nash_doubts(config.game, plan.K1_nash, plan.K2_nash)
+    findings = [*partner_findings(make_config(in_file), config), *plant_findings(config)]
+    findings += nash_findings(plan)
     chosen = choose_law(plan, law) if law else None
     if not isinstance(chosen, LinearLaw):
-        return {"warnings": [*doubts, "Your own law is not run here, so it has no prediction."]}
+        text = "Your own law is not run here, so it has no prediction."
+        findings.append(Finding("no-prediction", text, "Try it with `cfcontroller simulate`."))
+        return with_findings({}, findings)
     check_player2(chosen)
     if config.x0 is None:
-        return {"warnings": [*doubts, "Set simulation.x0 in the file to see a prediction."]}
+        remedy = "Set simulation.x0 in the file to see a prediction."
+        findings.append(Finding("no-x0", "There is no start to predict from.", remedy))
+        return with_findings({}, findings)
 
     scenario = one_scenario(plan, _NOISELESS, duration=_duration(config))
     run = one_run(plan, chosen, scenario)
     peaks = _peaks(chosen, run)
     for player, peak in enumerate(peaks, start=1):
         if not peak["asked"] <= peak["limit"]:
-            doubts.append(f"Player {player} asks for more than limits.force, and would be clipped.")
+            findings.append(
+                clipped(f"Player {player} asks for more than limits.force, and would be clipped.")
+            )
     if run.stopped_at is not None:
-        doubts.append(f"A live run would stop on a limit at step {run.stopped_at}.")
+        findings.append(would_stop(f"A live run would stop on a limit at step {run.stopped_at}."))
     if unstable := loop_instability(plan, chosen, scenario, 0):
-        doubts.append(f"The loop is unstable with the gains of step 0. {unstable}")
+        findings.append(unstable_loop(f"The loop is unstable with the gains of step 0. {unstable}"))
     judged = not config.settings.control.adapt_lag
     stable_taus = stable_tau_range(chosen.rig, chosen.steady_gains[0])
-    return {
-        "warnings": doubts,
+    return with_findings({}, findings) | {
         "J1": run.J1,
         "J2": run.J2,
         "seconds": float(run.t[-1]),
         "peaks": peaks,
-        "unit": " N" if config.carts else "",
+        "unit": f" {config.plant.input_unit}".rstrip(),
         "finite": bool(config.game.horizon),
         "unstable": bool(unstable),
         "stableTaus": stable_taus if judged and not unstable else None,
@@ -160,7 +166,7 @@ def _outline(path: Path, size: int, modified: float) -> dict[str, Any]:
     return outline | {
         "ended": str(summary["cause"]),
         "partial": bool(summary.get("costs_partial")),
-        "doubts": len(summary.get("warnings", [])),
+        "warned": bool(summary.get("warnings")),
     }
 
 

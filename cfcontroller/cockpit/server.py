@@ -242,7 +242,7 @@ class Server:
         )
         if command != "target":  # which comes many times a second, and shows in the ticks
             self._news.set()
-        return {key: reply[key] for key in ("error", "warnings") if key in reply}
+        return {key: reply[key] for key in ("error", "warnings", "findings") if key in reply}
 
     def _pass_on(self, request: Json, stops: int) -> Json:
         """In a thread. Stop has threads of its own, so it may overtake a Start that came first."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array, frozen
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import plant as plant_table
 from cfcontroller.config import players
 from cfcontroller.config.calibration import Calibration
@@ -40,7 +40,8 @@ class Config:
     source: str
     settings: Settings
     game: Game
-    carts: Carts | None  # their physical parameters; `plant` says what the numbers mean
+    plant: PlantDescription  # its axes, names and units
+    carts: Carts | None  # their physical parameters
     continuous: Plant | None
     dry_friction: Array  # newtons on each cart
     measured: tuple[int, ...]
@@ -52,6 +53,7 @@ class Config:
     x0: Array | None
     tolerance: Array | None  # trial.tolerance
     folder: Path  # what relative paths in the settings start from
+    findings: tuple[Finding, ...]  # about plant.file
     stored: bool = False  # it came from a plan or a recording, so no code that it names is run
 
     def __repr__(self) -> str:
@@ -92,14 +94,13 @@ class Config:
         sensors = self.settings.sensors
         return self.exact_state and sensors.telemetry and not sensors.telemetry_noise
 
-    @cached_property
-    def plant(self) -> PlantDescription:
-        """The plant's axes, names and units."""
-        return _described(self.game.n, self.carts)
-
     @property
     def state_names(self) -> list[str]:
         return self.plant.state_names
+
+    def force_text(self, force: float, digits: int = 6) -> str:
+        """A force for a message, with its unit if that is known."""
+        return f"{force:.{digits}g} {self.plant.input_unit}".rstrip()
 
     def periods(self, seconds: float, whole: Any = math.ceil) -> int:
         """Seconds as whole periods; 0.6 / 0.015 counts as 40 despite rounding."""
@@ -159,7 +160,8 @@ def make_config(
 
 
 def _build(settings: Settings, source: str, folder: Path) -> Config:
-    settings = players.without_files(plant_table.without_file(settings, folder), folder)
+    settings, findings = plant_table.without_file(settings, folder)
+    settings = players.without_files(settings, folder)
     table = settings.plant
     carts = plant_table.carts(table)
     given = carts.plant() if carts else plant_table.matrices(table)
@@ -168,6 +170,7 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
     if not all(np.isfinite(M).all() for M in (plant.A, plant.B1, plant.B2)):
         raise InputError("plant: it overflows within one period; check the values and their units")
     n = len(plant.A)
+    description = describe_carts(carts) if carts else describe_matrices(n)
     game = Game(
         frozen(plant.A),
         frozen(plant.B1),
@@ -180,7 +183,7 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
     )
     if settings.link.serial and settings.link.zmq:
         raise InputError("link: expected either serial or zmq, found both")
-    measured = _measured(settings.sensors.measure, n, carts)
+    measured = _measured(settings.sensors.measure, description)
     limit, x0 = settings.limits.state, settings.simulation.x0
     within = settings.trial.tolerance
     _check_software_lag(settings)
@@ -189,7 +192,8 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
     return Config(
         source=source,
         settings=settings,
-        game=players.in_full(game, settings, _described(n, carts).state_names, state_limit),
+        game=players.in_full(game, settings, description, state_limit),
+        plant=description,
         carts=carts,
         continuous=continuous,
         dry_friction=plant_table.dry_friction(table),
@@ -202,11 +206,8 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
         x0=None if x0 is None else vector("simulation.x0", x0, n, single=False),
         tolerance=None if within is None else vector("trial.tolerance", within, n, sign="above 0"),
         folder=folder,
+        findings=tuple(findings),
     )
-
-
-def _described(n: int, carts: Carts | None) -> PlantDescription:
-    return describe_carts(carts) if carts else describe_matrices(n)
 
 
 def _check_software_lag(settings: Settings) -> None:
@@ -240,11 +241,12 @@ def _weights(name: str, table: PlayerTable, B: Array) -> Weights:
     return Weights(Q, weight(f"{name}.r", table.r, m, definite=True), QN)
 
 
-def _measured(measure: str | list[int], n: int, carts: Carts | None) -> tuple[int, ...]:
+def _measured(measure: str | list[int], plant: PlantDescription) -> tuple[int, ...]:
+    n = len(plant.states)
     if measure == "state":
         return tuple(range(n))
-    if measure == "positions" and carts:
-        return (0, 2)
+    if measure == "positions" and plant.axes:
+        return tuple(plant.positions)
     if isinstance(measure, list) and 0 < len(measure) == len(set(measure) & set(range(n))):
         return tuple(measure)
     expected = f'different state indices from 0 to {n - 1} ("positions" is for the two carts)'

@@ -14,11 +14,6 @@ _DELAYS = ("InputDelay", "OutputDelay", "InternalDelay")
 _SAME_STEP = 1e-3  # relative
 
 
-def warn(doubt: str) -> None:
-    """Say that a model which loads may be the wrong one."""
-    warnings.warn(f"plant.file: {doubt}", stacklevel=2)
-
-
 def is_real(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind in "iuf"
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.config.corrections import with_forward_slashes
-from cfcontroller.config.model_checks import delay, is_descriptor, is_real, warn
+from cfcontroller.config.model_checks import delay, is_descriptor, is_real
 from cfcontroller.config.schema import MAX_STATES, PlantTable
 from cfcontroller.config.state_space import split_inputs
 from cfcontroller.io.files import read_arrays
@@ -40,6 +41,7 @@ class Model:
     sample_time: SampleTime | None
     beside: dict[str, Any]  # the variables of the file or struct that holds it
     has_first_form: bool
+    findings: list[Finding]  # signs that it may be the wrong one, though it loads
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class _Scope:
 
     @property
     def has_first_form(self) -> bool:
-        """A, B1 and B2 outside any struct, as release 0.1 read them: a mere doubt only warns."""
+        """A, B1 and B2 outside any struct, as release 0.1 read them: a suspicion only warns."""
         return self.has_b1_and_b2 and not self.struct
 
     @property
@@ -84,10 +86,10 @@ def read_model(path: Path, table: PlantTable) -> Model:
     variables = _variables(path, str(table.file))
     scope = _chosen(list(_scopes(_Scope("", variables))), table.struct, path)
     A = _matrix(scope, "A", path)
-    _require_plain_model(scope, A, path)
+    findings = _ignored_dynamics(scope, A, path)
     B1, B2 = _inputs(scope, table, path)
     sample_time = _sample_time(scope) or _sample_time(_Scope("", variables))
-    return Model(A, B1, B2, sample_time, scope.variables, scope.has_first_form)
+    return Model(A, B1, B2, sample_time, scope.variables, scope.has_first_form, findings)
 
 
 def _variables(path: Path, typed: str) -> dict[str, Any]:
@@ -193,26 +195,30 @@ def _matrix(scope: _Scope, name: str, path: Path) -> Array:
     return np.asarray(value, dtype=np.float64)
 
 
-def _require_plain_model(scope: _Scope, A: Array, path: Path) -> None:
+def _ignored_dynamics(scope: _Scope, A: Array, path: Path) -> list[Finding]:
     """What was saved from an ss object may hold more dynamics than its A and B."""
     # Any workspace may have an e.
     E = "e" if "E" not in scope.variables and (scope.struct or scope.find("A") == "a") else "E"
     if is_descriptor(scope.variables.get(E), A):
-        fault = (
+        problem = (
             f"{scope.full_name(E)} in {path} suggests a descriptor model, E x' = A x + B u, which "
-            "is not supported. Save E\\A and E\\B as A and B, without E. If E is something else, "
-            "save the model without it."
+            "is not supported."
+        )
+        remedy = (
+            "Save E\\A and E\\B as A and B, without E. If E is something else, save the model "
+            "without it."
         )
     elif name := delay(scope.variables):
-        fault = (
+        problem = (
             f"{scope.full_name(name)} in {path} is not zero, and a model's own delays are not "
-            "supported. Save A and B with the delay as states, or without it."
+            "supported."
         )
+        remedy = "Save A and B with the delay as states, or without it."
     else:
-        return
+        return []
     if not scope.has_first_form:
-        raise InputError(fault)
-    warn(f"{fault} It is ignored for now.")
+        raise InputError(f"{problem} {remedy}")
+    return [Finding("model-dynamics-ignored", problem, f"{remedy} It is ignored for now.")]
 
 
 def _inputs(scope: _Scope, table: PlantTable, path: Path) -> tuple[Array, Array]:

@@ -1,5 +1,7 @@
 """The [plant] table: two carts, inline matrices, or matrices from a file."""
 
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +9,7 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.config.keys import checked, shown
 from cfcontroller.config.model_file import read_model
 from cfcontroller.config.sampling import sampling
@@ -19,21 +22,28 @@ _MATRICES = ("a", "b1", "b2")
 _WITH_A_FILE = ("struct", "player1_inputs", "player2_inputs")
 
 
-def without_file(settings: Settings, folder: Path) -> Settings:
-    """The same settings with a model file's matrices inline, so that they stand alone."""
+def without_file(settings: Settings, folder: Path) -> tuple[Settings, list[Finding]]:
+    """The same settings with a model file's matrices inline, so that they stand alone.
+
+    The findings about that file are Python warnings too.
+    """
     table = settings.plant
     _require_one_kind(table)
     if table.file is None:
-        return settings
+        return settings, []
     try:
         model = read_model(folder / table.file, table)
         time, period = sampling(model, settings)
         plant = table.model_dump(exclude_none=True, exclude={"file", *_WITH_A_FILE})
         plant |= {"a": model.A.tolist(), "b1": model.B1.tolist(), "b2": model.B2.tolist()}
         inline = {"plant": plant | {"time": time}, "period": period}
-        return checked(settings.model_dump(exclude_unset=True) | inline)
+        settings = checked(settings.model_dump(exclude_unset=True) | inline)
     except (ValueError, OSError) as error:
         raise InputError(f"plant.file: {error}") from None
+    findings = [replace(found, message=f"plant.file: {found.message}") for found in model.findings]
+    for finding in findings:
+        warnings.warn(str(finding), stacklevel=2)
+    return settings, findings
 
 
 def _require_one_kind(table: PlantTable) -> None:

@@ -13,6 +13,7 @@ from cfcontroller.config.schema import Settings
 from cfcontroller.config.values import numbers, vector, weight, wrong_shape
 from cfcontroller.game.definition import Game
 from cfcontroller.model.actuators import Drives, lag_weights
+from cfcontroller.model.description import PlantDescription
 
 
 def without_files(settings: Settings, folder: Path) -> Settings:
@@ -28,7 +29,7 @@ def without_files(settings: Settings, folder: Path) -> Settings:
     )
 
 
-def in_full(game: Game, settings: Settings, states: list[str], state_limit: Array) -> Game:
+def in_full(game: Game, settings: Settings, plant: PlantDescription, state_limit: Array) -> Game:
     """The paper's game with the actuators, the targets and the partner that the settings give."""
     player2 = settings.player2
     wanted = {"player1.target": settings.player1.target, "player2.target": player2.target}
@@ -38,7 +39,7 @@ def in_full(game: Game, settings: Settings, states: list[str], state_limit: Arra
     return replace(
         game,
         drives=_drives(game, settings),
-        targets=targets.make_targets(wanted, states, game.period, game.horizon, state_limit),
+        targets=targets.make_targets(wanted, plant, game.period, game.horizon, state_limit),
         plays=None if player2.plays is None else _plays(game, player2.plays),
         R_command=R_command,
         team_share=settings.control.team_share or game.team_share,

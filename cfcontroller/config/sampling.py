@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.config.model_checks import (
     has_another_use,
     is_real,
     looks_sampled,
     named_as_sampled,
     sampled_copy,
-    warn,
 )
 from cfcontroller.config.model_file import Model, SampleTime
 from cfcontroller.config.schema import Settings
@@ -27,7 +27,7 @@ class Sampling(NamedTuple):
 
 
 def sampling(model: Model, settings: Settings) -> Sampling:
-    """What the file and the configuration agree on."""
+    """What the file and the configuration agree on. It may add to `model.findings`."""
     result = _squared(model, model.sample_time or _workspace_step(model, settings), settings)
     if result.time == "discrete":
         _require_sampled(model, result.period, str(settings.plant.file))
@@ -46,11 +46,14 @@ def _workspace_step(model: Model, settings: Settings) -> SampleTime | None:
             continue
         if not model.has_first_form and not has_another_use(model.beside, step, period):
             return SampleTime(name, step)
-        warn(
+        finding = Finding(
+            "model-sample-time",
             f"{settings.plant.file} has {name} = {step:.9g}, but the model is taken as sampled at "
-            f"period = {period:.9g} s. If it was sampled at {name}, set period = {step:.9g}. "
-            "Save its sample time as Ts to settle this."
+            f"period = {period:.9g} s.",
+            f"If it was sampled at {name}, set period = {step:.9g}. "
+            "Save its sample time as Ts to settle this.",
         )
+        model.findings.append(finding)
     return None
 
 
@@ -63,10 +66,10 @@ def _require_sampled(model: Model, period: float, file: str) -> None:
             f'{period:.9g} s, but it is read as "discrete". {remedy}'
         )
     if name := named_as_sampled(model.beside, model.A):
-        doubt = f'{name} in {file} looks sampled and A does not, but A is read as "discrete".'
+        problem = f'{name} in {file} looks sampled and A does not, but A is read as "discrete".'
         if not model.has_first_form:
-            raise InputError(f"{doubt} {remedy}")
-        warn(f"{doubt} {remedy}")
+            raise InputError(f"{problem} {remedy}")
+        model.findings.append(Finding("model-not-sampled", problem, remedy))
 
 
 def _squared(model: Model, sample_time: SampleTime | None, settings: Settings) -> Sampling:

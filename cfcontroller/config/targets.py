@@ -15,6 +15,7 @@ from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.config.values import vector
 from cfcontroller.game.definition import Targets
 from cfcontroller.io.files import read_text
+from cfcontroller.model.description import PlantDescription
 
 MAX_FILE_BYTES = 16 << 20
 MAX_ROWS = 200_000
@@ -24,7 +25,6 @@ _TIME = re.compile(r"\b(t|time)\b", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]?\s*([,;\t]|$))|%)")  # but not a cell such as #N/A
 _NOT_SI = re.compile(r"(?<![a-z])(ms|mm|cm|deg|degrees?|milli\w+|centi\w+)\b", re.IGNORECASE)
 _SI = ("", "s", "m", "m/s", "rad", "rad/s")
-_SPEEDS = {"v1": "p1", "v2": "p2"}
 
 Columns = dict[str, list[float]]
 
@@ -94,15 +94,15 @@ def _column_name(path: Path, heading: str) -> str:
 
 
 def make_targets(
-    typed: dict[str, Any], states: list[str], period: float, horizon: int | None, limit: Array
+    typed: dict[str, Any], plant: PlantDescription, period: float, horizon: int | None, limit: Array
 ) -> Targets | None:
     """`typed` has Player 1's and then Player 2's target under its key, or None for zero."""
     if all(target is None for target in typed.values()):
         return None
-    paths = []
+    paths, states = [], plant.state_names
     for key, target in typed.items():
         if isinstance(target, dict):
-            path = _sampled(key, _checked(key, target, states), states, period, horizon, limit)
+            path = _sampled(key, _checked(key, target, states), plant, period, horizon, limit)
         else:
             state = [0.0] * len(states) if target is None else target
             path = vector(key, state, len(states), single=False)[None]
@@ -144,7 +144,7 @@ def _checked(key: str, columns: dict[str, Any], states: list[str]) -> dict[str, 
 def _sampled(
     key: str,
     columns: dict[str, Array],
-    states: list[str],
+    plant: PlantDescription,
     period: float,
     horizon: int | None,
     limit: Array,
@@ -153,7 +153,7 @@ def _sampled(
 
     A speed that would pass its `limit` is left in, for the caller to refuse.
     """
-    t = columns["t"]
+    t, states = columns["t"], plant.state_names
     last = t[-1] / period + 2
     if horizon is None and last > MAX_HORIZON:
         raise InputError(
@@ -165,10 +165,10 @@ def _sampled(
     for i, name in enumerate(states):
         if name in columns:
             path[:, i] = np.interp(times, t, columns[name])
-        elif _SPEEDS.get(name) in columns:
-            path[:, i] = _slope(times, t, columns[_SPEEDS[name]], period)
+        elif (axis := plant.axis_of(i)) and states[axis.position] in columns:  # its speed
+            path[:, i] = _slope(times, t, columns[states[axis.position]], period)
             # A jump that falls between two steps has no slope at either.
-            jumps = np.append(np.diff(path[:, states.index(_SPEEDS[name])]) / period, 0.0)
+            jumps = np.append(np.diff(path[:, axis.position]) / period, 0.0)
             path[:, i] = np.where(np.abs(jumps) >= limit[i], jumps, path[:, i])
     return path
 

@@ -50,6 +50,6 @@ class Address:
 def unplugged(name: str, why: object) -> RigFault:
     return RigFault(
         "unplugged",
-        f"The link {name} broke ({why}). The cable is out, or the rig lost power or exited. "
+        f"The link {name} broke ({why}). The cable is out, or the rig lost power or exited.",
         "Reconnect it; a name under /dev/serial/by-id survives replugging.",
     )

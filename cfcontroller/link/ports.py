@@ -14,12 +14,14 @@ from cfcontroller.link.exclusive import ExclusiveUse
 from cfcontroller.link.stream import StreamLink
 from cfcontroller.link.urls import check_url
 
+# What is wrong with the port, and the remedy.
 _PROBLEMS = {
-    errno.ENOENT: "does not exist. Plug the rig in; `cfcontroller doctor` lists the ports",
+    errno.ENOENT: ("does not exist", "Plug the rig in; `cfcontroller doctor` lists the ports."),
     errno.EACCES: (
-        "is not yours to use. Join its group (`sudo usermod -aG dialout $USER`) and log in again"
+        "is not yours to use",
+        "Join its group (`sudo usermod -aG dialout $USER`) and log in again.",
     ),
-    errno.EBUSY: "is busy. Close the other controller or serial monitor that holds it",
+    errno.EBUSY: ("is busy", "Close the other controller or serial monitor that holds it."),
 }
 _PROBLEMS |= {errno.EPERM: _PROBLEMS[errno.EACCES], errno.EAGAIN: _PROBLEMS[errno.EBUSY]}
 _DRAIN = 0.2  # seconds for the last STOP to leave
@@ -30,11 +32,11 @@ def open_serial(name: str, baud: int) -> StreamLink:
     try:
         port = serial.serial_for_url(name, baudrate=baud, timeout=0.02, exclusive=True)
     except (OSError, termios.error) as error:
-        problem = _PROBLEMS.get(
+        problem, remedy = _PROBLEMS.get(
             getattr(error, "errno", None) or 0,
-            f"did not open ({error}). Check that it is the rig's port and that the rig is on",
+            (f"did not open ({error})", "Check that it is the rig's port and that the rig is on."),
         )
-        raise RigFault("no-port", f"The serial port {name} {problem}.") from None
+        raise RigFault("no-port", f"The serial port {name} {problem}.", remedy) from None
     except (ValueError, OverflowError, KeyError) as error:
         raise InputError(
             f"Cannot use {name} at {baud} baud: {error}. Give a device such as /dev/ttyACM0 or a "

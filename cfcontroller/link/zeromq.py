@@ -168,7 +168,7 @@ class RigLink(ZmqLink):
             socket.close()
             raise RigFault(
                 "no-port",
-                f"Cannot bind {endpoint}: {error.strerror}. Another program may hold it. "
+                f"Cannot bind {endpoint}: {error.strerror}. Another program may hold it.",
                 "Stop that one, or choose another endpoint.",
             ) from None
         self.endpoints.append(socket.getsockopt_string(zmq.LAST_ENDPOINT))

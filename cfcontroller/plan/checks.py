@@ -1,9 +1,11 @@
-"""What is doubtful about a configuration, though a plan can be made for it."""
+"""What a user is warned of in a configuration, though a plan can be made for it."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.model.plant import Plant, controllable_states, spectral_radius
 from cfcontroller.plan.tables import JOINT_DESIGNS
@@ -12,54 +14,67 @@ _LONG_PATH = 10  # games
 _LONG_TIMEOUT = 0.25  # seconds; at a slow period, the default of three periods is not long
 
 
-def limit_warnings(config: Config) -> list[str]:
+def limit_findings(config: Config) -> Iterator[Finding]:
     """Where [limits] leaves a real rig unprotected."""
-    found = []
     if config.timeout > max(_LONG_TIMEOUT, 3.001 * config.game.period):
-        found.append(
+        yield Finding(
+            "long-timeout",
             f"limits.timeout is {config.timeout:g} s. If this PC stalls or the link breaks, the "
-            "rig may hold its last force for that long. On a real rig, keep it near 0.1 s."
+            "rig may hold its last force for that long.",
+            "On a real rig, keep it near 0.1 s.",
         )
     law = config.settings.control.law
     if law in JOINT_DESIGNS and not config.host_runs_player2:
-        found.append(
-            f"{law} takes it that the rig's Player 2 plays the {law} gains of this plan. Export "
-            'them with `plan -o`, or set control.player2 = "host".'
+        yield Finding(
+            "partner-needs-gains",
+            f"{law} takes it that the rig's Player 2 plays the {law} gains of this plan.",
+            'Export them with `plan -o`, or set control.player2 = "host".',
         )
     if not np.isfinite(config.state_limit).any():
-        found.append(
-            "There is no limits.state, so no run is stopped for going too far. Set it inside the "
-            "rig's travel."
+        yield Finding(
+            "no-state-limit",
+            "There is no limits.state, so no run is stopped for going too far.",
+            "Set it inside the rig's travel.",
         )
-    return found
 
 
-def plant_warnings(config: Config) -> list[str]:
-    game, found = config.game, []
+def limit_warnings(config: Config) -> list[str]:
+    return [str(finding) for finding in limit_findings(config)]
+
+
+def plant_findings(config: Config) -> Iterator[Finding]:
+    """Where the plant, its sensors or its targets are probably not what was meant."""
+    game = config.game
     if (reach := controllable_states(game)) < game.n:
-        found.append(
+        yield Finding(
+            "uncontrollable",
             f"The plant is uncontrollable: the players reach {reach} of its {game.n} state "
-            "directions. Check A, B1 and B2."
+            "directions.",
+            "Check A, B1 and B2.",
         )
     sensors = np.eye(game.n)[:, list(config.measured)]
     if (seen := controllable_states(Plant(game.A.T, sensors, sensors))) < game.n:
-        found.append(
+        yield Finding(
+            "unobservable",
             f"The sensors reveal {seen} of the plant's {game.n} state directions, so the rest "
-            "cannot be estimated. Check sensors.measure."
+            "cannot be estimated.",
+            "Check sensors.measure.",
         )
     for number, player in enumerate((config.settings.player1, config.settings.player2), start=1):
         seconds = (game.horizon or math.inf) * game.period
         if isinstance(player.target, dict) and player.target["t"][-1] > _LONG_PATH * seconds:
-            found.append(
+            yield Finding(
+                "target-outlasts-game",
                 f"player{number}.target runs to t = {player.target['t'][-1]:g}, but the game lasts "
-                f"{seconds:g} s. Check that t is in seconds from the game's start."
+                f"{seconds:g} s.",
+                "Check that t is in seconds from the game's start.",
             )
     if config.continuous and config.settings.plant.discretization == "euler":
         growth = np.linalg.eigvals(config.continuous.A).real.max() * game.period
         # A free mass has a double pole, which rounding splits by about 1e-8.
         if growth < 1e-6 and (radius := spectral_radius(game.A)) > math.exp(1e-6):
-            found.append(
-                f"Euler's method makes this passive plant unstable (spectral radius {radius:.3f}). "
-                'Use plant.discretization = "zoh".'
+            yield Finding(
+                "euler-unstable",
+                f"Euler's method makes this passive plant unstable (spectral radius {radius:.3f}).",
+                'Use plant.discretization = "zoh".',
             )
-    return found

@@ -6,6 +6,7 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array, frozen
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.game.definition import Game, model_of
@@ -30,7 +31,8 @@ def excitation_plan(
             "needs the travel at which to stop"
         )
     if not 0 < amplitude <= limit:
-        raise InputError(f"--amplitude: expected above 0 and up to limits.force ({limit:g} N)")
+        most = config.force_text(limit)
+        raise InputError(f"--amplitude: expected above 0 and up to limits.force ({most})")
     if not _SHORTEST <= steps <= MAX_HORIZON:
         period = config.game.period
         raise InputError(
@@ -51,28 +53,32 @@ def excitation_plan(
     return open_loop_plan(config, forces / max(1.0, 2 * used))
 
 
-def identify_warnings(plan: Plan) -> Iterator[str]:
+def identify_findings(plan: Plan) -> Iterator[Finding]:
     """Why `identify` will not be able to fit the run of this excitation plan."""
-    config = plan.config
-    if not config.carts:
-        yield (
+    config, plant = plan.config, plan.config.plant
+    if not plant.axes:
+        yield Finding(
+            "identify-needs-carts",
             "`identify` cannot fit this run: it fits only two carts, and this [plant] is given as "
-            "matrices. If the rig is two carts, give rough values for mass, spring and damper. "
-            "Otherwise `cfcontroller export` gives the data to fit elsewhere."
+            "matrices.",
+            "If the rig is two carts, give rough values for mass, spring and damper. "
+            "Otherwise `cfcontroller export` gives the data to fit elsewhere.",
         )
         return
-    if unseen := [
-        name for name in ("p1", "p2") if config.state_names.index(name) not in config.measured
-    ]:
-        yield (
+    if unseen := [plant.state_names[i] for i in plant.positions if i not in config.measured]:
+        yield Finding(
+            "identify-needs-positions",
             "`identify` cannot fit this run: it needs both positions, and sensors.measure leaves "
-            f"out {' and '.join(unseen)}."
+            f"out {' and '.join(unseen)}.",
+            "Measure both.",
         )
     peak = np.abs(plan.excitation).max(axis=0)
     if (peak <= _ABOVE_FRICTION * config.dry_friction).all():
-        yield (
-            f"`identify` is unlikely to fit this run: {peak.max():.3g} N will hardly move the "
-            "carts against plant.dry_friction. Raise --amplitude, as far as limits.state allows."
+        yield Finding(
+            "weak-excitation",
+            f"`identify` is unlikely to fit this run: {config.force_text(peak.max(), 3)} will "
+            "hardly move the carts against plant.dry_friction.",
+            "Raise --amplitude, as far as limits.state allows.",
         )
 
 

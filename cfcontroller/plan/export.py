@@ -1,10 +1,12 @@
 """The gains that a Player 2 on the rig is to play."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.game import designs
 from cfcontroller.plan.planner import equilibrium
@@ -12,7 +14,7 @@ from cfcontroller.plan.tables import JOINT_DESIGNS, nash_table
 
 
 class Exported(NamedTuple):
-    """command = gains[k] z, with z as `game.model.Model` lays it out."""
+    """command = gains[k] z, with z as `model.augmented.Model` lays it out."""
 
     gains: Array  # steps x m2 x size; an endless game keeps the last
     first: Array  # m2 x size, for its force at step 0 if player2.start is "nash"
@@ -31,15 +33,19 @@ def exported_gains(config: Config) -> Exported:
     return Exported(own, own[0], joint=False)
 
 
-def partner_doubts(on_the_rig: Config, config: Config) -> list[str]:
+def partner_findings(on_the_rig: Config, config: Config) -> Iterator[Finding]:
     """If the rig plays Player 2, and these settings would give it other gains than it has."""
     if config.host_runs_player2 or config is on_the_rig:
-        return []
+        return
     theirs, ours = exported_gains(on_the_rig).gains, exported_gains(config).gains
-    if theirs.shape == ours.shape and np.allclose(theirs, ours):
-        return []
-    return [
-        "These settings give Player 2 other gains, but the rig plays Player 2 and keeps its own. "
-        "So no prediction will hold, and a run may pass its limits. For both to follow, set "
-        'control.player2 = "host".'
-    ]
+    if theirs.shape != ours.shape or not np.allclose(theirs, ours):
+        yield Finding(
+            "partner-keeps-gains",
+            "These settings give Player 2 other gains, but the rig plays Player 2 and keeps its "
+            "own. So no prediction will hold, and a run may pass its limits.",
+            'For both to follow, set control.player2 = "host".',
+        )
+
+
+def partner_doubts(on_the_rig: Config, config: Config) -> list[str]:
+    return [str(finding) for finding in partner_findings(on_the_rig, config)]

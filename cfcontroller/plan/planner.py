@@ -13,7 +13,7 @@ from cfcontroller.game.compensation import compensate
 from cfcontroller.game.definition import Game, model_of
 from cfcontroller.game.nash import nash_gains
 from cfcontroller.game.stationary import stationary_gains
-from cfcontroller.plan.conditioning import nash_doubts
+from cfcontroller.plan.conditioning import nash_findings
 from cfcontroller.plan.gains import Plan
 from cfcontroller.plan.tables import table
 
@@ -30,13 +30,13 @@ def equilibrium(game: Game) -> tuple[Array, Array]:
 def make_plan(config: Config) -> Plan:
     """Compute the gains. An equilibrium that rounding decided is a Python warning."""
     plan = solve(config)
-    for text in nash_doubts(config.game, plan.K1_nash, plan.K2_nash):
-        warnings.warn(text, stacklevel=2)
+    for finding in nash_findings(plan):
+        warnings.warn(str(finding), stacklevel=2)
     return plan
 
 
 def solve(config: Config) -> Plan:
-    """The plan alone, for a caller that reports `nash_doubts` itself."""
+    """The plan alone, for a caller that reports `nash_findings` itself."""
     game = config.game
     check_size(config)
     try:

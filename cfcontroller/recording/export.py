@@ -104,14 +104,14 @@ def _rows(recording: Recording, progress: Progress) -> Iterator[list[float]]:
     config, states = recording.plan.config, _smoothed_states(recording)
     columns, clock = Columns(config), GameClock(config.game.period)
     smoothed = smoothed_columns(recording)
-    hindsight = iter(np.array([smoothed[name] for name in states]).T.tolist())
+    smoothed_rows = iter(np.array([smoothed[name] for name in states]).T.tolist())
     too_late = [math.nan] * len(states)
     with recording.checked():
         for topic, tick in recording.messages(progress):
             if topic == "tick":
                 row = [value + 0 for value in columns.row(tick)]  # the sum refuses text
                 phase = _PHASES.get(tick.get("phase", "game"), math.nan)
-                yield [*row, *next(hindsight, too_late), phase, clock.time(tick)]
+                yield [*row, *next(smoothed_rows, too_late), phase, clock.time(tick)]
 
 
 def _write_lines(file: IO[bytes], rows: Iterator[list[float]], first_cells: bytes = b"") -> int:

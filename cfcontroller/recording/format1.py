@@ -41,7 +41,7 @@ TOPICS = {
     "event": _keys(required="timestamp step kind message"),
     "summary": _keys(
         required="timestamp steps cause",
-        optional="run law completed message stop_confirmed warnings traceback "
+        optional="run law completed message stop_confirmed warnings findings traceback "
         "J1 J2 ISE1 ISE2 costs_estimated costs_partial peak_force clipped "
         "game_step game_steps approaches start_met parked "
         "tau_estimate tau_measured smoothed_steps force_mismatches glitches start J1_predicted "

@@ -10,6 +10,7 @@ import orjson
 from mcap.records import Attachment, Channel, Header, Message
 
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Record
 from cfcontroller.io.files import open_input, unpack_arrays
 from cfcontroller.plan import Plan
@@ -136,19 +137,27 @@ class Recording:
                 "Use the original recording."
             ) from None
 
-    def notes(self) -> list[str]:
-        """What a reader of this file's results should know."""
-        notes = []
+    def findings(self) -> Iterator[Finding]:
+        """What the file lacks. Read `messages` to its end first."""
         if not self.closed:
-            notes.append(
-                f"{self.path} is unfinished: its writer was killed or is still at work. It is read "
-                "as far as it goes; `cfcontroller repair` writes a copy with an index."
+            yield Finding(
+                "recording-unclosed",
+                f"{self.path} is unfinished: its writer was killed or is still at work.",
+                "It is read as far as it goes; `cfcontroller repair` writes a copy with an index.",
             )
         elif self.summary is None:
-            notes.append(
+            yield Finding(
+                "recording-cut-short",
                 f"{self.path} is unfinished: it ends before its run did, because the controller "
-                "was killed or ran out of room. It is read as far as it goes."
+                "was killed or ran out of room. It is read as far as it goes.",
+                "Repeat the run if you need all of it.",
             )
         if self.missing:
-            notes.append(f"{self.path} lacks {self.missing} steps that the disk was too slow for.")
-        return notes
+            yield Finding(
+                "recording-lost-ticks",
+                f"{self.path} lacks {self.missing} steps that the disk was too slow for.",
+                "Record to a faster or emptier disk.",
+            )
+
+    def notes(self) -> list[str]:
+        return [str(finding) for finding in self.findings()]

@@ -3,12 +3,14 @@
 import math
 import warnings
 from array import array
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Tick
 from cfcontroller.evaluation.results import RigRun
 from cfcontroller.evaluation.smoothing import RunSmoother
@@ -16,9 +18,6 @@ from cfcontroller.game.costs import NAMES
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Recording
 
-OLD_COSTS = (
-    "Its summary dates from release 0.1, whose costs lean on the model where states are estimated."
-)
 MAX_TICKS = 10_000_000  # 900 MB for the two carts
 
 
@@ -27,7 +26,7 @@ class Trajectory:
 
     def __init__(self, plan: Plan) -> None:
         game = plan.config.game
-        self._hindsight = RunSmoother.of(plan)
+        self._smoother = RunSmoother.of(plan)
         self._widths = {"t": 1, "x": game.n, "u1": game.m1, "u2": game.m2, "w": game.n}
         self._numbers = array("d")
         self.ticks = 0
@@ -37,7 +36,7 @@ class Trajectory:
         if len(row) != sum(self._widths.values()):
             raise ValueError(f"step {tick['step']} has the wrong sizes")
         self._numbers.extend(row)
-        self._hindsight.add(tick)
+        self._smoother.add(tick)
         self.ticks += 1
 
     def result(self, summary: dict[str, Any]) -> RigRun:
@@ -45,8 +44,8 @@ class Trajectory:
         widths = list(self._widths.values())
         rows = np.array(self._numbers).reshape(-1, sum(widths))
         t, x, u1, u2, w = np.hsplit(rows, np.cumsum(widths)[:-1])
-        if self._hindsight.needed:
-            smoothed = self._hindsight.smoothed(summary["steps"])
+        if self._smoother.needed:
+            smoothed = self._smoother.smoothed(summary["steps"])
             known = len(smoothed.x)
             x[:known], u2[:known] = smoothed.x, smoothed.u2
             w[:known] = smoothed.w
@@ -68,20 +67,31 @@ class Trajectory:
         )
 
 
-def doubts_about(summary: dict[str, Any]) -> list[str]:
+def warnings_about(summary: dict[str, Any]) -> list[str]:
     """What a user of this run's numbers must be told."""
-    doubts = [str(text) for text in summary.get("warnings", [])]
+    return [str(warning) for warning in (*summary.get("warnings", []), *_cost_findings(summary))]
+
+
+def _cost_findings(summary: dict[str, Any]) -> Iterator[Finding]:
     if summary.get("costs_estimated") and "smoothed_steps" not in summary:
-        doubts.append(OLD_COSTS)
+        yield Finding(
+            "old-costs",
+            "Its summary dates from release 0.1, whose costs lean on the model where states are "
+            "estimated.",
+            "`cfcontroller report` gives them from smoothed states.",
+        )
     if summary.get("costs_partial"):
-        doubts.append(f"The run ended early ({summary['cause']}), so its costs are partial.")
-    return doubts
+        yield Finding(
+            "costs-partial",
+            f"The run ended early ({summary['cause']}), so its costs are partial.",
+            "Do not compare them with a whole run's.",
+        )
 
 
 def load_recording(path: str | Path) -> RigRun:
     """A recorded run, in the form that `simulate` returns, with its `summary`.
 
-    It runs no code that the recording names. What is doubtful about the run is a Python warning.
+    It runs no code that the recording names. Each warning about the run is a Python warning.
     """
     recording = Recording(Path(path))
     trajectory, last = Trajectory(recording.plan), None
@@ -96,9 +106,9 @@ def load_recording(path: str | Path) -> RigRun:
                 )
         summary = recording.summary or _unfinished(recording.header, last)
         run = trajectory.result(summary | {"recording": str(path)})
-        doubts = recording.notes() + doubts_about(summary)
-    for text in doubts:
-        warnings.warn(text, stacklevel=2)
+        found = [*recording.findings(), *warnings_about(summary)]
+    for warning in found:
+        warnings.warn(str(warning), stacklevel=2)
     return run
 
 

@@ -88,22 +88,22 @@ def read_columns(recording: Recording, progress: Progress | None = None) -> dict
 
 
 def smoothed_columns(recording: Recording) -> dict[str, Array]:
-    """The first steps in hindsight, under the names of the columns that they improve on.
+    """The first steps, smoothed, under the names of the columns that they improve on.
 
     Empty if the whole state was measured. J1 and J2 hold what is to be added to those columns.
     """
     plan = recording.plan
-    hindsight, last_step = RunSmoother.of(plan), 0
-    if not hindsight.needed:
+    smoother, last_step = RunSmoother.of(plan), 0
+    if not smoother.needed:
         return {}
     with recording.checked():
         for topic, tick in recording.messages():
             if topic == "tick":
                 last_step = tick["step"]
-                if not hindsight.room:
+                if not smoother.room:
                     break
-                hindsight.add(tick)
-        smoothed = hindsight.smoothed(last_step)
+                smoother.add(tick)
+        smoothed = smoother.smoothed(last_step)
     names = Columns(plan.config)
     labels = [*plan.config.state_names, *names.u2, *names.w, "J1", "J2"]
     costs = smoothed.cost_change[:, :2].cumsum(axis=0)
@@ -115,11 +115,11 @@ def measured_columns(path: Path) -> dict[str, Array]:
     """What was measured or sent, free of the model that the controller had. NaN marks the rest."""
     recording = Recording(path)
     config = recording.plan.config
-    if not config.carts:
+    if not config.plant.axes:
         raise InputError(f"{path} is not a run of the two carts, which is all that identify fits.")
     table = read_columns(recording)
-    for text in recording.notes():
-        note(text)
+    for finding in recording.findings():
+        note(str(finding))
     found = {name: table[name] for name in ("t", "u1")}
     for name in (*config.state_names, "u2"):
         if np.isfinite(values := table.get(f"{name}_measured", np.nan)).any():

@@ -15,6 +15,11 @@ SETTINGS = format1.SETTINGS
 LIBRARY = "cfcontroller "  # in the MCAP header, before the software version
 
 _JSON_TYPES = ((bool, "boolean"), (int, "integer"), (float, "number"), (str, "string"))
+# An item for each list that does not hold numbers. A real list may be empty, or lack a `step`.
+_ITEMS = {
+    "warnings": "",
+    "findings": {"code": "", "message": "", "remedy": "", "severity": "", "step": 0},
+}
 
 
 def schema_of(value: Any, name: str = "") -> dict[str, Any]:
@@ -23,9 +28,8 @@ def schema_of(value: Any, name: str = "") -> dict[str, Any]:
         members = {key: schema_of(item, key) for key, item in value.items() if item is not None}
         return {"type": "object", "properties": members}
     if isinstance(value, list | tuple):
-        usual = "" if name == "warnings" else 0.0
-        first = next((item for item in value if item is not None), usual)
-        return {"type": "array", "items": schema_of(first)}
+        first = next((item for item in value if item is not None), 0.0)
+        return {"type": "array", "items": schema_of(_ITEMS.get(name, first))}
     for python_type, json_type in _JSON_TYPES:
         if isinstance(value, python_type):
             return {"type": json_type}

@@ -19,9 +19,10 @@ from cfcontroller.link.base import Address
 from cfcontroller.link.connection import Connection
 from cfcontroller.plan import Plan
 from cfcontroller.recording.destination import Destination
-from cfcontroller.recording.rig_run import Trajectory, doubts_about
+from cfcontroller.recording.rig_run import Trajectory, warnings_about
 from cfcontroller.service.loop import Loop, open_connection, run_length, stopping_the_rig
-from cfcontroller.service.outputs import Outputs, unconfirmed_stop
+from cfcontroller.service.outputs import Outputs, stop_findings
+from cfcontroller.service.results import fault_in
 from cfcontroller.service.signals import StopRequest
 from cfcontroller.service.single_run import PORT_WAIT, Request, await_port, make_run
 
@@ -137,7 +138,8 @@ class LiveRig:
             raise RigFault(
                 "law",
                 "The run does not end, so its law probably hangs. The rig has zeroed its force "
-                "after limits.timeout. Check the motors, then restart Python.",
+                "after limits.timeout.",
+                "Check the motors, then restart Python.",
             )
         try:
             if self._connection:
@@ -183,15 +185,15 @@ class LiveRig:
             self._connection = loop.connection  # None if it broke; the next run opens it anew
             if outputs.last_run:
                 self.last_run = listener.trajectory.result(outputs.last_run)
-            for text in unconfirmed_stop(outputs.last_run):  # here, as an exception may be leaving
-                warnings.warn(text, stacklevel=3)
+            for finding in stop_findings(outputs.last_run):  # here, as an exception may be leaving
+                warnings.warn(str(finding), stacklevel=3)
         if loop.session.fault:
             raise loop.session.fault
         if self.last_run is None:
-            raise RigFault("operator", "stop() came before the run began. Call run() again.")
+            raise RigFault("operator", "stop() came before the run began.", "Call run() again.")
         if self.last_run.summary["message"]:  # the approach missed
-            raise RigFault(self.last_run.summary["cause"], self.last_run.summary["message"])
-        for text in listener.warnings + doubts_about(self.last_run.summary):
+            raise fault_in(self.last_run.summary)
+        for text in listener.warnings + warnings_about(self.last_run.summary):
             warnings.warn(text, stacklevel=3)
         return self.last_run
 

@@ -103,7 +103,7 @@ def ask(path: Path, request: Json) -> Json:
         remedy = "It is there but stuck, perhaps in a law that hangs. Ctrl-C or SIGTERM ends it"
     except (OSError, ValueError):
         remedy = "Start `cfcontroller serve`, or give its --socket"
-    raise RigFault("no-service", f"No service answers you on {path}. {remedy}.")
+    raise RigFault("no-service", f"No service answers you on {path}.", f"{remedy}.")
 
 
 def await_status(path: Path, done: Callable[[Json], bool], seconds: float) -> Json:

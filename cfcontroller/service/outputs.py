@@ -1,32 +1,41 @@
 """Hands the loop's records, in batches, to the recorder and to whoever watches."""
 
 import time
+from collections.abc import Iterator
 from typing import Any, Protocol
 
 import orjson
 
 from cfcontroller import __version__
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.common.topics import Record
 from cfcontroller.plan import Plan
 from cfcontroller.plan.file import plan_bytes
 from cfcontroller.recording.destination import Destination
 from cfcontroller.recording.writer import FORMAT_VERSION, PLAN, SETTINGS
+from cfcontroller.service.results import findings_first
 from cfcontroller.session.run import Run
 from cfcontroller.sinks.pipe import WorkerPipe
+from cfcontroller.sinks.terminal import Labels
 
 QUEUE_BYTES = 8 << 20  # about three minutes of the two carts at 15 ms
 _CLOSING = 5.0  # seconds for the recorder to finish
 
 
-def unconfirmed_stop(summary: dict[str, Any] | None) -> list[str]:
+def stop_findings(summary: dict[str, Any] | None) -> Iterator[Finding]:
     """A warning if the rig did not confirm the end of this run, whatever ended it."""
-    if summary is None or summary["stop_confirmed"]:
-        return []
-    return [
-        f"The rig did not confirm STOP for run {summary['run']}, so its motors may be on until "
-        "its own timeout. Check that they are off before you touch the rig."
-    ]
+    if summary and not summary["stop_confirmed"]:
+        yield Finding(
+            "unconfirmed-stop",
+            f"The rig did not confirm STOP for run {summary['run']}, so its motors may be on until "
+            "its own timeout.",
+            "Check that they are off before you touch the rig.",
+        )
+
+
+def unconfirmed_stop(summary: dict[str, Any] | None) -> list[str]:
+    return [str(finding) for finding in stop_findings(summary)]
 
 
 class Watcher(Protocol):
@@ -57,7 +66,9 @@ class Outputs:
         self._path: str | None = None  # of the run in progress
         self._ticks = 0
         self._unconfirmed: dict[str, int] = {}  # the ticks that each unclosed file should hold
-        self._stopped: dict[str, str] = {}  # why the recorder gave up on a file
+        self._stopped: dict[str, Finding] = {}  # why the recorder gave up on a file
+        self._lasting: list[Finding] = []  # reported for all runs to come
+        self._reported: dict[str, Finding] = {}  # since the run began, the newest of each code
         self.last_run: dict[str, Any] | None = None
 
     def _new_recorder(self, plan: Plan) -> WorkerPipe:
@@ -97,8 +108,10 @@ class Outputs:
             self.emit(("file", (self._path, room)))
         self._ticks = 0
         self.last_run = None
+        self._reported = {finding.code: finding for finding in self._lasting}
         config = self._config
-        travel = config.state_limit[0] if config.state_limit[0] < float("inf") else 0
+        self._watcher.put([("plant", Labels.of(config.plant))])
+        travel = config.state_limit[(config.plant.positions or [0])[0]]
         header = {
             "timestamp": timestamp,
             "format_version": FORMAT_VERSION,
@@ -109,18 +122,19 @@ class Outputs:
             "steps": run.steps or 0,
             "period": config.game.period,
             "force_limit": config.force_limits.player1,
-            "travel": float(travel),
+            "travel": float(travel) if travel < float("inf") else 0.0,
             "lockstep": self._lockstep,
         }
         self.emit(("run", header | facts))
 
     def end(self, summary: dict[str, Any], timestamp: float) -> None:
         self.flush()
-        summary = summary | {"warnings": summary["warnings"] + unconfirmed_stop(summary)}
+        summary = with_findings(summary, stop_findings(summary))
         self.emit(("summary", summary | {"timestamp": timestamp}))
-        self.last_run = summary
+        self.last_run = findings_first(self._reported.values(), summary)  # recorded as events
+        self.last_run["input_unit"] = self._config.plant.input_unit
         if self._path:
-            self.last_run = summary | {"recording": self._path, "recording_lost": None}
+            self.last_run |= {"recording": self._path, "recording_lost": None}
             self._unconfirmed[self._path] = self._ticks
             self._path = None
         self.flush()
@@ -133,7 +147,15 @@ class Outputs:
         self.flush()
         self._watcher.put([record])
 
+    def report(self, finding: Finding, *, lasting: bool = False) -> None:
+        """Tell of it now, and list it in `last_run`: this run's, or if `lasting` every run's."""
+        self.warn(str(finding))
+        self._reported[finding.code] = finding
+        if lasting:
+            self._lasting.append(finding)
+
     def warn(self, text: str, kind: str = "warning") -> None:
+        """An event, for the recording and a service's log."""
         event = {"timestamp": time.time(), "step": 0, "kind": kind, "message": text}
         self.emit(("event", event))
 
@@ -151,29 +173,31 @@ class Outputs:
     def _hear(self, replies: list[dict[str, Any]]) -> None:
         for reply in replies:
             path = reply["path"]
-            if "warning" in reply:
-                self.warn(reply["warning"])
-                self._stopped[path] = reply["warning"]
+            if "finding" in reply:
+                self._stopped[path] = Finding(**reply["finding"])
+                self.warn(str(self._stopped[path]))
             elif path in self._unconfirmed:
                 lost = self._unconfirmed.pop(path) - reply["saved"]
                 stopped = self._stopped.pop(path, None)
                 if lost:
                     text = f"The recording {path} lacks {lost} ticks."
-                    self._flawed(path, f"{text} Record to a faster or emptier disk.")
+                    remedy = "Record to a faster or emptier disk."
+                    self._flawed(path, Finding("recording-lost-ticks", text, remedy))
                 elif stopped:
                     self._flawed(path, stopped)
                 if self.last_run and self.last_run["recording"] == path:
                     self.last_run = self.last_run | {"recording_lost": lost}
 
-    def _flawed(self, path: str, text: str) -> None:
+    def _flawed(self, path: str, finding: Finding) -> None:
         """Add to the warnings of the run that this file holds, and to a service's log."""
-        self.warn(text, kind="recording")
+        self.warn(str(finding), kind="recording")
         if self.last_run and self.last_run["recording"] == path:
-            self.last_run = self.last_run | {"warnings": [*self.last_run["warnings"], text]}
+            self.last_run = with_findings(self.last_run, [finding])
 
     def _give_up_on_files(self) -> None:
         for path in self._unconfirmed:
-            self._flawed(path, f"The recorder did not finish {path}. Check its disk, and the file.")
+            text = f"The recorder did not finish {path}."
+            self._flawed(path, Finding("recording-unclosed", text, "Check its disk, and the file."))
         self._unconfirmed.clear()
 
     def close(self) -> None:

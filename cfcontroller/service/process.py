@@ -44,6 +44,6 @@ def running(plan: Plan, options: LoopOptions) -> Iterator[Loop]:
         loop = Loop(plan.config, options.address, options.lockstep, outputs, stop, collector)
         stack.callback(loop.hang_up)
         for refusal in options.realtime.apply():
-            outputs.warn(refusal)
+            outputs.report(refusal, lasting=True)
         with suppress(Interrupted), stopping_the_rig(loop):  # a law may hang as it loads, too
             yield loop

@@ -2,20 +2,21 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 
 from cfcontroller.common import law_names
 from cfcontroller.common.errors import InputError, LawError, RigFault
+from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.config.tuning import tuned
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.choice import choose_law
 from cfcontroller.link.dialler import DIALLING, Dialler
 from cfcontroller.plan import Plan
-from cfcontroller.plan.checks import limit_warnings, plant_warnings
-from cfcontroller.plan.conditioning import nash_doubts
-from cfcontroller.plan.export import partner_doubts
+from cfcontroller.plan.checks import limit_findings, plant_findings
+from cfcontroller.plan.conditioning import nash_findings
+from cfcontroller.plan.export import partner_findings
 from cfcontroller.plan.planner import solve
 from cfcontroller.protocol.messages import RUNNING
 from cfcontroller.service.loop import Loop
@@ -29,10 +30,14 @@ from cfcontroller.session.states import HostState
 
 _RETRY = 0.5  # seconds between attempts to open a port
 _REDIAL = 3.0  # seconds of silence before a network link is opened anew
+# For each state of the service: why it refuses, and the remedy.
 _REFUSALS = {
-    "connecting": "No idle rig is connected. Check the link, and that no other controller has it.",
-    "running": "A run is in progress. Wait for it, or end it with `cfcontroller ctl stop`.",
-    "faulted": "The service is faulted. Mend the cause, then use `cfcontroller ctl reset`.",
+    "connecting": (
+        "No idle rig is connected.",
+        "Check the link, and that no other controller has it.",
+    ),
+    "running": ("A run is in progress.", "Wait for it, or end it with `cfcontroller ctl stop`."),
+    "faulted": ("The service is faulted.", "Mend the cause, then use `cfcontroller ctl reset`."),
 }
 
 
@@ -83,7 +88,7 @@ class Service:
         self._heard = 0.0
         self._link_problem = ""
         self._as_in_file = plan.config  # before any tuning
-        self._tuning_doubts: list[str] = []
+        self._tuning_findings: list[Finding] = []
         self._show_settings()
 
     @property
@@ -111,36 +116,36 @@ class Service:
                     self._link_problem = self._link_problem or error.message
                     return
                 if error.message != self._link_problem:
-                    self._loop.outputs.warn(error.message)
+                    self._loop.outputs.report(error.finding)
                 self._link_problem = error.message
             self._retry_at = time.perf_counter() + _RETRY
 
     def answer(self, request: Json) -> Json:
         try:
-            warnings = self._obey(request)
+            findings = self._obey(request)
         except InputError as error:
-            return self._status() | {"error": str(error), "exit": 2}
-        except LawError as error:
-            refusal = {"error": str(error), "traceback": error.users_traceback(), "exit": 2}
+            return self._status() | {"error": str(error), "exit": 2, "findings": []}
+        except RigFault as fault:
+            refusal = {"error": str(fault), "exit": 3, "findings": [fault.finding.to_dict()]}
+            if isinstance(fault, LawError):
+                refusal |= {"traceback": fault.users_traceback(), "exit": 2}
             return self._status() | refusal
-        except RigFault as error:
-            return self._status() | {"error": str(error), "exit": 3}
-        for warning in warnings:
-            self._loop.outputs.warn(warning)
-        return self._status() | {"warnings": warnings}
+        for finding in findings:
+            self._loop.outputs.report(finding)
+        return with_findings(self._status(), findings)
 
-    def _obey(self, request: Json) -> list[str]:
+    def _obey(self, request: Json) -> list[Finding]:
         """Returns what the operator must be warned of."""
-        command, warnings = request.get("command"), []
+        command, findings = request.get("command"), []
         if command == "start":
             if not self._session.run:  # reading a file would hold up a run
-                warnings = self._files.edits(self._as_in_file) + self._awaiting_restart()
-                warnings += self._tuning_doubts
+                findings = [*self._files.edits(self._as_in_file), *self._awaiting_restart()]
+                findings += self._tuning_findings
             self._start(request)
         elif command == "reload":
-            warnings = self._reload()
+            findings = self._reload()
         elif command == "tune":
-            warnings = self._tune(request.get("changes"))
+            findings = self._tune(request.get("changes"))
         elif command == "target":
             self._loop.aim(request.get("player1"), request.get("player2"))
         elif command == "stop":
@@ -148,34 +153,34 @@ class Service:
             self._loop.send_stop()  # also for a run that is not ours: the operator asked
         elif command == "reset":
             if self._session.run:
-                raise RigFault("refused", _REFUSALS["running"])
+                raise RigFault("refused", *_REFUSALS["running"])
             self._session.reset(time.perf_counter())
         elif command != "status":
             raise InputError(
                 "Expected a JSON object whose command is start, stop, reset, reload, tune, "
                 "target or status."
             )
-        return warnings
+        return findings
 
-    def _reload(self) -> list[str]:
+    def _reload(self) -> list[Finding]:
         """Take the files as they are now, or raise and change nothing."""
         self._replace_plan(lambda: self._files.read(self._plan.config))
-        self._as_in_file, self._tuning_doubts = self._plan.config, []
+        self._as_in_file, self._tuning_findings = self._plan.config, []
         self._show_settings()
         self._loop.outputs.warn(f"Read {self._files.config} again.", kind="reload")
-        return self._doubts() + self._awaiting_restart()
+        return [*self._plan_findings(), *self._awaiting_restart()]
 
-    def _tune(self, changes: object) -> list[str]:
+    def _tune(self, changes: object) -> list[Finding]:
         """Change some weights or lags until the next reload, or raise and change nothing."""
         self._replace_plan(lambda: solve(tuned(self._plan.config, changes)))
-        self._tuning_doubts = partner_doubts(self._as_in_file, self._plan.config)
+        self._tuning_findings = list(partner_findings(self._as_in_file, self._plan.config))
         self._show_settings()
         self._loop.outputs.warn(f"{changes}"[:400], kind="tune")
-        return self._tuning_doubts + self._doubts()
+        return self._tuning_findings + self._plan_findings()
 
     def _replace_plan(self, make: Callable[[], Plan]) -> None:
         if self._session.run:
-            raise RigFault("refused", _REFUSALS["running"])
+            raise RigFault("refused", *_REFUSALS["running"])
         try:
             plan = make()
             info = self._session.rig.info
@@ -194,15 +199,17 @@ class Service:
         in_use["in_file"] = self._as_in_file.to_dict()
         self._loop.outputs.show(("settings", in_use))
 
-    def _doubts(self) -> list[str]:
-        plan, config = self._plan, self._plan.config
-        fragile = nash_doubts(config.game, plan.K1_nash, plan.K2_nash)
-        return plant_warnings(config) + fragile + limit_warnings(config)
+    def _plan_findings(self) -> list[Finding]:
+        config = self._plan.config
+        return [*plant_findings(config), *nash_findings(self._plan), *limit_findings(config)]
 
-    def _awaiting_restart(self) -> list[str]:
-        if self._plan.config.settings.link == self._link_table:
-            return []
-        return [f"A new [link] needs a restart. The service stays on {self._loop.address}."]
+    def _awaiting_restart(self) -> Iterator[Finding]:
+        if self._plan.config.settings.link != self._link_table:
+            yield Finding(
+                "link-needs-restart",
+                f"A new [link] needs a restart. The service stays on {self._loop.address}.",
+                "Restart it to use the new one.",
+            )
 
     def _start(self, request: Json) -> None:
         law, duration, folder = request.get("law"), request.get("duration"), request.get("folder")
@@ -211,9 +218,9 @@ class Service:
             raise InputError("start takes a law as text and a duration as a number.")
         expires = request.get("expires")  # on the monotonic clock, which processes share
         if isinstance(expires, int | float) and time.monotonic() > expires:
-            raise RigFault("refused", "This start came too late, so no run began. Start again.")
+            raise RigFault("refused", "This start came too late, so no run began.", "Start again.")
         if self.state != "idle":
-            raise RigFault("refused", _REFUSALS[self.state])
+            raise RigFault("refused", *_REFUSALS[self.state])
         asked = time.perf_counter()
         chosen = self._chosen(law, Path(folder or ""))
         if (seconds := time.perf_counter() - asked) > PATIENCE / 2:

@@ -1,9 +1,11 @@
 """The files that a service's settings came from, and whether they still say the same."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config, load_config
 from cfcontroller.plan import Plan
 from cfcontroller.plan.file import load_plan
@@ -24,14 +26,16 @@ class ServedFiles:
             raise InputError(f"{self.config}: period: a new one needs a restart of the service.")
         return load_plan(self.plan, config) if self.plan else solve(config)
 
-    def edits(self, in_use: Config) -> list[str]:
+    def edits(self, in_use: Config) -> Iterator[Finding]:
         """A warning if the configuration's settings are no longer those in use."""
         try:
             if load_config(self.config).to_dict() == in_use.to_dict():
-                return []
+                return
         except (InputError, OSError):
             pass  # it could be read before, so it has changed
-        return [
+        yield Finding(
+            "settings-changed",
             f"{self.config} has changed since the service read it, and this run uses the old "
-            "settings. Apply the new ones with `cfcontroller ctl reload`."
-        ]
+            "settings.",
+            "Apply the new ones with `cfcontroller ctl reload`.",
+        )

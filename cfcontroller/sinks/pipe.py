@@ -15,12 +15,8 @@ from typing import Any
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.topics import Record
 
-_MARKS = (
-    "file",
-    "run",
-    "summary",
-    "settings",
-)  # small and rare, and a recording is nothing without them
+# Small and rare, and the other records are nothing without them.
+_MARKS = ("file", "plant", "run", "summary", "settings")
 _START = 60.0  # seconds; a cold Python on a busy machine
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any
 
+from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Record
 from cfcontroller.recording.writer import RecordingWriter
 
@@ -66,13 +67,12 @@ class Recorder:
             if self._writer:
                 self._writer.abandon()
             self._writer = None
-            self._reply(
-                {
-                    "warning": f"Recording to {self._path} stopped: {error.strerror}. "
-                    "The run goes on unrecorded. Free some space before the next.",
-                    "path": self._path,
-                }
+            finding = Finding(
+                "recording-stopped",
+                f"Recording to {self._path} stopped: {error.strerror}. The run goes on unrecorded.",
+                "Free some space before the next.",
             )
+            self._reply({"finding": finding.to_dict(), "path": self._path})
 
     def close(self) -> None:
         self._attempt(self._finish)

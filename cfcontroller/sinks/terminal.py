@@ -3,13 +3,30 @@
 import math
 import sys
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cfcontroller.common.topics import Record, Tick
 from cfcontroller.io.console import note, printable
 
+if TYPE_CHECKING:
+    from cfcontroller.model.description import PlantDescription
+
 _TRACK = 41  # characters
 _PANEL_EVERY, _LINE_EVERY = 0.05, 1.0  # seconds
+
+
+class Labels(NamedTuple):
+    """What the panel needs of a plant's description. It is plain text, so no numpy is loaded."""
+
+    gauges: list[tuple[str, str, str]]  # each one's title, and its state's name and unit
+    input_unit: str
+
+    @classmethod
+    def of(cls, plant: "PlantDescription") -> "Labels":
+        shown = (plant.positions or range(len(plant.states)))[:4]
+        return cls(
+            [(plant.owners_of_states([i]), *plant.states[i]) for i in shown], plant.input_unit
+        )
 
 
 def gauge(value: float, span: float, mark: str) -> str:
@@ -24,6 +41,7 @@ class Terminal:
         self._ticks, self._events, self._due = ticks, events, 0.0
         self._unshown: Tick | None = None
         self._run: dict[str, Any] = {}
+        self._labels = Labels([], "")
         self._span = 1e-9
         self._phased = False
         self._live: Any = None
@@ -36,7 +54,9 @@ class Terminal:
 
     def handle(self, records: list[Record]) -> None:
         for topic, message in records:
-            if topic == "run":
+            if topic == "plant":
+                self._labels = message
+            elif topic == "run":
                 self._run, self._due, self._span = message, 0.0, message["travel"] or 1e-9
             elif topic == "tick" and self._ticks and self._run:
                 self._show(message)
@@ -85,15 +105,15 @@ class Terminal:
 
     def _panel(self, tick: Tick) -> str:
         x, limit = tick["x"], self._run["force_limit"]
-        shown = [("cart 1", x["p1"]), ("cart 2", x["p2"])] if "p1" in x else list(x.items())[:4]
-        self._span = max(self._span, *(abs(value) for _, value in shown))
+        gauges, force_unit = self._labels
+        self._span = max([self._span, *(abs(x[state]) for _, state, _ in gauges)])
         lines = [self._title(tick)]
-        for name, value in shown:
-            track = gauge(value, self._span, f"[{name[-1]}]")
-            lines.append(f"{name:7}{track} {value:+9.4f}{' m' * ('p1' in x)}")
+        for title, state, unit in gauges:
+            track = gauge(x[state], self._span, f"[{title[-1]}]")
+            lines.append(f"{title:7}{track} {x[state]:+9.4f} {unit}".rstrip())
         for name, force in (("u1", tick["u1"][0]), ("u2", tick["u2"][0])):
-            flag = "  clipped" * (name == "u1" and tick["clipped"])
-            lines.append(f"{name:7}{gauge(force, limit, '#')} {force:+9.3f} N{flag}")
+            line = f"{name:7}{gauge(force, limit, '#')} {force:+9.3f} {force_unit}".rstrip()
+            lines.append(line + "  clipped" * (name == "u1" and tick["clipped"]))
         lines.append(f"{self._totals(tick)}  J2 {tick['J2']:.5g}  tau {tick['tau']:.3g} s")
         health = "sample missed" if tick["missed"] else "on time"
         lines.append(f"link   {health}, reaction {tick['reaction_us']:.0f} us")

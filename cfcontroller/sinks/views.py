@@ -7,6 +7,7 @@ from cfcontroller.common.topics import Record
 from cfcontroller.sinks.pipe import WorkerPipe
 
 _BOUND = 1 << 20
+_FOR_THE_TERMINAL = ("plant", "run", "guide", "event", "summary")  # beside the newest tick
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,7 @@ class Views:
         if self._cockpit:
             self._cockpit.put([r for r in records if r[0] not in ("wire", "idle")])
         newest = ticks[-1] if ticks and self._ticks else None
-        self._terminal.put(
-            [r for r in records if r is newest or r[0] in ("run", "guide", "event", "summary")]
-        )
+        self._terminal.put([r for r in records if r is newest or r[0] in _FOR_THE_TERMINAL])
 
     def close(self) -> None:
         for feed in (self._publisher, self._terminal):

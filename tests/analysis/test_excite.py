@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cfcontroller import Controller, simulate
-from cfcontroller.plan.excitation import excitation_plan, identify_warnings
+from cfcontroller.plan.excitation import excitation_plan, identify_findings
 from firmware_sim.testing import start_rig
 from tests.support import ENCODERS, call, config, config_file, run
 
@@ -51,8 +51,8 @@ def test_identify_recovers_the_rig_from_an_excitation_run():
     ],
 )
 def test_it_says_why_identify_will_not_fit(changes, reason):
-    (warning,) = identify_warnings(excitation_plan(config("bench", changes), 10, None))
-    assert reason in warning
+    (warning,) = identify_findings(excitation_plan(config("bench", changes), 10, None))
+    assert reason in str(warning)
 
 
 def test_it_warns_of_a_plant_of_matrices_before_it_looks_for_the_rig():

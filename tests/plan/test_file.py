@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cfcontroller import InputError, load_plan, make_plan, save_plan, simulate
-from cfcontroller.plan.checks import plant_warnings
+from cfcontroller.plan.checks import plant_findings
 from tests.support import ENDLESS, ROOT, call, config, config_file, linear_config
 
 
@@ -92,7 +92,7 @@ def test_only_a_plan_is_replaced_and_only_by_a_whole_one(monkeypatch):
     ],
 )
 def test_warnings_about_the_plant(settings, says):
-    assert [says in warning for warning in plant_warnings(settings)] == [True] * bool(says)
+    assert [says in str(found) for found in plant_findings(settings)] == [True] * bool(says)
 
 
 def test_a_part_that_is_no_array_is_refused_before_it_is_inflated():

@@ -131,7 +131,7 @@ def test_a_disk_too_full_for_the_index_warns_once_and_keeps_what_was_written(
         recorder.handle([record])
     recorder.close()
     warning, result = replies
-    assert "stopped: No space left on device" in warning["warning"]
+    assert "stopped: No space left on device" in warning["finding"]["message"]
     assert scratch.closed
     kept = list(Recording(Path("run.mcap")).messages())
     assert kept == messages[: len(kept)]
