@@ -21,10 +21,6 @@ def unstable_loop(message: str) -> Finding:
     return Finding("unstable-loop", message, "Change the weights, or use another law.")
 
 
-def clipped(message: str) -> Finding:
-    return Finding("would-clip", message, "Raise that player's R, or start nearer the target.")
-
-
 def would_stop(message: str) -> Finding:
     return Finding("would-stop", message, "Start nearer the target, or check those limits.")
 

@@ -161,6 +161,7 @@ def plan(
     from cfcontroller.analysis.trial_preview import approach_facts, coasting_findings
     from cfcontroller.config import load_config
     from cfcontroller.plan.file import check_plan_path, fingerprint, save_plan
+    from cfcontroller.plan.gains import gain_findings
 
     settings = load_config(config)
     if output:
@@ -190,6 +191,8 @@ def plan(
     real = {law: case.run for law, case in runs.items() if law != NO_LAG}
     coasting = [found for law, run in real.items() for found in coasting_findings(made, law, run)]
     warn_of_limits(settings, report)
+    if output or plot:  # both show K and L
+        report.all(gain_findings(settings))
     if as_json:
         report.all(coasting)
         facts = {
@@ -295,14 +298,15 @@ def _save_front(
 
 
 def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
-    from cfcontroller.analysis.instability import clipped, unstable_loop, would_stop
+    from cfcontroller.analysis.instability import unstable_loop, would_stop
 
     run, limit = case.run, config.force_limits.player1
+    most = config.force_text(limit)
     if case.unstable:
         yield unstable_loop(f"{title(law)} is unstable, so its costs mean nothing. {case.unstable}")
     if law != NO_LAG and run.peak_force >= limit * (1 - 1e-6):
-        most = config.force_text(limit)
-        yield clipped(f"{law} asks for more than limits.force, and is clipped at {most}.")
+        text = f"{law} asks for more than limits.force, and is clipped at {most}."
+        yield Finding("would-clip", text, "")
     if law != NO_LAG and run.stopped_at is not None:
         yield would_stop(
             f"a live {law} run would stop at step {run.stopped_at}, on limits.state or "

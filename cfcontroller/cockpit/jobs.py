@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.analysis.instability import clipped, loop_instability, unstable_loop, would_stop
+from cfcontroller.analysis.instability import loop_instability, unstable_loop, would_stop
 from cfcontroller.analysis.simulate import one_run, one_scenario
 from cfcontroller.common import law_names
 from cfcontroller.common.errors import InputError
@@ -66,9 +66,8 @@ def preview(
     peaks = _peaks(chosen, run)
     for player, peak in enumerate(peaks, start=1):
         if not peak["asked"] <= peak["limit"]:
-            findings.append(
-                clipped(f"Player {player} asks for more than limits.force, and would be clipped.")
-            )
+            text = f"Player {player} asks for more than limits.force, and would be clipped."
+            findings.append(Finding("would-clip", text, "Raise its R, or start nearer the target."))
     if run.stopped_at is not None:
         findings.append(would_stop(f"A live run would stop on a limit at step {run.stopped_at}."))
     if unstable := loop_instability(plan, chosen, scenario, 0):

@@ -1,16 +1,30 @@
-"""The gains that a Player 2 on the rig is to play."""
+"""Gains for use outside the controller: Player 1's, and those of a Player 2 on the rig."""
 
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from cfcontroller.common import law_names
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.game import designs
+from cfcontroller.plan.gains import Plan, adaptation_findings
 from cfcontroller.plan.planner import equilibrium
-from cfcontroller.plan.tables import JOINT_DESIGNS, nash_table
+from cfcontroller.plan.tables import JOINT_DESIGNS, nash_table, player1_gains
+
+
+def law_gains(plan: Plan, law: str | None = None) -> Array:
+    """steps x m1 x size: a built-in law plays u1 = gains[k] z, before any clipping.
+
+    With no `law` it is the configured one. Settings that adapt the law are a Python warning.
+    """
+    gains = player1_gains(plan, law_names.normal(law or plan.config.settings.control.law))
+    for finding in adaptation_findings(plan.config):
+        warnings.warn(str(finding), stacklevel=2)
+    return gains
 
 
 class Exported(NamedTuple):

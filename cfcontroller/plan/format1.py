@@ -7,6 +7,7 @@ A field that `Plan` gains later needs a default, or a value that `decode` suppli
 import hashlib
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from cfcontroller.common.arrays import Array, frozen
 from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config, make_config
 from cfcontroller.plan import tables
-from cfcontroller.plan.gains import Plan
+from cfcontroller.plan.gains import Plan, gain_findings
 from cfcontroller.plan.versions import is_later_release, later_release
 
 VERSION = 1
@@ -46,7 +47,19 @@ def encode(plan: Plan) -> dict[str, Any]:
         "excitation": plan.excitation,
         # Optional. Release 0.1 ignores them, and refuses the settings that would need them.
         **{_table_key(name): gains for name, gains in tables.tables_to_store(plan).items()},
+        **_beyond_K_and_L(plan),
     }
+
+
+def _beyond_K_and_L(plan: Plan) -> dict[str, Any]:
+    """For users' own scripts, where K and L are not the law: a note, and the law's own table."""
+    note = " ".join(map(str, gain_findings(plan.config)))
+    if not note or len(plan.excitation):
+        return {}
+    arrays: dict[str, Any] = {"gains_note": note}
+    with suppress(InputError):  # a user's own law has no table
+        arrays["gains_law"] = tables.player1_gains(plan, plan.config.settings.control.law)
+    return arrays
 
 
 def decode(stored: Mapping[str, Any], source: str) -> Plan:

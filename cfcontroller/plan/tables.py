@@ -14,6 +14,7 @@ from cfcontroller.common.errors import InputError
 from cfcontroller.common.law_names import BUILT_IN
 from cfcontroller.config import Config
 from cfcontroller.game import designs
+from cfcontroller.game.compensation import feedback
 from cfcontroller.game.definition import Game, model_of
 from cfcontroller.plan.gains import Plan
 
@@ -41,6 +42,35 @@ def shape_of(config: Config, name: str, taus: int) -> tuple[int, ...]:
     game = config.game
     steps, size = game.distinct_steps, model_of(game).size
     return (taus, steps, game.m1, size) if name == "cf" else (steps, game.m1 + game.m2, size)
+
+
+def player1_gains(plan: Plan, law: str) -> Array:
+    """steps x m1 x size: what Player 1 commands under a built-in law, at the configured tau."""
+    game = plan.config.game
+    if law in JOINT_DESIGNS:
+        return table(plan, law)[:, : game.m1]
+    if law == "cf" and not game.as_in_paper:
+        return np.asarray(table(plan, "cf")[0])
+    K_and_L = {
+        "cf": (plan.K, plan.L),
+        "cf-slow": (plan.K_slow, plan.L_slow),
+        "ref": (plan.K1_nash, np.zeros_like(plan.L)),
+    }
+    if law not in K_and_L:
+        choices = ", ".join([*K_and_L, *JOINT_DESIGNS])
+        raise InputError(f"The plan has no gains for the law {law[:80]!r}. Choose from {choices}.")
+    return feedback_table(plan, *K_and_L[law])
+
+
+def feedback_table(plan: Plan, K: Array, L: Array) -> Array:
+    """u1 = -K x - L w as a table on z, with the Nash feedforward for any targets."""
+    game, nash = plan.config.game, table(plan, "nash")
+    model, on_x_and_u2 = model_of(game), feedback(game, K, L, plan.K2_nash)
+    gains = np.zeros((*on_x_and_u2.shape[:-3], len(nash), game.m1, model.size))
+    gains[..., : model.u2.stop] = on_x_and_u2
+    feedforward1, feedforward2 = np.split(nash[:, :, model.signals], [game.m1], axis=1)
+    gains[..., model.signals] = feedforward1 + L @ game.B2 @ feedforward2
+    return gains
 
 
 def player2_gains(plan: Plan, law: str | None = None) -> Array:

@@ -150,6 +150,7 @@ def test_tuning_says_for_as_long_as_it_lasts_that_player2_on_the_rig_does_not_fo
         next_of(page, "status"), reaches("idle")
         replies += [ask(page, "preview", changes={}, law="cf"), ask(page, "start")]
     assert all("keeps its own" in " ".join(reply["warnings"]) for reply in replies)
+    assert all(reply["findings"][0]["code"] == "partner-keeps-gains" for reply in replies)
 
 
 def test_a_preview_warns_of_player2s_clipping_and_of_a_finite_games_unstable_gains():
@@ -157,6 +158,7 @@ def test_a_preview_warns_of_player2s_clipping_and_of_a_finite_games_unstable_gai
     found = preview(settings, settings, "rig.toml", {"player2.R": "0.0001"}, "ref")
     assert found["unstable"] and found["peaks"][1]["asked"] > 20
     assert any("Player 2 asks for more" in text for text in found["warnings"])
+    assert "would-clip" in [finding["code"] for finding in found["findings"]]
 
 
 def test_a_port_that_is_taken_is_a_clear_error():

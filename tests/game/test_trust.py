@@ -33,6 +33,7 @@ def test_an_equilibrium_that_rounding_picks_is_warned_of(horizon):
 @pytest.mark.parametrize("changes", [{}, ENDLESS, {"horizon": 3000}])
 def test_a_sound_equilibrium_is_not(name, changes):
     with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", "K and L are not the law")  # steering has targets
         assert np.isfinite(cf.make_plan(config(name, changes)).K).all()
 
 
