@@ -1,10 +1,11 @@
 """What to do with a fit: one recommendation, and the facts that qualify it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.identify.drives import NO_DRIVE
 from cfcontroller.identify.grid import whole
 from cfcontroller.identify.log import Log
@@ -12,33 +13,18 @@ from cfcontroller.identify.result import GOOD, Identification, looks_like_euler
 from cfcontroller.identify.solver import fit_percent
 
 _UNEVEN = 0.03  # the share of a mass from which an uneven motor is worth a note
+_CHECK_UNITS = "Check the units, and give them with --unit."
 
 
-@dataclass(frozen=True)
-class Advice:
-    """The one thing to do next, and every warning and assumption."""
-
-    recommendation: str
-    notes: list[str]  # they start with the recommendation, if that is a warning
-
-
-@dataclass(frozen=True)
-class _Obstacle:
-    """A reason not to paste the table yet."""
-
-    remedy: str
-    fact: str
-
-
-def advise(result: Identification) -> Advice:
-    """Recommend the remedy for the gravest obstacle, or else to use the table."""
+def advice(result: Identification) -> dict[str, Any]:
+    """The summary's keys that advise: remove the gravest obstacle, or else use the table."""
     obstacles = list(_obstacles(result))
-    remarks = [*result.grid.log.notes, *_about_fit(result), *_about_log(result)]
-    if not obstacles:
-        return Advice(_use_it(result), remarks)
-    first, *others = obstacles
-    recommendation = f"{first.remedy} {first.fact}"
-    return Advice(recommendation, [recommendation, *(other.fact for other in others), *remarks])
+    remarks = [*result.grid.log.findings, *_about_fit(result), *_about_log(result)]
+    notes = [obstacle.message for obstacle in obstacles] + [str(remark) for remark in remarks]
+    recommendation = _use_it(result)
+    if obstacles:  # one remedy at a time, since it may remove the other obstacles too
+        notes[0] = recommendation = f"{obstacles[0].remedy} {obstacles[0].message}"
+    return with_findings({"recommendation": recommendation, "notes": notes}, obstacles + remarks)
 
 
 def _use_it(result: Identification) -> str:
@@ -51,106 +37,129 @@ def _use_it(result: Identification) -> str:
     return text
 
 
-def _obstacles(result: Identification) -> Iterator[_Obstacle]:
-    """The gravest first, since it may be the cause of the others."""
-    check_units = "Check the units, and give them with --unit."
-    for fact in _about_speeds(result.grid.log):
-        yield _Obstacle(check_units, fact)
+def _obstacles(result: Identification) -> Iterator[Finding]:
+    """Reasons not to paste the table yet, the gravest first."""
+    yield from _about_speeds(result.grid.log)
     if result.linear and (result.segment_fit < GOOD).any():
-        yield _Obstacle(
-            "Fit again without --linear.",
+        yield Finding(
+            "not-linear",
             f"A linear plant fits only {np.nanmin(result.segment_fit):.0f}%. Where there is dry "
             "friction, its masses and springs can be many times off.",
+            "Fit again without --linear.",
         )
     masses = [result.parameters[name].value for name in ("mass1", "mass2")]
     if not all(0.02 < mass < 200 for mass in masses):
-        yield _Obstacle(check_units, "These masses are unusual for carts.")
+        yield Finding("unusual-mass", "These masses are unusual for carts.", _CHECK_UNITS)
     if result.poor:
-        yield _Obstacle(
-            "Look at --plot for noise, an end stop, a third mass, or a force that the log lacks.",
+        yield Finding(
+            "poor-fit",
             "The model fits poorly, so doubt every value, the zeros too.",
+            "Look at --plot for noise, an end stop, a third mass, or a force that the log lacks.",
         )
     if result.clamp:
         yield _held_cart(result, result.clamp.held + 1, result.clamp.moving + 1)
     elif len(still := np.flatnonzero(np.isnan(result.fit)) + 1):
-        yield _Obstacle(f"Check the encoder of cart {still[0]}.", f"p{still[0]} never changes.")
-    elif doubts := [name for name in ("mass1", "mass2", "spring") if name in result.undetermined]:
-        yield _Obstacle(
+        remedy = f"Check the encoder of cart {still[0]}."
+        yield Finding("constant-position", f"p{still[0]} never changes.", remedy)
+    elif names := [name for name in ("mass1", "mass2", "spring") if name in result.undetermined]:
+        yield Finding(
+            "undetermined",
+            f"This log does not determine {', '.join(names)}.",
             "Record a longer log with harder pushes, slow and quick, on both carts if you can.",
-            f"This log does not determine {', '.join(doubts)}.",
         )
     if not result.euler and not result.lacks_effect and looks_like_euler(result):
-        yield _Obstacle(
-            "If a simulator took Euler steps for this log, add --euler; else use this [plant].",
+        yield Finding(
+            "half-period-late",
             "u1 acts half a period late.",
+            "If a simulator took Euler steps for this log, add --euler; else use this [plant].",
         )
 
 
-def _held_cart(result: Identification, held: int, moving: int) -> _Obstacle:
+def _held_cart(result: Identification, held: int, moving: int) -> Finding:
     motion = "hardly changes" if np.ptp(result.grid.y[:, held - 1]) else "never changes"
-    return _Obstacle(
-        f"For a [plant] of both carts, record again with cart {held} moving: free it, push harder, "
-        "or check its encoder.",
+    return Finding(
+        "clamped-cart",
         f"p{held} {motion}, so cart {held} is taken as clamped and cart {moving} is fitted alone. "
         f"wall_spring{moving} and friction{moving} include the spring and damper between the "
         f"carts, and mass{held} is a placeholder.",
+        f"For a [plant] of both carts, record again with cart {held} moving: free it, push harder, "
+        "or check its encoder.",
     )
 
 
-def _about_fit(result: Identification) -> Iterator[str]:
+def _about_fit(result: Identification) -> Iterator[Finding]:
     mass = result.parameters[f"mass{result.clamp.moving + 1 if result.clamp else 1}"]
     if mass.motor_error > _UNEVEN * mass.value and not (result.poor or result.linear):
-        yield (
+        yield Finding(
+            "uneven-motor",
             "A motor seems to have a dead band, or a gain that differs by direction. The values "
             "suit its mean gain, as the controller needs. The true masses and springs may differ "
-            f"from them by {mass.motor_error / mass.value:.0%}, which the intervals include."
+            f"from them by {mass.motor_error / mass.value:.0%}, which the intervals include.",
+            "For the true values, calibrate the motor in both directions.",
         )
     elif result.lacks_effect and (result.segment_fit < GOOD).any() and not result.poor:
-        yield "The rig has an effect that the model lacks, or a force that the log does not hold."
+        message = (
+            "The rig has an effect that the model lacks, or a force that the log does not hold."
+        )
+        yield Finding("unmodelled-effect", message, "Look for it in --plot.")
     if not result.poor and (result.fit < np.minimum(GOOD, result.segment_fit - 5)).any():
-        yield (
+        yield Finding(
+            "free-run-drifts",
             f"The model fits segments of {result.segment_seconds:.2g} s far better than the whole "
             "log. Free carts drift like that when forces are noisy or rows are lost, and so does "
-            "a rig that was knocked."
+            "a rig that was knocked.",
+            "Judge the fit by its segments.",
         )
     if (loss := np.nanmax(result.fit - result.plant_fit)) > 5:
-        yield (
+        yield Finding(
+            "plant-fits-worse",
             f"[plant] fits {loss:.0f} points worse than the whole model, because it holds no delay "
-            "within a period, and no extra friction at breakaway."
+            "within a period, and no extra friction at breakaway.",
+            "Compare the two in --plot.",
         )
     if result.euler:
-        yield "These are the parameters of Euler steps, as a simulator takes them."
+        message = "These are the parameters of Euler steps, as a simulator takes them."
+        yield Finding("euler-steps", message, "", "note")
 
 
-def _about_log(result: Identification) -> Iterator[str]:
+def _about_log(result: Identification) -> Iterator[Finding]:
     log = result.grid.log
     if len(result.grid.gaps):
-        restarts = len(whole(result.grid)) - 1
-        yield (
+        message = (
             f"Gaps in the log: {len(result.grid.gaps):,}. The parameters come from the stretches "
-            f"between them. The free run starts anew after {restarts} of them."
+            f"between them. The free run starts anew after {len(whole(result.grid)) - 1} of them."
         )
+        yield Finding("log-gaps", message, "", "note")
     if result.assumed_rest:
-        yield (
+        yield Finding(
+            "constant-force",
             "The force never changes, so the fit assumes that it has no offset and that the "
-            "springs are slack in the first row. Start the log before the step to avoid this."
+            "springs are slack in the first row.",
+            "Start the log before the step to avoid this.",
         )
     if log.u2 is None and log.u2_command is None:
-        yield "The log has no u2 or u2_command, so cart 2 has no force on it and tau is not fitted."
+        message = (
+            "The log has no u2 or u2_command, so cart 2 has no force on it and tau is not fitted."
+        )
+        yield Finding("tau-not-fitted", message, "", "note")
     elif "tau" not in result.parameters:
-        yield "tau needs a u2_command that drives cart 2, best with u2 beside it."
+        message = "tau needs a u2_command that drives cart 2, best with u2 beside it."
+        yield Finding("tau-not-fitted", message, "", "note")
     if result.lag is not None and log.u2 is not None:
         known = np.isfinite(log.u2)
         fit = float(fit_percent(log.u2[known], result.lag.u2[known]))
         if fit < 80:
-            yield f"A first-order lag fits u2 to only {fit:.0f}%. Look for noise or saturation."
+            message = f"A first-order lag fits u2 to only {fit:.0f}%."
+            yield Finding("lag-fits-poorly", message, "Look for noise or saturation.")
         if abs(result.lag.gain - 1) > 0.05:
-            yield f"u2 settles at {result.lag.gain:.3g} times u2_command. Check their units."
+            message = f"u2 settles at {result.lag.gain:.3g} times u2_command."
+            yield Finding("lag-gain", message, "Check their units.")
         if result.lag.delay > max(log.period / 2, 0.05 * result.lag.tau):
-            yield f"u2 also has a dead time of {result.lag.delay:.2g} s, which is not in tau."
+            message = f"u2 also has a dead time of {result.lag.delay:.2g} s, which is not in tau."
+            yield Finding("lag-dead-time", message, "Use player2.delay, if one is printed.")
 
 
-def _about_speeds(log: Log) -> Iterator[str]:
+def _about_speeds(log: Log) -> Iterator[Finding]:
     """Logged speeds are mostly filtered differences, so they only check the units."""
     if log.v is None:
         return
@@ -162,4 +171,5 @@ def _about_speeds(log: Log) -> Iterator[str]:
         # Sums of ten rows stand clear of the noise.
         moved, expected = (x[known][:size].reshape(-1, 10).sum(axis=1) for x in (moved, expected))
         if moved.any() and not 0.5 < (ratio := moved @ expected / (moved @ moved)) < 2:
-            yield f"v{cart + 1} is {ratio:.3g} times the rate of change of p{cart + 1} with t."
+            message = f"v{cart + 1} is {ratio:.3g} times the rate of change of p{cart + 1} with t."
+            yield Finding("speed-units", message, _CHECK_UNITS)

@@ -29,11 +29,11 @@ class Clamp:
 
 def find_clamp(y: Array, forces: Array) -> Clamp | None:
     """The clamp, if a motor moves one cart and the other stays. y is (samples, 2)."""
-    spread = y.std(axis=0)
+    motion = y.std(axis=0)
     noise = np.diff(y, 4, axis=0).std(axis=0) / np.sqrt(70)
-    held, moving = (int(cart) for cart in np.argsort(spread))
-    only_noise = spread[held] < _NOISE * noise[held] and spread[held] < spread[moving] / 5
-    still = only_noise or spread[held] < _PLAY * spread[moving]
-    if not still and spread[held] < _GIVE * spread[moving]:
-        still = np.cov(y.T, bias=True)[0, 1] > 0.95 * spread.prod()
+    held, moving = (int(cart) for cart in np.argsort(motion))
+    only_noise = motion[held] < _NOISE * noise[held] and motion[held] < motion[moving] / 5
+    still = only_noise or motion[held] < _PLAY * motion[moving]
+    if not still and motion[held] < _GIVE * motion[moving]:
+        still = np.cov(y.T, bias=True)[0, 1] > 0.95 * motion.prod()
     return Clamp(held, moving) if still and forces[moving].any() else None

@@ -1,7 +1,7 @@
 """A checked log, from a file, a recording or arrays."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,9 @@ from scipy.ndimage import median_filter
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.io.logs.columns import COLUMNS, REQUIRED
-from cfcontroller.io.logs.raw import MAX_ROWS, MIN_ROWS
+from cfcontroller.io.logs.raw import MAX_ROWS, MIN_ROWS, naming
 from cfcontroller.io.logs.table import read_table
 
 
@@ -25,7 +26,11 @@ class Log:
     u1: Array
     u2: Array | None  # NaN only where there is a command
     u2_command: Array | None
-    notes: tuple[str, ...]
+    findings: tuple[Finding, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(map(str, self.findings))
 
     @property
     def period(self) -> float:
@@ -40,24 +45,23 @@ def load_log(
 ) -> Log:
     """Read a log or a recording. `names` and `units` are keyed by our column names."""
     path = Path(path)
-    notes: list[str] = []
+    findings: list[Finding] = []
     if path.suffix.lower() != ".mcap":
-        columns, notes = read_table(path, names or {}, units or {})
+        columns, findings = read_table(path, names or {}, units or {})
     elif names or units:
         raise InputError("A recording has its own names and units. Drop --column and --unit.")
     else:
         from cfcontroller.recording.table import measured_columns
 
         columns = measured_columns(path)
-    try:
-        return make_log(columns, notes)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with naming(path):
+        log = make_log(columns)
+    return replace(log, findings=(*findings, *log.findings))
 
 
 def make_log(columns: Mapping[str, ArrayLike], notes: Iterable[str] = ()) -> Log:
     """Check columns that are in SI units, with NaN where nothing was measured."""
-    notes = list(notes)
+    findings = [Finding("user-note", text, "", "note") for text in notes]
     data = {name: np.asarray(columns[name], float) for name in COLUMNS if name in columns}
     if any(name not in data for name in REQUIRED) or any(
         column.shape != (data["t"].size,) for column in data.values()
@@ -81,7 +85,8 @@ def make_log(columns: Mapping[str, ArrayLike], notes: Iterable[str] = ()) -> Log
             if name in REQUIRED:
                 raise InputError(f"{name} is empty, or nearly so. A fit needs t, p1, p2 and u1.")
             if np.isfinite(column).any():
-                notes.append(f"{name} is left out: it has under {MIN_ROWS} values.")
+                message = f"{name} is left out: it has under {MIN_ROWS} values."
+                findings.append(Finding("column-left-out", message, "", "note"))
             del data[name]
     table = np.column_stack(list(data.values()))
     same = (table[1:] == table[:-1]) | (np.isnan(table[1:]) & np.isnan(table[:-1]))
@@ -89,7 +94,8 @@ def make_log(columns: Mapping[str, ArrayLike], notes: Iterable[str] = ()) -> Log
     if "u2" in data or "u2_command" in data:
         keep &= np.any([np.isfinite(data[n]) for n in ("u2", "u2_command") if n in data], axis=0)
     if not keep.all():
-        notes.append(f"Rows left out for a repeat or a missing time or force: {(~keep).sum():,}.")
+        message = f"Rows left out for a repeat or a missing time or force: {(~keep).sum():,}."
+        findings.append(Finding("rows-left-out", message, "", "note"))
     data = {name: column[keep] for name, column in data.items()}
     t, p = data["t"], np.column_stack([data["p1"], data["p2"]])
     if np.isfinite(p).all(axis=1).sum() < MIN_ROWS:
@@ -102,12 +108,13 @@ def make_log(columns: Mapping[str, ArrayLike], notes: Iterable[str] = ()) -> Log
         )
     if (spikes := _spikes(p)).any():
         p[spikes] = np.nan
-        notes.append(
+        message = (
             f"Positions left out as sensor glitches: {spikes.sum():,}, the first on {place} "
             f"{lines[keep][spikes][0]}."
         )
+        findings.append(Finding("positions-left-out", message, "", "note"))
     v = np.column_stack([data["v1"], data["v2"]]) if {"v1", "v2"} <= data.keys() else None
-    log = Log(t - t[0], p, v, data["u1"], data.get("u2"), data.get("u2_command"), tuple(notes))
+    log = Log(t - t[0], p, v, data["u1"], data.get("u2"), data.get("u2_command"), tuple(findings))
     _check_motion(log)
     return log
 

@@ -98,9 +98,9 @@ def make_problem(grid: Grid, u2: Array, *, through_lag: bool, linear: bool, eule
 
 def _varies(force: Array) -> bool:
     """False for a constant, even one that is measured with a little white noise."""
-    spread, level = force.std(), abs(force.mean())
-    white = np.diff(force).std() > 1.3 * spread
-    return bool(spread > 1e-9 * level and not (white and spread < 0.1 * level))
+    deviation, level = force.std(), abs(force.mean())
+    white = np.diff(force).std() > 1.3 * deviation
+    return bool(deviation > 1e-9 * level and not (white and deviation < 0.1 * level))
 
 
 def _bend(grid: Grid, length: int) -> float:

@@ -11,7 +11,7 @@ from cfcontroller.identify.grid import FIT_STEPS, cut, whole
 from cfcontroller.identify.long_runs import fit_long_runs, lacks_an_effect
 from cfcontroller.identify.solver import Fit
 from cfcontroller.identify.uncertainty import FLOOR, half_widths, negligible
-from cfcontroller.identify.uneven_motor import motor_doubt
+from cfcontroller.identify.uneven_motor import motor_half_widths
 
 POOR = 60  # percent within segments, under which no value can be trusted
 _OPTIONAL = (*range(m.WALL1, m.BIAS1), *m.LATENESS)
@@ -47,32 +47,36 @@ def refine(first: Fit, report: Callable[[float], None]) -> Estimate:
         report(1 - 0.7 ** len(rungs))
         # With few segments the uncertainty can be trusted only if the error is sensor noise.
         white = fit.variance() < 1.03 * rungs[0][0].variance()
-        if white or problem.linear or (not few and _doubt(*rungs[-1]) < _doubt(*rungs[chosen])):
+        if (
+            white
+            or problem.linear
+            or (not few and _log_variance(*rungs[-1]) < _log_variance(*rungs[chosen]))
+        ):
             chosen = len(rungs) - 1
         if chosen < len(rungs) - 1 or length >= len(grid.y) or 3 * _steps(fit) > FIT_STEPS:
             break
         states[fit.segments.samples] = fit.states()
         theta, length = fit.theta, length * 3 if len(fit.segments) > 6 else len(grid.y)
-    full, spread = rungs[chosen]
+    full, covariance = rungs[chosen]
     states[full.segments.samples] = full.states()
     lacking = not problem.linear and lacks_an_effect(full, states, rungs[0][0].variance())
     if lacking:
         # The shortest segments suffer most from it, so the intervals come from longer ones.
         if len(rungs[-1][0].segments) >= 8:
-            full, spread = rungs[-1]
+            full, covariance = rungs[-1]
         fit = fit_long_runs(full, states)
     elif (full.percent() < POOR).any():
         fit = full  # a poor fit cannot show that a term is absent
     else:
-        fit = _simplified(full, spread)
+        fit = _simplified(full, covariance)
     # The interval is that of the model with every term, since a dropped one may be there.
     values = m.physical(fit.theta)
     room = np.full(m.SIZE, np.inf)
     room[m.SPRING : m.BIAS1] = full.theta[m.SPRING : m.BIAS1]
-    error = half_widths(_slopes(full), spread, room)
+    error = half_widths(_slopes(full), covariance, room)
     moved = values - m.physical(full.theta)
     error = np.linalg.norm([error, moved, FLOOR * values], axis=0)
-    motor_error = motor_doubt(fit if lacking else full)
+    motor_error = motor_half_widths(fit if lacking else full)
     states[fit.segments.samples] = fit.states()
     return Estimate(fit, error, motor_error, states, lacking)
 
@@ -114,17 +118,17 @@ def _slopes(fit: Fit) -> Array:
     return np.asarray((moved - m.physical(fit.theta)).T / nudges)
 
 
-def _doubt(fit: Fit, spread: Array) -> float:
+def _log_variance(fit: Fit, covariance: Array) -> float:
     """How uncertain the masses, the spring and the damper are together."""
     clamp = fit.problem.clamp
     main = [clamp.moving, m.WALL1 + clamp.moving, m.VISCOUS1 + clamp.moving] if clamp else _MAIN
     slopes = _slopes(fit)[main]
-    return float(np.log(np.abs(np.diag(slopes @ spread @ slopes.T)) + 1e-100).sum())
+    return float(np.log(np.abs(np.diag(slopes @ covariance @ slopes.T)) + 1e-100).sum())
 
 
-def _simplified(full: Fit, spread: Array) -> Fit:
+def _simplified(full: Fit, covariance: Array) -> Fit:
     free = full.problem.free
-    dropped = negligible(full.theta, spread, [i for i in _OPTIONAL if i in free])
+    dropped = negligible(full.theta, covariance, [i for i in _OPTIONAL if i in free])
     if all(i in dropped or i not in free for i in (m.DRY1, m.DRY2)):
         dropped.append(m.STICTION)
     theta = full.theta.copy()

@@ -40,7 +40,7 @@ class Parameter:
 
     value: float
     scatter: float  # half the 95% interval, at the motor's mean gain
-    motor_error: float = 0.0  # the doubt about that gain, which scales all values much alike
+    motor_error: float = 0.0  # the uncertainty of that gain, which scales all values much alike
     model_error: float = 0.0  # an allowance for any other effect that the model lacks
 
     @property

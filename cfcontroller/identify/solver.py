@@ -16,8 +16,8 @@ _HUGE = 1e30  # stands in for a simulation that diverged
 
 def fit_percent(y: Array, simulated: Array) -> Array:
     """100 (1 - |y - y_sim| / |y - mean y|) for each column; NaN for one that is constant."""
-    spread = np.where(np.ptp(y, axis=0) > 0, np.linalg.norm(y - y.mean(axis=0), axis=0), np.nan)
-    return np.asarray(100 * (1 - np.linalg.norm(y - simulated, axis=0) / spread))
+    extent = np.where(np.ptp(y, axis=0) > 0, np.linalg.norm(y - y.mean(axis=0), axis=0), np.nan)
+    return np.asarray(100 * (1 - np.linalg.norm(y - simulated, axis=0) / extent))
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,9 @@ class Fit:
         blocks = list(edges * projected.shape[1]) if count >= BLOCKS // 2 else None
         rows = projected.reshape(-1, len(free) + 1)
         scale = self.problem.scale(self.theta)[free]
-        spread = np.zeros((len(self.theta), len(self.theta)))
-        spread[np.ix_(free, free)] = covariance(rows[:, 1:] / scale, rows[:, 0], scale, blocks)
-        return spread
+        full = np.zeros((len(self.theta), len(self.theta)))
+        full[np.ix_(free, free)] = covariance(rows[:, 1:] / scale, rows[:, 0], scale, blocks)
+        return full
 
     def linearised(self, free: list[int]) -> tuple[Array, Array, float]:
         """[residual, scaled Jacobian] less what first states absorb, those states, and the cost."""

@@ -2,20 +2,22 @@
 
 from typing import Any
 
-from cfcontroller.identify.advice import advise
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfcontroller.identify.advice import advice
 from cfcontroller.identify.drives import Drive
 from cfcontroller.identify.result import PLANT_UNITS, Identification
 
 
 def summary(result: Identification) -> dict[str, Any]:
     """What --json prints."""
-    values = {name: _rounded(found.value) for name, found in result.parameters.items()}
-    errors = {name: _rounded(found.error) for name, found in result.parameters.items()}
+    values = {name: rounded(found.value) for name, found in result.parameters.items()}
+    errors = {name: rounded(found.error) for name, found in result.parameters.items()}
     values.pop("tau1", None)
     tau1_error = errors.pop("tau1", None)
     nested = _paired(values)
     plant = {key: nested[key] for key in PLANT_UNITS if key in nested}
-    advice = advise(result)
     return {
         "plant": plant | ({"discretization": "euler"} if result.euler else {}),
         "tau": values.get("tau"),
@@ -32,24 +34,20 @@ def summary(result: Identification) -> dict[str, Any]:
         "rows": len(result.grid.log.t),
         "period": result.grid.log.period,
         "clamped_cart": result.clamp.held + 1 if result.clamp else None,
-        "recommendation": advice.recommendation,
-        "notes": advice.notes,
+        **advice(result),
     }
 
 
 def plant_table(result: Identification) -> str:
     """TOML for a configuration."""
     facts = summary(result)
-    lines = ["[plant]"]
-    if result.poor:
-        lines[0] += "  # POOR FIT: see the notes"
-    elif result.clamp:
+    lines = [toml_heading("plant", poor=result.poor)]
+    if result.clamp and not result.poor:
         lines[0] += f"  # ONLY WHILE CART {result.clamp.held + 1} IS HELD: see the notes"
     for key, value in facts["plant"].items():
-        doubts = [name for name in facts["undetermined"] if name.rstrip("12") == key]
-        comment = PLANT_UNITS.get(key, f"with period = {facts['period']:.6g}")
-        comment += f"; NOT DETERMINED: {', '.join(doubts)}" if doubts else ""
-        lines.append(f"{key} = {value!r}".replace("'", '"').ljust(36) + f" # {comment}")
+        names = [name for name in facts["undetermined"] if name.rstrip("12") == key]
+        line = toml_line(key, value, PLANT_UNITS.get(key, f"with period = {facts['period']:.6g}"))
+        lines.append(f"{line}; NOT DETERMINED: {', '.join(names)}" if names else line)
     if "tau" not in facts["undetermined"]:
         lines += ["", f"# For [player2]: tau = {facts['tau']!r}"]
     return "\n".join(lines)
@@ -60,24 +58,30 @@ def drive_tables(result: Identification) -> str:
     facts, lines = summary(result), []
     units = {"tau": "s", "delay": f"periods of {facts['period']:.6g} s"}
     for player, lag in (("player1", "tau1"), ("player2", "tau")):
-        if facts[player]:
-            lines += ["", f"[{player}]" + ("  # POOR FIT: see the notes" if result.poor else "")]
-        for key, value in facts[player].items():
-            doubt = (
-                "; NOT DETERMINED"
-                if lag in facts["undetermined"] and "tau" in facts[player]
-                else ""
-            )
-            lines.append(f"{key} = {value!r}".ljust(36) + f" # {units[key]}{doubt}")
+        if keys := facts[player]:
+            lines += ["", toml_heading(player, poor=result.poor)]
+            is_open = lag in facts["undetermined"] and "tau" in keys
+            lines += [toml_line(key, keys[key], units[key], undetermined=is_open) for key in keys]
     return "\n".join(lines)
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.5g}")
+def toml_heading(table: str, *, poor: bool) -> str:
+    return f"[{table}]" + ("  # POOR FIT: see the notes" if poor else "")
+
+
+def toml_line(key: str, value: object, unit: str, *, undetermined: bool = False) -> str:
+    """A key to paste, with its unit in a comment."""
+    assignment = f"{key} = {value!r}".replace("'", '"')
+    return f"{assignment:36} # {unit}" + ("; NOT DETERMINED" if undetermined else "")
+
+
+def rounded(values: ArrayLike) -> Any:
+    """A number or nested lists of them, to five digits."""
+    return np.vectorize(lambda value: float(f"{value:.5g}"))(values).tolist()
 
 
 def _drive_keys(drive: Drive) -> dict[str, float]:
-    keys = {"tau": _rounded(drive.tau), "delay": drive.delay}
+    keys = {"tau": rounded(drive.tau), "delay": drive.delay}
     return {key: value for key, value in keys.items() if value}
 
 

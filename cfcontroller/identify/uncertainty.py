@@ -40,13 +40,13 @@ def covariance(J: Array, residual: Array, scale: Array, blocks: list[int] | None
     return np.asarray(factor @ factor.T)
 
 
-def half_widths(slopes: Array, spread: Array, room: Array) -> Array:
+def half_widths(slopes: Array, cov: Array, room: Array) -> Array:
     """How far each row of `slopes` @ change reaches, if no parameter falls by over its `room`.
 
     Some changes that the data allows need a negative friction; those widen no interval.
     """
-    size = np.sqrt(np.diag(spread)) + 1e-100
-    variance, axes = np.linalg.eigh(spread / np.outer(size, size))
+    size = np.sqrt(np.diag(cov)) + 1e-100
+    variance, axes = np.linalg.eigh(cov / np.outer(size, size))
     root = COVERAGE * axes * np.sqrt(np.maximum(variance, 1e-16))
     walls, slack = root[room < COVERAGE * size], (room / size)[room < COVERAGE * size]
     inside = [{"type": "ineq", "fun": lambda z: 1 - z @ z, "jac": lambda z: -2 * z}]
@@ -70,17 +70,17 @@ def half_widths(slopes: Array, spread: Array, room: Array) -> Array:
     return np.asarray(widths)
 
 
-def negligible(values: Array, spread: Array, candidates: list[int]) -> list[int]:
+def negligible(values: Array, cov: Array, candidates: list[int]) -> list[int]:
     """Which candidates the data cannot tell from zero.
 
     They go one at a time: of two wall springs, neither may be certain while their sum is.
     """
     left, dropped = list(candidates), []
     while left:
-        scores = np.abs(values[left]) / np.sqrt(np.maximum(np.diag(spread)[left], 1e-200))
+        scores = np.abs(values[left]) / np.sqrt(np.maximum(np.diag(cov)[left], 1e-200))
         if scores.min() > _KEEP:
             break
         dropped.append(i := left.pop(int(scores.argmin())))
-        pull = spread[i] / max(spread[i, i], 1e-200)
-        values, spread = values - pull * values[i], spread - np.outer(pull, spread[i])
+        pull = cov[i] / max(cov[i, i], 1e-200)
+        values, cov = values - pull * values[i], cov - np.outer(pull, cov[i])
     return dropped

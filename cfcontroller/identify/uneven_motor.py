@@ -18,7 +18,7 @@ _MARGIN = 1.2  # one step, with a band of guessed width, finds only most of the 
 _EXPLAINED = 0.1  # of the squared error; less may be chance
 
 
-def motor_doubt(fit: Fit) -> Array:
+def motor_half_widths(fit: Fit) -> Array:
     """A half-width for each entry of model.physical(theta); zeros if the motors look even.
 
     It takes one Gauss-Newton step of a model that has both effects on each motor.

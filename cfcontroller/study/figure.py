@@ -49,7 +49,7 @@ def _draw(axes: Axes, mean: Mean, cost: str, place: float, room: float, law: int
     if not mean.n:
         return
     look, interval = _look(law), mean.interval(cost)
-    spread = np.linspace(place - 0.4 * room, place + 0.1 * room, mean.n)
-    axes.plot(spread, mean.values(cost), ".", color=look["color"], alpha=0.45, markersize=4)
+    places = np.linspace(place - 0.4 * room, place + 0.1 * room, mean.n)
+    axes.plot(places, mean.values(cost), ".", color=look["color"], alpha=0.45, markersize=4)
     error = None if np.isnan(interval.half_width) else interval.half_width
     axes.errorbar(place + 0.3 * room, interval.mean, error, capsize=3, markersize=4, **look)

@@ -8,7 +8,7 @@ import pytest
 from cfcontroller.analysis.identify import identify, load_log, make_log
 from cfcontroller.common.errors import InputError
 from cfcontroller.io.logs.columns import assignments
-from cfcontroller.io.logs.table import MAX_ROWS
+from cfcontroller.io.logs.raw import MAX_ROWS
 from tests.identify.rig import csv_text
 
 T = np.arange(40) * 0.01

@@ -104,8 +104,8 @@ def _half_widths(regression: Regression, solution: Solution) -> Array:
     edges = np.searchsorted(steps[order], np.linspace(0, steps.max(), BLOCKS + 1)[1:-1])
     # So wide that a value which the runs do not show gets a huge interval, not a prior's.
     scale = 1e4 / (np.linalg.norm(J, axis=0) + 1e-6) + np.abs(_flat(solution))
-    spread = covariance(J[order], residual[order], scale, list(edges))
-    return np.asarray(np.hypot(COVERAGE * np.sqrt(np.diag(spread)), FLOOR * _flat(solution)))
+    cov = covariance(J[order], residual[order], scale, list(edges))
+    return np.asarray(np.hypot(COVERAGE * np.sqrt(np.diag(cov)), FLOOR * _flat(solution)))
 
 
 def _flat(solution: Solution) -> Array:

@@ -61,7 +61,7 @@ class Partner:
 
     @property
     def open_gains(self) -> Mask:
-        """m2 x n: the gains whose doubt is a large part of both themselves and the command."""
+        """m2 x n: the gains whose interval is a large part of both themselves and the command."""
         values, errors = self.linear.values, self.linear.errors
         error = np.vstack([run.error for run in self.data.runs])
         commands = np.vstack([error @ values.gains.T, *(run.nash for run in self.data.runs)])

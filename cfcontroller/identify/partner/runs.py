@@ -8,11 +8,13 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Tick
 from cfcontroller.config import Config
 from cfcontroller.evaluation.prediction import noise_warnings
 from cfcontroller.evaluation.smoothing import RunSmoother
 from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.recording.findings import skipped
 from cfcontroller.recording.reader import Recording
 from cfcontroller.recording.sources import find_sources
 
@@ -38,7 +40,7 @@ class Runs:
 
     config: Config  # of the first
     runs: list[Run]
-    notes: list[str]
+    findings: list[Finding]
 
 
 def read_runs(paths: list[Path], report: Callable[[float], None]) -> Runs:
@@ -48,25 +50,27 @@ def read_runs(paths: list[Path], report: Callable[[float], None]) -> Runs:
         raise InputError(f"{len(sources):,} recordings are too many. Give up to {MAX_RECORDINGS}.")
     used: list[Recording] = []
     runs: list[Run] = []
-    notes: list[str] = []
-    refusals: list[str] = []
+    findings: list[Finding] = []
+    refusals: list[InputError] = []
     for done, source in enumerate(sources):
         report(done / len(sources))
         if sum(len(run.force) for run in runs) >= MAX_STEPS:
-            notes.append(f"{source.path} and those after it are left out: there are steps enough.")
+            message = f"{source.path} and those after it are left out: there are steps enough."
+            findings.append(Finding("enough-steps", message, "", "note"))
             break
         try:
             recording = Recording(source.path)
-            run = _read_run(recording, notes)
+            run = _read_run(recording, findings)
         except InputError as error:
             if not source.in_folder:
                 raise
-            refusals.append(str(error))
+            refusals.append(error)
             continue
         if used:
             _check_same_rig(used[0], recording)
         if any(np.array_equal(run.force, other.force, equal_nan=True) for other in runs):
-            notes.append(f"{source.path} repeats another run, noise and all, so it is left out.")
+            message = f"{source.path} repeats another run, noise and all, so it is left out."
+            findings.append(Finding("repeated-run", message, "", "note"))
             continue
         used.append(recording)
         runs.append(run)
@@ -77,17 +81,17 @@ def read_runs(paths: list[Path], report: Callable[[float], None]) -> Runs:
             "The rig is at rest in every run, which shows nothing of Player 2's law. Record three "
             "runs that start away from its target, each from another simulation.x0."
         )
-    notes += [f"Skipped: {text}" for text in refusals]
-    return Runs(used[0].plan.config, runs, list(dict.fromkeys(notes)))
+    findings += map(skipped, refusals)
+    return Runs(used[0].plan.config, runs, list(dict.fromkeys(findings)))
 
 
-def _read_run(recording: Recording, notes: list[str]) -> Run:
+def _read_run(recording: Recording, findings: list[Finding]) -> Run:
     plan, config = recording.plan, recording.plan.config
     _check_partner_played(recording)
-    hindsight = RunSmoother.of(plan)
-    hindsight.needed = True  # a measured state has gaps too, and may be noisier than configured
+    smoother = RunSmoother.of(plan)
+    smoother.needed = True  # a measured state has gaps too, and may be noisier than configured
     with recording.checked():
-        ticks = _game_ticks(recording, hindsight, notes)
+        ticks = _game_ticks(recording, smoother, findings)
         absent = [np.nan] * config.game.m2
         force = np.array([tick["telemetry"] or absent for tick in ticks], float)
         force = force.reshape(len(ticks), config.game.m2)
@@ -97,7 +101,7 @@ def _read_run(recording: Recording, notes: list[str]) -> Run:
                 f"takes {FEWEST_REPORTS}. Record whole runs with sensors.telemetry = true, on a "
                 "rig that reports that force."
             )
-        smoothed = hindsight.smoothed(ticks[-1]["step"])
+        smoothed = smoother.smoothed(ticks[-1]["step"])
         x = smoothed.x[: len(ticks)]
         error = x - np.array([tick.get("target2", [0.0] * config.game.n) for tick in ticks])
     if smoothed.noise is None:
@@ -105,7 +109,10 @@ def _read_run(recording: Recording, notes: list[str]) -> Run:
             f"{recording.path} has too few sound samples to give its states. Check the sensors "
             "and the link with `cfcontroller doctor`, and record again."
         )
-    notes += recording.notes() + noise_warnings(config, smoothed.noise)
+    findings += [Finding("flawed-recording", text, "") for text in recording.notes()]
+    findings += [
+        Finding("noise-mismatch", text, "") for text in noise_warnings(config, smoothed.noise)
+    ]
     rig = RigModel.of(plan)
     nash = np.array([rig.nash_gain(k) @ z for k, z in enumerate(rig.state(x))])
     return Run(error, nash, force, _motion(config, error, smoothed.noise))
@@ -125,16 +132,17 @@ def _check_partner_played(recording: Recording) -> None:
         )
 
 
-def _game_ticks(recording: Recording, hindsight: RunSmoother, notes: list[str]) -> list[Tick]:
+def _game_ticks(recording: Recording, smoother: RunSmoother, findings: list[Finding]) -> list[Tick]:
     """From step 0 to the game's last state, as far as they can be smoothed."""
     ticks: list[Tick] = []
     for topic, tick in recording.messages():
         if topic != "tick" or (ticks and ticks[-1].get("phase", "game") != "game"):
             continue
-        if not hindsight.room or tick["step"] != len(ticks):
-            notes.append(f"Only the first {len(ticks):,} steps of {recording.path} are fitted.")
+        if not smoother.room or tick["step"] != len(ticks):
+            message = f"Only the first {len(ticks):,} steps of {recording.path} are fitted."
+            findings.append(Finding("partly-fitted", message, "", "note"))
             break
-        hindsight.add(tick)
+        smoother.add(tick)
         ticks.append(tick)
     return ticks
 

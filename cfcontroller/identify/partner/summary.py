@@ -3,23 +3,20 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from cfcontroller.common.arrays import Array
+from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.identify.partner.fit import Values
 from cfcontroller.identify.partner.result import Partner
-
-_MORE_RUNS = (
-    "Record more runs, each from another simulation.x0, so that between them every state moves "
-    "by itself and well clear of the noise."
-)
+from cfcontroller.identify.summary import rounded, toml_heading, toml_line
 
 
 def summary(partner: Partner) -> dict[str, Any]:
     """What --json prints."""
     chosen, linear = partner.chosen, partner.linear
-    recommendation, *others = _advice(partner)
-    return {
+    advice = list(_advice(partner))
+    findings = [*advice, *_remarks(partner), *partner.data.findings]
+    notes = [str(finding) for finding in findings]
+    recommendation = notes.pop(0) if advice else "Put these keys in your [player2], and plan again."
+    facts = {
         "player2": _keys(chosen.values),
         "uncertainty": _keys(chosen.errors),
         "undetermined": partner.undetermined,
@@ -30,65 +27,72 @@ def summary(partner: Partner) -> dict[str, Any]:
         "runs": len(partner.data.runs),
         "period": partner.data.config.game.period,
         "recommendation": recommendation,
-        "notes": [*others, *_remarks(partner), *partner.data.notes],
+        "notes": notes,
     }
+    return with_findings(facts, findings)
 
 
 def player2_table(facts: dict[str, Any]) -> str:
     """TOML for a configuration, from a `summary`."""
     units = {"tau": "s", "delay": f"periods of {facts['period']:g} s", "bias": "N"}
     units["plays"] = "it commands -plays (x - its target)"
-    lines = ["[player2]" + ("  # POOR FIT: see the notes" if facts["poor_fit"] else "")]
+    lines = [toml_heading("player2", poor=facts["poor_fit"])]
     for key, value in facts["player2"].items():
         if value is not None:
-            doubt = "; NOT DETERMINED" if key in facts["undetermined"] else ""
-            lines.append(f"{key} = {value!r}".ljust(36) + f" # {units[key]}{doubt}")
+            lines.append(
+                toml_line(key, value, units[key], undetermined=key in facts["undetermined"])
+            )
     return "\n".join(lines)
 
 
 def _keys(values: Values) -> dict[str, Any]:
     """As [player2] takes them. The Nash law has no `plays`."""
-    bias = _rounded(values.bias)
+    bias = rounded(values.bias)
     return {
-        "tau": _rounded(values.tau),
+        "tau": rounded(values.tau),
         "delay": values.delay,
         "bias": bias[0] if len(bias) == 1 else bias,
-        "plays": _rounded(values.gains) if values.gains.size else None,
+        "plays": rounded(values.gains) if values.gains.size else None,
     }
 
 
-def _rounded(values: Array | float) -> Any:
-    return np.vectorize(lambda value: float(f"{value:.5g}"))(values).tolist()
-
-
-def _advice(partner: Partner) -> Iterator[str]:
+def _advice(partner: Partner) -> Iterator[Finding]:
     """The gravest first."""
     if partner.poor:
-        yield (
+        yield Finding(
+            "partner-poor-fit",
             "Do not rely on these keys or their intervals: no one linear law with a lag explains "
-            "Player 2's force. Look in `cfcontroller report` for a force limit, or for a partner "
-            "who changes between runs or has another target; then record smaller motions, or fit "
-            "the runs separately."
+            "Player 2's force.",
+            "Look in `cfcontroller report` for a force limit, or for a partner who changes between "
+            "runs or has another target; then record smaller motions, or fit the runs separately.",
         )
     if partner.undetermined:
-        yield f"These runs do not determine {', '.join(partner.undetermined)}. {_MORE_RUNS}"
-    if partner.plays_nash:
-        yield (
-            "The Nash law explains these runs as well as any other gains. So put these keys in "
-            "your [player2], and leave `plays` out."
+        yield Finding(
+            "partner-undetermined",
+            f"These runs do not determine {', '.join(partner.undetermined)}.",
+            "Record more runs, each from another simulation.x0, so that between them every state "
+            "moves by itself and well clear of the noise.",
         )
-    elif not (partner.poor or partner.undetermined):
-        yield "Put these keys in your [player2], and plan again."
+    if partner.plays_nash:
+        message = "The Nash law explains these runs as well as any other gains."
+        remedy = "So put these keys in your [player2], and leave `plays` out."
+        yield Finding("partner-plays-nash", message, remedy, "note")
 
 
-def _remarks(partner: Partner) -> Iterator[str]:
+def _remarks(partner: Partner) -> Iterator[Finding]:
     if partner.one_start:
-        yield (
+        yield Finding(
+            "one-start",
             "There is only one start, which cannot determine whether Player 2 plays the same "
-            "from any other. Three runs from different starts test that, and narrow the intervals."
+            "from any other.",
+            "Three runs from different starts test that, and narrow the intervals.",
         )
     if partner.plays_nash and partner.open_gains.any() and not partner.poor:
-        yield "Gains far from Nash's would explain these runs too. Other starts would tell."
+        message = "Gains far from Nash's would explain these runs too."
+        yield Finding("other-gains-fit", message, "Other starts would tell.")
     gain = partner.data.config.settings.player2.gain
     if gain is not None and not partner.plays_nash:
-        yield f"`plays` is for player2.gain = {gain}, as recorded. The runs show only the product."
+        message = (
+            f"`plays` is for player2.gain = {gain}, as recorded. The runs show only the product."
+        )
+        yield Finding("recorded-gain", message, "", "note")

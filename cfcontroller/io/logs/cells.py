@@ -39,16 +39,16 @@ def without_units(cells: list[str]) -> tuple[list[str], list[str]]:
 
 def uses_decimal_comma(cells: Mapping[str, list[str]], lines: list[int]) -> bool:
     """True if some comma can only be a decimal mark."""
-    doubtful = None
+    ambiguous = None
     for name, column in cells.items():
         for line, cell in zip(lines, column, strict=True):
             if "," in cell:
                 if not _GROUPED.fullmatch(cell):
                     return True
-                doubtful = doubtful or f"line {line}: {name} is {cell.strip()!r}"
-    if doubtful:
+                ambiguous = ambiguous or f"line {line}: {name} is {cell.strip()!r}"
+    if ambiguous:
         raise InputError(
-            f"{doubtful}, where the comma may separate thousands. "
+            f"{ambiguous}, where the comma may separate thousands. "
             "Save the numbers with a decimal point and no other separator."
         )
     return False

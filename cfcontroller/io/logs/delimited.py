@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.io.logs.columns import kind_of_unit, plain
 from cfcontroller.io.logs.labels import is_description
 from cfcontroller.io.logs.layout import (
@@ -117,10 +118,12 @@ def _with_ecp_units(log: RawLog, request: Request) -> RawLog:
         else column
         for name, column in log.columns.items()
     }
-    notes = list(log.notes)
-    if "u1" not in request.units and not any(columns["u1"].units):
-        notes.append(
-            "Control Effort has no unit, and is taken as newtons. If it is in volts or counts, "
-            "every mass and spring is off by one factor: add --unit u1=FACTOR."
-        )
-    return replace(log, columns=columns, notes=notes)
+    if "u1" in request.units or any(columns["u1"].units):
+        return replace(log, columns=columns)
+    guess = Finding(
+        "unit-assumed",
+        "Control Effort has no unit, and is taken as newtons.",
+        "If it is in volts or counts, every mass and spring is off by one factor: add --unit "
+        "u1=FACTOR.",
+    )
+    return replace(log, columns=columns, findings=[*log.findings, guess])

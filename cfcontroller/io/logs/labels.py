@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
+from cfcontroller.common.findings import Finding
 from cfcontroller.io.logs.columns import kind_of_unit, split_unit, unit_in_heading, words
 from cfcontroller.io.logs.remarks import kind_of_quantity
 
@@ -56,11 +57,15 @@ class UnitColumns:
             if self._applies(self._subjects[place], unit, column)
         ]
 
-    def notes(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         """On each bare "unit" that suits no column."""
         return [
-            f"The file gives the unit {unit!r}, but not for which column, so it is not applied. "
-            "If a column is in it, add --unit COLUMN=FACTOR."
+            Finding(
+                "unit-not-applied",
+                f"The file gives the unit {unit!r}, but not for which column, so it is not "
+                "applied.",
+                "If a column is in it, add --unit COLUMN=FACTOR.",
+            )
             for place, found in self._found.items()
             for unit in found
             if not self._subjects[place]

@@ -72,7 +72,7 @@ def read_pairs(lines: list[str], request: Request) -> RawLog:
         boundary = find_boundary([name for name in alone if name in used.values()], used.get("t"))
     rows = _rows(lines, index, boundary)
     log = read_rows(TextTable(headings, contents, rows, remarks=remarks), request)
-    return replace(log, notes=log.notes + boundary.notes)
+    return replace(log, findings=[*log.findings, *boundary.findings])
 
 
 def _pairs(line: str) -> list[_Pair]:

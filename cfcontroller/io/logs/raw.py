@@ -7,6 +7,7 @@ from pathlib import Path
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 
 MAX_BYTES = 256 << 20
 MIN_ROWS = 30
@@ -41,7 +42,7 @@ class RawLog:
     columns: dict[str, RawColumn]
     lines: list[int] | None = None  # each row's place in a text file
     remarks: list[str] = field(default_factory=list)  # titles and comments, which may give units
-    notes: list[str] = field(default_factory=list)  # for the user
+    findings: list[Finding] = field(default_factory=list)
 
 
 @contextmanager

@@ -4,9 +4,10 @@ A capture may begin and end anywhere, and a wrong guess shifts some columns by o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Boundary:
 
     opens: str | None = None
     closes: str | None = None
-    notes: list[str] = field(default_factory=list)
+    findings: tuple[Finding, ...] = ()
 
 
 def find_boundary(names: Sequence[str], time: str | None) -> Boundary:
@@ -24,26 +25,22 @@ def find_boundary(names: Sequence[str], time: str | None) -> Boundary:
     if len(cycle) < 2 or (time is not None and time not in cycle):
         return Boundary()
     if time is None:
-        note = (
-            f"Each record is taken to begin at {cycle[0]!r}, as the file does. If the capture "
-            "began inside a record, delete the lines above the first whole one."
-        )
-        return Boundary(notes=[note])
+        guess = f"Each record is taken to begin at {cycle[0]!r}, as the file does."
+        remedy = "If the capture began inside a record, delete the lines above the first whole one."
+        return Boundary(findings=(Finding("record-boundary", guess, remedy),))
     place = cycle.index(time)
     if place == 0:
         return Boundary(opens=time)
     if time == cycle[-1] == names[-1]:
-        note = (
-            f"Each record is taken to end with {time!r}, as the file does. If the time is "
-            f"printed first, delete the lines above the first {time!r}."
-        )
-        return Boundary(closes=time, notes=[note])
+        guess = f"Each record is taken to end with {time!r}, as the file does."
+        remedy = f"If the time is printed first, delete the lines above the first {time!r}."
+        return Boundary(closes=time, findings=(Finding("record-boundary", guess, remedy),))
     if time != cycle[-1] and names[-1] == cycle[place - 1]:
-        note = (
-            f"The capture seems to begin inside a record, so each is taken to begin at {time!r}. "
-            "If the time is printed last, cut the file to whole records."
+        guess = (
+            f"The capture seems to begin inside a record, so each is taken to begin at {time!r}."
         )
-        return Boundary(opens=time, notes=[note])
+        remedy = "If the time is printed last, cut the file to whole records."
+        return Boundary(opens=time, findings=(Finding("record-boundary", guess, remedy),))
     raise InputError(
         f"the file begins with {cycle[0]!r} and ends with {names[-1]!r}, so it is not clear which "
         f"{time!r} each value belongs to. Delete the lines before the first whole record and "

@@ -7,6 +7,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.io.logs import clock
 from cfcontroller.io.logs.cells import uses_decimal_comma, values, without_units
 from cfcontroller.io.logs.choice import choose, matches, without_idle_command
@@ -86,9 +87,8 @@ def read_rows(table: TextTable, request: Request) -> RawLog:
         numbers = values(name, cells[name], lines, comma)
         columns[name] = RawColumn(table.headings[index[name]], numbers, units[name])
     columns = without_idle_command(columns, table.headings, request)
-    return RawLog(
-        columns, lines, [*table.remarks, *text.remarks], text.notes() + unit_columns.notes()
-    )
+    findings = text.findings() + unit_columns.findings()
+    return RawLog(columns, lines, [*table.remarks, *text.remarks], findings)
 
 
 class _TextAmongRows:
@@ -145,6 +145,6 @@ class _TextAmongRows:
             )
         self.unit_rows.append(units)
 
-    def notes(self) -> list[str]:
-        line = self._first_left_out
-        return [f"Lines without numbers are left out, the first on line {line}."] if line else []
+    def findings(self) -> list[Finding]:
+        message = f"Lines without numbers are left out, the first on line {self._first_left_out}."
+        return [Finding("lines-left-out", message, "", "note")] if self._first_left_out else []

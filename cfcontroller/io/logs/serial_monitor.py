@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.io.logs import clock
 from cfcontroller.io.logs.raw import RawColumn, RawLog
 
@@ -40,9 +41,11 @@ def timed_by_arrival(log: RawLog, lines: list[str]) -> RawLog:
             "monitor's clock cannot stand in. Print micros() as t_us on each line, or name the "
             "time column with --column t=NAME."
         )
-    note = (
+    guess = Finding(
+        "no-time-column",
         f"There is no time column, so the rows are taken as {1e3 * period:.4g} ms apart, from the "
-        "monitor's clock. A lost line goes unseen: print micros() as t_us to be sure."
+        "monitor's clock.",
+        "A lost line goes unseen: print micros() as t_us to be sure.",
     )
     columns = {"t": RawColumn("", t, is_clock=True)} | log.columns
-    return replace(log, columns=columns, notes=[*log.notes, note])
+    return replace(log, columns=columns, findings=[*log.findings, guess])

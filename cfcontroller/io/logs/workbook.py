@@ -6,7 +6,6 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
 from typing import IO, Any
 from xml.parsers import expat
 
@@ -14,6 +13,7 @@ import openpyxl
 from openpyxl.cell.read_only import EMPTY_CELL, EmptyCell
 
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.io.logs.archive import Archive
 from cfcontroller.io.logs.cell_format import unit_in_format
 from cfcontroller.io.logs.choice import MissingColumn
@@ -55,8 +55,10 @@ def read_workbook(archive: Archive, request: Request) -> RawLog:
             except MissingColumn as complaint:
                 complaints.append(f"in sheet {sheet.title!r}, {complaint}")
                 continue
-            notes = [f"Of {len(sheets)} sheets, {sheet.title!r} is read."] if sheets[1:] else []
-            return replace(log, notes=log.notes + notes)
+            if len(sheets) > 1:
+                chosen = f"Of {len(sheets)} sheets, {sheet.title!r} is read."
+                log.findings.append(Finding("sheet-chosen", chosen, "", "note"))
+            return log
     raise InputError(max(complaints, key=len))  # the longest lists the most headings
 
 
