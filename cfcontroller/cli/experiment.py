@@ -13,7 +13,15 @@ from cfcontroller.cli.planning import planned, print_warning, warn_of_limits
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
 from cfcontroller.cli.running import Reset, Wait
 from cfcontroller.common.errors import InputError
-from cfcontroller.io.console import note, only_our_output, print_json, print_table, say
+from cfcontroller.common.findings import Finding, with_findings
+from cfcontroller.io.console import (
+    note,
+    note_failure,
+    only_our_output,
+    print_json,
+    print_table,
+    say,
+)
 
 if TYPE_CHECKING:
     from cfcontroller.config import Config
@@ -132,7 +140,7 @@ class Outcome(NamedTuple):
 
     attempts: list["Attempt"]
     statistics: "Statistics"
-    doubts: list[str]
+    findings: list[Finding]
     files: dict[str, Path]
     ending: "Ending"
 
@@ -140,14 +148,14 @@ class Outcome(NamedTuple):
         from cfcontroller.study.tables import json_results
 
         fault, signal = self.ending.fault, self.ending.signal
-        return {
+        facts = {
             "completed": not (fault or signal),
             "cause": fault.cause if fault else "signal" if signal else "completed",
             "message": str(fault or ""),
             **json_results(self.statistics, self.attempts),
-            "warnings": self.doubts,
             "files": [str(path) for path in self.files.values()],
         }
+        return with_findings(facts, self.findings + ([fault.finding] if fault else []))
 
 
 def run_study(
@@ -155,7 +163,7 @@ def run_study(
 ) -> Outcome:
     """Run the trials that the folder lacks, and bring its results up to date."""
     from cfcontroller.study.conduct import conduct
-    from cfcontroller.study.findings import doubts_about
+    from cfcontroller.study.findings import study_findings, trial_findings
     from cfcontroller.study.folder import StudyFolder
     from cfcontroller.study.statistics import Statistics
 
@@ -164,24 +172,26 @@ def run_study(
         unseen = replace(options, viewing=replace(options.viewing, ticks=False))
         ending = conduct(design, folder, unseen, patience, bar.advance)
         if ending.fault:  # at once, since the results take a while
-            _note_fault(ending)
+            note_failure("fault", ending.fault)
         statistics = Statistics.of(design.arms, folder.attempts)
-        doubts = doubts_about(design, folder.attempts)
+        counted = [attempt for attempt in folder.attempts if attempt.counted]
+        of_study, of_trials = list(study_findings(design, counted)), list(trial_findings(counted))
         files = {}
         if folder.attempts:
             from cfcontroller.study.results import result_files
 
             note("Writing the results.")
-            files = folder.write_results(result_files(folder, statistics, doubts))
-        return Outcome(folder.attempts, statistics, doubts.all, files, ending)
+            files = folder.write_results(result_files(folder, statistics, of_study, of_trials))
+        findings = [*of_study, *of_trials, *_edited_results(files)]
+        return Outcome(folder.attempts, statistics, findings, files, ending)
 
 
-def _note_fault(ending: "Ending") -> None:
-    from cfcontroller.common.errors import LawError
-
-    if isinstance(ending.fault, LawError) and ending.fault.raised:
-        note(ending.fault.users_traceback())
-    note(f"fault: {ending.fault}")
+def _edited_results(files: dict[str, Path]) -> list[Finding]:
+    return [
+        Finding("result-edited", f"Your {name} is left as it is.", f"The new one is {path}.")
+        for name, path in files.items()
+        if not path.match(name)
+    ]
 
 
 class ProgressBar:
@@ -230,11 +240,8 @@ def print_statistics(outcome: Outcome) -> None:
 
 def end_as(outcome: Outcome) -> None:
     """Give the study's warnings, and exit unless it is whole."""
-    for text in outcome.doubts if outcome.attempts else []:
-        print_warning(text)
-    for name, path in outcome.files.items():
-        if not path.match(name):
-            print_warning(f"Your {name} is left as it is. The new one is {path}.")
+    for finding in outcome.findings if outcome.attempts else []:
+        print_warning(str(finding))
     if outcome.ending.signal:
         raise Exit(128 + outcome.ending.signal)
     if outcome.ending.fault:

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from cfcontroller.cli import options as flags
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.io.console import note, progress
 
 if TYPE_CHECKING:
@@ -162,14 +163,14 @@ def _read(sources: "list[Source]") -> "Runs":
 
     with progress("Reading") as advance:
         runs = read_runs(sources, advance)
-    for text in runs.skipped + runs.notes:
-        note(text)
+    for finding in runs.skipped + runs.flaws:
+        note(str(finding))
     return runs
 
 
 def _warn(comparison: "Comparison") -> None:
-    for text in comparison.warnings() + comparison.omissions():
-        note(f"warning: {text}")
+    for finding in comparison.warnings() + comparison.omissions():
+        note(f"warning: {finding}")
 
 
 def repair(
@@ -192,5 +193,7 @@ def repair(
     with progress("Copying") as advance:
         ticks, damage = repair(source, output, advance)
     if damage:
-        note(f"warning: {recording} is damaged ({damage}). The copy ends there.")
+        message = f"{recording} is damaged ({damage}). The copy ends there."
+        finding = Finding("recording-damaged", message, "For the rest, use another copy.")
+        note(f"warning: {finding}")
     note(f"Wrote {ticks} ticks to {output}.")

@@ -1,20 +1,30 @@
 """Checks of this PC and of the rig. Only `move` sends anything; the rest listen."""
 
-from typing import Literal, NamedTuple
+from cfcontroller.common.findings import Finding, Severity
 
-Verdict = Literal["ok", "warn", "fail"]
-
-
-class Finding(NamedTuple):
-    check: str
-    verdict: Verdict
-    detail: str
-    remedy: str = ""
+_SEVERITY: dict[str, Severity] = {"ok": "note", "warn": "warning", "fail": "fault"}
 
 
-def finding(
-    check: str, detail: str, remedy: str, *, fail: object = False, warn: object = False
-) -> Finding:
-    if fail or warn:
-        return Finding(check, "fail" if fail else "warn", detail, remedy)
-    return Finding(check, "ok", detail)
+class Check:
+    """The outcome of one check, which is a line of the report. One that passed has no remedy."""
+
+    def __init__(
+        self,
+        code: str,
+        check: str,
+        detail: str,
+        remedy: str = "",
+        *,
+        fail: object = False,
+        warn: object = False,
+    ) -> None:
+        self.check = check  # its name in the report
+        self.verdict = "fail" if fail else "warn" if warn else "ok"
+        self.detail = detail
+        self.remedy = remedy if fail or warn else ""
+        self.finding = Finding(code, f"{check}: {detail}", self.remedy, _SEVERITY[self.verdict])
+
+    def to_dict(self) -> dict[str, str]:
+        """As --json lists it."""
+        line = {"check": self.check, "verdict": self.verdict, "detail": self.detail}
+        return line | self.finding.to_dict()

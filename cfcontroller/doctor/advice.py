@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from cfcontroller.config import Config
-from cfcontroller.doctor import Finding, finding
+from cfcontroller.doctor import Check
 from cfcontroller.doctor.wiring import Wiring
 
 _PASTE = "Paste the keys below, and run `doctor --move` again."
@@ -16,13 +16,14 @@ class Advice(NamedTuple):
     """The outcome of `doctor --move`."""
 
     verdict: Literal["sound", "miswired", "unclear"]
-    findings: list[Finding]
+    findings: list[Check]
     keys: dict[str, Any]  # such as {"sensors.scale": [1.0, -1.0]}
 
 
 def unclear(why: str, remedy: str) -> Advice:
     """No verdict. It counts as a failure, since the rig has not been shown to be sound."""
-    return Advice("unclear", [Finding("wiring", "fail", f"cannot tell: {why}", remedy)], {})
+    failure = Check("wiring-unclear", "wiring", f"cannot tell: {why}", remedy, fail=True)
+    return Advice("unclear", [failure], {})
 
 
 def advise(config: Config, wiring: Wiring) -> Advice:
@@ -49,13 +50,14 @@ def _times(factors: list[float], values: list[float]) -> list[float]:
     return [float(f"{product:.10g}") for product in np.multiply(factors, values)]
 
 
-def _order(config: Config, wiring: Wiring) -> Finding:
+def _order(config: Config, wiring: Wiring) -> Check:
     found, configured = (
         ", ".join(config.state_names[state] for state in states)
         for states in (wiring.measure, config.measured)
     )
     swapped = found != configured
-    return finding(
+    return Check(
+        "sensor-order",
         "sensor order",
         f"the readings are {found}" + (f", swapped from {configured}" if swapped else ""),
         f"{_PASTE} If it is the two motors' cables that are swapped, swap those back instead.",
@@ -63,21 +65,20 @@ def _order(config: Config, wiring: Wiring) -> Finding:
     )
 
 
-def _signs(config: Config, wiring: Wiring) -> Finding:
+def _signs(config: Config, wiring: Wiring) -> Check:
     each = zip(wiring.measure, wiring.factors, strict=True)
     wrong = [config.state_names[state] for state, factor in each if factor < 0]
-    if not wrong:
-        return Finding("sensor signs", "ok", "no reading runs against the others")
+    detail = f"reversed: {', '.join(wrong)}" if wrong else "no reading runs against the others"
     remedy = _PASTE
     if not wiring.coupled or len(wrong) == len(wiring.measure):
         remedy += (
             " Reversed motors would look the same here: push a cart forwards by hand, and if its "
             "reading rises, swap its motor's leads instead."
         )
-    return Finding("sensor signs", "fail", f"reversed: {', '.join(wrong)}", remedy)
+    return Check("sensor-signs", "sensor signs", detail, remedy, fail=wrong)
 
 
-def _units(config: Config, wiring: Wiring) -> Finding:
+def _units(config: Config, wiring: Wiring) -> Check:
     sizes = [abs(factor) for factor in wiring.factors]
     wrong = [
         f"{config.state_names[state]} must be multiplied by {size:g}"
@@ -96,20 +97,21 @@ def _units(config: Config, wiring: Wiring) -> Finding:
     if wrong and all(0.15 < size < 7 for size in sizes):  # no usual unit is so near to SI
         remedy = f"Weigh the carts first, since a wrong plant.mass looks the same. {remedy}"
     found = "; ".join(wrong) or "SI, to within a factor of 2"
-    return finding("sensor units", found, remedy, fail=wrong)
+    return Check("sensor-units", "sensor units", found, remedy, fail=wrong)
 
 
-def _motor(number: int, gain: float | None) -> Finding:
+def _motor(number: int, gain: float | None) -> Check:
     check = f"motor {number}"
     if gain is None:
+        detail = "not tried, as it took no commands from the host"
         remedy = "Check its sign by hand before a run, or let it take commands from the host."
-        return Finding(check, "warn", "not tried, as it took no commands from the host", remedy)
-    if gain < 0:
-        remedy = f"Swap the two leads of motor {number}, or negate its force in the firmware."
-        return Finding(check, "fail", "reversed: it pushes its cart backwards", remedy)
+        return Check("motor-untried", check, detail, remedy, warn=True)
     if gain == 0:
+        detail = "dead: its cart does not answer its pulses"
         remedy = f"Check the supply, the enable line and the leads of motor {number}."
         if number == 2:
             remedy += " If it takes no commands from the host, pass --player1-only."
-        return Finding(check, "fail", "dead: its cart does not answer its pulses", remedy)
-    return Finding(check, "ok", "it pushes its cart forwards")
+        return Check("motor-dead", check, detail, remedy, fail=True)
+    detail = "reversed: it pushes its cart backwards" if gain < 0 else "it pushes its cart forwards"
+    remedy = f"Swap the two leads of motor {number}, or negate its force in the firmware."
+    return Check("motor-direction", check, detail, remedy, fail=gain < 0)

@@ -11,12 +11,12 @@ from cfcontroller.common.errors import RigFault
 from cfcontroller.common.topics import Record, Tick
 from cfcontroller.config import Config
 from cfcontroller.control.laws.choice import choose_law
-from cfcontroller.doctor import Finding
+from cfcontroller.doctor import Check
 from cfcontroller.doctor.advice import Advice, advise, unclear
 from cfcontroller.doctor.noise import common_step, noise_at_rest, step_in_motion
-from cfcontroller.doctor.pulses import POSITIONS
 from cfcontroller.doctor.response import Response
 from cfcontroller.doctor.wiring import CannotTell, find_wiring
+from cfcontroller.io.console import note
 from cfcontroller.link.base import Address
 from cfcontroller.model.actuators import lag_weights
 from cfcontroller.plan import Plan
@@ -51,9 +51,19 @@ class _Ticks:
 
 
 def move(
-    config: Config, plans: list[Plan], address: Address, at_rest: Array, lockstep: bool
+    config: Config, plans: list[Plan], address: Address, at_rest: Array | None, lockstep: bool
 ) -> Moved:
-    """Check the wiring of a rig whose idle readings were `at_rest`. Every way out sends STOP."""
+    """Check the wiring of a rig whose idle readings were `at_rest`, or None if it is unfit.
+
+    Every way out sends STOP.
+    """
+    if at_rest is None:
+        return Moved(unclear("the rig was not moved", "Mend the failures above first."), 0)
+    strongest = plans[-1].excitation
+    note(
+        f"Moving the carts: up to {len(plans)} rounds of {len(strongest) * config.game.period:.2g} "
+        f"s, with at most {abs(strongest).max():.2g} {config.plant.input_unit}. Ctrl-C stops it."
+    )
     watcher = _Ticks()
     with catching() as stop, closing(Outputs(plans[0], None, watcher, lockstep)) as outputs:
         loop = Loop(plans[0].config, address, lockstep, outputs, stop)
@@ -65,7 +75,7 @@ def move(
             if loop.session.fault:
                 raise loop.session.fault
             if stop.cause:
-                raise RigFault(stop.cause, "Run it again.")
+                raise RigFault(stop.cause, "", "Run it again.")
             return watcher.ticks
 
         try:
@@ -76,7 +86,7 @@ def move(
         finally:
             loop.hang_up()
     for text in unconfirmed_stop(outputs.last_run):
-        advice.findings.append(Finding("STOP", "fail", "not confirmed", text))
+        advice.findings.append(Check("unconfirmed-stop", "STOP", "not confirmed", text, fail=True))
     return Moved(advice, stop.signal)
 
 
@@ -84,7 +94,7 @@ def examine(
     config: Config, plans: list[Plan], at_rest: Array, play: Callable[[Plan], list[Tick]]
 ) -> Advice:
     """Play ever stronger rounds, and end with the first that tells."""
-    noise, readings, doubt = noise_at_rest(at_rest), at_rest, ""
+    noise, readings, reason = noise_at_rest(at_rest), at_rest, ""
     for plan in plans:
         if _off_the_track(config, readings):
             return unclear("a cart reads past limits.state, so it is not pushed", _CENTRE)
@@ -93,7 +103,7 @@ def examine(
         try:
             wiring = find_wiring(config, _response(plan, ticks, noise))
         except CannotTell as why:
-            doubt = str(why)
+            reason = str(why)
             continue
         if 0 in wiring.motors and plan is not plans[-1]:
             continue  # a drive may have a dead band, so only the strongest round can say this
@@ -101,13 +111,13 @@ def examine(
         if not advice.keys:
             advice.findings.extend(step_in_motion(config, readings))
         return advice
-    return unclear(doubt, _RETRY)
+    return unclear(reason, _RETRY)
 
 
 def _off_the_track(config: Config, readings: Array) -> bool:
     """Whether a position ends past its limit, in readings that could be metres."""
     used = (readings / config.state_limit[list(config.measured)]).T
-    positions = used[np.isin(config.measured, POSITIONS)]
+    positions = used[np.isin(config.measured, config.plant.positions)]
     coarse = any(common_step(position) > _COARSE for position in positions)
     if coarse or np.abs(positions).max() > _ABSURD:
         return False

@@ -11,7 +11,7 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.config import Config
-from cfcontroller.doctor import Finding, finding
+from cfcontroller.doctor import Check
 
 _ROUNDING = 1 / math.sqrt(12)
 _HOW = (
@@ -25,7 +25,7 @@ def noise_at_rest(readings: Array) -> Array:
     return np.asarray(np.diff(readings, axis=0).std(axis=0) / np.sqrt(2))
 
 
-def sensor_noise(config: Config, readings: Array) -> Finding:
+def sensor_noise(config: Config, readings: Array) -> Check:
     """From an idle rig's readings, in SI units."""
     seen = noise_at_rest(readings)
     steps = np.array([_step(config, readings, i) for i in range(len(seen))])
@@ -37,13 +37,15 @@ def sensor_noise(config: Config, readings: Array) -> Finding:
     advised = np.where(advised > 0, advised, config.noise)
     if advised.all():
         remedy = f"If the carts were still, set sensors.noise = {_listed(advised)}."
-        return finding("sensor noise", detail, remedy, warn=too_low)
+        return Check("sensor-noise", "sensor noise", detail, remedy, warn=too_low)
     detail += "; a still encoder shows none, whatever its step"
     # A whole state with no noise is used as it is, so there is no filter to ring.
-    return finding("sensor noise", detail, _HOW, warn=too_low or not config.exact_state)
+    return Check(
+        "sensor-noise", "sensor noise", detail, _HOW, warn=too_low or not config.exact_state
+    )
 
 
-def step_in_motion(config: Config, readings: Array) -> Iterator[Finding]:
+def step_in_motion(config: Config, readings: Array) -> Iterator[Check]:
     """From the readings of carts that moved, if they show a step."""
     steps = np.array([common_step(column) for column in readings.T])
     if steps.any():
@@ -52,7 +54,7 @@ def step_in_motion(config: Config, readings: Array) -> Iterator[Finding]:
         if not advised.all():
             remedy += " For a speed, put its position's value over the period in place of the 0."
         too_low = (advised > 2 * config.noise + 1e-7).any()
-        yield finding("encoder step", _listed(steps), remedy, warn=too_low)
+        yield Check("encoder-step", "encoder step", _listed(steps), remedy, warn=too_low)
 
 
 def common_step(values: Array) -> float:

@@ -1,6 +1,6 @@
 """The open-loop pulses of `doctor --move`.
 
-limits.state cannot guard them, because the readings' units are still in doubt. They are safe by
+limits.state cannot guard them, because the readings' units are not yet known. They are safe by
 their shape: short, weak, and balanced, so that a free cart ends at rest where it began.
 """
 
@@ -15,7 +15,6 @@ from cfcontroller.model.actuators import lag_weights
 from cfcontroller.plan import Plan
 from cfcontroller.plan.excitation import excursion, open_loop_config, open_loop_plan
 
-POSITIONS = [0, 2]  # of the two carts, in x
 STRENGTHS = (0.25, 0.5, 1.0)  # of the rounds; a stronger one follows only if the last cannot tell
 _FORCE_SHARE = 0.2  # of limits.force
 _TRAVEL_SHARE = 0.4  # of limits.state
@@ -37,7 +36,8 @@ def pulse_plans(config: Config, amplitude: float | None, *, both: bool) -> list[
     if amplitude is None:
         amplitude = _FORCE_SHARE * limit
     if not 0 < amplitude <= limit:
-        raise InputError(f"--amplitude: expected above 0 and up to limits.force ({limit:g} N)")
+        largest = f"{limit:g} {config.plant.input_unit}"
+        raise InputError(f"--amplitude: expected above 0 and up to limits.force ({largest})")
 
     beat = beat_steps(config)
     forces = amplitude * np.column_stack([_train(widths, beat) for widths in _WIDTHS])
@@ -65,12 +65,12 @@ def _train(widths: tuple[int, ...], beat: int) -> Array:
 
 
 def _refuse_unfit(config: Config) -> None:
-    if not config.carts or not set(POSITIONS) <= set(config.measured):
+    if not config.carts or not set(config.plant.positions) <= set(config.measured):
         raise InputError(
             "--move is for the two carts, with both positions in sensors.measure. For another "
             "rig, check the signs by hand, or record `cfcontroller excite` and `identify` it."
         )
-    if not np.isfinite(config.state_limit[POSITIONS]).all():
+    if not np.isfinite(config.state_limit[config.plant.positions]).all():
         raise InputError(
             f"{config.source}: limits.state: missing; --move sizes its pulses by how far each "
             "cart may travel"

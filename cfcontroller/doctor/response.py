@@ -42,7 +42,7 @@ class Measured(NamedTuple):
 
     @property
     def clear(self) -> bool:
-        """Whether its sign and rough size are beyond doubt."""
+        """Whether its sign and rough size are certain."""
         return abs(self.value) > 6 * self.error
 
 

@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import closing
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import RigFault
 from cfcontroller.config import Config
-from cfcontroller.doctor import Finding, finding
+from cfcontroller.doctor import Check, pc
 from cfcontroller.doctor.noise import sensor_noise
+from cfcontroller.link.base import Address
 from cfcontroller.link.connection import Connection
 from cfcontroller.protocol.messages import RESET, RUNNING, Info, State, ahead
 from cfcontroller.safety.faults import fault, latched
@@ -18,10 +20,36 @@ from cfcontroller.session.known_rig import differences
 
 _BOOT = 4.0  # seconds; opening the port reboots an Uno
 _MOST_SAMPLES = 100_000
+# If one of these fails, no force is sent. Poor timing does not matter to open-loop pulses.
+_NEEDED_TO_MOVE = ("link", "rig", "INFO", "sensors")
 Heard = list[tuple[float, State]]
 
 
-def reset(wire: Connection) -> None:
+def check_idle(
+    config: Config | None, address: Address, seconds: float, *, move: bool, reset: bool
+) -> tuple[list[Check], Array | None]:
+    """The findings on the port and the rig, and its idle readings if it is fit to be moved."""
+    found: list[Check] = []
+    try:
+        with closing(Connection(address, 0.0)) as wire:
+            wire.open_side()
+            if reset:
+                _reset(wire)
+            info, heard, garbage = _listen(wire, seconds)
+        on_rig = list(findings(config, info, heard, garbage, trust_units=not move))
+    except RigFault as problem:
+        on_rig = [Check(problem.cause, "link", problem.cause, problem.message, fail=True)]
+    if address.serial:  # after opening it, which lowers the latency timer where that is allowed
+        found += pc.port(address.serial, config.game.period if config else 0.015)
+        found += [pc.baud_rate(config, address.baud)] if config else []
+    found += [item for item in on_rig if not (address.telemetry and item.check == "telemetry")]
+    unfit = any(item.verdict == "fail" and item.check in _NEEDED_TO_MOVE for item in on_rig)
+    if unfit or not config:
+        return found, None
+    return found, _readings(config, [state for _, state in heard])
+
+
+def _reset(wire: Connection) -> None:
     """Ask a latched rig to clear its fault, until it has or the time is up. That moves nothing."""
     deadline = time.perf_counter() + _BOOT
     while time.perf_counter() < deadline:
@@ -32,7 +60,7 @@ def reset(wire: Connection) -> None:
             wire.send((RESET, samples[-1].seq))
 
 
-def listen(wire: Connection, seconds: float) -> tuple[Info | None, Heard, int]:
+def _listen(wire: Connection, seconds: float) -> tuple[Info | None, Heard, int]:
     """The rig's INFO, its samples with their arrival times, and the garbage among them."""
     info, heard, before = None, Heard(), 0
     deadline = time.perf_counter() + _BOOT
@@ -58,28 +86,28 @@ def findings(
     garbage: int,
     *,
     trust_units: bool = True,
-) -> Iterator[Finding]:
+) -> Iterator[Check]:
     """Without `trust_units`, the readings are not held against limits.state."""
     if len(heard) < 3:
         remedy = (
             "Check its power, the port, the baud rate and the keys, or listen for more --seconds."
         )
-        yield Finding(
-            "rig", "fail", f"{len(heard)} samples and {garbage} unreadable messages", remedy
-        )
+        detail = f"{len(heard)} samples and {garbage} unreadable messages"
+        yield Check("no-rig", "rig", detail, remedy, fail=True)
         return
     last = heard[-1][1]
     if last.mode:
         problem = fault("busy", run=last.run) if last.mode == RUNNING else latched(last.mode)
         forceless = "" if last.mode == RUNNING else " `doctor --reset` does so with no force."
-        yield Finding("rig", "fail", f"it is in mode {last.mode}", problem.message + forceless)
+        detail = f"it is in mode {last.mode}"
+        yield Check(problem.cause, "rig", detail, problem.message + forceless, fail=True)
     if info is None:
-        yield Finding(
-            "INFO", "fail", "none came", "Have the rig send it four times a second when idle."
-        )
+        remedy = "Have the rig send it four times a second when idle."
+        yield Check("rig-info", "INFO", "none came", remedy, fail=True)
         return
     wrong = differences(info, config) if config else []
-    yield finding(
+    yield Check(
+        "rig-info",
         "INFO",
         "; ".join(wrong)
         or "protocol {version}, {period_us} us, ny {ny}, m1 {m1}, m2 {m2}".format(**info._asdict()),
@@ -91,20 +119,21 @@ def findings(
         yield from _sensors(config, [state for _, state in heard], trust_units)
 
 
-def readings(config: Config, states: list[State]) -> Array:
+def _readings(config: Config, states: list[State]) -> Array:
     """A row for each sample, after the configured calibration."""
     calibration = config.calibration
     return np.array([calibration.to_si(state.y) if calibration else state.y for state in states])
 
 
-def _timing(heard: Heard, garbage: int, period: float) -> Iterator[Finding]:
+def _timing(heard: Heard, garbage: int, period: float) -> Iterator[Check]:
     count = np.array([ahead(state.seq, heard[0][1].seq) for _, state in heard])
     arrival = np.array([when for when, _ in heard])
     # The median over pairs half a record apart, which a stall of this PC does not move.
     half = len(heard) // 2
     measured = np.median((arrival[half:] - arrival[:-half]) / (count[half:] - count[:-half]))
     error = abs(measured / period - 1)
-    yield finding(
+    yield Check(
+        "rig-period",
         "period",
         f"{measured * 1e3:.3f} ms on this PC's clock; the rig says {period * 1e3:g} ms",
         "Check the firmware's clock, and that it keeps absolute deadlines.",
@@ -113,14 +142,16 @@ def _timing(heard: Heard, garbage: int, period: float) -> Iterator[Finding]:
     )
     delay = arrival - count * measured
     median, p99 = np.percentile(np.abs(delay - np.median(delay)), [50, 99])
-    yield finding(
+    yield Check(
+        "rig-jitter",
         "jitter",
         f"median {median * 1e3:.2f} ms, p99 {p99 * 1e3:.2f} ms",
         "Check the latency timer and the PC's load, and avoid USB hubs and Wi-Fi.",
         warn=p99 > period / 2,
     )
     lost = 1 - len(heard) / (count[-1] + 1)
-    yield finding(
+    yield Check(
+        "sample-loss",
         "loss",
         f"{lost:.1%} of {count[-1] + 1} samples, and {garbage} unreadable messages",
         "Check the cable, the ground and the baud rate, and keep motor leads away from the link.",
@@ -129,19 +160,20 @@ def _timing(heard: Heard, garbage: int, period: float) -> Iterator[Finding]:
     )
 
 
-def _sensors(config: Config, states: list[State], trust_units: bool) -> Iterator[Finding]:
+def _sensors(config: Config, states: list[State], trust_units: bool) -> Iterator[Check]:
     guard, calibration = SampleGuard(config), config.calibration
     check = guard.check if trust_units else guard.check_form
     try:
         for state in states:
             check(calibration.to_si(state.y) if calibration else state.y, state.u2, state.u1)
     except RigFault as problem:
-        yield Finding("sensors", "fail", problem.cause, problem.message)
+        yield Check(problem.cause, "sensors", problem.cause, problem.message, fail=True)
         return
-    yield sensor_noise(config, readings(config, states))
+    yield sensor_noise(config, _readings(config, states))
     if config.settings.sensors.telemetry:
         absent = states[-1].u2 is None
-        yield finding(
+        yield Check(
+            "rig-telemetry",
             "telemetry",
             f"the samples carry {'no ' * absent}u2",
             "Set sensors.telemetry = false, or give --telemetry if Player 2 has a link of its own.",

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cfcontroller.config import Config
-from cfcontroller.doctor.pulses import POSITIONS
 from cfcontroller.doctor.response import CartFit, Measured, Response, fit_cart, fit_speed
 
 _WORST_MISFIT = 0.35
@@ -60,11 +59,14 @@ def find_wiring(config: Config, response: Response) -> Wiring:
     _require_motion(config, response)
     order = _best_order(config, response)
     tried, ratio = response.pulsed, _unit_ratio(order)
-    explanation = _each_alone(order, tried) if ratio is None else _simplest(order, ratio, tried)
-    states = dict(zip(order.readings, POSITIONS, strict=True))
+    if ratio is None:
+        explanation = _each_alone(config, order, tried)
+    else:
+        explanation = _simplest(order, ratio, tried)
+    states = dict(zip(order.readings, config.plant.positions, strict=True))
     factors = dict(zip(order.readings, explanation.units, strict=True))
     for reading, (cart, factor) in _speeds(config, response, order).items():
-        states[reading] = POSITIONS[cart] + 1
+        states[reading] = config.plant.speeds[cart]
         factors[reading] = explanation.units[cart] * _rounded(factor)
     each = range(len(config.measured))
     return Wiring(
@@ -76,13 +78,13 @@ def find_wiring(config: Config, response: Response) -> Wiring:
 
 
 def _require_motion(config: Config, response: Response) -> None:
-    spread = np.nanmax(response.readings, axis=0) - np.nanmin(response.readings, axis=0)
+    ranges = np.nanmax(response.readings, axis=0) - np.nanmin(response.readings, axis=0)
     still = [
         config.state_names[state]
-        for state, moved in zip(config.measured, spread > 10 * response.noise, strict=True)
+        for state, moved in zip(config.measured, ranges > 10 * response.noise, strict=True)
         if not moved
     ]
-    if len(still) == len(spread):
+    if len(still) == len(ranges):
         raise CannotTell(
             "no reading moved. The drives may be off, the encoders unplugged, or the carts "
             "blocked or held by friction"
@@ -152,11 +154,11 @@ def _motor_gain(motor: int, drive: Measured, trusted: float) -> float:
     return math.copysign(1.0, gain.value)
 
 
-def _each_alone(order: _Order, tried: list[bool]) -> _Explanation:
+def _each_alone(config: Config, order: _Order, tried: list[bool]) -> _Explanation:
     """With no coupling to go by, the motors are taken to be right."""
-    for motor, fit in enumerate(order.fits):
-        if not (tried[motor] and fit.drive.clear):
-            raise CannotTell(f"cart {motor + 1} did not clearly follow its motor or the other cart")
+    for axis, fit in zip(config.plant.axes, order.fits, strict=True):
+        if not (tried[axis.input] and fit.drive.clear):
+            raise CannotTell(f"{axis.name} did not clearly follow its motor or the other cart")
     return _Explanation([_rounded(1 / fit.drive.value) for fit in order.fits], [1.0, 1.0])
 
 

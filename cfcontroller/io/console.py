@@ -22,6 +22,13 @@ def note(text: str) -> None:
         print(printable(text), file=sys.stderr, flush=True)
 
 
+def note_failure(label: str, failure: Exception) -> None:
+    """Its message, after the traceback if a user's own law raised it."""
+    if isinstance(failure, LawError) and failure.raised:
+        note(failure.users_traceback())
+    note(f"{label}: {failure}")
+
+
 def say(text: str) -> None:
     """A result, on standard output."""
     print(printable(text))
@@ -94,16 +101,11 @@ def run_program(program: Callable[[], object]) -> NoReturn:
         program()
     except SystemExit as stop:
         code = stop.code
-    except InputError as error:
-        note(f"error: {error}")
-        code = 2
-    except LawError as error:
-        if error.raised:
-            note(error.users_traceback())
-        note(f"error: {error}")
+    except (InputError, LawError) as error:
+        note_failure("error", error)
         code = 2
     except RigFault as fault:
-        note(f"fault: {fault}")
+        note_failure("fault", fault)
         code = 3
     except OSError as error:
         note(f"error: {error}. Check the path, its permissions and the free space.")

@@ -73,14 +73,13 @@ def _recognised(text: str) -> Finding:
 def by_code(runs: Mapping[int, Iterable[Finding]]) -> list[dict[int, Finding]]:
     """For each code, its first finding in each run that has one, by the run's number.
 
-    Faults are left out. Uncoded warnings have nothing in common, so only equal ones are merged.
+    Uncoded warnings have nothing in common, so only equal ones are merged.
     """
     alike: dict[object, dict[int, Finding]] = defaultdict(dict)
     for number, findings in runs.items():
         for finding in findings:
-            if finding.severity != "fault":
-                key = finding if finding.code == "uncoded" else finding.code
-                alike[key].setdefault(number, finding)
+            key = finding if finding.code == "uncoded" else finding.code
+            alike[key].setdefault(number, finding)
     return list(alike.values())
 
 

@@ -88,8 +88,8 @@ class Conductor:
         raise RigFault(
             attempt.summary["cause"] if attempt.summary.get("message") else "not-counted",
             f"Trial {slot.number} was left out {ATTEMPTS} times in a row, so the study ends. The "
-            f"last time: {attempt.left_out.rstrip('.')}. Check the model with `cfcontroller "
-            "identify`, and the free space.",
+            f"last time: {attempt.left_out.rstrip('.')}.",
+            "Check the model with `cfcontroller identify`, and the free space.",
         )
 
     def _attempt(self, slot: Slot) -> Attempt | None:
@@ -136,7 +136,7 @@ class Conductor:
         elif boot != self._boot:
             raise RigFault(
                 "reboot",
-                "The rig rebooted between two trials, which may have moved its encoders' zero. "
+                "The rig rebooted between two trials, which may have moved its encoders' zero.",
                 "Check its power, and centre the carts.",
             )
 

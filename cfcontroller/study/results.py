@@ -1,30 +1,34 @@
 """The files that a study's recordings are turned into."""
 
-import base64
-from html import escape
+from matplotlib.figure import Figure
 
 from cfcontroller.analysis.report.figures import figures_for
-from cfcontroller.analysis.report.page import banner, page
+from cfcontroller.analysis.report.page import banner, image, page, small_print
 from cfcontroller.analysis.report.trace import Trace, from_recording, points_each
+from cfcontroller.common.findings import Finding
 from cfcontroller.io.figures import rendered
 from cfcontroller.recording.reader import Recording
 from cfcontroller.study import figure, tables
 from cfcontroller.study.attempt import Attempt
-from cfcontroller.study.findings import Doubts
 from cfcontroller.study.folder import StudyFolder
 from cfcontroller.study.statistics import Statistics
 
 _FOR_A_PAPER = ("states", "forces", "cost")
 
 
-def result_files(folder: StudyFolder, statistics: Statistics, doubts: Doubts) -> dict[str, bytes]:
+def result_files(
+    folder: StudyFolder,
+    statistics: Statistics,
+    of_the_study: list[Finding],
+    of_trials: list[Finding],
+) -> dict[str, bytes]:
     """Each file's name within the folder, and its content."""
     attempts, table = folder.attempts, tables.results_table(statistics)
     files = {"trials.csv": tables.trials_csv(attempts, folder.path)}
     counted = [attempt for mean in statistics.means for attempt in mean.by_block.values()]
     if not counted:
         return files
-    files["table.tex"] = tables.latex_table(table, doubts.all)
+    files["table.tex"] = tables.latex_table(table, of_the_study + of_trials)
 
     traces = [_trace(attempt, points_each(len(counted))) for attempt in counted]
     means = figure.means_figure(statistics.means)
@@ -32,7 +36,7 @@ def result_files(folder: StudyFolder, statistics: Statistics, doubts: Doubts) ->
     for name, drawing in figures_for(traces).items():
         if name in _FOR_A_PAPER:
             files[f"figures/{name}.pdf"] = rendered(drawing.draw(traces), "pdf")
-    lead = _lead(table, doubts.of_the_study, attempts, rendered(means, "png"))
+    lead = _lead(table, of_the_study, attempts, means)  # the page finds those of trials itself
     files["report.html"] = page(traces, f"Experiment: {folder.path.resolve().name}", lead)
     return files
 
@@ -45,15 +49,16 @@ def _trace(attempt: Attempt, points: int) -> Trace:
     return trace
 
 
-def _lead(table: tables.Table, doubts: list[str], attempts: list[Attempt], png: bytes) -> str:
+def _lead(
+    table: tables.Table, findings: list[Finding], attempts: list[Attempt], means: Figure
+) -> str:
     """What the report of a study has before the report of the trials that count."""
-    image = base64.b64encode(png).decode()
     parts = [
-        *map(banner, doubts),
+        *map(banner, findings),
         tables.html_table(table.header, table.rows),
-        f'<p class="method">{escape(tables.CAPTION)}</p>',
-        f'<img alt="{figure.CAPTION}" src="data:image/png;base64,{image}">',
-        f'<p class="method">{figure.CAPTION}.</p>',
+        small_print(tables.CAPTION),
+        image(means, figure.CAPTION),
+        small_print(f"{figure.CAPTION}."),
     ]
     left_out = [
         [attempt.path.stem, attempt.slot.arm.title, attempt.left_out]

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 from cfcontroller.analysis.interval import Interval
 from cfcontroller.analysis.rounding import plus_minus
 from cfcontroller.common import law_names
+from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.game.costs import NAMES
+from cfcontroller.recording.findings import stored_findings
 from cfcontroller.study.attempt import Attempt
 from cfcontroller.study.statistics import Difference, Mean, Statistics
 
@@ -94,7 +96,7 @@ def trial_record(attempt: Attempt) -> dict[str, Any]:
     facts = {key: summary.get(key) for key in _FROM_SUMMARY}
     if not summary.get("game_steps"):
         facts |= dict.fromkeys(NAMES)
-    return {
+    record = {
         "trial": slot.number,
         "block": slot.block,
         "law": slot.arm.law.name,
@@ -104,8 +106,8 @@ def trial_record(attempt: Attempt) -> dict[str, Any]:
         "start": summary.get("start"),
         "recording": str(attempt.path),
         "reason": attempt.left_out,
-        "warnings": summary.get("warnings", []),
     }
+    return with_findings(record, stored_findings(summary))
 
 
 def json_results(statistics: Statistics, attempts: list[Attempt]) -> dict[str, Any]:
@@ -139,6 +141,7 @@ def trials_csv(attempts: list[Attempt], folder: Path) -> bytes:
         record["recording"] = str(attempt.path.relative_to(folder))
         record["reason"] = record.pop("reason")  # the long texts come last
         record["warnings"] = " ".join(record.pop("warnings"))
+        record["findings"] = " ".join(finding["code"] for finding in record.pop("findings"))
         rows.append({name: _spreadsheet_cell(value) for name, value in record.items()})
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
@@ -155,7 +158,7 @@ def _spreadsheet_cell(value: object) -> object:
     return value
 
 
-def latex_table(table: Table, doubts: list[str]) -> bytes:
+def latex_table(table: Table, findings: list[Finding]) -> bytes:
     """A tabular that needs no package, for \\input inside a table environment."""
 
     def line(cells: list[str]) -> str:
@@ -165,7 +168,7 @@ def latex_table(table: Table, doubts: list[str]) -> bytes:
 
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
     header = line(table.header).replace("J1", "$J_1$").replace("J2", "$J_2$")
-    lines = [f"% {' '.join(text.split())}" for text in [CAPTION, *doubts]]
+    lines = [f"% {' '.join(text.split())}" for text in [CAPTION, *map(str, findings)]]
     lines += [rf"\begin{{tabular}}{{{columns}}}", r"  \hline", header, r"  \hline"]
     for rows in filter(None, (table.means, table.differences)):
         lines += [*map(line, rows), r"  \hline"]

@@ -137,7 +137,7 @@ def test_starts_3_mm_apart_are_a_warning_unless_they_were_varied(traces):
     cf, ref = traces[:2]
     moved = changed(ref, {}, start=cf.start + np.array([0.003, 0, 0, 0]))
     (warning,) = Comparison([cf, moved]).warnings()
-    assert "The starts differ by 3.00 mm: p1" in warning
+    assert "The starts differ by 3.00 mm: p1" in warning.message
     x0 = {"simulation.x0": moved.start.tolist()}
     varied = [changed(cf, {}, condition="x0 = a"), changed(moved, x0, condition="x0 = b")]
     assert Comparison(varied).warnings() == []
@@ -148,7 +148,7 @@ def test_a_small_bias_between_laws_is_a_warning(traces):
         changed(trace, {}, start=np.array([0.02 + 0.0007 * (trace.law == "CF"), 0, -0.02, 0]))
         for trace in traces[:4]
     ]
-    assert "20.70 mm in the mean of CF" in Comparison(biased).warnings()[0]
+    assert "20.70 mm in the mean of CF" in Comparison(biased).warnings()[0].message
 
 
 def test_other_settings_are_never_averaged_and_a_warning_unless_varied(traces):
@@ -158,13 +158,13 @@ def test_other_settings_are_never_averaged_and_a_warning_unless_varied(traces):
         "CF, player2.tau = 0.1",
         "CF, player2.tau = 0.2",
     ]
-    assert mixed.warnings()[0].endswith(": player2.tau is 0.2 in run 1; 0.1 in run 2.")
+    assert mixed.warnings()[0].message.endswith(": player2.tau is 0.2 in run 1; 0.1 in run 2.")
 
     slow = changed(cf, {}, condition="player2.tau = 0.2")
     assert not Comparison([slow, changed(cf, quick, condition="player2.tau = 0.1")]).warnings()
     heavy = changed(cf, quick | {"plant.mass": 2}, condition="player2.tau = 0.1")
     (warning,) = Comparison([slow, heavy]).warnings()
-    assert ("plant.mass" in warning, "tau" in warning) == (True, False)
+    assert ("plant.mass" in warning.message, "tau" in warning.message) == (True, False)
 
 
 def test_labels_make_the_groups_but_never_mix_laws(study):

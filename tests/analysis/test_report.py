@@ -70,5 +70,5 @@ def test_a_long_run_is_thinned_without_hiding_a_miss(monkeypatch):
     thinned = trace.from_recording("run", Recording(rewritten(edit)))
     assert thinned.columns["step"].tolist() == [*range(0, 80, 8), 79]
     assert thinned.columns["missed"].tolist() == [0, 1] + [0] * 9
-    assert "one step in 8" in thinned.notes[0]
+    assert "one step in 8" in thinned.findings[0].message
     assert rendered(figures.timeline([thinned]), "png").startswith(b"\x89PNG")

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from cfcontroller.common.findings import Finding
 from cfcontroller.study.conditions import conditions_of, with_trial_defaults
 from cfcontroller.study.tables import Table, latex_table
 from tests.support import ENDLESS, call, config, config_file
@@ -71,6 +72,10 @@ def test_vary_takes_lists_ranges_words_and_percentages(word, labels):
 
 def test_a_laws_name_stays_text_in_latex():
     table = Table(["law", "n"], [["[a]_\\input{b}&%.py:f", "-2"]], [], 1)
-    lines = latex_table(table, ["a doubt\n\\end{document}"]).decode().splitlines()
+    lines = (
+        latex_table(table, [Finding("uncoded", "a doubt\n\\end{document}", "")])
+        .decode()
+        .splitlines()
+    )
     assert r"  {[}a]\_\textbackslash{}input\{b\}\&\%.py:f & $-$2 \\" in lines
     assert r"% a doubt \end{document}" in lines

@@ -6,13 +6,9 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from cfcontroller.analysis.interval import Interval
-from cfcontroller.analysis.report.differences import (
-    differing_settings,
-    run_numbers,
-    settings_warning,
-    start_warnings,
-)
+from cfcontroller.analysis.report import differences
 from cfcontroller.analysis.report.trace import Trace
+from cfcontroller.common.findings import Finding
 from cfcontroller.common.law_names import BUILT_IN
 
 _LONGEST_VARIANT = 32  # characters of settings in a group's name
@@ -52,25 +48,23 @@ class Comparison:
             for number, trace in self.runs.items()
             if trace.header.get("law") != "excite"
         }
-        self._differing = differing_settings(games)
+        self._differing = differences.differing_settings(games)
         self.group_of = self._grouped()
         groups = {(group.family, group.variant): group for group in self.group_of.values()}
         self.groups = _ordered(list(groups.values()))
         self.has_means = any(len(group.counted) > 1 for group in self.groups)
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Finding]:
         """Why the groups may not be comparable."""
         counted = {group.name: group.counted for group in self.groups}
-        return settings_warning(self._differing) + start_warnings(counted)
+        return differences.settings_findings(self._differing) + differences.start_findings(counted)
 
-    def omissions(self) -> list[str]:
-        """A sentence for each reason that kept runs out of the means."""
-        runs_with = defaultdict(list)
-        for number, reason in self.left_out.items():
-            runs_with[reason].append(number)
+    def omissions(self) -> list[Finding]:
+        """One for each reason that kept runs out of the means."""
+        remedy = "Record more runs if the means need them."
         return [
-            f"Not counted, {run_numbers(numbers)}: {reason}."
-            for reason, numbers in runs_with.items()
+            Finding("run-not-counted", f"Not counted, {runs}: {reason}.", remedy)
+            for reason, runs in differences.runs_with(self.left_out).items()
         ]
 
     def _grouped(self) -> dict[int, Group]:

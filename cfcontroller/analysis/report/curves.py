@@ -15,8 +15,8 @@ from cfcontroller.analysis.report.legend import Styled, add_legend, omitted, sho
 from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.common.arrays import Array
 from cfcontroller.io.figures import DOUBLE_COLUMN
+from cfcontroller.model.description import PlantDescription
 
-_UNITS = {"p": "m", "v": "m/s", "u": "N"}
 _MOST_PANELS = 12
 _PREDICTED: dict[str, Any] = {"linestyle": (0, (1, 1.2)), "linewidth": 0.9, "color": "0.25"}
 _TARGETS: dict[int, dict[str, Any]] = {
@@ -156,14 +156,21 @@ def _draw_targets(axes: Axes, name: str, traces: list[Trace]) -> set[int]:
     return {player for player, _ in drawn}
 
 
+def _unit(name: str, plant: PlantDescription) -> str:
+    """Of a column; empty if it is not known."""
+    if name.startswith(("u1", "u2")):
+        return plant.input_unit
+    return dict(plant.states, tau="s").get(name.removeprefix("w_"), "")
+
+
 def _label(axes: Axes, name: str, traces: list[Trace], width: float) -> None:
     if name == "tau":
         # One wild estimate must not flatten the rest.
         usual = max(np.percentile(t.columns[name], 90) for t in traces if name in t.columns)
         axes.set_ylim(0, min(1.2 * axes.get_ylim()[1], 3 * usual))
-    unit = "s" if name == "tau" else _UNITS.get(name[2:3] if name[0] == "w" else name[0])
-    if name != "tau" and not all(trace.config.carts for trace in traces):
-        unit = None  # another plant's inputs need not be forces
+    unit = _unit(name, traces[0].config.plant)
+    if any(_unit(name, trace.config.plant) != unit for trace in traces):
+        unit = ""
     label = name.replace("w_", "w, ") + (f" ({unit})" if unit else "")
     if any(name in trace.estimated for trace in traces):
         label += ", estimated" if width >= DOUBLE_COLUMN else ",\nestimated"

@@ -3,13 +3,14 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.analysis.rounding import known_digits
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.control.trial.start import tolerance
 
@@ -31,17 +32,24 @@ class Unit(NamedTuple):
     per_si_unit: float
 
 
-def start_units(config: Config) -> list[Unit]:
-    """One for each state."""
-    if config.carts:
-        return [Unit("mm", 1e3), Unit("mm/s", 1e3)] * 2
-    return [Unit("", 1.0)] * config.game.n
+def start_unit(config: Config, state: int) -> Unit:
+    """Starts differ by millimetres, so metres are shown as those."""
+    unit = config.plant.states[state].unit
+    return Unit(f"m{unit}", 1e3) if unit in ("m", "m/s") else Unit(unit, 1.0)
 
 
 def start_text(config: Config, state: int, value: float) -> str:
     """An entry of a start in its unit, to the digits that trial.tolerance makes worth reading."""
-    scale = start_units(config)[state].per_si_unit
+    scale = start_unit(config, state).per_si_unit
     return known_digits(value * scale, tolerance(config)[state] * scale)
+
+
+def runs_with(texts: Mapping[int, str]) -> dict[str, str]:
+    """From a text for each run's number: each different text, and the runs that have it."""
+    numbers = defaultdict(list)
+    for number, text in texts.items():
+        numbers[text].append(number)
+    return {text: run_numbers(own) for text, own in numbers.items()}
 
 
 def run_numbers(numbers: Iterable[int]) -> str:
@@ -105,16 +113,13 @@ def differing_settings(runs: dict[int, Trace]) -> dict[str, dict[int, str]]:
     return differing
 
 
-def settings_warning(differing: dict[str, dict[int, str]]) -> list[str]:
+def settings_findings(differing: dict[str, dict[int, str]]) -> list[Finding]:
     """One warning for all the settings that differ, or none."""
     sentences = []
     for key, values in list(differing.items())[:_MOST_SETTINGS]:
-        runs_with = defaultdict(list)
-        for number, value in values.items():
-            runs_with[value].append(number)
         parts = [
-            f"{value if len(value) <= 40 else value[:39] + '…'} in {run_numbers(numbers)}"
-            for value, numbers in runs_with.items()
+            f"{value if len(value) <= 40 else value[:39] + '…'} in {runs}"
+            for value, runs in runs_with(values).items()
         ]
         if len(parts) > _MOST_VALUES:
             parts[_MOST_VALUES - 1 :] = [f"{len(parts) - _MOST_VALUES + 1} other values"]
@@ -122,10 +127,11 @@ def settings_warning(differing: dict[str, dict[int, str]]) -> list[str]:
     if others := list(differing)[_MOST_SETTINGS:]:
         sentences.append(f"These differ too: {', '.join(others)}.")
     lead = "The settings differ, so these runs are not averaged together and may not be comparable:"
-    return [" ".join([lead, *sentences])] if sentences else []
+    remedy = "For a fair comparison, repeat them with one configuration."
+    return [Finding("settings-differ", " ".join([lead, *sentences]), remedy)] if sentences else []
 
 
-def start_warnings(groups: dict[str, dict[int, Trace]]) -> list[str]:
+def start_findings(groups: dict[str, dict[int, Trace]]) -> list[Finding]:
     """A warning for each set of runs that should have had one start, and did not."""
     traces = [trace for runs in groups.values() for trace in runs.values()]
     on_purpose = any(_varied_on_purpose("simulation.x0", trace) for trace in traces)
@@ -135,10 +141,10 @@ def start_warnings(groups: dict[str, dict[int, Trace]]) -> list[str]:
             if trace.start is not None:
                 among = f"{trace.config.state_names} {trace.config.x0 if on_purpose else ''}"
                 should_agree[among][name][number] = trace
-    return [text for alike in should_agree.values() if (text := _start_warning(alike))]
+    return [found for alike in should_agree.values() if (found := _start_finding(alike))]
 
 
-def _start_warning(groups: dict[str, dict[int, Trace]]) -> str:
+def _start_finding(groups: dict[str, dict[int, Trace]]) -> Finding | None:
     """Two runs may lie at opposite ends of the tolerance. The means of groups may not."""
     runs = {number: trace for own in groups.values() for number, trace in own.items()}
     config = next(iter(runs.values())).config
@@ -152,19 +158,21 @@ def _start_warning(groups: dict[str, dict[int, Trace]]) -> str:
     }
     for starts, widest in ((singles, 2 * allowed), (means, allowed)):
         names, table = list(starts), np.array(list(starts.values()))
-        spread = np.ptp(table, axis=0)
-        if not (spread > widest).any():
+        ranges = np.ptp(table, axis=0)
+        if not (ranges > widest).any():
             continue
-        state = int(np.nanargmax(spread / widest))
-        values, unit = table[:, state], start_units(config)[state].name
+        state = int(np.nanargmax(ranges / widest))
+        values, unit = table[:, state], start_unit(config, state).name
         low, high, gap = (
             f"{start_text(config, state, value)} {unit}".strip()
-            for value in (values.min(), values.max(), spread[state])
+            for value in (values.min(), values.max(), ranges[state])
         )
-        return (
+        return Finding(
+            "starts-differ",
             f"The starts differ by {gap}: {config.state_names[state]} is {low} in "
             f"{names[values.argmin()]} and {high} in {names[values.argmax()]}. That alone can "
-            "reverse which law wins. Compare each J1 with the prediction from its own start, or "
-            'repeat the runs with trial.begin = "approach" and one simulation.x0.'
+            "reverse which law wins.",
+            "Compare each J1 with the prediction from its own start, or repeat the runs with "
+            'trial.begin = "approach" and one simulation.x0.',
         )
-    return ""
+    return None

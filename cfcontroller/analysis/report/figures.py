@@ -37,7 +37,9 @@ def _names(comparison: Comparison, of: Callable[[Trace], list[str]]) -> list[str
 
 
 def _states(trace: Trace) -> list[str]:
-    return ["p1", "p2", "v1", "v2"] if trace.config.carts else trace.config.state_names
+    """The positions side by side, and then the speeds."""
+    plant = trace.config.plant
+    return [plant.state_names[i] for i in plant.positions + plant.speeds] or plant.state_names
 
 
 def _forces(trace: Trace) -> list[str]:

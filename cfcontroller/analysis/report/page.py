@@ -2,18 +2,22 @@
 
 import base64
 import json
-import re
-from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 from html import escape
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from cfcontroller import __version__
 from cfcontroller.analysis.report.comparison import Comparison
-from cfcontroller.analysis.report.differences import run_numbers
+from cfcontroller.analysis.report.differences import run_numbers, runs_with
 from cfcontroller.analysis.report.figures import figures_for
 from cfcontroller.analysis.report.tables import events_table, means_table, runs_table
 from cfcontroller.analysis.report.trace import Trace
+from cfcontroller.common.findings import Finding
 from cfcontroller.io.figures import rendered
+from cfcontroller.recording.findings import by_code
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem;
@@ -57,12 +61,15 @@ def page(traces: list[Trace], title: str = "Run report", lead: str = "") -> byte
         "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">",
         f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
         lead,
-        *map(banner, [*comparison.warnings(), *comparison.omissions(), *_notes(comparison)]),
+        *map(banner, [*comparison.warnings(), *comparison.omissions(), *_of_runs(comparison)]),
     ]
     if comparison.has_means:
-        parts += ["<h2>Means</h2>", means_table(comparison), _method(_ABOUT_MEANS)]
-    runs = ["<h2>Runs</h2>", runs_table(comparison), _method(_ABOUT_RUNS)]
-    figures = _figures(traces)
+        parts += ["<h2>Means</h2>", means_table(comparison), small_print(_ABOUT_MEANS)]
+    runs = ["<h2>Runs</h2>", runs_table(comparison), small_print(_ABOUT_RUNS)]
+    figures = [
+        f"<h2>{escape(drawing.caption)}</h2>{image(drawing.draw(traces), drawing.caption)}"
+        for drawing in figures_for(traces).values()
+    ]
     parts += runs + figures if len(traces) <= _FEW_RUNS else figures + runs
     if events := events_table(comparison):
         parts += ["<h2>Events</h2>", events]
@@ -71,42 +78,33 @@ def page(traces: list[Trace], title: str = "Run report", lead: str = "") -> byte
     return "\n".join(parts).encode(errors="replace")
 
 
-def banner(text: str) -> str:
-    """Plain text as HTML that stands out."""
-    return f'<p class="note">{escape(text)}</p>'
+def banner(finding: Finding) -> str:
+    """A finding as HTML that stands out."""
+    return f'<p class="note">{escape(str(finding))}</p>'
 
 
-def _method(text: str) -> str:
+def small_print(text: str) -> str:
     return f'<p class="method">{escape(text)}</p>'
 
 
-def _notes(comparison: Comparison) -> list[str]:
-    """Each note once. Notes that differ only in their numbers are one, with an example."""
-    alike: dict[str, dict[int, str]] = defaultdict(dict)
-    for number, trace in comparison.runs.items():
-        for text in trace.notes:
-            pattern = re.sub(r"(?<!\w)[-+]?\d[\d.]*(e[-+]?\d+)?", "0", text)
-            alike[pattern].setdefault(number, text)
-    notes = []
-    for texts in alike.values():
-        first, example = next(iter(texts.items()))
-        who = "All runs" if len(texts) == len(comparison.runs) else run_numbers(texts).capitalize()
-        if len(set(texts.values())) > 1:
+def image(figure: Figure, caption: str) -> str:
+    """A figure as HTML that holds the picture itself."""
+    png = base64.b64encode(rendered(figure, "png")).decode()
+    return f'<img alt="{escape(caption)}" src="data:image/png;base64,{png}">'
+
+
+def _of_runs(comparison: Comparison) -> Iterator[Finding]:
+    """One finding for each code that any run has, in the words of the first such run."""
+    runs = comparison.runs
+    for alike in by_code({number: trace.findings for number, trace in runs.items()}):
+        first, example = next(iter(alike.items()))
+        who = "All runs" if len(alike) == len(runs) else run_numbers(alike).capitalize()
+        if len(set(map(str, alike.values()))) > 1:
             who += f", with the numbers of run {first}"
-        notes.append(f"{who}: {example}" if len(comparison.runs) > 1 else example)
-    return notes
+        yield replace(example, message=f"{who}: {example.message}") if len(runs) > 1 else example
 
 
-def _figures(traces: list[Trace]) -> list[str]:
-    parts = []
-    for drawing in figures_for(traces).values():
-        image = base64.b64encode(rendered(drawing.draw(traces), "png")).decode()
-        text = escape(drawing.caption)
-        parts.append(f'<h2>{text}</h2><img alt="{text}" src="data:image/png;base64,{image}">')
-    return parts
-
-
-def _folded(heading: str, html: str) -> str:
+def _collapsed(heading: str, html: str) -> str:
     return f"<details><summary>{escape(heading)}</summary>{html}</details>"
 
 
@@ -120,19 +118,14 @@ def _listing(facts: dict[str, Any]) -> str:
 
 def _settings(comparison: Comparison) -> list[str]:
     """Each configuration once."""
-    runs_with = defaultdict(list)
-    for number, trace in comparison.runs.items():
-        runs_with[_listing(trace.config.to_dict())].append(number)
-    return [_folded(f"Settings of {run_numbers(runs)}", html) for html, runs in runs_with.items()]
+    listings = {number: _listing(run.config.to_dict()) for number, run in comparison.runs.items()}
+    return [_collapsed(f"Settings of {runs}", html) for html, runs in runs_with(listings).items()]
 
 
 def _summaries(comparison: Comparison) -> str:
     """What each recording says of itself, in full."""
-    parts = (
-        _folded(
-            f"Run {number}: {trace.label}",
-            _listing(trace.summary | {"recording": trace.header, "notes": trace.notes}),
-        )
-        for number, trace in comparison.runs.items()
-    )
-    return _folded("Each run's summary, as recorded", "\n".join(parts))
+    parts = []
+    for number, trace in comparison.runs.items():
+        more = {"recording": trace.header, "notes": [str(finding) for finding in trace.findings]}
+        parts.append(_collapsed(f"Run {number}: {trace.label}", _listing(trace.summary | more)))
+    return _collapsed("Each run's summary, as recorded", "\n".join(parts))

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from cfcontroller.analysis.report.trace import Trace, from_recording, points_each
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
+from cfcontroller.recording.findings import skipped
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.recording.sources import Source
 
@@ -14,8 +16,8 @@ class Runs(NamedTuple):
 
     paths: list[Path]
     traces: list[Trace]  # one for each path
-    skipped: list[str]  # a sentence for each file of a folder that could not be read
-    notes: list[str]  # on files that are unfinished or lack steps
+    skipped: list[Finding]  # one for each file of a folder that could not be read
+    flaws: list[Finding]  # of files that are unfinished or lack steps
 
 
 def read_runs(sources: list[Source], progress: Progress) -> Runs:
@@ -35,12 +37,12 @@ def read_runs(sources: list[Source], progress: Progress) -> Runs:
         except InputError as error:
             if not source.in_folder:
                 raise
-            runs.skipped.append(f"Skipped: {error}")
+            runs.skipped.append(skipped(error))
             continue
         trace.group = _encodable(source.group)
         runs.paths.append(source.path)
         runs.traces.append(trace)
-        runs.notes.extend(recording.notes())
+        runs.flaws.extend(Finding("flawed-recording", text, "") for text in recording.notes())
     if not runs.traces:
         raise InputError(f"None of the {len(sources)} recordings can be read. {runs.skipped[0]}")
     return runs

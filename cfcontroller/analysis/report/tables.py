@@ -5,7 +5,7 @@ from html import escape
 from typing import NamedTuple
 
 from cfcontroller.analysis.report.comparison import Comparison, Group
-from cfcontroller.analysis.report.differences import start_text, start_units
+from cfcontroller.analysis.report.differences import start_text, start_unit
 from cfcontroller.analysis.report.legend import shortened
 from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.analysis.rounding import known_digits, plus_minus
@@ -116,8 +116,9 @@ def _start(trace: Trace) -> dict[str, Cell]:
     if trace.start is None:
         return {}
     cells, config = {}, trace.config
-    for state, unit in enumerate(start_units(config)[:_MOST_STATES]):
-        heading = f"start {config.state_names[state]}" + (f" ({unit.name})" if unit.name else "")
+    for state, name in enumerate(config.state_names[:_MOST_STATES]):
+        unit = start_unit(config, state).name
+        heading = f"start {name} ({unit})" if unit else f"start {name}"
         cells[heading] = Cell(start_text(config, state, trace.start[state]))
     return cells
 

@@ -2,7 +2,8 @@
 
 import math
 from array import array
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,13 @@ from cfcontroller.analysis.report.thinning import FLAGS, Thinned
 from cfcontroller.common import law_names
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Tick
 from cfcontroller.config import Config
 from cfcontroller.control.laws import built_in_law
 from cfcontroller.evaluation.prediction import predict
 from cfcontroller.evaluation.results import Simulation
+from cfcontroller.recording.findings import stored_findings
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.recording.table import Columns, GameClock, smoothed_columns
 
@@ -51,7 +54,7 @@ class Trace:
     events: list[dict[str, Any]] = field(default_factory=list)
     summary: dict[str, Any] = field(default_factory=dict)
     header: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     condition: str = ""  # what an experiment varied on purpose, such as "player2.tau = 0.1"
     number: int | None = None  # its trial's in an experiment; other runs are counted from 1
     group: str = ""  # a user's name for the run's group, in place of its law
@@ -110,7 +113,7 @@ def from_recording(
             _add_start_and_prediction(trace, recording)
         trace.estimated = _estimated_names(config)
         trace.left_out = _why_left_out(trace)
-        trace.notes = _notes(trace, recording, reader.game.stride)
+        trace.findings = list(_findings(trace, recording, reader.game.stride))
     if trace.summary.get("tau_measured") is False:
         trace.columns.pop("tau", None)
     return trace
@@ -239,21 +242,24 @@ def _why_left_out(trace: Trace) -> str:
     return ""
 
 
-def _notes(trace: Trace, recording: Recording, stride: int) -> list[str]:
+def _findings(trace: Trace, recording: Recording, stride: int) -> Iterator[Finding]:
     """None of them names the run, so that the page can say each once for all runs."""
     summary = trace.summary
-    notes = [text.replace(str(recording.path), "The file", 1) for text in recording.notes()]
-    notes += [str(text) for text in summary.get("warnings", [])]
+    for flaw in [Finding("flawed-recording", text, "") for text in recording.notes()]:
+        yield replace(flaw, message=flaw.message.replace(str(recording.path), "The file", 1))
+    # A fault is in the table of events.
+    yield from (finding for finding in stored_findings(summary) if finding.severity != "fault")
     if stride > 1:
-        notes.append(f"The curves show one step in {stride}; the tables count all.")
+        message = f"The curves show one step in {stride}; the tables count all."
+        yield Finding("curves-thinned", message, "", "note")
     if not trace.columns:
-        return notes
+        return
     if recording.summary and "smoothed_steps" not in summary and not trace.config.exact_state:
         J1, J2 = (trace.columns[name][-1] for name in ("J1", "J2"))
-        notes.append(
-            "The tables have the costs that release 0.1 recorded, which lean on the model. "
-            f"From smoothed states, J1 is {J1:.4g} and J2 is {J2:.4g}."
+        yield Finding(
+            "old-costs",
+            "The tables have the costs that release 0.1 recorded, which lean on the model.",
+            f"From smoothed states, J1 is {J1:.4g} and J2 is {J2:.4g}.",
         )
     elif summary.get("costs_estimated"):
-        notes.append("The costs rest partly on estimated states.")
-    return notes
+        yield Finding("costs-estimated", "The costs rest partly on estimated states.", "", "note")
