@@ -50,7 +50,7 @@ def doctor(
     from cfcontroller.config import load_config
     from cfcontroller.doctor import pc, rig
     from cfcontroller.doctor.pulses import pulse_plans
-    from cfcontroller.plan.checks import limit_warnings
+    from cfcontroller.plan.checks import limit_findings
 
     if not 0 < seconds <= 600:
         raise InputError("--seconds: expected above 0 and up to 600")
@@ -63,9 +63,8 @@ def doctor(
     plans = pulse_plans(settings, amplitude, both=not player1_only) if move and settings else []
 
     found = [pc.wake_up(period, seconds), pc.real_time(), pc.msgpack_extension()]
-    for warning in limit_warnings(settings) if settings else []:
-        detail, _, remedy = warning.partition(". ")
-        found.append(Check("limits", "limits", detail, remedy, warn=True))
+    for gap in limit_findings(settings) if settings else ():
+        found.append(Check(gap.code, "limits", gap.message.rstrip("."), gap.remedy, warn=True))
     advice, signal = None, 0
     if address:
         on_rig, at_rest = rig.check_idle(
@@ -73,7 +72,7 @@ def doctor(
         )
         found += on_rig
         if move and settings:
-            from cfcontroller.doctor.move import move as check_wiring
+            from cfcontroller.doctor.move import check_wiring
 
             advice, signal = check_wiring(settings, plans, address, at_rest, lockstep)
             found = _with_advice(found, advice)
@@ -82,7 +81,8 @@ def doctor(
     if as_json:
         report = {"ok": not failed, "findings": [item.to_dict() for item in found], "ports": ports}
         moved = {"move": {"verdict": advice.verdict, "keys": advice.keys}} if advice else {}
-        print_json(report | moved)
+        warnings = [str(item.finding) for item in found if item.verdict == "warn"]
+        print_json(report | moved | {"warnings": warnings})
     else:
         _print_report(found, ports, advice)
         if not address:

@@ -1,6 +1,7 @@
 """experiment."""
 
 import time
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -8,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Exit, Option
 
+from cfcontroller.cli.findings import Reporter, print_warning
 from cfcontroller.cli.options import LAW_HELP, ConfigFile, Json, PlanFile
-from cfcontroller.cli.planning import planned, print_warning, warn_of_limits
+from cfcontroller.cli.planning import Warn, planned, warn_of_limits
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
 from cfcontroller.cli.running import Reset, Wait
 from cfcontroller.common.errors import InputError
@@ -22,6 +24,7 @@ from cfcontroller.io.console import (
     print_table,
     say,
 )
+from cfcontroller.service.results import findings_first
 
 if TYPE_CHECKING:
     from cfcontroller.config import Config
@@ -91,13 +94,14 @@ def experiment(
     options = loop.options(settings, link)
     run_length(settings, duration)  # refuse a bad one before the rig is touched
     asked = Asked(law or ["ref", "cf"], vary or [], trials, duration, plan)
-    design = Design(checked_arms(settings, asked), trials, seed, duration, loop.lockstep)
-    warn_of_limits(settings)
+    report = Reporter()
+    design = Design(checked_arms(settings, asked, report), trials, seed, duration, loop.lockstep)
+    warn_of_limits(settings, report)
 
     outcome = run_study(design, output, options, Patience(wait, reset))
     with suppress(OSError):  # a terminal that has closed must not hide the exit code
         if as_json:
-            print_json(outcome.as_json())
+            print_json(findings_first([*settings.findings, *report.findings], outcome.as_json()))
         else:
             print_statistics(outcome)
             for path in outcome.files.values():
@@ -115,23 +119,23 @@ class Asked(NamedTuple):
     plan_file: Path | None = None
 
 
-def checked_arms(config: "Config", asked: Asked) -> list["Arm"]:
+def checked_arms(config: "Config", asked: Asked, warn: Warn = print_warning) -> list["Arm"]:
     """Every law under every condition, each planned and played on the model."""
-    from cfcontroller.plan.export import partner_doubts
+    from cfcontroller.plan.export import partner_findings
     from cfcontroller.study.conditions import conditions_of, with_trial_defaults
     from cfcontroller.study.design import check_size, checked_arm
 
     conditions = conditions_of(with_trial_defaults(config), asked.vary)
     check_size(asked.laws, len(conditions), asked.trials)
-    warnings: list[str] = []
+    findings: list[Finding] = []
     arms = []
     with only_our_output():
         for label, settings in conditions:
-            plan = planned(settings, asked.plan_file, warnings.append)
-            warnings += partner_doubts(config, settings) if label else []
+            plan = planned(settings, asked.plan_file, findings.append)
+            findings += partner_findings(config, settings) if label else []
             arms += [checked_arm(plan, law, label, asked.duration) for law in asked.laws]
-    for text in dict.fromkeys(warnings):
-        print_warning(text)
+    for finding in dict.fromkeys(findings):  # conditions share most of them
+        warn(finding)
     return arms
 
 
@@ -144,6 +148,12 @@ class Outcome(NamedTuple):
     files: dict[str, Path]
     ending: "Ending"
 
+    def edited_results(self) -> Iterator[Finding]:
+        for name, path in self.files.items():
+            if not path.match(name):
+                message = f"Your {name} is left as it is."
+                yield Finding("result-edited", message, f"The new one is {path}.")
+
     def as_json(self) -> dict[str, Any]:
         from cfcontroller.study.tables import json_results
 
@@ -155,7 +165,8 @@ class Outcome(NamedTuple):
             **json_results(self.statistics, self.attempts),
             "files": [str(path) for path in self.files.values()],
         }
-        return with_findings(facts, self.findings + ([fault.finding] if fault else []))
+        facts = with_findings(facts, self.findings + ([fault.finding] if fault else []))
+        return findings_first(self.edited_results(), facts)
 
 
 def run_study(
@@ -182,16 +193,7 @@ def run_study(
 
             note("Writing the results.")
             files = folder.write_results(result_files(folder, statistics, of_study, of_trials))
-        findings = [*of_study, *of_trials, *_edited_results(files)]
-        return Outcome(folder.attempts, statistics, findings, files, ending)
-
-
-def _edited_results(files: dict[str, Path]) -> list[Finding]:
-    return [
-        Finding("result-edited", f"Your {name} is left as it is.", f"The new one is {path}.")
-        for name, path in files.items()
-        if not path.match(name)
-    ]
+        return Outcome(folder.attempts, statistics, of_study + of_trials, files, ending)
 
 
 class ProgressBar:
@@ -240,8 +242,8 @@ def print_statistics(outcome: Outcome) -> None:
 
 def end_as(outcome: Outcome) -> None:
     """Give the study's warnings, and exit unless it is whole."""
-    for finding in outcome.findings if outcome.attempts else []:
-        print_warning(str(finding))
+    if outcome.attempts:
+        Reporter().all([*outcome.findings, *outcome.edited_results()])
     if outcome.ending.signal:
         raise Exit(128 + outcome.ending.signal)
     if outcome.ending.fault:

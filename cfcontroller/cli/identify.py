@@ -112,7 +112,7 @@ def _identify_partner(paths: list[Path], *, json: bool) -> None:
     if json:
         print_json(facts)
     else:
-        say(player2_table(facts) + "\n")
+        say(player2_table(facts, partner.data.config.plant.input_unit) + "\n")
         print_table(("Parameter", "Value", "+/- (95%)", ""), _partner_rows(partner))
         laws = {"Any gains": facts["fit_percent"]["plays"], "Nash": facts["fit_percent"]["nash"]}
         print_table(
@@ -128,11 +128,11 @@ def _partner_rows(partner: "Partner") -> Iterator[tuple[str, ...]]:
     def row(name: str, value: float, error: float, *, is_open: bool) -> tuple[str, ...]:
         return name, f"{value:.4g}", _two_digits(error), "NOT DETERMINED" if is_open else ""
 
-    values, errors, doubts = partner.chosen.values, partner.chosen.errors, partner.undetermined
-    yield row("tau", values.tau, errors.tau, is_open="tau" in doubts)
-    yield row("delay", values.delay, errors.delay, is_open="delay" in doubts)
+    values, errors, open_keys = partner.chosen.values, partner.chosen.errors, partner.undetermined
+    yield row("tau", values.tau, errors.tau, is_open="tau" in open_keys)
+    yield row("delay", values.delay, errors.delay, is_open="delay" in open_keys)
     for i, name in enumerate(numbered("bias", len(values.bias))):
-        yield row(name, values.bias[i], errors.bias[i], is_open="bias" in doubts)
+        yield row(name, values.bias[i], errors.bias[i], is_open="bias" in open_keys)
     if partner.plays_nash:
         return
     open_gains = partner.open_gains

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from cfcontroller.cli import options as flags
+from cfcontroller.cli.findings import Reporter, print_warning
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding
 from cfcontroller.io.console import note, progress
 
 if TYPE_CHECKING:
-    from cfcontroller.analysis.report.comparison import Comparison
     from cfcontroller.analysis.report.sources import Runs
     from cfcontroller.recording.sources import Source
 
@@ -78,7 +78,8 @@ def report(
         wanted = [figures / f"{name}.{kind}" for name in drawings for kind in formats]
     for path in wanted:
         check_figure_path(path, replace=force)
-    _warn(Comparison(runs.traces))
+    comparison = Comparison(runs.traces)
+    Reporter().all(comparison.warnings() + comparison.omissions())
     with atomic_write(output, replace=force) as file:
         file.write(page(runs.traces, lead="\n".join(map(banner, runs.skipped))))
     for path in wanted:
@@ -128,8 +129,9 @@ def export(
     output = output or recordings[0].with_suffix(".csv")
     with progress("Exporting") as advance:
         rows = export(source, output, force, advance)
-    for text in [*source.notes(), f"Wrote {rows} rows to {output}."]:
-        note(text)
+    for finding in source.findings():
+        note(str(finding))
+    note(f"Wrote {rows} rows to {output}.")
 
 
 def _export_many(paths: list[Path], output: Path, replace: bool) -> None:
@@ -141,7 +143,7 @@ def _export_many(paths: list[Path], output: Path, replace: bool) -> None:
     check_export_path(output, replace=replace)
     runs = _read(sources)
     comparison = Comparison(runs.traces)
-    _warn(comparison)
+    Reporter().all(comparison.warnings() + comparison.omissions())
     members = [
         Member(path, trace.law, comparison.group_of[number].name, number not in comparison.left_out)
         for path, (number, trace) in zip(runs.paths, comparison.runs.items(), strict=True)
@@ -168,11 +170,6 @@ def _read(sources: "list[Source]") -> "Runs":
     return runs
 
 
-def _warn(comparison: "Comparison") -> None:
-    for finding in comparison.warnings() + comparison.omissions():
-        note(f"warning: {finding}")
-
-
 def repair(
     recording: flags.Recording,
     output: Annotated[
@@ -194,6 +191,5 @@ def repair(
         ticks, damage = repair(source, output, advance)
     if damage:
         message = f"{recording} is damaged ({damage}). The copy ends there."
-        finding = Finding("recording-damaged", message, "For the rest, use another copy.")
-        note(f"warning: {finding}")
+        print_warning(Finding("recording-damaged", message, "For the rest, use another copy."))
     note(f"Wrote {ticks} ticks to {output}.")

@@ -1,20 +1,25 @@
 """sensitivity and sweep."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from cfcontroller.cli.findings import Reporter
 from cfcontroller.cli.options import ConfigFile, Duration, Force, Json, Plot, Seed
 from cfcontroller.cli.planning import planned, stable_laws
+from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.io.console import print_json, print_table, progress, say
+from cfcontroller.service.results import findings_first
 
 if TYPE_CHECKING:
     from cfcontroller.analysis.sweep import Sweep
     from cfcontroller.common.arrays import Array
 
 _TABLE_ROWS = 60
+_MARKS = {"would-stop": "!", "unstable-loop": "*"}  # from a cell of the table to its footnote
 
 
 def sensitivity(
@@ -35,7 +40,8 @@ def sensitivity(
     from cfcontroller.analysis.sensitivity import step_by_step
     from cfcontroller.config import load_config
 
-    result = step_by_step(planned(load_config(config)))
+    settings, report = load_config(config), Reporter()
+    result = step_by_step(planned(settings, warn=report))
     worst = np.argsort(-np.linalg.norm(result.gradient, axis=1), kind="stable")[:top].tolist()
     if plot:
         from cfcontroller.analysis import plots
@@ -45,7 +51,8 @@ def sensitivity(
     if as_json:
         series = ("t", "gradient", "deviation", "first_order", "cf_gain", "corollary2")
         totals = {"J1_ref": result.J1_ref, "J1_cf": result.J1_cf, "worst_steps": worst}
-        print_json(totals | {name: getattr(result, name).tolist() for name in series})
+        facts = totals | {name: getattr(result, name).tolist() for name in series}
+        print_json(findings_first(settings.findings, with_findings(facts, report.findings)))
         return
     rows = (
         [str(k), f"{result.t[k]:.4g}"]
@@ -56,7 +63,8 @@ def sensitivity(
         + [f"{result.first_order[k]:.4g}", f"{result.cf_gain[k]:.4g}"]
         for k in worst
     )
-    header = ["step", "t (s)", "dJ1/du2", "lag's du2 (N)", "its cost", "CF's gain"]
+    unit = f" ({settings.plant.input_unit})" if settings.plant.input_unit else ""
+    header = ["step", "t (s)", "dJ1/du2", f"lag's du2{unit}", "its cost", "CF's gain"]
     print_table(header, rows, "The steps at which a deviation costs most:")
     say(f"J1(REF) - J1(CF), without clipping   {result.J1_ref - result.J1_cf:.8g}")
     say(f"CF's gain, summed over the steps     {result.cf_gain.sum():.8g}")
@@ -102,7 +110,7 @@ def sweep(
     from cfcontroller.config import load_config
     from cfcontroller.io.files import atomic_write
 
-    settings = load_config(config)
+    settings, report = load_config(config), Reporter()
     tau = settings.game.tau
     axes = [parse_axis(word, settings) for word in vary or [f"tau={tau / 16}:{tau * 4}:7"]]
     if plot:
@@ -110,8 +118,8 @@ def sweep(
         from cfcontroller.io import figures as style
 
         style.check_figure_path(plot, replace=force)
-    made = planned(settings)
-    study = Sweep(made, stable_laws(made), axes, steps_for(settings, duration), draws, seed)
+    made = planned(settings, warn=report)
+    study = Sweep(made, stable_laws(made, report), axes, steps_for(settings, duration), draws, seed)
     with ExitStack() as stack:
         file = stack.enter_context(atomic_write(csv, replace=force)) if csv else None
         summary, rows = study.run(file, stack.enter_context(progress("Sweeping")))
@@ -120,13 +128,18 @@ def sweep(
     unstable: list[dict[str, str]] = [{}] * min(study.runs, _TABLE_ROWS)
     if study.runs <= _TABLE_ROWS:
         unstable = study.instabilities(np.column_stack([rows[axis.label] for axis in axes]))
+    footnotes = list(_footnotes(summary, unstable))
     if as_json:
         listed = {name: values.tolist() for name, values in rows.items()}
         if any(unstable):
             listed["unstable"] = unstable
-        print_json(summary | ({"rows": listed} if study.runs <= _TABLE_ROWS else {}))
-    else:
-        _print_sweep(study, summary, rows, unstable)
+        facts = summary | ({"rows": listed} if study.runs <= _TABLE_ROWS else {})
+        facts = with_findings(facts, report.findings + footnotes)
+        print_json(findings_first(settings.findings, facts))
+        return
+    _print_sweep(study, summary, rows, unstable)
+    for finding in footnotes:
+        say(f"{_MARKS[finding.code]} {finding.message}")
 
 
 def _print_sweep(
@@ -158,9 +171,14 @@ def _print_sweep(
         print_table(["cost", "mean", "min", "max"], cells)
     if "cf_worse" in summary:
         say(f"CF is worse than REF in {summary['cf_worse']:,} of {study.runs:,} runs.")
+
+
+def _footnotes(summary: dict[str, Any], unstable: list[dict[str, str]]) -> Iterator[Finding]:
+    from cfcontroller.analysis.instability import unstable_loop, would_stop
+
     for law, stats in summary["laws"].items():
         if stats["stopped"]:
             limits = "limits.state or limits.timeout, or on limits.unexplained"
-            say(f"! {stats['stopped']:,} {law} runs would stop on {limits}.")
+            yield would_stop(f"{stats['stopped']:,} {law} runs would stop on {limits}.")
     for law, cause in {law: cause for row in unstable for law, cause in row.items()}.items():
-        say(f"* The {law} loop is unstable. In the last such row: {cause}")
+        yield unstable_loop(f"The {law} loop is unstable. In the last such row: {cause}")

@@ -22,7 +22,7 @@ class Check:
         self.verdict = "fail" if fail else "warn" if warn else "ok"
         self.detail = detail
         self.remedy = remedy if fail or warn else ""
-        self.finding = Finding(code, f"{check}: {detail}", self.remedy, _SEVERITY[self.verdict])
+        self.finding = Finding(code, f"{check}: {detail}.", self.remedy, _SEVERITY[self.verdict])
 
     def to_dict(self) -> dict[str, str]:
         """As --json lists it."""

@@ -21,7 +21,7 @@ from cfcontroller.link.base import Address
 from cfcontroller.model.actuators import lag_weights
 from cfcontroller.plan import Plan
 from cfcontroller.service.loop import Loop, stopping_the_rig
-from cfcontroller.service.outputs import Outputs, unconfirmed_stop
+from cfcontroller.service.outputs import Outputs, stop_findings
 from cfcontroller.service.signals import catching
 from cfcontroller.service.single_run import Request, make_run
 
@@ -50,7 +50,7 @@ class _Ticks:
         self.ticks += [message for topic, message in records if topic == "tick"]
 
 
-def move(
+def check_wiring(
     config: Config, plans: list[Plan], address: Address, at_rest: Array | None, lockstep: bool
 ) -> Moved:
     """Check the wiring of a rig whose idle readings were `at_rest`, or None if it is unfit.
@@ -85,8 +85,8 @@ def move(
             advice = unclear(f"the pulses were ended by {fault.cause}", fault.message)
         finally:
             loop.hang_up()
-    for text in unconfirmed_stop(outputs.last_run):
-        advice.findings.append(Check("unconfirmed-stop", "STOP", "not confirmed", text, fail=True))
+    for found in stop_findings(outputs.last_run):
+        advice.findings.append(Check(found.code, "STOP", "not confirmed", str(found), fail=True))
     return Moved(advice, stop.signal)
 
 

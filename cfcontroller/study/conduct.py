@@ -9,7 +9,7 @@ from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.plan import Plan
 from cfcontroller.recording.destination import Destination
 from cfcontroller.service.loop import Loop, run_length
-from cfcontroller.service.outputs import unconfirmed_stop
+from cfcontroller.service.outputs import stop_findings
 from cfcontroller.service.process import LoopOptions, running
 from cfcontroller.service.single_run import PORT_WAIT, await_port, await_rig, play_out
 from cfcontroller.study.attempt import Attempt, read_attempt
@@ -111,8 +111,8 @@ class Conductor:
         self._on_attempt(attempt)
         if loop.session.fault:
             raise loop.session.fault
-        for text in unconfirmed_stop(summary):
-            raise RigFault("unconfirmed-stop", text)
+        for finding in stop_findings(summary):
+            raise RigFault(finding.code, finding.message, finding.remedy)
         return attempt
 
     def _get_ready(self, plan: Plan) -> None:

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from cfcontroller.analysis.report import legend
 from cfcontroller.analysis.report.comparison import Comparison, Group
-from cfcontroller.analysis.report.legend import Styled, add_legend, omitted, shortened, styled
 from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.common.arrays import Array
 from cfcontroller.io.figures import DOUBLE_COLUMN
@@ -79,7 +79,7 @@ def panels(comparison: Comparison, names: list[str], width: float, predicted: li
     names = names[:_MOST_PANELS]
     figure = _grid(names, width)
     groups = [g for g in comparison.groups if g.counted or _uncounted(comparison, g)]
-    looks, traces = styled(groups), drawn(comparison)
+    looks, traces = legend.styled(groups), drawn(comparison)
     any_prediction, with_target = False, set[int]()
     for axes, name in zip(figure.axes, names, strict=True):
         for group, look in looks:
@@ -93,7 +93,7 @@ def panels(comparison: Comparison, names: list[str], width: float, predicted: li
                 any_prediction = True
         with_target |= _draw_targets(axes, name, traces)
         _label(axes, name, traces, width)
-    handles = _entries(comparison, looks) + omitted(groups)
+    handles = _entries(comparison, looks) + legend.omitted(groups)
     if comparison.has_means:
         handles.append(Patch(color="grey", alpha=0.3, linewidth=0, label="mean ± 1 s.d."))
     if any_prediction:
@@ -101,7 +101,7 @@ def panels(comparison: Comparison, names: list[str], width: float, predicted: li
     for player in sorted(with_target):
         handles.append(Line2D([], [], label=f"Player {player}'s target", **_TARGETS[player]))
     figure.align_ylabels()
-    add_legend(figure, handles)
+    legend.add_legend(figure, handles)
     return figure
 
 
@@ -171,16 +171,16 @@ def _label(axes: Axes, name: str, traces: list[Trace], width: float) -> None:
     unit = _unit(name, traces[0].config.plant)
     if any(_unit(name, trace.config.plant) != unit for trace in traces):
         unit = ""
-    label = name.replace("w_", "w, ") + (f" ({unit})" if unit else "")
+    label = legend.with_unit(name.replace("w_", "w, "), unit)
     if any(name in trace.estimated for trace in traces):
         label += ", estimated" if width >= DOUBLE_COLUMN else ",\nestimated"
     axes.set_ylabel(label)
 
 
-def _entries(comparison: Comparison, looks: list[Styled]) -> list[Artist]:
+def _entries(comparison: Comparison, looks: list[legend.Styled]) -> list[Artist]:
     entries: list[Artist] = []
     for group, look in looks:
-        name = shortened(group.name, 60)
+        name = legend.shortened(group.name, 60)
         if group.counted:
             count = f" (n = {len(group.counted)})" if comparison.has_means else ""
             entries.append(Line2D([], [], label=name + count, **look))

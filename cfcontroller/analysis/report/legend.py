@@ -59,6 +59,11 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most - 1) // 2 :]}"
 
 
+def with_unit(name: str, unit: str) -> str:
+    """The label of an axis or a column."""
+    return f"{name} ({unit})" if unit else name
+
+
 def omitted(groups: list[Group]) -> list[Artist]:
     """An entry that owns up to the groups for which a figure has no room."""
     more = len(groups) - MOST_GROUPS

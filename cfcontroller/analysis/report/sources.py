@@ -42,7 +42,7 @@ def read_runs(sources: list[Source], progress: Progress) -> Runs:
         trace.group = _encodable(source.group)
         runs.paths.append(source.path)
         runs.traces.append(trace)
-        runs.flaws.extend(Finding("flawed-recording", text, "") for text in recording.notes())
+        runs.flaws.extend(recording.findings())
     if not runs.traces:
         raise InputError(f"None of the {len(sources)} recordings can be read. {runs.skipped[0]}")
     return runs

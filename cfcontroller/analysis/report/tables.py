@@ -1,23 +1,16 @@
 """The report's tables, as HTML. Every cell passes through `escape`."""
 
 import math
+from collections.abc import Iterable
 from html import escape
 from typing import NamedTuple
 
 from cfcontroller.analysis.report.comparison import Comparison, Group
 from cfcontroller.analysis.report.differences import start_text, start_unit
-from cfcontroller.analysis.report.legend import shortened
+from cfcontroller.analysis.report.legend import shortened, with_unit
 from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.analysis.rounding import known_digits, plus_minus
 
-_MEANS = {
-    "J1": "J1",
-    "J1 predicted": "J1_predicted",
-    "J2": "J2",
-    "ISE1": "ISE1",
-    "ISE2": "ISE2",
-    "peak |u1| (N)": "peak_force",
-}
 _MOST_STATES = 6  # of a start
 _LONGEST_NAME = 26
 
@@ -28,6 +21,14 @@ class Cell(NamedTuple):
     text: str
     kind: str = "number"
     hint: str = ""
+
+
+def _headings(comparison: Comparison) -> dict[str, str]:
+    """Of the columns that hold one of a run's `numbers`, each with its key."""
+    units = {trace.config.plant.input_unit for trace in comparison.runs.values()}
+    peak = with_unit("peak |u1|", units.pop() if len(units) == 1 else "")
+    costs = {"J1": "J1", "J1 predicted": "J1_predicted", "J2": "J2", "ISE1": "ISE1", "ISE2": "ISE2"}
+    return costs | {peak: "peak_force"}
 
 
 def _name(text: str, most: int = _LONGEST_NAME) -> Cell:
@@ -54,11 +55,11 @@ def _table(rows: list[dict[str, Cell]]) -> str:
 
 def means_table(comparison: Comparison) -> str:
     """A row for each group."""
-    rows = []
+    rows, headings = [], _headings(comparison)
     for group in comparison.groups:
         row = {"law": _name(group.name, 48), "runs": Cell(str(len(group.counted)))}
         row["not counted"] = Cell(str(len(group.left_out) or ""))
-        for heading, key in _MEANS.items():
+        for heading, key in headings.items():
             mean = group.mean(key)
             known = not math.isnan(mean.mean)
             row[heading] = Cell(plus_minus(mean.mean, mean.half_width) if known else "")
@@ -68,7 +69,8 @@ def means_table(comparison: Comparison) -> str:
 
 def runs_table(comparison: Comparison) -> str:
     """A row for each run: where it started, and its cost beside the prediction from there."""
-    scatters = {id(group): _scatter(group) for group in comparison.groups}
+    headings = _headings(comparison)
+    scatters = {id(group): _scatter(group, headings.values()) for group in comparison.groups}
     starts = {number: _start(trace) for number, trace in comparison.runs.items()}
     no_start = {heading: Cell("") for start in starts.values() for heading in start}
     rows = []
@@ -79,7 +81,7 @@ def runs_table(comparison: Comparison) -> str:
             reason = comparison.left_out.get(number, "")
             row["counted"] = Cell("no" if reason else "yes", "name", reason)
         row |= no_start | starts[number]
-        for heading, key in _MEANS.items():
+        for heading, key in headings.items():
             if comparison.has_means and key in ("ISE1", "ISE2", "peak_force"):
                 continue  # the table of means has them
             value = numbers[key] if trace.columns else math.nan
@@ -92,9 +94,9 @@ def runs_table(comparison: Comparison) -> str:
     return _table(rows)
 
 
-def _scatter(group: Group) -> dict[str, float]:
+def _scatter(group: Group, keys: Iterable[str]) -> dict[str, float]:
     """A prediction is rounded like the cost that it stands beside."""
-    scatter = {key: group.mean(key).deviation for key in _MEANS.values()}
+    scatter = {key: group.mean(key).deviation for key in keys}
     return scatter | {"J1_predicted": scatter["J1"]}
 
 
@@ -117,8 +119,7 @@ def _start(trace: Trace) -> dict[str, Cell]:
         return {}
     cells, config = {}, trace.config
     for state, name in enumerate(config.state_names[:_MOST_STATES]):
-        unit = start_unit(config, state).name
-        heading = f"start {name} ({unit})" if unit else f"start {name}"
+        heading = with_unit(f"start {name}", start_unit(config, state).name)
         cells[heading] = Cell(start_text(config, state, trace.start[state]))
     return cells
 

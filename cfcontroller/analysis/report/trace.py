@@ -245,7 +245,7 @@ def _why_left_out(trace: Trace) -> str:
 def _findings(trace: Trace, recording: Recording, stride: int) -> Iterator[Finding]:
     """None of them names the run, so that the page can say each once for all runs."""
     summary = trace.summary
-    for flaw in [Finding("flawed-recording", text, "") for text in recording.notes()]:
+    for flaw in recording.findings():
         yield replace(flaw, message=flaw.message.replace(str(recording.path), "The file", 1))
     # A fault is in the table of events.
     yield from (finding for finding in stored_findings(summary) if finding.severity != "fault")

@@ -109,7 +109,7 @@ def _read_run(recording: Recording, findings: list[Finding]) -> Run:
             f"{recording.path} has too few sound samples to give its states. Check the sensors "
             "and the link with `cfcontroller doctor`, and record again."
         )
-    findings += [Finding("flawed-recording", text, "") for text in recording.notes()]
+    findings += recording.findings()
     findings += [
         Finding("noise-mismatch", text, "") for text in noise_warnings(config, smoothed.noise)
     ]

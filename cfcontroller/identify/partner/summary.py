@@ -32,9 +32,10 @@ def summary(partner: Partner) -> dict[str, Any]:
     return with_findings(facts, findings)
 
 
-def player2_table(facts: dict[str, Any]) -> str:
+def player2_table(facts: dict[str, Any], input_unit: str) -> str:
     """TOML for a configuration, from a `summary`."""
-    units = {"tau": "s", "delay": f"periods of {facts['period']:g} s", "bias": "N"}
+    units = {"tau": "s", "delay": f"periods of {facts['period']:g} s"}
+    units["bias"] = input_unit or "in the unit of its input"
     units["plays"] = "it commands -plays (x - its target)"
     lines = [toml_heading("player2", poor=facts["poor_fit"])]
     for key, value in facts["player2"].items():
