@@ -20,6 +20,7 @@ from cfcontroller.analysis.report.page import page
 from cfcontroller.analysis.report.sources import read_runs
 from cfcontroller.analysis.report.thinning import Thinned
 from cfcontroller.analysis.report.trace import from_recording, points_each
+from cfcontroller.common.findings import Finding
 from cfcontroller.recording.reader import Recording
 from cfcontroller.recording.sources import find_sources
 from tests.recording.sample import SAMPLE
@@ -234,3 +235,20 @@ def test_a_folder_without_runs_is_refused(command):
     Path("empty/run.mcap").touch()
     result = call(command, "empty")
     assert (result.code, "None of the" in result.err, os.listdir()) == (2, True, ["empty"])
+
+
+def test_the_page_merges_findings_by_code_and_keeps_them_text(traces):
+    first = replace(traces[0], findings=[Finding("glitches", "<b>One</b> wording.", "Mend it.")])
+    second = replace(traces[1], findings=[Finding("glitches", "Another wording.", "Mend it.")])
+    banners = re.findall('<p class="note">(.*)</p>', page([first, second]).decode())
+    assert banners == [
+        "All runs, with the numbers of run 1: &lt;b&gt;One&lt;/b&gt; wording. Mend it."
+    ]
+
+
+def test_the_panels_take_their_order_and_units_from_the_plant(traces):
+    def labels(figure):
+        return [axes.get_ylabel().removesuffix(", estimated") for axes in figure.axes]
+
+    assert labels(figures.states(traces[:1])) == ["p1 (m)", "p2 (m)", "v1 (m/s)", "v2 (m/s)"]
+    assert labels(figures.forces(traces[:1]))[:3] == ["u1 (N)", "u2 (N)", "w, v2 (m/s)"]

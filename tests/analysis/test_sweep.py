@@ -90,3 +90,10 @@ def test_random_draws_are_seeded_and_all_counted(changes, draws):
 )
 def test_bad_axes_and_sizes_are_refused(words):
     assert call("sweep", config_file(), *words).code == 2
+
+
+def test_a_footnote_of_the_table_is_a_finding_of_the_json():
+    words = ["sweep", config_file("lab", {"limits.state": 0.001}), "--vary", "tau=0.2"]
+    first, *_ = call(*words, "--json").json["findings"]
+    assert first["code"] == "would-stop"
+    assert f"! {first['message']}\n" in call(*words).out

@@ -78,3 +78,21 @@ def test_it_sends_nothing(link):
         eventually(lambda: fake.idle() or doctor.poll() is not None)
         assert "OK    INFO: protocol 1, 15000 us" in finished(doctor).out
         assert fake.heard + fake.listen() == []
+
+
+def test_each_entry_of_the_json_is_a_check_and_a_finding():
+    unguarded = config_file("lab", {"limits.state": float("inf")})
+    report = run("doctor", unguarded, "--serial", "absent", "--seconds", 0.1, "--json").json
+    entries = {item["check"]: item for item in report["findings"]}
+    detail = "There is no limits.state, so no run is stopped for going too far"
+    assert entries["limits"] == {
+        "check": "limits",
+        "verdict": "warn",
+        "detail": detail,
+        "remedy": "Set it inside the rig's travel.",
+        "code": "no-state-limit",
+        "severity": "warning",
+        "message": f"limits: {detail}.",
+    }
+    assert [entries[name]["severity"] for name in ("msgpack", "link")] == ["note", "fault"]
+    assert f"limits: {detail}. Set it inside the rig's travel." in report["warnings"]

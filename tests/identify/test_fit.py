@@ -151,10 +151,14 @@ def test_marks_a_table_that_explains_nothing():
 def test_warns_of_units_that_disagree():
     log = Case(LAB, "t p1 v1 p2 v2 u1 u2 u2_command", 0.015, sensors=ENCODER).log(0, 2)
     log |= {name: 1e3 * log[name] for name in ("p1", "p2")} | {"u2_command": log["u2_command"] / 2}
-    said = notes(identify(make_log(log)))
+    result = identify(make_log(log))
+    said = notes(result)
     assert "v1 is 0.00" in said
     assert "masses are unusual" in said
     assert "2 times u2_command" in said
+    remedies = {finding["code"]: finding["remedy"] for finding in summary(result)["findings"]}
+    assert "--unit" in remedies["speed-units"] and "--unit" in remedies["unusual-mass"]
+    assert remedies["lag-gain"] == "Check their units."
 
 
 def test_steps_against_a_stiff_wall_do_not_trap_the_search():

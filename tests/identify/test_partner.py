@@ -74,6 +74,8 @@ def test_one_noisy_run_determines_too_little_and_its_copy_adds_nothing():
     assert (facts["runs"], facts["uncertainty"]) == (1, fit(path)["uncertainty"])
     assert "do not determine tau" in facts["recommendation"]
     assert all(text in " ".join(facts["notes"]) for text in ("one start", "repeats", "Skipped"))
+    codes = {finding["code"] for finding in facts["findings"]}
+    assert codes >= {"partner-undetermined", "one-start", "repeated-run", "file-skipped"}
     assert "NOT DETERMINED" in call("identify", "--partner", path).out
 
 
