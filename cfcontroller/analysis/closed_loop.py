@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfcontroller.analysis.scenario import Scenarios
-from cfcontroller.common.arrays import Array, Mask, transform
+from cfcontroller.common.arrays import HUGE, Array, Mask, beyond, transform, within
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.pipeline import Pipeline
-from cfcontroller.control.trial.phases import Trial
 from cfcontroller.game.costs import cost_forms, step_costs
-from cfcontroller.safety.state_limits import HUGE, beyond, state_bounds
-from cfcontroller.step.batch import Playout, Readings
+from cfcontroller.safety.state_limits import state_bounds
+from cfcontroller.step.record import Command, Step
+from cfcontroller.step.stage import Setup
 
 
 class Truth(NamedTuple):
@@ -29,23 +29,23 @@ class Truth(NamedTuple):
 class _CommandLink:
     """Carries each run's commands to its rig, late by whole periods, and loses some."""
 
-    def __init__(self, opening: Playout, delay: NDArray[np.intp]) -> None:
+    def __init__(self, opening: Command, delay: NDArray[np.intp]) -> None:
         self.held = opening  # what the rigs are playing
         self._delay = delay
         self._slots = int(delay.max()) + 1
         self._forces = np.zeros((self._slots, *opening.forces.shape))
         self._will_arrive = np.zeros((self._slots, len(delay)), bool)
 
-    def carry(self, k: int, sent: Playout, will_arrive: Mask) -> None:
+    def carry(self, k: int, sent: Command, will_arrive: Mask) -> None:
         """Send step k's commands, and deliver those that are due."""
         if self._slots == 1:
-            self.held = self.held.replaced(will_arrive, Playout(sent.forces, k))
+            self.held = self.held.replaced(will_arrive, Command(sent.forces, k))
             return
         self._forces[k % self._slots] = sent.forces
         self._will_arrive[k % self._slots] = will_arrive
         sent_at = k - self._delay
         due = (sent_at % self._slots, np.arange(len(sent_at)))
-        self.held = self.held.replaced(self._will_arrive[due], Playout(self._forces[due], sent_at))
+        self.held = self.held.replaced(self._will_arrive[due], Command(self._forces[due], sent_at))
 
 
 def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
@@ -57,11 +57,11 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
     measured, bounds, timeout = list(config.measured), state_bounds(config), config.timeout_periods
     runs, friction = scenarios.runs, scenarios.friction()
 
-    pipeline = Pipeline(Trial(law), runs)
+    pipeline = Pipeline(Setup(law, runs, simulated=True))
     for error in scenarios.idle_noise.swapaxes(0, 1):
         pipeline.idle_filter.add(scenarios.x0[:, measured] + error)
-    outcome = pipeline.open()
-    link = _CommandLink(outcome.sent, scenarios.delay)
+    step = pipeline.open()
+    link = _CommandLink(step.command, scenarios.delay)
 
     believed = true.as_state_of(rig.model)
     own_law = None if rig.design else scenarios.game.plays
@@ -74,7 +74,7 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
         return transform(own_law, wanted - z[:, true.x])
 
     def inputs(k: int, z: Array) -> Array:
-        commanded = link.held.played(k)
+        commanded = link.held.at(k)
         if rig.hosted:
             return commanded
         return np.hstack([commanded, player2(k, z, rig.player2_gain(k))])
@@ -83,13 +83,13 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
     first_force = inputs(0, z)[:, true.u2_command] if rig.hosted else player2(0, z, rig.start_gain)
     z[:, true.u2] = first_force * scenarios.starts_at_nash[:, None]
     no_force = u1 = np.zeros((runs, config.game.m1))
-    stopped = outcome.alarm.runs if outcome.alarm else np.zeros(runs, bool)
+    stopped = step.alarm.runs if step.alarm else np.zeros(runs, bool)
     diverged = np.zeros(runs, bool)
 
     for k in range(scenarios.steps + 1):
         x, u2 = z[:, true.x], z[:, true.u2]
-        if (outside := beyond(x, bounds)).any():
-            stopped = stopped | outside
+        if not within(x, bounds):
+            stopped = stopped | beyond(x, bounds)
             diverged = diverged | beyond(z, HUGE)
         if k == scenarios.steps:
             yield Truth(x, no_force, u2, stopped, diverged)
@@ -100,13 +100,13 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
         telemetry = None
         if config.settings.sensors.telemetry:
             telemetry = u2 + scenarios.telemetry_noise[:, k]
-        readings = Readings(k, arrived, y, telemetry, u1)
-        outcome = pipeline.advance(outcome, readings, to_answer=arrived & ~diverged)
+        step = Step(k, arrived, arrived & ~diverged, y, telemetry, u1_reported=u1)
+        pipeline.answer(step)
         stopped = stopped | (k - link.held.step > timeout)
-        if outcome.alarm:
-            stopped = stopped | outcome.alarm.runs
+        if step.alarm:
+            stopped = stopped | step.alarm.runs
 
-        link.carry(k, outcome.sent, arrived & ~scenarios.command_lost[:, k])
+        link.carry(k, step.command, arrived & ~scenarios.command_lost[:, k])
         u = inputs(k, z)
         u1 = u[:, true.u1]
         yield Truth(x, u1, u2, stopped, diverged)

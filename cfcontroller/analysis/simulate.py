@@ -7,7 +7,7 @@ import numpy as np
 
 from cfcontroller.analysis.closed_loop import Truth, play
 from cfcontroller.analysis.scenario import MAX_DELAY, Scenarios, draw, steps_for
-from cfcontroller.common.arrays import per_step, transform
+from cfcontroller.common.arrays import HUGE, Array, beyond, per_step, transform
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.law_names import NO_LAG
 from cfcontroller.config.load import true_config
@@ -17,10 +17,11 @@ from cfcontroller.control.laws.own import users_own_error
 from cfcontroller.evaluation.results import Simulation
 from cfcontroller.game.costs import total_costs
 from cfcontroller.model.augmented import make_model
+from cfcontroller.model.rollout import rollout
 from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.plan.tables import table
-from cfcontroller.safety.state_limits import HUGE, beyond, state_bounds
+from cfcontroller.safety.state_limits import state_bounds
 
 
 def simulate(
@@ -99,8 +100,14 @@ def _no_lag(plan: Plan, scenario: Scenarios) -> Iterator[Truth]:
     """Both players' Nash gains on the true state, acting at once."""
     model, bounds = make_model(scenario.plant, lag=None), state_bounds(plan.config)
     rig, (gains,) = RigModel.of(plan), per_step(scenario.steps, table(plan, "nash"))
-    x, friction = scenario.x0, scenario.friction()
-    for gain in (*gains, np.zeros_like(gains[0])):
-        u = transform(gain, rig.state(x))
+    friction = scenario.friction()
+
+    def dynamics(_: int, x: Array, u: Array) -> Array:
+        return model.predict(x, u) + (friction.change(x, u) if friction else 0.0)
+
+    def nash(k: int, x: Array) -> Array:
+        return transform(gains[k], rig.state(x))
+
+    states, inputs = rollout(dynamics, nash, scenario.x0, range(scenario.steps))
+    for x, u in zip(states, (*inputs, np.zeros_like(inputs[0])), strict=True):
         yield Truth(x, u[:, model.u1], u[:, model.u2_command], beyond(x, bounds), beyond(x, HUGE))
-        x = model.predict(x, u) + (friction.change(x, u) if friction else 0.0)

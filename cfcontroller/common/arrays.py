@@ -8,6 +8,9 @@ Mask = NDArray[np.bool_]  # one truth value for each run
 Index = int | NDArray[np.intp]  # one for all runs, or one for each
 Numbers = list[float]  # a vector as it travels in a message
 
+# Larger values count as not finite. With this bound, one comparison also refuses NaN.
+HUGE = 1e30
+
 
 def frozen(array: Array) -> Array:
     """A read-only, C-ordered copy: one memory layout keeps products bit-identical in replay."""
@@ -24,9 +27,30 @@ def transposed(array: Array) -> Array:
 def transform(matrix: Array, rows: Array) -> Array:
     """matrix @ row for each row. A stack of matrices has one for each row."""
     if matrix.ndim == 2:
-        return rows @ matrix.T
+        return np.dot(rows, matrix.T)  # type: ignore[no-any-return]
     product: Array = np.einsum("rij,rj->ri", matrix, rows)
     return product
+
+
+# These two read the mask's bytes. On a live run's few values, numpy's own take ten times as long.
+def some(mask: Mask) -> bool:
+    """Whether any entry is true."""
+    return 1 in mask.tobytes()
+
+
+def every(mask: Mask) -> bool:
+    """Whether all entries are true."""
+    return 0 not in mask.tobytes()
+
+
+def beyond(values: Array, bounds: Array | float) -> Mask:
+    """For each row, whether any value's size is past its bound or is not a number."""
+    return ~np.asarray((np.abs(values) <= bounds).all(axis=1))
+
+
+def within(values: Array, bounds: Array | float) -> bool:
+    """Whether no row is `beyond`."""
+    return every(np.abs(values) <= bounds)
 
 
 def per_step(steps: int, *gains: Array) -> list[Array]:

@@ -1,17 +1,44 @@
 """The controller as a notebook sees it: the live loop's own step, taking any array."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfcontroller.common.arrays import Array, floats
+from cfcontroller.common.arrays import Array, Numbers, floats
 from cfcontroller.common.errors import InputError
-from cfcontroller.control.lag_watch import LagWatch
 from cfcontroller.control.laws.choice import LawChoice, choose_law
 from cfcontroller.control.laws.own import users_own_error
 from cfcontroller.control.run_controller import RunController
-from cfcontroller.control.step import Answer, Sample
-from cfcontroller.control.trial.phases import Trial
 from cfcontroller.plan import Plan
+from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.record import Step
+from cfcontroller.step.stage import Setup
+
+
+class Answer(NamedTuple):
+    """One run's command as plain numbers."""
+
+    step: int
+    u1: Numbers  # the m1 forces for this step
+    u1_ahead: Numbers  # those, then the ones predicted for the next steps
+    u2_ahead: Numbers | None  # Player 2's commands, if the host runs it
+    clipped: bool  # whether a force of this step is at the limit
+
+    @classmethod
+    def of(cls, step: Step, rig: RigModel) -> "Answer":
+        """For a step that was asked for a command."""
+        m1 = rig.model.u1.stop
+        u1_ahead, u2_ahead = step.command.as_message(m1)
+        clipped = rig.limits.reached(step.command.forces[0, 0])
+        return cls(max(step.number, 0), u1_ahead[:m1], u1_ahead, u2_ahead, clipped)
+
+    def played(self, k: int) -> Numbers:
+        """What a rig that holds this answer applies at step k: u1, then any u2 command."""
+        length = len(self.u1_ahead) // len(self.u1)
+        entry = min(k - self.step, length - 1)
+        players = (np.reshape(u, (length, -1)) for u in (self.u1_ahead, self.u2_ahead) if u)
+        return [force for forces in players for force in forces[entry].tolist()]
 
 
 class Controller:
@@ -20,19 +47,33 @@ class Controller:
     def __init__(self, plan: Plan, law: LawChoice = None) -> None:
         with users_own_error():
             chosen = choose_law(plan, law)
-            self._run = RunController(Trial(chosen))
+            self._run = RunController(Setup(chosen, reporting=True))
         self._rig = chosen.rig
-        self._lag = LagWatch(chosen.rig)
 
     @property
     def estimate(self) -> Array:
         """[x; u2] at the last step."""
-        return np.array(self._run.last.state[: self._rig.model.u2.stop] if self._run.opened else [])
+        if not self._run.opened:
+            return np.array([])
+        return np.array(self._run.last.estimate.state[0, : self._rig.model.u2.stop])
 
     @property
     def tau(self) -> float:
         """Player 2's time constant, as the telemetry so far suggests."""
-        return self._lag.tau
+        self._run.prepare()
+        return (self._run.opened and self._run.last.tau) or self._rig.config.game.tau
+
+    @property
+    def findings(self) -> list[dict[str, object]]:
+        """What the monitors have warned of so far, as `--json` has it."""
+        return [finding.to_dict() for finding in self._run.findings()]
+
+    @property
+    def u2_motor(self) -> Numbers | None:
+        """The last answer's u2_ahead as the motor must get it, which a lag in software changes."""
+        return (
+            self._run.last.sent.as_message(self._rig.model.u1.stop)[1] if self._run.opened else None
+        )
 
     def settle(self, y: ArrayLike) -> None:
         """Take a measurement of the rig at rest, before the first step."""
@@ -52,12 +93,10 @@ class Controller:
             run.open()
         telemetry = None if u2 is None else floats(u2)
         applied = None if u1 is None else floats(u1)
+        step = run.sample(int(k), self._in_si(y), telemetry, applied, asked=True)
         with users_own_error():
-            step = run.advance(Sample(int(k), self._in_si(y), telemetry, applied))
-        z = np.array(step.state[: self._rig.model.size])
-        command = step.answer.played(step.number)[self._rig.model.u2_command]
-        self._lag.add(step, command or self._rig.player2_command(step.number, z).tolist())
-        return step.answer
+            run.advance(step)
+        return Answer.of(step, self._rig)
 
     def _in_si(self, y: ArrayLike) -> list[float]:
         calibration = self._rig.config.calibration

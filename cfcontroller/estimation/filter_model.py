@@ -3,23 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cfcontroller.common.arrays import Array, Index
+from cfcontroller.estimation.kalman import Estimate, Sensors
 from cfcontroller.game.definition import Game, model_of
 from cfcontroller.model.friction import DryFriction
 from cfcontroller.plan.rig_model import RigModel
-from cfcontroller.step.batch import Estimate
 
 # A sensor declared exact still rounds to float32, and zero variance would make a solve singular.
 VARIANCE_FLOOR = 1e-14
-
-
-class Sensors(NamedTuple):
-    """Measurements of single entries of z, each with independent noise."""
-
-    seen: NDArray[np.intp]  # indices into z
-    variance: Array
 
 
 class Drift(NamedTuple):
@@ -81,6 +73,16 @@ class FilterModel:
         )
         self.usual = self.with_telemetry if settings.telemetry else self.without_telemetry
 
+    def sensors(self, telemetry: Array | None) -> Sensors:
+        """Those of a sample that came with this telemetry, or with none."""
+        return self.without_telemetry if telemetry is None else self.usual
+
+    def measured(self, y: Array, telemetry: Array | None) -> Array:
+        """What those sensors read, with a row for each run."""
+        if telemetry is None or self.usual is self.without_telemetry:
+            return y
+        return np.concatenate((y, telemetry), axis=1)
+
     def transition(self, k: int, tau_index: Index) -> Array:
         """F at step k. A Player 2 on the rig is part of it."""
         F = self._F
@@ -100,7 +102,7 @@ class FilterModel:
         if self.friction is None:
             return commanded
         driven = self.model.acting(z, commanded)
-        return np.hstack([commanded, self.friction.forces(z[:, self.model.x], driven)])
+        return np.concatenate((commanded, self.friction.forces(z[:, self.model.x], driven)), axis=1)
 
     def first_estimate(self, belief: Estimate) -> Estimate:
         """A belief about [x; u2] as one about this z, with no disturbance known yet."""
@@ -112,10 +114,10 @@ class FilterModel:
         P = np.zeros((*belief.covariance.shape[:-2], *self.Q.shape))
         P[..., known, known] = belief.covariance
         P[..., unknown, unknown] = self._drift.first**2 * np.eye(unknown.stop - unknown.start)
-        return belief._replace(state=state, covariance=P)
+        return Estimate(state, P)
 
 
-def controllers_sensing(rig: RigModel) -> FilterModel:
+def controllers_model(rig: RigModel) -> FilterModel:
     """For the estimate that the laws act on."""
     settings = rig.config.settings
     if settings.control.reject_disturbance and rig.player2_plays:

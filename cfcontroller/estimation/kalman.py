@@ -1,33 +1,86 @@
-"""The two halves of a Kalman filter. Each takes one covariance or a stack of them."""
+"""The Kalman filter's equations. Every filter and the smoother are models that call these.
+
+    predict   z = F z + G u          P = F P F' + Q
+    correct   z = z + M (m - C z)    P = (I - M C) P,    M = P C' S^-1,    S = C P C' + R
+
+m - C z is the innovation, and S its covariance. Each function takes one filter or a stack.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cfcontroller.common.arrays import Array, transposed
+from cfcontroller.common.arrays import Array, transform, transposed
 
 
-def spread(P: Array, F: Array, Q: Array) -> Array:
-    """The covariance one step on."""
+class Estimate(NamedTuple):
+    """What a filter believes."""
+
+    state: Array  # runs x size
+    covariance: Array  # P: size x size if all runs share it, else one for each run
+
+
+class Sensors(NamedTuple):
+    """Measurements of single entries of z, each with independent noise."""
+
+    seen: NDArray[np.intp]  # indices into z, which stand for C
+    variance: Array  # the diagonal of R
+
+
+class Update(NamedTuple):
+    """The half of a correction that needs no sample."""
+
+    sensors: Sensors
+    gain: Array  # M
+    covariance: Array  # P after the correction
+    innovation_covariance: Array  # S
+
+    @property
+    def innovation_deviation(self) -> Array:
+        """The standard deviation that each entry of the innovation should have."""
+        return np.sqrt(np.diagonal(self.innovation_covariance, axis1=-2, axis2=-1))
+
+    def innovation(self, predicted: Array, measured: Array) -> Array:
+        """m - C z, for each row."""
+        return measured - predicted.take(self.sensors.seen, axis=-1)
+
+    def corrected(self, predicted: Array, innovation: Array) -> Array:
+        """z + M innovation, for each row."""
+        return predicted + transform(self.gain, innovation)
+
+
+def predicted_covariance(P: Array, F: Array, Q: Array) -> Array:
+    """P one step on."""
     return F @ P @ transposed(F) + Q
 
 
-def correction(P: Array, seen: NDArray[np.intp], variance: Array) -> tuple[Array, Array]:
-    """The gain and the new covariance after measuring the states `seen`."""
-    HP = P[..., seen, :]
-    gain = transposed(np.asarray(np.linalg.solve(HP[..., seen] + np.diag(variance), HP), float))
-    keep = np.broadcast_to(np.eye(P.shape[-1]), P.shape).copy()
-    keep[..., seen] -= gain
+def update_for(P: Array, sensors: Sensors) -> Update:
+    """How a prediction with the covariance P is corrected by these sensors."""
+    seen, variance = sensors
+    CP = P[..., seen, :]
+    S = CP[..., seen] + variance[..., None] * np.eye(len(seen))
+    # A stack of divisions is many times quicker than a stack of solves.
+    gain = transposed(CP / S if len(seen) == 1 else np.asarray(np.linalg.solve(S, CP), float))
+    kept = np.broadcast_to(np.eye(P.shape[-1]), P.shape).copy()  # I - M C
+    kept[..., seen] -= gain
     # Joseph's form stays positive when a measurement is far sharper than the prediction.
-    return gain, keep @ P @ transposed(keep) + (gain * variance) @ transposed(gain)
+    from_noise = (gain * variance[..., None, :]) @ transposed(gain)
+    return Update(sensors, gain, kept @ P @ transposed(kept) + from_noise, S)
 
 
-def steady_gain(F: Array, Q: Array, seen: NDArray[np.intp], variance: Array) -> Array:
+def has_settled(P: Array, P_next: Array, share: float) -> bool:
+    """Whether one covariance follows another to within this share of its size."""
+    deviation = np.sqrt(np.abs(P_next.diagonal()))
+    return bool((np.abs(P_next - P) <= share * np.outer(deviation, deviation)).all())
+
+
+def steady_gain(F: Array, Q: Array, sensors: Sensors) -> Array:
     """The gain that the filter settles on, or the last before its covariance runs away."""
     P = Q
     for _ in range(10_000):
-        gain, P_next = correction(spread(P, F, Q), seen, variance)
-        size = np.sqrt(np.abs(P_next.diagonal()))
-        if (np.abs(P_next - P) <= 1e-9 * np.outer(size, size)).all() or size.max() > 1e50:
+        update = update_for(predicted_covariance(P, F, Q), sensors)
+        if has_settled(P, update.covariance, 1e-9) or np.abs(update.covariance).max() > 1e100:
             break
-        P = P_next
-    return gain
+        P = update.covariance
+    return update.gain

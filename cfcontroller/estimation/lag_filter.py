@@ -1,16 +1,19 @@
 """Player 2's time constant, estimated from its telemetry.
 
-With beta the lag's weight on the command, u2 moves by beta (command - u2) in a step. For each of
-Player 2's inputs, a small extended Kalman filter tracks u2 and beta.
+    u2[k+1] = u2[k] + beta (command[k] - u2[k]),    beta = 1 - alpha
+
+An extended Kalman filter tracks [u2; beta], for each run and each of Player 2's inputs.
 """
 
-import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from cfcontroller.common.arrays import Array, Mask, some
 from cfcontroller.config import Config
-from cfcontroller.estimation.arithmetic import ONE_RUN, Arithmetic, Value
+from cfcontroller.estimation.kalman import Sensors, predicted_covariance, update_for
 from cfcontroller.model.actuators import time_constant
+from cfcontroller.plan.rig_model import RigModel
 
 _FIRST_VARIANCE = 0.3**2  # of beta
 _WANDER = 0.03  # how much beta may change in a step, as a share of itself
@@ -20,161 +23,148 @@ _CONVINCED = 15  # steps in a row
 _TOLERATED = 1.25  # a ratio of time constants not worth a warning
 _LEAST_BETA, _MOST_BETA = 1e-5, 1 - 1e-9
 _ROUGHNESS_MEMORY = 20  # samples
+_U2, _BETA = 0, 1  # the entries of a filter's state
 
 
 class Evidence(NamedTuple):
-    """What one step shows of the actuator, with one value for each of Player 2's inputs."""
+    """What one step shows of the actuator."""
 
     step: int
-    present: Value  # whether the telemetry came
-    u2: Sequence[Value]
-    command: Sequence[Value]
-    command_variance: Value  # a command from the rig is known only as well as the state is
+    present: Mask  # whether each run's telemetry came
+    u2: Array  # runs x m2
+    command: Array  # runs x m2: what enters the lag
+    command_variance: Array | float  # a command from the rig is known only as well as the state
+
+
+def command_variance(rig: RigModel, k: int, covariance: Array) -> Array | float:
+    """The variance of what enters Player 2's lag. The host knows what it sends itself."""
+    if rig.hosted:
+        return 0.0
+    known = slice(rig.model.size)
+    gain = rig.model.driving(np.eye(rig.model.size), rig.player2_gain(k).T)
+    variance = np.einsum("...ij,ij->...", covariance[..., known, known], gain @ gain.T)
+    return np.asarray(np.maximum(variance, 0.0))[..., None]
 
 
 class _Roughness:
-    """The variance of the white noise on a smooth signal, from its third differences.
+    """The variance of the white noise on smooth signals, from their third differences.
 
     Noise that the configuration leaves out would otherwise pass for a slow actuator.
     """
 
-    def __init__(self, maths: Arithmetic) -> None:
-        self._maths = maths
-        self.variance: Value = 0.0
-        self._count: Value = 0
-        self._recent: tuple[Value, Value, Value] = (0.0, 0.0, 0.0)
+    def __init__(self, runs: int, signals: int) -> None:
+        self.variance = np.zeros((runs, signals))
+        self._count = np.zeros(runs)
+        self._recent: tuple[Array, Array, Array] = (self.variance,) * 3
 
-    def add(self, value: Value, four_in_a_row: Value) -> None:
+    def add(self, values: Array, four_in_a_row: Mask) -> None:
         first, second, third = self._recent
-        self._recent = (second, third, value)
-        maths = self._maths
-        self._count = maths.smaller(self._count + four_in_a_row, _ROUGHNESS_MEMORY)
+        self._recent = (second, third, values)
+        self._count = np.minimum(self._count + four_in_a_row, _ROUGHNESS_MEMORY)
         # A third difference of white noise has 1 + 9 + 9 + 1 times its variance.
-        difference = value - 3 * third + 3 * second - first
-        change = (difference**2 / 20 - self.variance) / maths.larger(self._count, 1)
-        self.variance = self.variance + maths.where(four_in_a_row, change, 0.0)
-
-
-class _Channel:
-    """The filter on [u; beta] of one input, with the covariance [[P_uu, P_ub], [P_ub, P_bb]]."""
-
-    def __init__(self, beta: float, maths: Arithmetic) -> None:
-        self._maths = maths
-        self.rough_command = _Roughness(maths)
-        self.rough_u = _Roughness(maths)
-        self.u: Value = 0.0
-        self.beta: Value = beta
-        self.P_uu: Value = 0.0
-        self.P_ub: Value = 0.0
-        self.P_bb: Value = _FIRST_VARIANCE
-
-    def restart(self, u: Value, variance: Value) -> None:
-        """Take u as measured, and leave beta and its variance as they are."""
-        self.u, self.P_uu, self.P_ub = u, variance, 0.0
-
-    def learn(
-        self, learning: Value, command: Value, command_variance: Value, u: Value, variance: Value
-    ) -> None:
-        """From the last step's command and this step's force. Runs not `learning` restart."""
-        where = self._maths.where
-        drive = where(learning, command - self.u, 1.0)
-        keep = 1 - self.beta
-        error = u - self.u - self.beta * drive
-        noise = self.beta**2 * command_variance
-
-        P_bb = self.P_bb + (_WANDER * self.beta) ** 2
-        # A surprise reopens the question. Otherwise a beta near zero could never wander back.
-        surprised = error**2 > _GATE**2 * (self.P_uu + drive**2 * P_bb + noise + variance)
-        P_bb = P_bb + where(surprised, (error / drive) ** 2, 0.0)
-        P_ub = keep * self.P_ub + drive * P_bb
-        P_uu = keep**2 * self.P_uu + 2 * keep * drive * self.P_ub + drive**2 * P_bb + noise
-
-        total = P_uu + variance
-        beta = self.beta + P_ub / total * error
-        beta = self._maths.smaller(self._maths.larger(beta, _LEAST_BETA), _MOST_BETA)
-        P_bb = self._maths.larger(P_bb - P_ub**2 / total, (1e-4 * beta) ** 2)
-
-        self.u = where(learning, u - error * variance / total, u)
-        self.P_uu = where(learning, P_uu * variance / total, variance)
-        self.P_ub = where(learning, P_ub * variance / total, 0.0)
-        self.beta = where(learning, beta, self.beta)
-        self.P_bb = where(learning, P_bb, self.P_bb)
+        difference = values - first + 3 * (second - third)
+        weight = four_in_a_row / np.maximum(self._count, 1)
+        self.variance = self.variance + weight[:, None] * (difference**2 / 20 - self.variance)
 
 
 class LagFilter:
-    """`tau` starts as configured, and follows the evidence. It holds still when there is none."""
+    """Each run's `tau` starts as configured, and moves only as the evidence has it."""
 
-    def __init__(self, config: Config, maths: Arithmetic = ONE_RUN) -> None:
+    def __init__(self, config: Config, runs: int) -> None:
         game, sensors = config.game, config.settings.sensors
-        self._maths = maths
         self._period = game.period
         self._least_drive = sensors.disturbance
         self._telemetry_variance = sensors.telemetry_noise**2 + (1e-4 * sensors.disturbance) ** 2
-        self._configured_beta = float(game.lag.beta)
-        self._channels = [_Channel(self._configured_beta, maths) for _ in range(game.m2)]
-        nothing = [0.0] * game.m2
-        self._before = Evidence(-2, False, nothing, nothing, 0.0)
-        self._in_a_row: Value = 0
-        self._beta: Value = self._configured_beta
-        self._deviation: Value = math.inf  # of beta
-        self._lessons: Value = 0
-        self._doubts: Value = 0
-        self.tau: Value = game.tau
+        self._configured_beta = beta = float(game.lag.beta)
+        self._state = np.tile([0.0, beta], (runs, game.m2, 1))
+        self._P = np.tile(np.diag([0.0, _FIRST_VARIANCE]), (runs, game.m2, 1, 1))
+        self._roughness = _Roughness(runs, 2 * game.m2)  # of [command, u2]
+        nothing = np.zeros((runs, game.m2))
+        self._before = Evidence(-2, np.zeros(runs, bool), nothing, nothing, 0.0)
+        self._in_a_row = np.zeros(runs, int)
+
+        # For each run, from all of its inputs together.
+        self._beta = np.full(runs, beta)
+        self._deviation = np.full(runs, np.inf)  # of beta
+        self._updates = np.zeros(runs, int)
+        self._contradictions = np.zeros(runs, int)  # updates in a row against the configured tau
+        self.tau = np.full(runs, game.tau)
 
     def update(self, now: Evidence) -> None:
-        maths, before = self._maths, self._before
-        self._before = now
+        """Take a later step's evidence."""
+        before, self._before = self._before, now
         follows = now.present & before.present & (before.step == now.step - 1)
-        self._in_a_row = maths.where(follows, self._in_a_row + 1, 1)
-        four_in_a_row = self._in_a_row >= 4
+        self._in_a_row = follows * self._in_a_row + 1
+        self._roughness.add(np.concatenate((now.command, now.u2), axis=1), self._in_a_row >= 4)
+        m2, roughness = now.u2.shape[1], self._roughness.variance
+        command_noise = np.maximum(before.command_variance, roughness[:, :m2])
+        u2_noise = np.maximum(self._telemetry_variance, roughness[:, m2:])
 
-        learned = False
-        for i, channel in enumerate(self._channels):
-            u, command, last_command = now.u2[i], now.command[i], before.command[i]
-            channel.rough_command.add(command, four_in_a_row)
-            channel.rough_u.add(u, four_in_a_row)
-            command_variance = maths.larger(before.command_variance, channel.rough_command.variance)
-            u_variance = maths.larger(self._telemetry_variance, channel.rough_u.variance)
-            # One spike of noise must not open the gate, so both ends of the step have to pass it.
-            gate = self._least_drive + _GATE * (command_variance + u_variance) ** 0.5
-            learning = follows & (abs(last_command - channel.u) > gate) & (abs(command - u) > gate)
-            if maths.any(learning):
-                channel.learn(learning, last_command, command_variance, u, u_variance)
-                learned = learned | learning
-            else:
-                channel.restart(u, u_variance)
-        if maths.any(learned):
-            self._pool(learned)
+        # One spike of noise must not open the gate, so both ends of the step have to pass it.
+        gate = self._least_drive + _GATE * np.sqrt(command_noise + u2_noise)
+        drive = before.command - self._state[..., _U2]
+        gap = np.minimum(np.abs(drive), np.abs(now.command - now.u2))
+        learning = follows[:, None] & (gap > gate)
+        learnt = None
+        if some(learning):
+            given = drive, command_noise, now.u2, u2_noise
+            learnt = self._learn(learning, *(values[learning] for values in given))
 
-    def _pool(self, learned: Value) -> None:
-        """All inputs share one time constant, so weigh each one's beta by its certainty."""
-        where = self._maths.where
-        certainty = weighted = 0.0
-        for channel in self._channels:
-            certainty = certainty + 1 / channel.P_bb
-            weighted = weighted + channel.beta / channel.P_bb
-        beta = weighted / certainty
-        self._beta = where(learned, beta, self._beta)
-        self._deviation = where(learned, certainty**-0.5, self._deviation)
-        tau = time_constant(self._period, self._maths.smaller(beta, _MOST_BETA))
-        self.tau = where(learned, tau, self.tau)
+        # The other filters take u2 as measured, and leave beta and its variance as they are.
+        self._state[..., _U2], self._P[..., _U2, _U2] = now.u2, u2_noise
+        self._P[..., _U2, _BETA] = self._P[..., _BETA, _U2] = 0.0
+        if learnt:
+            self._state[learning], self._P[learning] = learnt
+            self._pool(np.asarray(learning.any(axis=1)))
+
+    def _learn(
+        self, learning: Mask, drive: Array, command_noise: Array, u2: Array, u2_noise: Array
+    ) -> tuple[Array, Array]:
+        """The next state and P of the filters that are `learning`. `drive` is command - u2."""
+        state, P = self._state[learning], self._P[learning]
+        beta = state[:, _BETA].copy()
+        state[:, _U2] += beta * drive
+        innovation = u2 - state[:, _U2]
+        F, Q = np.tile(np.eye(2), (len(beta), 1, 1)), np.zeros_like(P)
+        F[:, _U2, _U2], F[:, _U2, _BETA] = 1 - beta, drive
+        Q[:, _U2, _U2] = beta**2 * command_noise
+
+        P[:, _BETA, _BETA] += (_WANDER * beta) ** 2
+        # A large innovation reopens the question. Else a beta near zero could never wander back.
+        expected = P[:, _U2, _U2] + drive**2 * P[:, _BETA, _BETA] + Q[:, _U2, _U2] + u2_noise
+        P[:, _BETA, _BETA] += (innovation**2 > _GATE**2 * expected) * (innovation / drive) ** 2
+
+        sensors = Sensors(np.array([_U2]), u2_noise[:, None])
+        update = update_for(predicted_covariance(P, F, Q), sensors)
+        state, P = update.corrected(state, innovation[:, None]), update.covariance
+        state[:, _BETA] = np.clip(state[:, _BETA], _LEAST_BETA, _MOST_BETA)
+        P[:, _BETA, _BETA] = np.maximum(P[:, _BETA, _BETA], (1e-4 * state[:, _BETA]) ** 2)
+        return state, P
+
+    def _pool(self, learned: Mask) -> None:
+        """All inputs share one time constant, so weight each one's beta by its certainty."""
+        certainty = 1 / self._P[learned][..., _BETA, _BETA]
+        total = certainty.sum(axis=1)
+        beta = (certainty * self._state[learned][..., _BETA]).sum(axis=1) / total
+        self._beta[learned], self._deviation[learned] = beta, total**-0.5
+        self.tau[learned] = time_constant(self._period, np.minimum(beta, _MOST_BETA))
 
         # Lags far shorter than a period all look alike, so compare their effect in one step.
-        ratio = self._beta / self._configured_beta
+        ratio = beta / self._configured_beta
         differs = (ratio <= 1 / _TOLERATED) | (ratio >= _TOLERATED)
-        against = differs & self.rules_out(self._configured_beta)
-        self._doubts = where(learned, where(against, self._doubts + 1, 0), self._doubts)
-        self._lessons = self._lessons + learned
+        against = differs & self.rules_out(self._configured_beta)[learned]
+        self._contradictions[learned] = against * (self._contradictions[learned] + 1)
+        self._updates += learned
 
-    def rules_out(self, beta: Value) -> Value:
-        """Whether the evidence is clearly against a lag with this weight on the command."""
-        return abs(beta - self._beta) > _SURE * self._deviation
+    def rules_out(self, beta: Array | float) -> Mask:
+        """For each run, whether the evidence is clearly against a lag with this beta."""
+        return np.asarray(np.abs(beta - self._beta) > _SURE * self._deviation)
 
     @property
-    def measured(self) -> bool:
-        """For one run: false while `tau` is still the configured one."""
-        return bool(self._deviation < math.inf)
+    def measured(self) -> Mask:
+        """False for a run whose `tau` is still the configured one."""
+        return self._updates > 0
 
-    def contradicts_configuration(self) -> bool:
-        """For one run: whether it has done so for a while, and not only in the last few steps."""
-        return bool(self._doubts > min(self._lessons / 2, _CONVINCED))
+    def contradicts_configuration(self) -> Mask:
+        """For each run, whether it has done so for a while, and not only in the last few steps."""
+        return np.asarray(self._contradictions > np.minimum(self._updates / 2, _CONVINCED))

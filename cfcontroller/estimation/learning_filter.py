@@ -10,15 +10,14 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.estimation.filter_model import FilterModel
-from cfcontroller.estimation.kalman import correction, spread
+from cfcontroller.estimation.kalman import Estimate, Sensors, predicted_covariance, update_for
 from cfcontroller.model.friction import DryFriction
 from cfcontroller.plan.rig_model import RigModel
-from cfcontroller.step.batch import Estimate, Readings
 
 _SHARE = 0.15  # the standard deviation of each share, before any sample
 _WANDER = 0.02  # of theta in a step, as a share of its first standard deviation
 _PLAUSIBLE = 4.0  # standard deviations of theta
-_OUTLIER = 3.0  # standard deviations of a residual
+_OUTLIER = 3.0  # standard deviations of an innovation
 _REMEMBERED = 0.97  # of the evidence on jitter, in each step
 
 
@@ -28,14 +27,16 @@ class Jitter:
     def __init__(self) -> None:
         self._unexplained = self._motion = 0.0
 
-    def variance(self, residual: Array, expected: Array, move: Array) -> Array:
-        """What to add to each measurement's, from its residual and its move in this period."""
-        self._unexplained = _REMEMBERED * self._unexplained + float((residual**2 - expected).sum())
+    def variance(self, innovation: Array, expected: Array, move: Array) -> Array:
+        """What to add to each measurement's, from its innovation and its move in this period."""
+        self._unexplained = _REMEMBERED * self._unexplained + float(
+            (innovation**2 - expected).sum()
+        )
         self._unexplained = max(self._unexplained, 0.0)
         self._motion = _REMEMBERED * self._motion + float(move @ move)
         share = min(self._unexplained / max(self._motion, 1e-300), 1.0)  # of a period, squared
         usual = share * move**2
-        return np.asarray(np.maximum(usual, (residual / _OUTLIER) ** 2 - expected))
+        return np.asarray(np.maximum(usual, (innovation / _OUTLIER) ** 2 - expected))
 
 
 class ErrorShapes:
@@ -49,7 +50,7 @@ class ErrorShapes:
         self._B[model.x] = np.hstack([config.game.B1, config.game.B2])
         self._force = 5 * config.settings.sensors.disturbance  # of an unknown offset or friction
         self._rougher = None
-        if config.carts:
+        if config.plant.axes:
             self._rougher = DryFriction(config.game, config.dry_friction + self._force)
         self.count = self.at(np.zeros(model.size), np.zeros(model.G.shape[1])).shape[1]
 
@@ -83,9 +84,9 @@ class LearningFilter:
         self._z = z = slice(rig.model.size)
         size = z.stop + shapes.count
         # Unseen, u2 follows our own commands through a lag whose error is part of theta.
-        self._sensing = FilterModel(rig, u2_wander=rig.config.settings.sensors.disturbance / 100)
+        self._assumed = FilterModel(rig, u2_wander=rig.config.settings.sensors.disturbance / 100)
         self._Q = _WANDER**2 * np.eye(size)
-        self._Q[z, z] = self._sensing.Q
+        self._Q[z, z] = self._assumed.Q
         self.state = np.zeros(size)
         self.state[z] = belief.state[0, z]
         self._jitter = Jitter()
@@ -93,28 +94,27 @@ class LearningFilter:
         self._P = np.eye(size)
         self._P[z, z] = belief.covariance[z, z]
 
-    def update(self, readings: Readings, applied: Array) -> None:
-        """`applied` are the inputs of the step before."""
+    def update(self, step: int, applied: Array, y: Array | None, telemetry: Array | None) -> None:
+        """`applied` are the inputs of the step before. y is None if there is no sample to use."""
         before = self.state
-        if readings.step > 0:
-            self._predict(applied)
+        if step > 0:
+            self._predict(applied[0])
         self.unexplained[:] = 0.0
-        if not readings.arrived[0]:
+        if y is None:
             return
-        sensors, measured = self._sensing.without_telemetry, readings.y[0]
-        if readings.u2 is not None:
-            sensors, measured = self._sensing.with_telemetry, np.append(measured, readings.u2[0])
+        sensors = self._assumed.sensors(telemetry)
+        measured, of_y = self._assumed.measured(y, telemetry)[0], slice(y.shape[1])
         seen, variance = sensors.seen, sensors.variance.copy()
-        residual, y = measured - self.state[seen], slice(len(readings.y[0]))
-        expected, move = self._P[seen, seen] + variance, (self.state - before)[seen]
-        variance[y] += self._jitter.variance(residual[y], expected[y], move[y])
-        gain, self._P = correction(self._P, seen, variance)
-        self.state = self.state + gain @ residual
+        innovation = measured - self.state[seen]
+        expected, move = self._P[seen, seen] + variance, (self.state - before)[seen][of_y]
+        variance[of_y] += self._jitter.variance(innovation[of_y], expected[of_y], move)
+        update = update_for(self._P, Sensors(seen, variance))
+        self.state, self._P = update.corrected(self.state, innovation), update.covariance
         theta = self.state[self._z.stop :]
         np.clip(theta, -_PLAUSIBLE, _PLAUSIBLE, out=theta)
-        left = (measured - self.state[seen])[y]
-        slack = _OUTLIER * np.sqrt(sensors.variance[y]) + np.abs(move[y])
-        self.unexplained[seen[y]] = np.sign(left) * np.maximum(np.abs(left) - slack, 0.0)
+        residual = (measured - self.state[seen])[of_y]
+        slack = _OUTLIER * np.sqrt(sensors.variance[of_y]) + np.abs(move)
+        self.unexplained[seen[of_y]] = np.sign(residual) * np.maximum(np.abs(residual) - slack, 0.0)
 
     def _predict(self, u: Array) -> None:
         model, z = self._rig.model, self.state[self._z]
@@ -122,4 +122,4 @@ class LearningFilter:
         F[self._z] = np.hstack([model.F, self._shapes.at(z, u)])
         self.state = F @ self.state
         self.state[self._z] += model.G @ u + self._shapes.friction_step(z, u)
-        self._P = spread(self._P, F, self._Q)
+        self._P = predicted_covariance(self._P, F, self._Q)

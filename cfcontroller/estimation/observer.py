@@ -1,127 +1,118 @@
-"""The Kalman filter on z, or on [z; d] with an unknown force beside each input."""
+"""The Kalman filter on the rig's state, split so that little is left to do when a sample comes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Index, Mask, transform
-from cfcontroller.estimation.filter_model import FilterModel, Sensors
-from cfcontroller.estimation.kalman import correction, spread
-from cfcontroller.step.batch import Estimate, Readings
+from cfcontroller.common.arrays import Array, Index, Mask, every, some, transform
+from cfcontroller.estimation.filter_model import FilterModel
+from cfcontroller.estimation.kalman import (
+    Estimate,
+    Update,
+    has_settled,
+    predicted_covariance,
+    update_for,
+)
 
 _SETTLED = 1e-10  # a covariance that changes by less than this share has reached its steady state
 
 
-class Weighing(NamedTuple):
-    """The half of an update that needs no data."""
+class Matrices(NamedTuple):
+    """One step of the model, and the correction by the usual sensors that follows it."""
 
-    gain: Array  # M
-    covariance: Array  # P after the update
+    F: Array
+    G: Array
+    Q: Array
+    update: Update | None  # None if the sensors are exact
 
 
-class Estimator:
-    """Predicts with the rig's model, and corrects with each sample that arrives.
+class Prior(NamedTuple):
+    """All that is known of a step before its sample."""
 
-        predict   z = F z + G u          P = F P F' + Q
-        correct   z = z + M (m - C z)    P = (I - M C) P,    M = P C' (C P C' + R)^-1
+    before: Estimate  # of the last step
+    unforced: Array  # F z
+    matrices: Matrices
 
-    m is y, followed by Player 2's telemetry if there is any. When m is the whole of z and has no
-    noise, the estimate is m itself and the law is exactly the paper's.
+
+class Observer:
+    """Estimates z, or [z; d] with an unknown force beside each input.
+
+    `prepare` a step between samples. With the sample, `predict` and `correct` are a product each.
+    If y and the telemetry are all of [x; u2] and have no noise, the estimate is the sample itself,
+    and the law is exactly the paper's.
     """
 
-    def __init__(self, sensing: FilterModel) -> None:
-        self.sensing = sensing
-        self._certain = np.zeros_like(self.sensing.Q)
-        self._remembered: tuple[Array, object, Weighing] | None = None
+    def __init__(self, assumed: FilterModel) -> None:
+        self.assumed = assumed
+        self._certain = np.zeros_like(assumed.Q)
+        self._remembered: tuple[Array, object, Matrices] | None = None
 
-    def update(self, before: Estimate, readings: Readings, applied: Array) -> Estimate:
-        """From the last step's estimate, and the inputs that acted since."""
-        predicted = self._predict(before, readings.step, applied)
-        residual = readings.y - predicted[:, self.sensing.without_telemetry.seen]
-        if not readings.arrived.all():
-            residual[~readings.arrived] = 0.0
+    def prepare(self, before: Estimate, step: int, tau_index: Index) -> Prior:
+        """From the estimate at the step before. A run begins with one about step 0 itself."""
+        matrices = self._matrices(before.covariance, step, tau_index)
+        return Prior(before, transform(matrices.F, before.state), matrices)
 
-        if not readings.arrived.any():
-            state = predicted
-            covariance = self._spread(before.covariance, readings.step, before.tau_index)
-        elif self.sensing.exact and readings.u2 is not None:
-            state, covariance = self._take_as_measured(before, readings, predicted)
+    def predict(self, prior: Prior, applied: Array) -> Array:
+        """F z + G u. Only the sample tells which inputs the rig applied."""
+        inputs = self.assumed.inputs(prior.before.state, applied)
+        return prior.unforced + transform(prior.matrices.G, inputs)
+
+    def update(self, prior: Prior, telemetry: Array | None) -> Update | None:
+        """The correction by a sample with this telemetry. None if the sample is exact."""
+        sensors = self.assumed.sensors(telemetry)
+        if sensors is self.assumed.usual:
+            return prior.matrices.update
+        F, _, Q, _ = prior.matrices
+        return update_for(predicted_covariance(prior.before.covariance, F, Q), sensors)
+
+    def correct(
+        self, prior: Prior, predicted: Array, y: Array, telemetry: Array | None, used: Mask
+    ) -> Estimate:
+        """The runs whose sample is not `used` keep their prediction."""
+        if not some(used):
+            F, _, Q, _ = prior.matrices
+            return Estimate(predicted, predicted_covariance(prior.before.covariance, F, Q))
+        measured = self.assumed.measured(y, telemetry)
+        if update := self.update(prior, telemetry):
+            innovation = update.innovation(predicted, measured)
+            estimate = Estimate(update.corrected(predicted, innovation), update.covariance)
         else:
-            state, covariance = self._correct(before, readings, predicted)
-        return Estimate(state, covariance, residual, before.tau_index)
+            state = predicted.copy()  # queued commands and constants follow exactly
+            state[:, : measured.shape[1]] = measured
+            estimate = Estimate(state, self._certain)
+        return estimate if every(used) else self._only_where(used, estimate, prior, predicted)
 
-    def residual_deviation(self, before: Estimate, step: int) -> Array:
-        """The standard deviation that each entry of this step's residual should have."""
-        seen, variance = self.sensing.without_telemetry
-        P = self._spread(before.covariance, step, before.tau_index)
-        return np.asarray(np.sqrt(P[..., seen, seen] + variance))
+    def _only_where(
+        self, used: Mask, corrected: Estimate, prior: Prior, predicted: Array
+    ) -> Estimate:
+        """From here on, each run has a covariance of its own."""
+        unused, stack = ~used, (len(used), *self._certain.shape)
+        F, _, Q, _ = prior.matrices
+        P_before = np.broadcast_to(prior.before.covariance, stack)[unused]
+        P = np.broadcast_to(corrected.covariance, stack).copy()
+        P[unused] = predicted_covariance(P_before, F if F.ndim == 2 else F[unused], Q)
+        return Estimate(np.where(unused[:, None], predicted, corrected.state), P)
 
-    def _predict(self, before: Estimate, step: int, applied: Array) -> Array:
-        if step == 0:  # a run begins with a belief about step 0 itself
-            return before.state
-        F = self.sensing.transition(step - 1, before.tau_index)
-        G = self.sensing.input_matrix(before.tau_index)
-        return transform(F, before.state) + transform(G, applied)
-
-    def _spread(self, P: Array, step: int, tau_index: Index) -> Array:
-        if step == 0:
-            return P
-        return spread(P, self.sensing.transition(step - 1, tau_index), self.sensing.Q)
-
-    def _correct(
-        self, before: Estimate, readings: Readings, predicted: Array
-    ) -> tuple[Array, Array]:
-        if readings.u2 is None:
-            sensors, measured = self.sensing.without_telemetry, readings.y
-        else:
-            sensors, measured = self.sensing.with_telemetry, np.hstack([readings.y, readings.u2])
-        gain, covariance = self.weigh(before, readings.step, sensors)
-        corrected = predicted + transform(gain, measured - predicted[:, sensors.seen])
-        return self._where_arrived(before, readings, predicted, corrected, covariance)
-
-    def _take_as_measured(
-        self, before: Estimate, readings: Readings, predicted: Array
-    ) -> tuple[Array, Array]:
-        assert readings.u2 is not None
-        queued = predicted[:, self.sensing.model.u2.stop :]  # and all else that follows exactly
-        measured = np.hstack([readings.y, readings.u2, queued])
-        return self._where_arrived(before, readings, predicted, measured, self._certain)
-
-    def _where_arrived(
-        self, before: Estimate, readings: Readings, predicted: Array, state: Array, P: Array
-    ) -> tuple[Array, Array]:
-        """`state` and P for the runs whose sample came, and the prediction for the others."""
-        if readings.arrived.all():
-            return state, P
-        lost: Mask = ~readings.arrived
-        stack = (len(lost), *self._certain.shape)
-        P = np.broadcast_to(P, stack).copy()
-        P_before = np.broadcast_to(before.covariance, stack)[lost]
-        P[lost] = self._spread(P_before, readings.step, before.tau_indices(lost))
-        return np.where(lost[:, None], predicted, state), P
-
-    def weigh(self, before: Estimate, step: int, sensors: Sensors) -> Weighing:
-        """The gain and covariance of an update. A repeated question is answered from memory."""
-        P = before.covariance
-        if P.ndim > 2 or not isinstance(before.tau_index, int):  # each run has its own
-            return Weighing(*correction(self._spread(P, step, before.tau_index), *sensors))
-
-        question = (
-            step == 0,
-            self.sensing.rig.gain_index(step),
-            before.tau_index,
-            len(sensors.seen),
-        )
-        if self._remembered:
-            earlier_P, earlier_question, weighing = self._remembered
+    def _matrices(self, P: Array, step: int, tau_index: Index) -> Matrices:
+        """A repeated question is answered from memory, so a settled filter costs little."""
+        assumed = self.assumed
+        shared = P.ndim == 2 and isinstance(tau_index, int)  # else each run has its own
+        question = (step and assumed.rig.gain_index(step - 1) + 1, tau_index) if shared else None
+        if shared and self._remembered:
+            earlier_P, earlier_question, matrices = self._remembered
             if earlier_P is P and earlier_question == question:
-                return weighing
+                return matrices
 
-        gain, P_next = correction(self._spread(P, step, before.tau_index), *sensors)
-        # A settled covariance stays the same object, so an endless run stops recomputing it.
-        deviation = np.sqrt(np.abs(P_next.diagonal()))
-        if step > 0 and (np.abs(P_next - P) <= _SETTLED * np.outer(deviation, deviation)).all():
-            P_next = P
-        weighing = Weighing(gain, P_next)
-        self._remembered = (P, question, weighing)
-        return weighing
+        G = assumed.input_matrix(tau_index)
+        if step == 0:
+            F, G, Q = np.eye(len(assumed.Q)), np.zeros_like(G), self._certain
+        else:
+            F, Q = assumed.transition(step - 1, tau_index), assumed.Q
+        update = None
+        if not assumed.exact:
+            update = update_for(predicted_covariance(P, F, Q), assumed.usual)
+            if shared and step > 0 and has_settled(P, update.covariance, _SETTLED):
+                update = update._replace(covariance=P)  # the same object, so the question repeats
+        matrices = Matrices(F, G, Q, update)
+        self._remembered = (P, question, matrices)
+        return matrices

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Mask, transform, transposed
+from cfcontroller.common.arrays import Array, Mask, transform
+from cfcontroller.estimation.kalman import Sensors, predicted_covariance, update_for
 from cfcontroller.model.augmented import make_model
 from cfcontroller.model.plant import Plant
 
@@ -33,13 +34,13 @@ class Tuning(NamedTuple):
     drift: Array  # that of d's change, at each step
 
 
-class _Update(NamedTuple):
-    """One step of a stack of filters."""
+class _Forward(NamedTuple):
+    """One step of the forward pass, for a stack of filters."""
 
     predicted: Array
     P: Array  # of the prediction
     gain: Array
-    weighed_residual: Array  # S^-1 (y - prediction); zero with no sample
+    weighted_innovation: Array  # S^-1 (y - prediction); zero with no sample
     misfit: Array  # -2 log likelihood, less a constant
 
 
@@ -56,7 +57,7 @@ class Smoother:
         y, steps = self._evidence.y, len(self._evidence.y)
         noise = np.repeat(noises, len(drifts), axis=0)
         drift = np.broadcast_to(np.tile(drifts, len(noises)), (steps, len(noise)))
-        misfit = np.array([update.misfit for update in self._filter(noise, drift)])
+        misfit = np.array([forward.misfit for forward in self._filter(noise, drift)])
         misfit = np.nan_to_num(misfit, nan=1e300).reshape(steps, len(noises), len(drifts))
         stretches = np.arange(0, steps, _STRETCH)
 
@@ -69,43 +70,39 @@ class Smoother:
 
     def states(self, tuning: Tuning) -> Array:
         """x at each step, given all the samples. The backward pass inverts no covariance."""
-        updates = list(self._filter(tuning.noise[None], tuning.drift[:, None]))
+        forwards = list(self._filter(tuning.noise[None], tuning.drift[:, None]))
         F, seen = self._model.F, self._evidence.seen
-        smoothed = np.empty((len(updates), self._model.size))
-        pull = np.zeros(self._model.size)  # how the later samples would move this step's state
-        for k in reversed(range(len(updates))):
-            update = updates[k]
-            pull = F.T @ pull
-            pull[seen] += update.weighed_residual[0] - update.gain[0].T @ pull
-            smoothed[k] = update.predicted[0] + update.P[0] @ pull
+        smoothed = np.empty((len(forwards), self._model.size))
+        adjoint = np.zeros(self._model.size)  # how the later samples would move this step's state
+        for k in reversed(range(len(forwards))):
+            forward = forwards[k]
+            adjoint = F.T @ adjoint
+            adjoint[seen] += forward.weighted_innovation[0] - forward.gain[0].T @ adjoint
+            smoothed[k] = forward.predicted[0] + forward.P[0] @ adjoint
         return smoothed[:, self._model.x]
 
-    def _filter(self, noise: Array, drift: Array) -> Iterator[_Update]:
+    def _filter(self, noise: Array, drift: Array) -> Iterator[_Forward]:
         """A filter for each row of `noise`, with a column of `drift` each."""
         model, evidence, seen = self._model, self._evidence, self._evidence.seen
         count, size = len(noise), model.size
         drifting = np.zeros((size, size))
         drifting[model.disturbance, model.disturbance] = np.eye(evidence.u.shape[1])
-        R = noise[:, :, None] ** 2 * np.eye(len(seen))
+        sensors = Sensors(np.array(seen), noise**2)
 
         z = np.zeros((count, size))
         z[:, model.x] = evidence.x0
         P = (10 * drift[0, :, None, None]) ** 2 * drifting
         P[:, model.x, model.x] = np.diag(evidence.x0_deviation**2)
-        no_gain, no_residual = np.zeros((count, size, len(seen))), np.zeros_like(noise)
+        no_gain, no_innovation = np.zeros((count, size, len(seen))), np.zeros_like(noise)
         for k, sampled in enumerate(self._sampled):
             if sampled:
-                S = P[:, seen][:, :, seen] + R
-                inverse = np.asarray(np.linalg.inv(S), float)
-                gain = P[:, :, seen] @ inverse
-                residual = evidence.y[k] - z[:, seen]
-                weighed = transform(inverse, residual)
-                misfit = (residual * weighed).sum(axis=1) + np.linalg.slogdet(S)[1]
-                yield _Update(z, P, gain, weighed, misfit)
-                z = z + transform(gain, residual)
-                P = P - gain @ P[:, seen]
-                P = (P + transposed(P)) / 2
+                update = update_for(P, sensors)
+                innovation, S = update.innovation(z, evidence.y[k]), update.innovation_covariance
+                weighted = np.asarray(np.linalg.solve(S, innovation[:, :, None])[:, :, 0], float)
+                misfit = (innovation * weighted).sum(axis=1) + np.linalg.slogdet(S)[1]
+                yield _Forward(z, P, update.gain, weighted, misfit)
+                z, P = update.corrected(z, innovation), update.covariance
             else:
-                yield _Update(z, P, no_gain, no_residual, np.zeros(count))
+                yield _Forward(z, P, no_gain, no_innovation, np.zeros(count))
             z = transform(model.F, z) + model.G @ evidence.u[k]
-            P = model.F @ P @ model.F.T + drift[k, :, None, None] ** 2 * drifting
+            P = predicted_covariance(P, model.F, drift[k, :, None, None] ** 2 * drifting)

@@ -4,9 +4,10 @@ import math
 from operator import sub
 from typing import NamedTuple
 
-from cfcontroller.common.arrays import Numbers
+from cfcontroller.common.arrays import HUGE, Numbers
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
-from cfcontroller.control.step import Answer, Sample, Step
+from cfcontroller.step.record import Command, Step
 
 _SAME = 1e-4  # of the force limit; well above a float32's rounding
 _NEGLIGIBLE = 0.005  # of the run's peak force: counted, and not worth a warning
@@ -32,7 +33,7 @@ class ForceAudit:
     def __init__(self, config: Config, wire_delay: float) -> None:
         """`wire_delay`: the seconds that a sample and its answer are known to be under way."""
         self._wire_share = min(wire_delay / config.game.period, 1.0)
-        self._held: Answer | None = None  # the answer before the last step's
+        self._held: Command | None = None  # the command before the last step's
         self._m1 = config.game.m1
         self._period_us = config.game.period * 1e6
         self._limit = config.force_limits.player1
@@ -43,26 +44,29 @@ class ForceAudit:
         self._capped = 0  # mismatches that look like a limit, with
         self._cap = math.inf  # the least size that the force had in them
 
-    def acted(self, step: Step, next_sample: Sample | None) -> Acted:
+    def acted(self, step: Step, following: Step) -> Acted:
         """What acted from `step` to the next. With no word from the rig, it is our command."""
-        answer = step.answer
-        commanded = answer.u1 if step.answered else answer.played(step.number)[: self._m1]
+        commanded = self._u1(step.command, step.number)
         acted = Acted(commanded)
-        if next_sample and next_sample.u1:
-            acted = self._reported(next_sample.u1, next_sample.earlier)
+        if following.u1_reported is not None:
+            acted = self._reported(following.u1_reported[0].tolist(), following.earlier)
             if self._differs(commanded, acted.last):
                 self._mismatch(commanded, acted.last)
-        if self._wire_share and acted.earlier is None and self._held and step.answered:
+        if self._wire_share and acted.earlier is None and self._held and step.asked[0]:
             # This rig does not tell, but it played the last look-ahead until the command came.
-            earlier = self._held.played(step.number)[: self._m1]
+            earlier = self._u1(self._held, step.number)
             if not self._differs(commanded, acted.last):
                 acted = Acted(acted.last, earlier, self._wire_share)
-        self._held = answer
+        self._held = step.command
         self._peak = max(self._peak, *map(abs, acted.last + (acted.earlier or [])))
         return acted
 
+    def _u1(self, command: Command, k: int) -> Numbers:
+        u1: Numbers = command.at(k)[0, : self._m1].tolist()
+        return u1
+
     def _reported(self, u1: Numbers, earlier: Numbers | None) -> Acted:
-        if earlier and len(earlier) == 1 + self._m1 and all(abs(v) < 1e30 for v in earlier):
+        if earlier and len(earlier) == 1 + self._m1 and all(abs(v) < HUGE for v in earlier):
             microseconds, *forces = earlier
             return Acted(u1, forces, min(max(microseconds / self._period_us, 0.0), 1.0))
         return Acted(u1)
@@ -79,19 +83,19 @@ class ForceAudit:
             self._capped += 1
             self._cap = min(self._cap, abs(got))
 
-    def warnings(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         if not self.mismatches or self._worst <= _NEGLIGIBLE * self._peak:
             return []
         at_its_limit = self._capped == self.mismatches and self._cap > self._peak - self._tolerance
-        cause = (
-            f"The rig seems to limit it to {self._peak:.4g} N. Lower limits.force to that, or "
-            "raise the rig's limit."
-            if at_its_limit
-            else "Commands were probably lost or late, or the rig limits the force or its rate. "
-            "Check the link with `cfcontroller doctor`."
-        )
+        if at_its_limit:
+            cause = f"The rig seems to limit it to {self._peak:.4g} N."
+            remedy = "Lower limits.force to that, or raise the rig's limit."
+        else:
+            cause = "Commands were probably lost or late, or the rig limits the force or its rate."
+            remedy = "Check the link with `cfcontroller doctor`."
         steps = "one step" if self.mismatches == 1 else f"{self.mismatches} steps"
-        return [
+        message = (
             f"The force that the rig reports differs from the command in {steps}, "
             f"by up to {self._worst:.3g} N. {cause}"
-        ]
+        )
+        return [Finding("force-mismatch", message, remedy)]

@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Numbers
+from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Emit, Tick
-from cfcontroller.control.lag_watch import LagWatch
+from cfcontroller.control.controller import Answer
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.step import Step
 from cfcontroller.evaluation.applied_force import Acted, ForceAudit
-from cfcontroller.evaluation.diagnostics import Review
+from cfcontroller.evaluation.diagnostics import Diagnostics
 from cfcontroller.game.costs import NAMES, cost_forms, step_costs
 from cfcontroller.model.augmented import in_a_row
+from cfcontroller.step.record import Step
 
 
 class Timing(NamedTuple):
@@ -44,6 +45,10 @@ def _cost(forms: Array, numbers: Numbers, targets: Array | None) -> Array:
     return costs
 
 
+def _listed(row: Array | None) -> Numbers:
+    return [] if row is None else list(row[0].tolist())
+
+
 class Bookkeeper:
     """A step is closed when the next one tells which force the rig really applied."""
 
@@ -69,9 +74,9 @@ class Bookkeeper:
         self._peak = 0.0  # in the game
         self._clipped = 0
         self._peak_in_all = 0.0
-        self._lag = LagWatch(rig)
+        self._tau: float | None = None
         self._forces = ForceAudit(rig.config, wire_delay)
-        self._review = Review(law)
+        self._diagnostics = Diagnostics(law)
         self.misses = 0
         self.lost = 0
 
@@ -80,27 +85,27 @@ class Bookkeeper:
         if self._open:
             before, timing_before = self._open
             if step.follows_glitch:
-                before = before._replace(glitch=True)
-            self._close(before, timing_before, self._forces.acted(before, step.sample))
+                before.glitch = before.arrived
+            self._close(before, timing_before, self._forces.acted(before, step))
             if timing.timestamp < timing_before.timestamp:  # a lost step's time is a guess
                 timing = timing._replace(timestamp=timing_before.timestamp)
         self._open = (step, timing)
-        if step.sample is None:
+        if not step.arrived[0]:
             self.lost += 1
-        if step.sample is None or step.sample.u2 is None or step.glitch:
+        if step.telemetry is None or step.glitch is not None:
             self._estimated = True
 
-    def finish(self) -> dict[str, Any]:
-        """Close the last step, which no full period of force followed, and give the totals."""
+    def finish(self, of_monitors: list[Finding]) -> tuple[dict[str, Any], list[Finding]]:
+        """Close the last step, which no period of force followed. Gives totals and findings."""
         steps = 0
         if self._open:
             last, timing = self._open
             self._open = None
             self._close(last, timing, None)
             steps = last.number
-        judgement = self._review.finish(steps, self._game_steps, self._lag.warnings())
-        costs = self._costs + judgement.cost_change
-        return {
+        evaluation = self._diagnostics.finish(steps, self._game_steps, of_monitors)
+        costs = self._costs + evaluation.cost_change
+        totals = {
             "steps": steps,
             "game_steps": self._game_steps,
             **dict(zip(NAMES, costs.tolist(), strict=True)),
@@ -108,42 +113,43 @@ class Bookkeeper:
             "peak_force": self._peak if self._game_steps else self._peak_in_all,
             "clipped": self._clipped,
             "force_mismatches": self._forces.mismatches,
-            "tau_estimate": self._lag.tau,
-            "tau_measured": self._lag.measured,
-            **judgement.facts,
-            "warnings": judgement.warnings + self._forces.warnings(),
+            "tau_estimate": self._tau or self._game.tau,
+            "tau_measured": self._tau is not None,
+            **evaluation.facts,
         }
+        return totals, evaluation.findings + self._forces.findings()
 
     def _close(self, step: Step, timing: Timing, acted: Acted | None) -> None:
         """`acted` is None for the last step."""
-        rig, z = self._rig, np.array(step.state[: self._size])
+        rig, z = self._rig, step.estimate.state[0, : self._size]
+        x_and_u2 = z[: self._charged].tolist()
         # Before the game they are those of its step 0, and after it those of its last.
         targets = rig.targets(self._game_steps, z) if self._game.targets else None
         if step.phase.scored and acted:
-            self._charge(step.state[: self._charged], acted, targets)
+            self._charge(x_and_u2, acted, targets)
             self._game_steps += 1
         elif self._was_scored and self._game_steps == self._game.horizon:
-            v = step.state[: self._charged] + [0.0] * self._game.m1
+            v = x_and_u2 + [0.0] * self._game.m1
             self._costs += _cost(self._terminal_cost, v, targets)
         self._was_scored = step.phase.scored
-        self._clipped += step.answered and step.answer.clipped and step.phase.scored
         self.misses += timing.missed
 
         derived = self._deviation_gain(step).dot(z).tolist()
         u2_nash, command, w = (derived[part] for part in self._derived)
-        if step.answer.u2_ahead:
-            command = step.answer.played(step.number)[rig.model.u2_command]
+        if rig.hosted:
+            command = step.command.at(step.number)[0, rig.model.u2_command].tolist()
         u1 = acted.mean() if acted else [0.0] * self._game.m1
-        self._lag.add(step, command)
+        self._tau = step.tau
         if acted:
             peak = max(map(abs, acted.last + (acted.earlier or [])))
             self._peak_in_all = max(self._peak_in_all, peak)
             if step.phase.scored:
                 self._peak = max(self._peak, peak)
         tick = self._tick(step, timing, u1, Player2(u2_nash, command, w))
+        self._clipped += tick["clipped"] and step.phase.scored
         if targets is not None:
             tick["target1"], tick["target2"] = targets.tolist()
-        self._review.add(step, tick)
+        self._diagnostics.add(step, tick)
         self._emit(("tick", tick))
 
     def _charge(self, x_and_u2: Numbers, acted: Acted, targets: Array | None) -> None:
@@ -169,30 +175,31 @@ class Bookkeeper:
         return self._gain
 
     def _tick(self, step: Step, timing: Timing, u1: Numbers, player2: Player2) -> Tick:
-        model, sample, answer = self._rig.model, step.sample, step.answer
+        z = step.estimate.state[0].tolist()
+        answer = Answer.of(step, self._rig) if step.asked[0] else None
         J1, J2, _, _ = self._costs.tolist()
         return {
             "run": self._run,
             "step": step.number,
             "t": step.number * self._game.period,
             "timestamp": timing.timestamp,
-            "y": sample.y if sample else [],
-            "telemetry": (sample.u2 or []) if sample else [],
-            "u1_reported": (sample.u1 or []) if sample else [],
-            "u1_ahead": answer.u1_ahead if step.answered else [],
-            "u2_ahead": (answer.u2_ahead or []) if step.answered else [],
-            "clipped": step.answered and answer.clipped,
-            "x": dict(zip(self._names, step.state, strict=False)),
+            "y": step.y[0].tolist() if step.arrived[0] else [],
+            "telemetry": _listed(step.telemetry),
+            "u1_reported": _listed(step.u1_reported),
+            "u1_ahead": answer.u1_ahead if answer else [],
+            "u2_ahead": (answer.u2_ahead or []) if answer else [],
+            "clipped": bool(answer and answer.clipped),
+            "x": dict(zip(self._names, z, strict=False)),
             "u1": u1,
-            "u2": step.state[model.u2],
+            "u2": z[self._rig.model.u2],
             "u2_nash": player2.nash,
             "u2_command": player2.command,
             "w": player2.w,
-            "tau": self._lag.tau,
+            "tau": step.tau or self._game.tau,
             "J1": J1,
             "J2": J2,
             "phase": step.phase.name,
-            "glitch": step.glitch,
+            "glitch": step.glitch is not None,
             "missed": timing.missed,
             "misses": self.misses,
             "reaction_us": timing.reaction_us,

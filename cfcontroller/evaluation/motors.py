@@ -1,4 +1,4 @@
-"""Whether each motor did what it was told, judged from a whole run in hindsight.
+"""Whether each motor did what it was told, judged from a whole run once it is over.
 
 A motor that is asked for little can fail within the response monitor's bound. A fit shows it:
 
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfcontroller.common.arrays import Array, transform
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.model.friction import DryFriction
 
@@ -27,31 +28,31 @@ class Gain(NamedTuple):
     error: float  # its standard error
 
 
-def weak_motor_warnings(config: Config, x: Array, forces: Array) -> list[str]:
-    """x and the forces [u1, u2] have a row for each step. Only for the two carts."""
-    if not config.carts or len(x) <= _FEWEST_STEPS or not np.isfinite(x).all():
+def weak_motor_findings(config: Config, x: Array, forces: Array) -> list[Finding]:
+    """x and the forces [u1, u2] have a row for each step. Only for a plant with axes."""
+    if not config.plant.axes or len(x) <= _FEWEST_STEPS or not np.isfinite(x).all():
         return []
     parts = DryFriction(config.game, config.dry_friction)
     inertia = np.diff(transform(parts.momentum_of_x, x), axis=0)
     passive = transform(parts.passive_of_x, x[:-1])
-    warnings = []
-    for cart in (0, 1):
-        speed = x[:, 2 * cart + 1]
+    findings = []
+    for axis in config.plant.axes:
+        speed, motor = x[:, axis.speed], axis.input
         moving = (speed[:-1] * speed[1:] > 0) & (np.abs(speed[1:]) > _SLOWEST)
-        terms = [forces[:-1, cart], passive[:, cart], np.sign(speed[1:]), np.ones(len(moving))]
+        terms = [forces[:-1, motor], passive[:, motor], np.sign(speed[1:]), np.ones(len(moving))]
         table = np.column_stack(terms)
         for first in range(0, len(moving), _STRIDE):
             steps = first + np.flatnonzero(moving[first : first + _STRETCH])
-            gain = _first_coefficient(table[steps], inertia[steps, cart])
+            gain = _first_coefficient(table[steps], inertia[steps, motor])
             if gain and abs(gain.value) + _DEVIATIONS * gain.error < _WEAK:
-                warnings.append(
-                    f"From about step {first}, cart {cart + 1} moved as if its motor gave "
-                    "little or no force. It may have failed or saturated, and the costs may then "
-                    "mean nothing. Check it with "
-                    "`cfcontroller doctor --move`, and check plant.mass."
+                message = (
+                    f"From about step {first}, {axis.name} moved as if its motor gave little or no "
+                    "force. It may have failed or saturated, and the costs may then mean nothing."
                 )
+                remedy = "Check it with `cfcontroller doctor --move`, and check plant.mass."
+                findings.append(Finding("weak-motor", message, remedy, step=first))
                 break
-    return warnings
+    return findings
 
 
 def _first_coefficient(terms: Array, target: Array) -> Gain | None:
@@ -67,13 +68,15 @@ def _first_coefficient(terms: Array, target: Array) -> Gain | None:
     return Gain(float(value), float(np.sqrt(variance / (own @ own))))
 
 
-def short_peak_warnings(config: Config, reported: Array, expected: Array) -> list[str]:
+def short_peak_findings(config: Config, reported: Array, expected: Array) -> list[Finding]:
     """Player 2's force as its telemetry gave it, and as its lag makes it of the host's commands."""
     sensors = config.settings.sensors
     found, due = np.abs(reported).max(initial=0), np.abs(expected).max(initial=0)
     if found >= _SHORT_PEAK * due - 3 * sensors.telemetry_noise - sensors.disturbance:
         return []
-    return [
+    message = (
         f"Player 2's force peaked at {found:.3g} N, where its commands should give {due:.3g} N. "
-        "The rig probably limits it. Lower its limits.force to that, or raise the rig's limit."
-    ]
+        "The rig probably limits it."
+    )
+    remedy = "Lower its limits.force to that, or raise the rig's limit."
+    return [Finding("player2-limited", message, remedy)]

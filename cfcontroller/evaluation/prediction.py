@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfcontroller.common.arrays import Array
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.linear import LinearLaw
@@ -34,7 +35,7 @@ def predict(law: Law, start: Array, last_step: int) -> Prediction | None:
         return Prediction(z, np.cumsum(costs[:, 0]))
 
 
-def cost_warnings(config: Config, predicted: Array, measured: Array) -> list[str]:
+def cost_findings(config: Config, predicted: Array, measured: Array) -> list[Finding]:
     """Both are J1 up to each step. Only the part of the run that the start explains is compared."""
     if config.settings.control.reject_disturbance or not np.isfinite(predicted[-1]):
         return []  # no prediction holds the constant force that the first expects
@@ -45,14 +46,15 @@ def cost_warnings(config: Config, predicted: Array, measured: Array) -> list[str
     expected, found = predicted[step], measured[step]
     if expected / _FAR - floor <= found <= expected * _FAR + floor:
         return []
-    return [
+    message = (
         f"J1 is {found:.4g} by step {step}, where the model predicts {expected:.4g} from this "
         "run's own start. The plant, its friction or Player 2 probably differ from the "
-        "configuration. Fit them with `cfcontroller identify`."
-    ]
+        "configuration."
+    )
+    return [Finding("cost-mismatch", message, "Fit them with `cfcontroller identify`.")]
 
 
-def noise_warnings(config: Config, shown: Array | None) -> list[str]:
+def noise_findings(config: Config, shown: Array | None) -> list[Finding]:
     """`shown` is the noise that the run's residuals have."""
     if shown is None:
         return []
@@ -67,8 +69,13 @@ def noise_warnings(config: Config, shown: Array | None) -> list[str]:
         return []
     effect = "the forces follow the noise" if noisier else "the estimator leans on the model"
     listed = ", ".join(f"{value:.1g}" for value in shown)
-    return [
-        f"The residuals contradict sensors.noise: they show about [{listed}], so {effect}. "
+    message = f"The residuals contradict sensors.noise: they show about [{listed}], so {effect}."
+    remedy = (
         "Correct it, unless the model is far off or the rig reads its sensors at uneven times. "
         "`cfcontroller doctor` measures noise and jitter at rest."
-    ]
+    )
+    return [Finding("noise-mismatch", message, remedy)]
+
+
+def noise_warnings(config: Config, shown: Array | None) -> list[str]:
+    return list(map(str, noise_findings(config, shown)))

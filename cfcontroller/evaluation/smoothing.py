@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cfcontroller.common.arrays import Array, transform
+from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Tick
 from cfcontroller.estimation.filter_model import unit_response
 from cfcontroller.estimation.smoother import Evidence, Smoother
-from cfcontroller.evaluation.motors import short_peak_warnings, weak_motor_warnings
+from cfcontroller.evaluation.motors import short_peak_findings, weak_motor_findings
 from cfcontroller.game.costs import costs_by_step
+from cfcontroller.model.actuators import delayed, lag_response
 from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
 
@@ -28,7 +30,7 @@ _DRIFTS = np.array([0.1, 0.5, 2.5, 12.0, 60.0])  # times sensors.disturbance
 
 
 class Smoothed(NamedTuple):
-    """The first steps of a run in hindsight, with a row for each."""
+    """The first steps of a run as all its samples show them, with a row for each."""
 
     x: Array
     u2: Array
@@ -140,22 +142,22 @@ class RunSmoother:
             effect[step] = gain(k)[:, self._rig.model.x] @ change_in_x[step]
         return effect
 
-    def motor_warnings(self, smoothed: Smoothed) -> list[str]:
+    def motor_findings(self, smoothed: Smoothed) -> list[Finding]:
         """About motors that did less than they were told."""
         config, kept = self._rig.config, self._kept()
         if not self._rig.player2_plays:  # an excitation run has no model to trust
             return []
-        return weak_motor_warnings(
+        return weak_motor_findings(
             config, smoothed.x, np.hstack([self._force1(kept.u1), smoothed.u2])
         )
 
-    def player2_limit_warnings(self) -> list[str]:
+    def player2_limit_findings(self) -> list[Finding]:
         """Only where the host commands Player 2 and hears what it applies."""
         config, kept = self._rig.config, self._kept()
         if not (self._rig.hosted and config.settings.sensors.telemetry and kept.reported.any()):
             return []
         by_commands = self._lagged(kept.u2, kept.command, 0 * kept.reported)
-        return short_peak_warnings(config, kept.u2, by_commands)
+        return short_peak_findings(config, kept.u2, by_commands)
 
     def _kept(self) -> _Kept:
         rows = np.array(self._numbers).reshape(-1, sum(self._widths))
@@ -172,21 +174,14 @@ class RunSmoother:
     def _force1(self, u1: Array) -> Array:
         """Player 1's force at each step, from its commands."""
         drives = self._rig.config.game.drives
-        force = _delayed(u1, drives.delay1)
-        if drives.lag1:
-            drive, force = force, np.zeros_like(force)
-            for k in range(len(force) - 1):
-                force[k + 1] = drives.lag1.alpha * force[k] + drives.lag1.beta * drive[k]
-        return force
+        force = delayed(u1, drives.delay1)
+        return lag_response(drives.lag1, force, np.zeros_like(force)) if drives.lag1 else force
 
     def _lagged(self, u2: Array, command: Array, reported: Array) -> Array:
         """u2 by the lag alone where no telemetry came: its estimate takes up the model's errors."""
-        game, lagged = self._rig.config.game, u2.copy()
-        lag, drives = game.lag, game.drives
-        drive = drives.gain2 * _delayed(command, drives.delay2) + drives.bias2
-        for k in np.flatnonzero(reported[1:, 0] == 0):
-            lagged[k + 1] = lag.alpha * lagged[k] + lag.beta * drive[k]
-        return lagged
+        game = self._rig.config.game
+        drive = game.drives.gain2 * delayed(command, game.drives.delay2) + game.drives.bias2
+        return lag_response(game.lag, drive, u2, known=reported[:, 0] != 0)
 
     def _costs(self, x: Array, u2: Array, targets: Array, last_step: int) -> Array:
         """Each step's share of the four costs, apart from u1's."""
@@ -198,8 +193,3 @@ class RunSmoother:
             wanted = targets[played].reshape(-1, 2, game.n) if game.targets else None
             costs[played] = costs_by_step(game, x[played], no_force, u2[played], wanted)
         return costs
-
-
-def _delayed(commands: Array, periods: int) -> Array:
-    """Each row `periods` later, with zeros before the first."""
-    return np.pad(commands, [(periods, 0), (0, 0)])[: len(commands)]

@@ -9,6 +9,7 @@ from cfcontroller.common.errors import InputError
 from cfcontroller.game.definition import Game
 from cfcontroller.game.nash import Settling, check_overflow, last_nonfinite
 from cfcontroller.game.regulator import stabilising_value
+from cfcontroller.game.riccati import backward_step
 
 
 class Compensation(NamedTuple):
@@ -51,14 +52,12 @@ def compensate(game: Game, K2: Array, *, slow: bool = False) -> Compensation:
         for k in range(steps - 1, -1, -1):
             # K2 has no entry N. Any stand-in serves, as the terminal weight has no w block.
             A, B = _augmented(game, K2[k], K2[min(k + 1, steps - 1)], slow)
-            BP = B.T @ P
-            H[k], BP_w[k] = R + BP @ B, BP[:, game.n :]
+            P_next = P
             try:
-                gain[k] = np.linalg.solve(H[k], BP @ A)
+                gain[k], H[k], P = backward_step(P_next, A, B, Q, R)  # gain = [K L]
             except np.linalg.LinAlgError:
                 break
-            A_cl = A - B @ gain[k]
-            P_next, P = P, Q + gain[k].T @ R @ gain[k] + A_cl.T @ P @ A_cl
+            BP_w[k] = B.T @ P_next[:, game.n :]
             P = (P + P.T) / 2
             if k < alike and settling.reached(k, P, P_next):
                 gain[:k], H[:k], BP_w[:k] = gain[k], H[k], BP_w[k]

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 from cfcontroller.common.arrays import Array, transposed
 from cfcontroller.common.errors import InputError
 from cfcontroller.game.definition import Game, Weights, error_gains, model_of
-from cfcontroller.game.nash import CoupledRiccati, Stage, backward_gains
+from cfcontroller.game.nash import CoupledRiccati, StepMatrices, backward_gains
 from cfcontroller.game.regulator import stabilising_value
 from cfcontroller.game.stationary import stationary_values
 from cfcontroller.model.augmented import Model, make_model
@@ -132,11 +132,11 @@ def solve(game: Game, problem: Problem) -> Array:
     riccati = CoupledRiccati(_as_game(game, problem, steps - 1, slice(None)))
     P = problem.Q(steps) if game.horizon else _tail_values(game, problem, riccati)
 
-    def stage(k: int) -> Stage:
-        return Stage(problem.A(k), problem.Q(k))
+    def matrices(k: int) -> StepMatrices:
+        return StepMatrices(problem.A(k), problem.Q(k))
 
     moving = problem.model.moving
-    return -backward_gains(riccati, P, steps, stage, problem.steady_below, moving)
+    return -backward_gains(riccati, P, steps, matrices, problem.steady_below, moving)
 
 
 def _as_game(game: Game, problem: Problem, k: int, part: slice) -> Game:

@@ -10,6 +10,7 @@ from scipy.linalg.lapack import dgesv
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
 from cfcontroller.game.definition import Game
+from cfcontroller.game.riccati import cost_to_go
 
 # Below this, rounding leaves fewer than about five good digits in the gains.
 _SINGULAR = 1e-11
@@ -17,7 +18,7 @@ _ROUNDING = 1e-13  # of the values, over one step and over all the steps between
 _LOOK_EVERY = 64  # steps; a look costs more than a step
 
 
-class Stage(NamedTuple):
+class StepMatrices(NamedTuple):
     """What may differ from step to step."""
 
     A: Array
@@ -58,10 +59,10 @@ class CoupledRiccati:
         self._B_own = np.zeros((m, 2 * game.n))
         self._B_own[:m1, : game.n], self._B_own[m1:, game.n :] = game.B1.T, game.B2.T
 
-    def at(self, stage: Stage) -> "CoupledRiccati":
-        """The same players at another stage."""
+    def at(self, matrices: StepMatrices) -> "CoupledRiccati":
+        """The same players at another step."""
         riccati = copy(self)
-        riccati.A, riccati.Q = stage
+        riccati.A, riccati.Q = matrices
         return riccati
 
     def gains(self, P_next: Array) -> tuple[Array, Array]:
@@ -72,9 +73,7 @@ class CoupledRiccati:
 
     def value(self, P_next: Array, K: Array) -> Array:
         """P_i = Q_i + K_i' R_i K_i + A_cl' P_i,next A_cl."""
-        A_cl = self.A - self.B.dot(K)
-        P: Array = A_cl.T @ P_next @ A_cl + K.T @ self.R @ K + self.Q
-        return P
+        return cost_to_go(P_next, self.A, self.B, self.Q, self.R, K)
 
     def singular(self, S: Array) -> Array:
         """For a stack of finite S: 1 where it is singular, whatever the units of force and cost."""
@@ -84,9 +83,9 @@ class CoupledRiccati:
             scaled = np.linalg.solve(own, S)
         except np.linalg.LinAlgError:  # R is lost in rounding beside B'PB
             scaled = np.linalg.pinv(own) @ S
-        doubtful = np.abs(np.linalg.det(scaled)) < 1e-3
+        small = np.abs(np.linalg.det(scaled)) < 1e-3
         result = np.zeros(len(S))
-        result[doubtful] = np.abs(np.linalg.eigvals(scaled[doubtful])).min(axis=1) < _SINGULAR
+        result[small] = np.abs(np.linalg.eigvals(scaled[small])).min(axis=1) < _SINGULAR
         return result
 
 
@@ -101,7 +100,7 @@ def backward_gains(
     riccati: CoupledRiccati,
     P: Array,
     steps: int,
-    stage: Callable[[int], Stage] | None,
+    matrices: Callable[[int], StepMatrices] | None,
     steady_below: int,
     moving: slice,
 ) -> Array:
@@ -115,7 +114,7 @@ def backward_gains(
     settling, first = Settling(moving), 0
     with np.errstate(all="ignore"):
         for k in range(steps - 1, -1, -1):
-            now = riccati.at(stage(k)) if stage else riccati
+            now = riccati.at(matrices(k)) if matrices else riccati
             K[k], S[k] = now.gains(P)
             P, P_next = now.value(P, K[k]), P
             if k < steady_below and settling.reached(k, P, P_next):

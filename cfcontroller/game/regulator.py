@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 from cfcontroller.common.arrays import Array
+from cfcontroller.game.riccati import backward_step
 from cfcontroller.model.plant import spectral_radius
 
 _NEWTON_STEPS = 60
@@ -37,19 +38,15 @@ def _guesses(A: Array, B: Array, Q: Array, R: Array) -> Iterator[Array]:
 
 def _refined(A: Array, B: Array, Q: Array, R: Array, P: Array) -> Array | None:
     """Each step adds the cost, over all time, of what P's equation still lacks."""
-
-    def gain(P: Array) -> Array:
-        return np.asarray(np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A), float)
-
-    K, change = gain(P), np.inf
+    step, change = backward_step(P, A, B, Q, R), np.inf
     for _ in range(_NEWTON_STEPS):
-        A_cl = A - B @ K
+        A_cl = A - B @ step.K
         if spectral_radius(A_cl) >= 1:
             return None
-        P = P + solve_discrete_lyapunov(A_cl.T, Q + K.T @ R @ K + A_cl.T @ P @ A_cl - P)
+        P = P + solve_discrete_lyapunov(A_cl.T, step.P - P)
         P = (P + P.T) / 2
-        K, before, last_change = gain(P), K, change
-        change = np.abs(K - before).max() / max(np.abs(K).max(), 1e-300)
+        step, before, last_change = backward_step(P, A, B, Q, R), step, change
+        change = np.abs(step.K - before.K).max() / max(np.abs(step.K).max(), 1e-300)
         if change < _AT_ROUNDING or last_change <= change < _GOOD_ENOUGH:
             return P
     return None

@@ -6,6 +6,7 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array, transposed
 from cfcontroller.game.definition import Game
+from cfcontroller.model.rollout import rollout
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +27,13 @@ class Sensitivity:
 
     def state_perturbation(self, du2: Array) -> Array:
         """The exact change of x_0..x_N for deviations du2 (N x m2)."""
-        dx = np.zeros((len(self.A_cl) + 1, len(self.B2)))
-        for k, deviation in enumerate(np.reshape(du2, (len(self.A_cl), -1))):
-            dx[k + 1] = self.A_cl[k] @ dx[k] + self.B2 @ deviation
-        return dx
+        steps = len(self.A_cl)
+        deviations = np.reshape(du2, (steps, -1))
+
+        def dynamics(k: int, dx: Array, deviation: Array) -> Array:
+            return np.asarray(self.A_cl[k] @ dx + self.B2 @ deviation)
+
+        return rollout(dynamics, lambda k, _: deviations[k], np.zeros(len(self.B2)), range(steps)).z
 
     def gradient(self, x0: Array) -> Array:
         """dJ1 / du2[j] = 2 x0' Lambda_j B2, as N x m2."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array
+from cfcontroller.common.arrays import Array, Mask
 
 
 class LagWeights(NamedTuple):
@@ -29,6 +29,22 @@ def lag_weights(period: Any, tau: Any) -> LagWeights:
 def time_constant(period: float, beta: Any) -> Any:
     """The tau of an actuator that closes this share of the gap to its command in one period."""
     return -period / np.log1p(-beta)
+
+
+def delayed(commands: Array, periods: int) -> Array:
+    """Each row `periods` later, with zeros before the first."""
+    return np.pad(commands, [(periods, 0), (0, 0)])[: len(commands)]
+
+
+def lag_response(
+    lag: LagWeights, commands: Array, forces: Array, known: Mask | None = None
+) -> Array:
+    """The force at each step. It is that of `forces` at the first step, and wherever `known`."""
+    forces = forces.copy()
+    for k in range(1, len(forces)):
+        if known is None or not known[k]:
+            forces[k] = lag.alpha * forces[k - 1] + lag.beta * commands[k - 1]
+    return forces
 
 
 @dataclass(frozen=True, eq=False)

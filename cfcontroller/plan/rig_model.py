@@ -1,6 +1,6 @@
 """The rig as the controller believes it to be."""
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,11 +8,10 @@ from cfcontroller.common.arrays import Array, Index, frozen, transform
 from cfcontroller.game.definition import model_of
 from cfcontroller.model.description import passive_forces
 from cfcontroller.model.friction import DryFriction
+from cfcontroller.model.rollout import Policy, rollout
 from cfcontroller.plan import Plan
 from cfcontroller.plan.force_limits import ForceLimits
 from cfcontroller.plan.tables import JOINT_DESIGNS, player2_gains, table
-
-Policy = Callable[[int, Array], Array]  # from a step and the rows of z to the rows of u1
 
 
 class RigModel:
@@ -110,24 +109,31 @@ class RigModel:
             return z[self.model.targets].reshape(2, game.n)
         return game.targets.at(k) if game.targets else None
 
-    def inputs(self, k: int, z: Array, player1: Policy) -> Array:
-        """u = [u1; Player 2's command] at step k, with what the host commands clipped."""
-        u = np.zeros((len(z), self.model.G.shape[1]))
+    def inputs(self, k: int, z: Array, player1: Policy, *, clipped: bool = True) -> Array:
+        """u = [u1; Player 2's command] at step k. Only what the host commands is ever clipped."""
+        u = np.zeros((*z.shape[:-1], self.model.G.shape[1]))
         if self.in_game(k):
-            u[:, self.model.u1] = player1(k, z)
-            u[:, self.model.u2_command] = transform(self.player2_gain(k), z)
-            u[:, self.commanded] = self.limits.clip(u[:, self.commanded])
+            u[..., self.model.u1] = player1(k, z)
+            u[..., self.model.u2_command] = transform(self.player2_gain(k), z)
+            if clipped:
+                u[..., self.commanded] = self.limits.clip(u[..., self.commanded])
         return u
 
     def look_ahead(self, k: int, z: Array, tau_index: Index, player1: Policy) -> Array:
         """runs x look-ahead x commanded inputs, each predicted from the clipped ones before it."""
         model = self.models.select(tau_index)
-        entries = []
-        for step in range(k, k + self.lookahead):
-            u = self.inputs(step, z, player1)
-            entries.append(u[:, self.commanded])
-            z = model.predict(z, u)
-        return np.stack(entries, axis=1)
+        steps = range(k, k + self.lookahead)
+        policy = partial(self.inputs, player1=player1)
+        _, u = rollout(lambda _, z, u: model.predict(z, u), policy, z, steps)
+        return np.ascontiguousarray(u[..., self.commanded].swapaxes(0, 1))
+
+    def advance(self, k: int, z: Array, u: Array) -> Array:
+        """z after step k, with the configured tau and any dry friction."""
+        following = self.model.predict(z, u)
+        if self.friction:
+            x = self.model.x
+            following[..., x] += self.friction.change(z[..., x], self.model.acting(z, u))
+        return following
 
     def passive_forces(self) -> Array:
         """kinds x m x n: from x to the force of each kind of spring or damper on each input."""

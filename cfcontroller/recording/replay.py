@@ -8,15 +8,16 @@ from pathlib import PurePath
 from typing import Any
 
 from cfcontroller.common import law_names
+from cfcontroller.common.arrays import Numbers
 from cfcontroller.common.errors import InputError, LawError, RigFault
 from cfcontroller.common.topics import Record
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.choice import choose_law
 from cfcontroller.control.run_controller import RunController
-from cfcontroller.control.step import Answer, Sample
-from cfcontroller.control.trial.phases import Trial
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Progress, Recording
+from cfcontroller.step.record import Command, Step
+from cfcontroller.step.stage import Setup
 
 _LONGEST_JUMP = 100_000  # steps; no run has a longer gap, and bridging one would take minutes
 
@@ -56,9 +57,10 @@ class Replay:
         steps = recording.header["steps"]
         if not isinstance(steps, int) or steps < 0:
             raise InputError(f"{recording.path} has no sound length. Use the original recording.")
-        self._controller = RunController(Trial.configured(self.law, steps or None))
+        self._controller = RunController(Setup(self.law, steps=steps or None, whole_trial=True))
         self.result = Comparison()
-        self.answer: Answer | None = None  # for the tick just given out
+        self._m1 = self.law.rig.config.game.m1
+        self.u1: Numbers | None = None  # the controller's force for the tick just given out
 
     def notes(self) -> list[str]:
         """What a reader of the comparison should know."""
@@ -72,7 +74,7 @@ class Replay:
         step = 0
         with self._recording.checked():
             for topic, message in self._recording.messages(progress):
-                self.answer = None
+                self.u1 = None
                 if self.result.stopped:
                     continue  # the rest of the file must still pass its checks
                 try:
@@ -101,28 +103,31 @@ class Replay:
         if tick["step"] - controller.last.number > _LONGEST_JUMP:
             raise ValueError(f"the step jumps to {tick['step']}")
         telemetry, applied = tick["telemetry"] or None, tick["u1_reported"] or None
-        sample = Sample(tick["step"], tick["y"], telemetry, applied)
+        asked = bool(tick["u1_ahead"])
+        step = controller.sample(tick["step"], tick["y"], telemetry, applied, asked=asked)
         if self._follows_targets:
-            sample = sample._replace(targets=tick["target1"] + tick["target2"])
-        step = controller.advance(sample, answer=bool(tick["u1_ahead"]))
-        if step.answered:
-            self.answer = step.answer
-            self._compare(step.answer, tick)
+            step.targets = tick["target1"] + tick["target2"]
+        controller.advance(step)
+        if asked:
+            self.u1 = self._compare(step, tick)
             self.result.steps += 1
 
-    def _compare(self, answer: Answer, recorded: dict[str, Any]) -> None:
+    def _compare(self, step: Step, recorded: dict[str, Any]) -> Numbers:
+        """Returns the controller's u1. From here on, the step has what the rig was really sent."""
+        u1_ahead, u2_ahead = step.command.as_message(self._m1)
         u1, u2 = recorded["u1_ahead"], recorded["u2_ahead"]
-        ours, theirs = answer.u1_ahead + (answer.u2_ahead or []), u1 + u2
+        ours, theirs, our_u1 = u1_ahead + (u2_ahead or []), u1 + u2, u1_ahead[: self._m1]
         if ours == theirs:
-            return
+            return our_u1
         if self.what_if:
-            ours, theirs = answer.u1, u1[: len(answer.u1)]
+            ours, theirs = our_u1, u1[: self._m1]
         gap = max(map(abs, map(sub, ours, theirs))) if len(ours) == len(theirs) else math.inf
         self.result.max_difference = max(self.result.max_difference, gap)
         if gap > self._tolerance:
-            self._mismatch(answer.step)
-        if bool(u2) == bool(answer.u2_ahead):
-            self._controller.sent_instead(answer._replace(u1_ahead=u1, u2_ahead=u2 or None))
+            self._mismatch(max(step.number, 0))
+        if bool(u2) == bool(u2_ahead):
+            step.command = Command.from_message(step.command.step, u1, u2, self._m1)
+        return our_u1
 
     def _mismatch(self, step: int) -> None:
         if self.result.first_mismatch is None:

@@ -6,7 +6,7 @@ time to stop a cart: one that stays stuck was braked by at most twice its fricti
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.common.arrays import Array, Mask, some
 
 _STILL = 6  # steps; a cart that merely turns round does not stand for so long
 
@@ -21,15 +21,19 @@ class StallWatch:
         self._value = np.zeros((runs, len(largest_change)))
 
     @property
-    def suspects(self) -> bool:
-        """Whether a reading has stopped dead, and it is too early to say more."""
-        return bool(self._still_for.any())
+    def one_short(self) -> bool:
+        """Whether the next sample could show a reading to be frozen."""
+        return some(self._still_for >= _STILL - 1)
 
     def frozen(self, recent: list[Array]) -> Mask:
         """runs x ny, from the last four steps' readings, with NaN for those that did not come."""
         first, second, third, newest = recent
-        fast = np.minimum(np.abs(second - first), np.abs(third - second)) > self.largest_change
-        stopped = fast & (newest == third)
+        stopped = newest == third
+        if some(stopped):
+            before = np.minimum(np.abs(second - first), np.abs(third - second))
+            stopped &= before > self.largest_change
+        if not some(stopped) and not some(self._still_for > 0):
+            return np.asarray(stopped)
         self._value = np.where(stopped, newest, self._value)
         stays = (self._still_for > 0) & ((newest == self._value) | np.isnan(newest))
         self._still_for = np.where(stopped | stays, self._still_for + 1, 0)

@@ -7,12 +7,13 @@ If a mass or a spring is off by a constant share, then on each input j
 A wrong model fits that with small, steady a and b. A reversed wire or a dead motor does not.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, transform, transposed
+from cfcontroller.common.arrays import Array, Mask, transform, transposed
 from cfcontroller.estimation.filter_model import FilterModel
+from cfcontroller.estimation.kalman import Update
 
 LARGEST_ERROR = 0.36  # a value that is 25% too low is 33% short of the truth
 _LARGEST_LAG_ERROR = 0.8  # of the gap between Player 2's command and its force
@@ -24,10 +25,11 @@ class Moment(NamedTuple):
     """One step of the response monitor's observer, with a row for each run."""
 
     step: int
-    state: Array | list[list[float]]  # after the step: [x; u2; d]
-    applied: Array | list[list[float]]  # the commanded inputs that led to it
-    y: Array | list[list[float]]
-    correcting: Array  # M C: the share of an error in the state that the sample removed
+    state: Array  # after the step: [x; u2; d]
+    applied: Array  # the commanded inputs that led to it
+    y: Array  # NaN where no sample came
+    update: Update  # the correction that a sample made
+    used: Mask  # the runs whose sample made it
 
 
 class ModelErrors:
@@ -37,17 +39,17 @@ class ModelErrors:
     observer's error is driven by that force as if it were unexplained.
     """
 
-    def __init__(self, sensing: FilterModel, runs: int, noise: Array) -> None:
+    def __init__(self, assumed: FilterModel, runs: int, noise: Array) -> None:
         """`noise` is the size of d, on each input, that says nothing about the model."""
-        self._sensing = sensing
-        self._rig = rig = sensing.rig
+        self._assumed = assumed
+        self._rig = rig = assumed.rig
         game = rig.config.game
         self._inputs = m = game.m1 + game.m2
         self._passive = rig.passive_forces()  # kinds x m x n
         # The forces come in kinds of m each: the motors', the passive ones, then the lag's gap.
         kinds = len(self._passive) + 2
-        self._B = np.zeros((sensing.model.size, kinds * m))
-        self._B[sensing.model.x] = np.tile(np.hstack([game.B1, game.B2]), kinds)
+        self._B = np.zeros((assumed.model.size, kinds * m))
+        self._B[assumed.model.x] = np.tile(np.hstack([game.B1, game.B2]), kinds)
         self._bounds = np.repeat([LARGEST_ERROR] * (kinds - 1) + [_LARGEST_LAG_ERROR], m)
         self._weights = 1 / noise**2
         self._runs = runs
@@ -63,15 +65,16 @@ class ModelErrors:
 
     def add(self, moment: Moment) -> None:
         """Take the step after the last one."""
-        model, m = self._sensing.model, self._inputs
-        z, before = np.asarray(moment.state), self._before
+        model, m = self._assumed.model, self._inputs
+        z, before = moment.state, self._before
         self._before = z
         if before is None:
             return
-        forces = self._forces(moment.step - 1, before, np.asarray(moment.applied))
-        F = self._sensing.transition(moment.step - 1, 0)
+        forces = self._forces(moment.step - 1, before, moment.applied)
+        F = self._assumed.transition(moment.step - 1, 0)
         errors = F @ self._errors + self._B * forces[:, None, :]
-        self._errors = errors - moment.correcting @ errors
+        removed = moment.update.gain @ errors[:, moment.update.sensors.seen]
+        self._errors = errors - moment.used[:, None, None] * removed
 
         # With a true d of zero, the observer's error in d is minus its estimate.
         lagged = -self._errors[:, model.disturbance]
@@ -79,9 +82,9 @@ class ModelErrors:
         by_kind = lagged.reshape(self._runs, m, -1, m)
         lagged[:, :, :m] = by_kind[:, :, :-1].sum(axis=2) + d[:, :, None] * np.eye(m)  # inertia
         self._lagged = lagged
-        weighed = transposed(lagged) * self._weights
-        self._normal = _FORGETTING * self._normal + weighed @ lagged
-        self._projected = _FORGETTING * self._projected + transform(weighed, d)
+        weighted = transposed(lagged) * self._weights
+        self._normal = _FORGETTING * self._normal + weighted @ lagged
+        self._projected = _FORGETTING * self._projected + transform(weighted, d)
 
     def explained(self) -> Array:
         """runs x m: the newest d as the best plausible errors would have it."""
@@ -103,14 +106,14 @@ class ModelErrors:
         """runs x m: the size of the newest forces, as the observer would have seen them."""
         return np.asarray(np.abs(self._lagged[:, :, : -self._inputs]).max(axis=2))
 
-    def peak_force(self, k: int, states: list[Any], applied: Array) -> Array:
+    def peak_force(self, k: int, states: list[Array], applied: Array) -> Array:
         """For each run, the largest single force in any of these states."""
-        forces = [self._forces(max(k, 0), np.asarray(z), applied) for z in states]
+        forces = [self._forces(max(k, 0), z, applied) for z in states]
         return np.asarray(np.abs(forces).max(axis=(0, 2)))
 
     def _forces(self, k: int, before: Array, applied: Array) -> Array:
         """Each kind of force over step k."""
-        rig, model = self._rig, self._sensing.model
+        rig, model = self._rig, self._assumed.model
         u2 = before[:, model.u2]
         motors = model.acting(before, applied)
         passive = [transform(matrix, before[:, model.x]) for matrix in self._passive]

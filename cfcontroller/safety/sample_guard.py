@@ -2,10 +2,10 @@
 
 from operator import le
 
-from cfcontroller.common.arrays import Numbers
+from cfcontroller.common.arrays import HUGE, Numbers
 from cfcontroller.config import Config
 from cfcontroller.safety.faults import fault
-from cfcontroller.safety.state_limits import HUGE, state_bounds
+from cfcontroller.safety.state_limits import state_bounds
 
 
 class SampleGuard:
@@ -17,7 +17,7 @@ class SampleGuard:
         self._sizes = {"y": len(measured), "u2": game.m2, "u1": game.m1}
         self._limits: Numbers = state_bounds(config)[measured].tolist()
         self._whole_sizes = tuple(self._sizes.values())
-        self.bounds = self._limits + [HUGE] * (game.m2 + game.m1)  # of [y, u2, u1]
+        self._bounds = self._limits + [HUGE] * (game.m2 + game.m1)  # of [y, u2, u1]
 
     def check(self, y: Numbers, u2: Numbers | None, u1: Numbers | None) -> None:
         """Refuse a wrong size, a number that is not finite, or a measurement past its limit."""
@@ -25,7 +25,7 @@ class SampleGuard:
         if u1 is not None:
             sizes = (len(y), self._sizes["u2"] if u2 is None else len(u2), len(u1))
             numbers = y + u1 if u2 is None else y + u2 + u1
-            if sizes == self._whole_sizes and all(map(le, map(abs, numbers), self.bounds)):
+            if sizes == self._whole_sizes and all(map(le, map(abs, numbers), self._bounds)):
                 return
         self.check_form(y, u2, u1)
         for name, value, limit in zip(self._names, y, self._limits, strict=True):

@@ -1,15 +1,12 @@
-"""The monitor of limits.state. response.py has the other one."""
+"""The monitor of limits.state."""
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.common.arrays import HUGE, Array, beyond, some, within
 from cfcontroller.config import Config
-from cfcontroller.model.augmented import Model
 from cfcontroller.safety.faults import fault
-from cfcontroller.step.batch import Alarm, Estimate
-
-# Larger values count as not finite. With this bound, one comparison also refuses NaN.
-HUGE = 1e30
+from cfcontroller.step.record import Alarm, Step
+from cfcontroller.step.stage import Monitor
 
 
 def state_bounds(config: Config) -> Array:
@@ -17,26 +14,24 @@ def state_bounds(config: Config) -> Array:
     return np.minimum(config.state_limit, HUGE)
 
 
-def beyond(values: Array, bounds: Array | float) -> Mask:
-    """For each row, whether any value is past its bound or is not a number."""
-    return ~np.asarray((np.abs(values) <= bounds).all(axis=1))
-
-
-class StateMonitor:
+class StateMonitor(Monitor):
     """Ends a run whose estimate passes limits.state, or is no longer finite."""
 
-    def __init__(self, config: Config, model: Model) -> None:
-        self._names = config.state_names
-        self.bounds = np.full(model.size, HUGE)  # for each entry of z
-        self.bounds[model.x] = state_bounds(config)
+    def open(self, start: Step) -> None:
+        self._bounds = np.full(start.estimate.state.shape, HUGE)
+        self._bounds[:, self.rig.model.x] = state_bounds(self.rig.config)
+        self.answer(start)
 
-    def check(self, estimate: Estimate, watched: Mask) -> Alarm | None:
-        outside = beyond(estimate.state, self.bounds) & watched
-        if not outside.any():
+    def check(self, step: Step) -> Alarm | None:
+        states = step.estimate.state
+        if within(states, self._bounds):
             return None
-        z = estimate.state[outside.argmax()]
-        if not (np.abs(z) <= HUGE).all():
-            return Alarm(outside, fault("diverged"))
-        i = int((np.abs(z) > self.bounds).argmax())
-        name = f"the estimate of {self._names[i]}"
-        return Alarm(outside, fault("state-limit", name=name, value=z[i], limit=self.bounds[i]))
+        outside = beyond(states, self._bounds) & step.trusted  # a mere prediction ends no run
+        if not some(outside):
+            return None
+        z, bounds = states[outside.argmax()], self._bounds[0]
+        if not within(z, HUGE):
+            return Alarm(outside, fault("diverged").finding)
+        i = int((np.abs(z) > bounds).argmax())
+        name = f"the estimate of {self.rig.config.state_names[i]}"
+        return Alarm(outside, fault("state-limit", name=name, value=z[i], limit=bounds[i]).finding)

@@ -1,5 +1,6 @@
 """The loop: wait for a sample, answer it, and only then do everything else."""
 
+import os
 import time
 import traceback
 from collections.abc import Iterator
@@ -17,7 +18,6 @@ from cfcontroller.protocol.budget import wire_times
 from cfcontroller.protocol.messages import STOP, Outgoing
 from cfcontroller.safety.faults import fault
 from cfcontroller.service.collector import Collector
-from cfcontroller.service.express import ExpressLane
 from cfcontroller.service.outputs import Outputs
 from cfcontroller.service.signals import Interrupted, StopRequest
 from cfcontroller.session.run import Environment
@@ -25,10 +25,8 @@ from cfcontroller.session.session import Session
 from cfcontroller.session.states import Faulted, HostState
 
 WAIT = 0.02  # seconds; the longest that a signal or the operator goes unnoticed
-# The most seconds between two rounds of chores: while someone watches the ticks, and otherwise.
-_WATCHED_BATCH, _BATCH = 0.2, 0.45
-BATCH_TICKS = 32  # and the most ticks
-_TICK_CHORES = 0.0003  # seconds to allow for one tick's share of them
+# Records go to the recorder and the views after so many seconds or samples, whichever is first.
+_HAND_OVER_SECONDS, _HAND_OVER_SAMPLES = 0.1, 8
 
 
 def run_length(config: Config, duration: float | None) -> int | None:
@@ -67,13 +65,8 @@ class Loop:
         self.session = self._new_session()
         self.connection: Connection | None = None
         self._counts_at_start: dict[str, int] | None = None  # of a run that is not yet reported
-        self._chores_at = 0.0
-        self._batch = _WATCHED_BATCH if outputs.watched else _BATCH
-        if not lockstep:  # at short periods a batch must still fit between two samples
-            self._batch = min(self._batch, config.game.period**2 / _TICK_CHORES)
-        ticks = min(max(round(self._batch / config.game.period), 1), BATCH_TICKS)
-        self._ticks = ticks
-        self._express = ExpressLane(self.session, stop, ticks)
+        self._hand_over_at = 0.0
+        self._turns_since = 0  # the last hand-over
 
     def _new_session(self) -> Session:
         wire_delay = 0.0
@@ -92,7 +85,6 @@ class Loop:
         if old.fault:
             self.session.fault = old.fault
             self.session.enter(Faulted(self.session), now)
-        self._express = ExpressLane(self.session, self.stop, self._ticks)
 
     def connect(self, open_port: OpenPort | None = None) -> None:
         if self.connection is None:
@@ -127,47 +119,36 @@ class Loop:
 
     def aim(self, player1: object, player2: object) -> None:
         """Move the targets of the run in progress."""
-        self._express.catch_up()
         if self.session.run is None:
             raise InputError("There is no run whose target could move. Start one first.")
         self.session.run.aim(player1, player2)
 
-    def turn(self, most_ticks: int = 1) -> None:
-        """One tick, or one wait for it. A caller with nothing else to do allows more ticks."""
+    def turn(self) -> None:
+        """One period: wait for a sample, answer it, and use the time until the next."""
         connection = self.connection
         if connection is None:
             time.sleep(WAIT)
-            self._chores(time.perf_counter())
+            self._hand_over(time.perf_counter())
             return
-        asked = now = time.perf_counter()
         try:
-            payloads = self._express.receive(connection, WAIT, most_ticks)
-            now = time.perf_counter()
-            if payloads is None and self._express.room:
-                return
-            asked = max(asked, self._express.last_answer)
-            self._express.catch_up()
-            if payloads is None:
-                self._chores_at = now
-            else:
-                self._exchange(connection, payloads, asked, now)
+            self._exchange(connection)
         except Interrupted:  # a signal broke into a user's law
             self.end_run(self.stop.cause)
         except RigFault as error:
             self._lose_link(error)
-        run = self.session.run
-        guiding = self.session.state is HostState.WAITING
-        if not run or guiding or now >= self._chores_at or len(run.unbooked) >= BATCH_TICKS:
-            self._chores(now)
-        if not connection.side:  # a sample must first be matched with its telemetry
-            self._express.open()
+        if run := self.session.run:
+            os.sched_yield()  # the command may still need this core, in ZeroMQ's thread or a driver
+            run.account()
+        now, running = time.perf_counter(), self.session.state is HostState.RUNNING
+        self._turns_since += 1
+        if not running or now >= self._hand_over_at or self._turns_since >= _HAND_OVER_SAMPLES:
+            self._hand_over(now)
 
-    def _exchange(
-        self, connection: Connection, payloads: list[bytes], asked: float, now: float
-    ) -> None:
-        """Give the session what came, and send what it says."""
-        session = self.session
-        messages = connection.messages_in(payloads, now)
+    def _exchange(self, connection: Connection) -> None:
+        """Give the session what comes, and send what it says."""
+        session, asked = self.session, time.perf_counter()
+        messages = connection.receive(WAIT)
+        now = connection.arrived
         if not messages and now - asked > 2 * WAIT and not self.stop.cause:
             messages = connection.receive(WAIT)  # this PC stood still; the rig was not silent
             now = connection.arrived
@@ -192,7 +173,6 @@ class Loop:
 
     def end_run(self, cause: str, error: RigFault | None = None) -> None:
         """Send STOP for any run of ours. Later turns wait for the rig to confirm it."""
-        self._express.catch_up()
         try:
             self.send(self.session.stop(cause, time.perf_counter(), error))
         except RigFault as broken:
@@ -207,19 +187,16 @@ class Loop:
     def _lose_link(self, error: RigFault) -> None:
         if self.session.run:
             self.send_stop()  # only one direction may be down
-            self._express.catch_up()
         else:
             self.outputs.warn(error.message)
         self.session.disconnected(error, time.perf_counter())
-        self._chores(time.perf_counter())
+        self._hand_over(time.perf_counter())
         self.hang_up()
 
-    def _chores(self, now: float) -> None:
-        """All that can wait: the books, the recorder and the views, the garbage."""
-        self._chores_at = now + self._batch
+    def _hand_over(self, now: float) -> None:
+        """Pass on the records since the last time, and collect garbage if that is due."""
+        self._hand_over_at, self._turns_since = now + _HAND_OVER_SECONDS, 0
         run, connection = self.session.run, self.connection
-        if run:
-            run.account()
         if connection:
             payloads = connection.take_log()
             if payloads and self._counts_at_start is not None:

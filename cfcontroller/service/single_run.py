@@ -10,7 +10,7 @@ from cfcontroller.control.laws.base import Law
 from cfcontroller.plan import Plan
 from cfcontroller.protocol.messages import RUNNING
 from cfcontroller.safety.faults import fault
-from cfcontroller.service.loop import BATCH_TICKS, WAIT, Loop
+from cfcontroller.service.loop import WAIT, Loop
 from cfcontroller.service.process import LoopOptions, running
 from cfcontroller.service.signals import StopRequest
 from cfcontroller.session.states import HostState
@@ -63,7 +63,7 @@ def play_out(loop: Loop, law: Law, duration: float | None) -> None:
     """Start a run on an idle rig, and turn the loop until it is over."""
     loop.start(law, duration)
     while loop.session.run:
-        loop.turn(BATCH_TICKS)
+        loop.turn()
 
 
 def await_rig(loop: Loop, wait: float, *, reset: bool) -> None:

@@ -3,11 +3,8 @@
 import math
 from collections import Counter
 
-import numpy as np
-
 _BINS_PER_E = 200  # each bin is 0.5% wide
 _LEAST = 1e-3
-_WAITING = 500  # values that are binned together, which is far quicker than one by one
 
 
 class Histogram:
@@ -15,23 +12,14 @@ class Histogram:
 
     def __init__(self) -> None:
         self._bins: Counter[int] = Counter()
-        self._waiting: list[float] = []
         self._most = 0.0
 
     def add(self, value: float) -> None:
-        self._waiting.append(value)
-        if len(self._waiting) >= _WAITING:
-            self._bin()
-
-    def _bin(self) -> None:
-        values, self._waiting = np.array(self._waiting), []
-        numbers = np.rint(_BINS_PER_E * np.log(np.maximum(values, _LEAST)))
-        self._bins.update(numbers.astype(int).tolist())
-        self._most = float(values.max(initial=self._most))
+        self._bins[round(_BINS_PER_E * math.log(max(value, _LEAST)))] += 1
+        self._most = max(self._most, value)
 
     def summary(self) -> dict[str, float]:
         """The median, p99 and max. Empty if nothing was added."""
-        self._bin()
         total, seen, found = self._bins.total(), 0, dict[str, float]()
         for number, count in sorted(self._bins.items()):
             seen += count

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from cfcontroller.common.findings import Finding
 from cfcontroller.evaluation.bookkeeper import Timing
 from cfcontroller.session.histogram import Histogram
 from cfcontroller.session.schedule import Schedule
@@ -62,10 +63,12 @@ class Pacing:
             "interval_ms": self._interval.summary(),
         }
 
-    def warnings(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         if not self._schedule.shifted:
             return []
-        return [
+        message = (
             f"Samples fell {self._schedule.shifted * 1e3:.0f} ms behind and stayed so; `misses` "
-            "counts only the start of that. Check the link and the rig with `cfcontroller doctor`."
-        ]
+            "counts only the start of that."
+        )
+        remedy = "Check the link and the rig with `cfcontroller doctor`."
+        return [Finding("samples-behind", message, remedy)]

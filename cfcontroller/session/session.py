@@ -1,17 +1,17 @@
 """The host's state machine. It never starts a run or clears a fault unless it is told to."""
 
+from dataclasses import replace
 from random import Random
 from typing import Any
 
 from cfcontroller.common.errors import LawError, RigFault
+from cfcontroller.common.findings import with_findings
 from cfcontroller.config import Config
 from cfcontroller.control.laws.base import Law
 from cfcontroller.protocol.messages import RUNNING, Info, Outgoing, State, ahead
 from cfcontroller.safety.faults import latched
 from cfcontroller.session.known_rig import KnownRig
-from cfcontroller.session.pacing import Arrival
-from cfcontroller.session.reflex import Reflex
-from cfcontroller.session.run import Environment, Run, as_sample
+from cfcontroller.session.run import Environment, Run
 from cfcontroller.session.states import Connecting, Faulted, Handler, HostState, Starting, Waiting
 
 LOCKSTEP_PATIENCE = 10.0  # seconds; in lockstep nothing moves while either side waits
@@ -107,30 +107,6 @@ class Session:
             self._handler.failed(error, now)
         return self._take_outgoing()
 
-    def reflex(self, reach: int) -> Reflex | None:
-        """What it would answer to up to `reach` ordinary samples, if it is in a run."""
-        run, newest = self.run, self.rig.state
-        if not (run and newest and run.controller.opened):
-            return None
-        # A reflex knows neither a software lag's own state, nor a target that is on its way.
-        step_by_step = run.software_lag or run.targets_are_moving
-        folds = run.controller.prepare(1 if step_by_step else reach)
-        if step_by_step:
-            return None
-        if folds and self.state is HostState.RUNNING and newest.step == run.controller.last.number:
-            return Reflex(run, newest, folds)
-        return None
-
-    def take_over(self, reflex: Reflex, arrived: list[float], answered: list[float]) -> None:
-        """Take note of a reflex's answers: when each sample came, and when its answer left."""
-        assert self.run
-        # An interrupt or a broken link may have kept the last answer from leaving.
-        done = zip(reflex.answered, reflex.folds, arrived, answered, strict=False)
-        for (sample, applied, product), fold, came, left in done:
-            step = self.run.controller.take_folded(as_sample(sample), fold, applied, product)
-            self.run.take_answered(step, Arrival(came, sample.t_us), left)
-            self.rig.state, self.rig.heard = sample, came
-
     def disconnected(self, error: RigFault, now: float) -> None:
         """The link is gone."""
         self._handler.link_broke(error, now)
@@ -173,7 +149,11 @@ class Session:
             ending["traceback"] = self.fault.users_traceback()
         summary = run.summary(ended, silent=cause == "silence")
         if not self.fault and self.rig.state and self.rig.state.mode > RUNNING:
-            summary["warnings"].append(f"As the run ended: {latched(self.rig.state.mode)}")
+            found = latched(self.rig.state.mode).finding
+            late = replace(found, message=f"As the run ended: {found.message}", severity="warning")
+            summary = with_findings(summary, [late])
+        if error := self.fault or run.missed:
+            summary = with_findings(summary, [replace(error.finding, step=max(run.step, 0))])
         self.result = summary | ending
         self.rig.idle.clear()
         self.enter(Faulted(self) if self.fault else Connecting(self), now)

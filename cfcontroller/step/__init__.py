@@ -1,1 +1,1 @@
-"""The record of one step, and the interface of the stages that fill it in."""
+"""What one step is made of: its record, and the interfaces of a stage, a monitor and a law."""

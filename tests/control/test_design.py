@@ -12,17 +12,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cfcontroller as cf
-from cfcontroller.control.laws.choice import choose_law
-from cfcontroller.control.run_controller import RunController
-from cfcontroller.control.step import Sample
-from cfcontroller.control.trial.phases import Trial
 from cfcontroller.model.actuators import lag_weights, time_constant
 from cfcontroller.model.augmented import make_model
 from tests.recording.sample import SAMPLE
-from tests.support import ENCODERS, ENDLESS, ROOT, Result, config, config_file, random_config
+from tests.support import ROOT, Result, config, config_file, random_config
 from tests.support.bench import Bench
-
-HOST = {"control.player2": "host"}
 
 
 def test_the_models_parts_follow_their_equations():
@@ -66,24 +60,6 @@ def test_every_transition_is_recorded():
     run = ["idle", "starting", "running", "stopping"]
     expected = [*run, "faulted", "connecting", *run, "connecting"]
     assert [event["message"] for event in events if event["kind"] == "state"] == expected
-
-
-@pytest.mark.parametrize("changes", [{}, HOST, ENCODERS, ENDLESS | ENCODERS | HOST])
-def test_the_fold_gives_what_the_pipeline_gives(changes):
-    plan = cf.make_plan(config("lab", changes | {"limits.force": 4}))
-    folded, plain = (RunController(Trial(choose_law(plan))) for _ in range(2))
-    plain._by_fold = lambda sample: None
-    run, measured = cf.simulate(plan, duration=1.5), list(plan.config.measured)
-    for controller in (folded, plain):
-        controller.settle(run.x[0, measured].tolist())
-        controller.open()
-    for k in [k for k in range(100) if k % 9 != 4]:
-        sample = Sample(k, run.x[k, measured].tolist(), run.u2[k].tolist(), [0.3])
-        assert len(folded.prepare(min(3, 99 - folded.last.number))) > 0
-        one, other = folded.advance(sample), plain.advance(sample)
-        assert_allclose(one.state, other.state, atol=1e-12)
-        assert_allclose(one.answer.played(k + 3), other.answer.played(k + 3), atol=1e-9)
-        assert one.answer.clipped == other.answer.clipped
 
 
 def command(*words, before="", **options):

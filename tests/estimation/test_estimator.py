@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 
 from cfcontroller import Controller, make_plan, simulate
 from cfcontroller.estimation.filter_model import FilterModel
-from cfcontroller.estimation.observer import Estimator
+from cfcontroller.estimation.kalman import Estimate
+from cfcontroller.estimation.observer import Observer
 from cfcontroller.plan.rig_model import RigModel
-from cfcontroller.step.batch import Estimate
 from tests.support import ENCODERS, ENDLESS, config
 from tests.support.bench import Bench
 
@@ -71,9 +71,9 @@ def test_it_settles_while_idle_and_forgets_where_a_cart_was():
 def test_the_settled_gain_is_python_controls():
     plan = make_plan(config("lab", ENDLESS | ENCODERS))
     rig = RigModel.of(plan)
-    estimator, P = Estimator(FilterModel(rig)), np.eye(5)
-    sensing, F = estimator.sensing, estimator.sensing.transition(0, 0)
+    sensing, P = FilterModel(rig), np.eye(5)
+    observer, F = Observer(sensing), sensing.transition(0, 0)
     for k in range(1, 501):
-        gain, P = estimator.weigh(Estimate(None, P, None, 0), k, sensing.usual)
+        _, gain, P, _ = observer.prepare(Estimate(np.zeros((1, 5)), P), k, 0).matrices.update
     C, R = np.eye(5)[[0, 2]], np.diag(sensing.usual.variance)
     assert_allclose(F @ gain, control.dlqe(F, np.eye(5), C, sensing.Q, R)[0], 1e-6)

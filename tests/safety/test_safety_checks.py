@@ -101,14 +101,13 @@ def test_a_measurement_past_its_limit_is_refused_on_both_sides(sign):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_the_reflex_refuses_it_too_when_the_filter_would_smooth_it_away(sign):
+def test_a_run_refuses_it_too_when_the_filter_would_smooth_it_away(sign):
     changes = {"sensors.noise": 0.01, "limits.force": 1e6, "limits.state": [0.1, 99, 0.1, 99]}
-    bench = Bench(config("lab", changes | {"limits.unexplained": np.inf})).start().to_step(30)
-    reflex, bench.frozen = bench.session.reflex(1), True
-    bench.period()
-    (sample,) = bench.backlog
-    assert reflex.answer(sample._replace(y=[sign * 0.101, 0.0, 0.0, 0.0])) is None
-    assert reflex.answer(sample._replace(y=[sign * 0.099, 0.0, 0.0, 0.0]))
+    settings = config("lab", changes | {"limits.unexplained": np.inf})
+    for position, kind in ((0.101, wire.STOP), (0.099, wire.COMMAND)):
+        bench = Bench(settings).start().to_step(30)
+        (answer,) = hear(bench, step=31, y=[sign * position, 0.0, 0.0, 0.0])
+        assert answer[0] == kind
 
 
 def test_each_player_is_clipped_to_its_own_limit():

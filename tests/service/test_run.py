@@ -111,8 +111,8 @@ def test_closing_the_terminal_stops_the_rig():
 
 def test_an_exception_in_the_controller_stops_the_rig():
     defect = (
-        "from cfcontroller.cli import main; from cfcontroller.session.reflex import Reflex as R;"
-        "sound = R.answer; R.answer = lambda r, state: 1 / (state.step - 5) and sound(r, state);"
+        "from cfcontroller.cli import main; from cfcontroller.control.pipeline import PlayLaw as S;"
+        "sound = S.answer; S.answer = lambda s, step: 1 / (step.number - 5) and sound(s, step);"
         "main()"
     )
     path = config_file()

@@ -1,4 +1,4 @@
-"""The laws. `cfcontroller.law_names` lists the built-in ones; each has a file here."""
+"""The laws. `common/law_names.py` lists the built-in ones; each has a file here."""
 
 from importlib import import_module
 

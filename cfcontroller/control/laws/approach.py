@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.common.arrays import Array, Index, Mask
 from cfcontroller.control.laws.base import Law
-from cfcontroller.control.trial.route import Path, Route
+from cfcontroller.control.trial.route import Route
+from cfcontroller.estimation.kalman import Estimate
 from cfcontroller.estimation.learning_filter import ErrorShapes, LearningFilter
-from cfcontroller.step.batch import Estimate, Readings
+from cfcontroller.game.riccati import backward_pass
+from cfcontroller.model.rollout import Trajectory, rollout
+from cfcontroller.step.record import Step
 
 # What an error of one tolerance costs, as the force that costs the same, in peaks of the path.
 _ON_THE_WAY, _AT_THE_END = 0.02, 1.2
@@ -48,7 +51,7 @@ class Approach(Law):
         self._filter = LearningFilter(self.rig, self._shapes, belief)
         arrived = np.zeros_like(belief.state)
         arrived[:, self._z] = self._route.target
-        self._first_forces = self._game.opening(self._game.shown(belief._replace(state=arrived)))[0]
+        self._first_forces = self._game.opening(self._game.shown(arrived))[0]
         self.set_out()
 
     def set_out(self) -> None:
@@ -57,7 +60,7 @@ class Approach(Law):
         self._follow(self._route.path(self._filter.state[self._z]))
         self._reviews = [steps - left for left in _REVIEWS if left < steps]
 
-    def _follow(self, path: Path) -> None:
+    def _follow(self, path: Trajectory) -> None:
         self._path = path
         config, x = self.rig.config, self.rig.model.x
         self._peak = max(float(np.abs(path.u).max()), 20 * config.settings.sensors.disturbance)
@@ -80,12 +83,16 @@ class Approach(Law):
 
     def _review(self, first: int) -> None:
         """Linearise again along the way that the plant will take, which is not quite the path."""
-        error = self._error(first)
-        for k in range(first, self._route.steps):
-            u = self._force(k, error)
+
+        def dynamics(k: int, error: Array, u: Array) -> Array:
             self._linearise(k, self._path.z[k] + error[self._z], u)
-            error = self._F[k].dot(error) + self._G.dot(u - self._path.u[k])
+            return self._next_error(k, error, u)
+
+        rollout(dynamics, self._force, self._error(first), range(first, self._route.steps))
         self._solve_gains(first)
+
+    def _next_error(self, k: int, error: Array, u: Array) -> Array:
+        return np.asarray(self._F[k].dot(error) + self._G.dot(u - self._path.u[k]))
 
     def _error(self, k: int) -> Array:
         error = np.append(self._filter.state, 1.0)
@@ -96,28 +103,24 @@ class Approach(Law):
         wanted, most = self._path.u[k] - self._gains[k].dot(error), _HEADROOM * self._peak
         return self.rig.limits.clip(np.minimum(np.maximum(wanted, -most), most))
 
-    def refine(self, estimate: Estimate, readings: Readings, applied: Array) -> Estimate:
-        self._filter.update(readings, applied[0])
-        state = estimate.state.copy()
-        state[0, self._z] = self._filter.state[self._z]
-        return estimate._replace(state=state)
+    def learn(self, step: Step) -> None:
+        """Take the step's sample. This filter is better than the estimator, so its z is used."""
+        y = step.y if step.trusted[0] else None
+        self._filter.update(step.number, step.applied, y, step.telemetry)
+        step.estimate.state[0, self._z] = self._filter.state[self._z]
 
     def error(self) -> Array:
         """z less the start. A knock that the filter still takes for noise counts too."""
         return self._filter.state[self._z] + self._filter.unexplained - self._route.target
 
-    def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
+    def forces(self, k: int, z: Array, tau_index: Index, asked: Mask) -> Array:
         rig = self.rig
         while self._reviews and k >= self._reviews[0]:
             del self._reviews[0]
             self._review(k)
-        error, ahead = self._error(k), rig.no_forces(1)
-        own = min(rig.lookahead, self._route.steps - k)
-        for j in range(own):
-            ahead[0, j] = u = self._force(k + j, error)
-            error = self._F[k + j].dot(error) + self._G.dot(u - self._path.u[k + j])
-        ahead[0, own:] = self._first_forces[: rig.lookahead - own]
-        return ahead
+        own = range(k, min(k + rig.lookahead, self._route.steps))
+        _, u = rollout(self._next_error, self._force, self._error(k), own)
+        return np.vstack([u, self._first_forces])[None, : rig.lookahead]
 
     def _solve_gains(self, first: int) -> None:
         model, G = self.rig.model, self._G
@@ -128,9 +131,4 @@ class Approach(Law):
         Q = np.diag((_ON_THE_WAY * weights) ** 2)
         R = np.eye(G.shape[1])
         R[model.u2_command] *= _PLAYER2_COMMAND
-
-        for k in reversed(range(first, self._route.steps)):
-            GP = G.T.dot(P)
-            self._gains[k] = K = np.linalg.solve(R + GP.dot(G), GP.dot(self._F[k]))
-            closed_loop = self._F[k] - G.dot(K)
-            P = Q + K.T.dot(R).dot(K) + closed_loop.T.dot(P).dot(closed_loop)
+        self._gains[first:] = [step.K for step in backward_pass(P, self._F[first:], G, Q, R)]

@@ -1,10 +1,9 @@
 """The open-loop forces of `cfcontroller excite`."""
 
-from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.common.arrays import Array, Index, Mask
 from cfcontroller.control.laws.base import Law
 from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
-from cfcontroller.step.batch import Estimate
 
 
 class Excitation(Law):
@@ -14,7 +13,7 @@ class Excitation(Law):
         super().__init__("excite", RigModel.of(plan))
         self._planned = plan.excitation[:, self.rig.commanded]
 
-    def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
+    def forces(self, k: int, z: Array, tau_index: Index, asked: Mask) -> Array:
         ahead = self.rig.no_forces(len(asked))
         planned = self._planned[k : k + self.rig.lookahead]
         ahead[:, : len(planned)] = planned

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Index, Mask, frozen, transform
+from cfcontroller.common.arrays import Array, Index, Mask, frozen, some, transform, within
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.stability import stable_time_constants
+from cfcontroller.model.rollout import Trajectory, rollout
 from cfcontroller.plan.rig_model import RigModel
-from cfcontroller.step.batch import Estimate
 
 
 class LinearLaw(Law):
@@ -18,27 +18,25 @@ class LinearLaw(Law):
         """`gains` is N x m1 x size, or has such a table for each of the plan's time constants."""
         super().__init__(name, rig)
         self.gains = np.broadcast_to(gains, (len(rig.taus), *gains.shape[-3:]))
-        with np.errstate(all="ignore"):  # the pipeline refuses a force that is not finite
+        with np.errstate(all="ignore"):  # a later stage refuses a force that is not finite
             self._ahead = frozen(np.stack([self._look_ahead(i) for i in range(len(self.gains))]))
         self._usable: Mask | None = None
 
-    def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
-        rig, z = self.rig, estimate.state
-        gain = self._ahead[estimate.tau_index, rig.gain_index(k)]
+    def forces(self, k: int, z: Array, tau_index: Index, asked: Mask) -> Array:
+        rig = self.rig
+        gain = self._ahead[tau_index, rig.gain_index(k)]
         ahead = transform(gain, z).reshape(len(z), rig.lookahead, -1)
+        if within(ahead, rig.limits.bound):
+            return ahead
         over = rig.limits.exceeded(ahead) & asked
-        if over.any():  # a clipped force changes all that follows it
-            tau_index = estimate.tau_indices(over)
+        if some(over):  # a clipped force changes all that follows it
+            tau_index = tau_index if isinstance(tau_index, int) else tau_index[over]
             ahead[over] = rig.look_ahead(k, z[over], tau_index, partial(self.u1, tau_index))
         return ahead
 
     def u1(self, tau_index: Index, k: int, z: Array) -> Array:
         """Step k's own force for each row of z, not clipped."""
         return transform(self.gains[tau_index, self.rig.gain_index(k)], z)
-
-    def gain(self, k: int) -> Array:
-        gain: Array = self._ahead[0, self.rig.gain_index(k)]
-        return gain
 
     @property
     def steady_gains(self) -> Array:
@@ -52,26 +50,16 @@ class LinearLaw(Law):
             self._usable = stable_time_constants(self.name, self.rig, self.steady_gains)
         return self._usable
 
-    def rollout(self, z: Array, steps: int, *, linear: bool = False) -> tuple[Array, Array]:
+    def rollout(self, z: Array, steps: int, *, linear: bool = False) -> Trajectory:
         """The model's own run from z at step 0: steps + 1 rows of z, and `steps` rows of u.
 
         If `linear`, nothing is clipped and there is no dry friction.
         """
-        rig, model = self.rig, self.rig.model
-        states = np.empty((steps + 1, model.size))
-        inputs = np.zeros((steps, model.G.shape[1]))
-        states[0] = z
-        for k in range(steps):
-            if rig.in_game(k):
-                inputs[k, model.u1] = self.u1(0, k, states[k])
-                inputs[k, model.u2_command] = rig.player2_gain(k) @ states[k]
-            if not linear:
-                inputs[k, rig.commanded] = rig.limits.clip(inputs[k, rig.commanded])
-            states[k + 1] = model.predict(states[k], inputs[k])
-            if rig.friction and not linear:
-                driven = model.acting(states[k], inputs[k])
-                states[k + 1, model.x] += rig.friction.change(states[k, model.x], driven)
-        return states, inputs
+        rig = self.rig
+        policy = partial(rig.inputs, player1=partial(self.u1, 0), clipped=not linear)
+        dynamics = (lambda _, z, u: rig.model.predict(z, u)) if linear else rig.advance
+        states, inputs = rollout(dynamics, policy, z, range(steps))
+        return Trajectory(states, inputs.reshape(steps, rig.model.G.shape[1]))
 
     def _look_ahead(self, tau_index: int) -> Array:
         """N matrices from z[k] to the commanded inputs of steps k, k + 1, and so on."""

@@ -1,9 +1,8 @@
 """No force."""
 
-from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.common.arrays import Array, Index, Mask
 from cfcontroller.control.laws.base import Law
 from cfcontroller.plan.rig_model import RigModel
-from cfcontroller.step.batch import Estimate
 
 
 class Off(Law):
@@ -12,5 +11,5 @@ class Off(Law):
     def __init__(self, rig: RigModel) -> None:
         super().__init__("off", rig)
 
-    def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
+    def forces(self, k: int, z: Array, tau_index: Index, asked: Mask) -> Array:
         return self.rig.no_forces(len(asked))

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.common.arrays import Array, Index, Mask, every
 from cfcontroller.common.errors import LawError
 from cfcontroller.control.laws.base import Law
 from cfcontroller.plan.rig_model import RigModel
-from cfcontroller.step.batch import Estimate
 
 LawFunction = Callable[[int, Array, Array], Any]
 
@@ -36,24 +35,24 @@ class OwnLaw(Law):
         law._functions = [self._fresh() for _ in range(runs)]
         return law
 
-    def opening(self, estimate: Estimate) -> Array:
-        return self._held(0, estimate, np.zeros((len(estimate.state), self.rig.config.game.m1)))
+    def opening(self, z: Array) -> Array:
+        return self._held(0, z, 0, np.zeros((len(z), self.rig.config.game.m1)))
 
-    def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
+    def forces(self, k: int, z: Array, tau_index: Index, asked: Mask) -> Array:
         model = self.rig.model
         u1 = np.zeros((len(asked), self.rig.config.game.m1))
-        for run in np.flatnonzero(asked):
-            z = estimate.state[run].copy()  # the function may change its arguments
+        for run in asked.nonzero()[0]:
+            own = z[run].copy()  # the function may change its arguments
             doing = f"The law {self.name} failed at step {k}"
-            returned = call_users_code(doing, self._functions[run], k, z[model.x], z[model.u2])
+            returned = call_users_code(doing, self._functions[run], k, own[model.x], own[model.u2])
             u1[run] = self._checked(returned, k)
-        return self._held(k, estimate, u1)
+        return self._held(k, z, tau_index, u1)
 
-    def _held(self, k: int, estimate: Estimate, u1: Array) -> Array:
+    def _held(self, k: int, z: Array, tau_index: Index, u1: Array) -> Array:
         """The look-ahead with u1 held, and with Player 2's replies to that if the host runs it."""
         rig = self.rig
         if rig.hosted:
-            return rig.look_ahead(k, estimate.state, estimate.tau_index, lambda step, z: u1)
+            return rig.look_ahead(k, z, tau_index, lambda step, z: u1)
         ahead = rig.no_forces(len(u1))
         ahead[:, : rig.steps_left(k)] = u1[:, None]
         return ahead
@@ -65,7 +64,7 @@ class OwnLaw(Law):
         except Exception:  # rows of unequal length, or an object that refuses
             forces = np.asarray(None)
         vector = forces.ndim <= 2 and forces.size == max(forces.shape, default=1) == m1
-        if vector and forces.dtype.kind in "iuf" and np.isfinite(forces).all():
+        if vector and forces.dtype.kind in "iuf" and every(np.isfinite(forces)):
             return forces.astype(np.float64).ravel()
         shown = reprlib.repr(returned.tolist() if isinstance(returned, np.ndarray) else returned)
         expected = "one finite number" if m1 == 1 else f"{m1} finite numbers"

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Mask, transform
+from cfcontroller.common.arrays import Array, Index, Mask, transform
 from cfcontroller.control.laws.base import Law
 from cfcontroller.estimation.filter_model import unit_response
+from cfcontroller.game.riccati import backward_pass
+from cfcontroller.model.rollout import rollout
 from cfcontroller.plan.rig_model import RigModel
-from cfcontroller.step.batch import Estimate
 
 # Motion dies away at about twice this share a step: slowly enough for a late command to do no harm.
 _BRAKING = 0.075
@@ -28,12 +29,14 @@ class Park(Law):
             self._F = model.F + model.G[:, model.u2_command] @ rig.player2_gain(begins)
         self._gain = self._design()
 
-    def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
-        z, ahead = estimate.state, self.rig.no_forces(len(asked))
-        for j in range(self.rig.lookahead):
-            ahead[:, j] = self.rig.limits.clip(-transform(self._gain, z))
-            z = transform(self._F, z) + transform(self._G, ahead[:, j])
-        return ahead
+    def forces(self, k: int, z: Array, tau_index: Index, asked: Mask) -> Array:
+        def dynamics(_: int, z: Array, u: Array) -> Array:
+            return transform(self._F, z) + transform(self._G, u)
+
+        def policy(_: int, z: Array) -> Array:
+            return self.rig.limits.clip(-transform(self._gain, z))
+
+        return rollout(dynamics, policy, z, range(self.rig.lookahead)).u.swapaxes(0, 1)
 
     def _design(self) -> Array:
         """By a finite recursion, which converges although no place is better than another."""
@@ -42,9 +45,5 @@ class Park(Law):
         weight = _BRAKING / np.where(response > 0, response, np.inf)[:, None]
         change_by_z, change_by_u = weight * (F - np.eye(len(F)))[x], weight * G[x]
         R = np.eye(G.shape[1]) + change_by_u.T @ change_by_u
-        P = np.zeros_like(F)
-        for _ in range(_DESIGN_STEPS):
-            K = np.linalg.solve(R + G.T @ P @ G, G.T @ P @ F + change_by_u.T @ change_by_z)
-            change, closed_loop = change_by_z - change_by_u @ K, F - G @ K
-            P = change.T @ change + K.T @ K + closed_loop.T @ P @ closed_loop
-        return np.asarray(K, float)
+        Q, N = change_by_z.T @ change_by_z, change_by_z.T @ change_by_u
+        return backward_pass(np.zeros_like(F), [F] * _DESIGN_STEPS, G, Q, R, N)[0].K

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Mask, transform
+from cfcontroller.common.arrays import Array, Index, Mask, transform
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.game.definition import model_of
 from cfcontroller.plan.rig_model import RigModel
-from cfcontroller.step.batch import Estimate
 
 
 class Rejecting(Law):
@@ -38,29 +37,12 @@ class Rejecting(Law):
         for part, d in held_back:
             self._for_law[part] += np.tile(d, ((part.stop - part.start) // len(d), 1))
 
-    def forces(self, k: int, estimate: Estimate, asked: Mask) -> Array:
-        return self._law.forces(k, self._undisturbed(estimate), asked) + self._offsets(
-            k, estimate.state
-        )
+    def forces(self, k: int, z: Array, tau_index: Index, asked: Mask) -> Array:
+        undisturbed = transform(self._for_law, z)
+        return self._law.forces(k, undisturbed, tau_index, asked) + self._offsets(k, z)
 
-    def opening(self, estimate: Estimate) -> Array:
-        return self._law.opening(self._undisturbed(estimate))
-
-    def gain(self, k: int) -> Array | None:
-        gain = self._law.gain(k)
-        if gain is None:
-            return None
-        z = np.eye(self._for_law.shape[1])
-        return gain @ self._for_law + self._offsets(k, z).reshape(len(z), -1).T
-
-    def for_runs(self, runs: int) -> "Rejecting":
-        return Rejecting(self._law.for_runs(runs))
-
-    def usable_taus(self) -> Mask:
-        return self._law.usable_taus()
-
-    def _undisturbed(self, estimate: Estimate) -> Estimate:
-        return estimate._replace(state=transform(self._for_law, estimate.state))
+    def opening(self, z: Array) -> Array:
+        return self._law.opening(transform(self._for_law, z))
 
     def _offsets(self, k: int, z: Array) -> Array:
         ahead = self.rig.no_forces(len(z))

@@ -26,12 +26,12 @@ class ClosedLoop:
         k = rig.steady_step
         self._both_players = np.vstack([gain, rig.player2_gain(k)])
         self._believed = rig.models.select(tau_index)
-        sensing = FilterModel(rig)
-        C = np.eye(rig.model.size)[sensing.usual.seen]
+        assumed = FilterModel(rig)
+        C = np.eye(rig.model.size)[assumed.usual.seen]
         self._correcting = C.T @ C  # M C
         if not rig.config.exact_sensors:
-            F = sensing.transition(k, tau_index)
-            self._correcting = steady_gain(F, sensing.Q, *sensing.usual) @ C
+            F = assumed.transition(k, tau_index)
+            self._correcting = steady_gain(F, assumed.Q, assumed.usual) @ C
 
     def radius(self, true: Model, plays: Array | None = None) -> float:
         """The spectral radius with this true rig, whose own Player 2 may command -plays x."""

@@ -1,12 +1,14 @@
-"""Makes a quick motor behave like the slow actuator of the game."""
+"""The stage that makes a quick motor behave like the slow actuator of the game."""
 
-from cfcontroller.common.arrays import Numbers
-from cfcontroller.config import Config
-from cfcontroller.control.step import Answer
+import numpy as np
+from scipy.linalg import toeplitz
+
 from cfcontroller.model.actuators import lag_weights
+from cfcontroller.step.record import START, Step
+from cfcontroller.step.stage import Setup, Stage
 
 
-class SoftwareLag:
+class SoftwareLag(Stage):
     """Sends u2 + (beta / beta_motor) (command - u2), with beta each lag's weight on its command.
 
     The motor's own lag then closes just the share of the gap that the game's would. u2 here is
@@ -14,31 +16,36 @@ class SoftwareLag:
     feeding telemetry back would magnify the motor's errors.
     """
 
-    def __init__(self, config: Config, motor_tau: float) -> None:
-        game = config.game
-        self._m1 = game.m1
-        self._beta = float(game.lag.beta)
-        self._share = self._beta / float(lag_weights(game.period, motor_tau).beta)
+    @classmethod
+    def wanted(cls, setup: Setup) -> bool:
+        """A simulated actuator has the game's lag itself."""
+        player2 = setup.rig.config.settings.player2
+        return (player2.motor_tau or player2.tau) < player2.tau and not setup.simulated
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        config, game, ahead = self.rig.config, self.rig.config.game, np.arange(self.rig.lookahead)
+        self._lag = lag = game.lag
+        share = lag.beta / lag_weights(game.period, config.settings.player2.motor_tau).beta
+        # Along the look-ahead, u2[j] = alpha^j u2[0] + the sum of beta alpha^(j-1-i) command[i].
+        u2_from_commands = toeplitz(np.append(0.0, lag.beta * lag.alpha ** ahead[:-1]), 0 * ahead)
+        self._from_u2 = (1 - share) * lag.alpha ** ahead[:, None]
+        self._from_commands = (1 - share) * u2_from_commands + share * np.eye(len(ahead))
         self._starts_at_command = config.settings.player2.start == "nash" and config.begin == "now"
-        self._u2 = [0.0] * game.m2
-        self._held: Answer | None = None
+        self._u2 = np.zeros((setup.runs, game.m2))
 
-    def motor_commands(self, answer: Answer) -> Numbers:
-        """What to send in place of the next answer's u2_ahead."""
-        if self._held:
-            for k in range(self._held.step, answer.step):
-                self._u2 = _towards(self._u2, self._held.played(k)[self._m1 :], self._beta)
-        elif self._starts_at_command:
-            self._u2 = answer.played(0)[self._m1 :]
-        self._held = answer
+    def open(self, start: Step) -> None:
+        if self._starts_at_command:
+            self._u2 = start.command.at(0)[:, self.rig.model.u2_command]
+        self.answer(start)
 
-        u2, commands = self._u2, []
-        for k in range(answer.step, answer.step + len(answer.u1_ahead) // self._m1):
-            command = answer.played(k)[self._m1 :]
-            commands += _towards(u2, command, self._share)
-            u2 = _towards(u2, command, self._beta)
-        return commands
+    def prepare(self, last: Step) -> None:
+        if last.number != START:
+            command = last.command.at(last.number)[:, self.rig.model.u2_command]
+            self._u2 = self._lag.alpha * self._u2 + self._lag.beta * command
 
-
-def _towards(values: Numbers, goals: Numbers, share: float) -> Numbers:
-    return [value + share * (goal - value) for value, goal in zip(values, goals, strict=True)]
+    def answer(self, step: Step) -> None:
+        forces = step.command.forces.copy()
+        commands = forces[..., self.rig.model.u2_command]
+        commands[:] = self._from_commands @ commands + self._from_u2 * self._u2[:, None]
+        step.motor_command = step.command._replace(forces=forces)

@@ -4,54 +4,40 @@ approach (up to three times) -> game -> park -> end
 """
 
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.control.laws.approach import Approach
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.off import Off
 from cfcontroller.control.laws.park import Park
 from cfcontroller.control.laws.rejecting import Rejecting
 from cfcontroller.control.trial import start
 from cfcontroller.control.trial.route import gentlest_route
-from cfcontroller.step.batch import Estimate
+from cfcontroller.estimation.kalman import Estimate
+from cfcontroller.step.record import Phase, Step
+from cfcontroller.step.stage import Setup, Stage
 
 APPROACHES = 3  # in one run
 _AT_REST = 16  # steps in which x must stay within the tolerance
 _LONGEST_PARK = 700  # steps
 
 
-class Phase(NamedTuple):
-    """The steps of a run from `begins` up to `ends`."""
-
-    name: str
-    law: Law
-    begins: int  # the rig's step at which the law's own k is 0
-    ends: int | None  # the step at which the next phase is chosen; None for never
-
-    @property
-    def scored(self) -> bool:
-        """Whether the costs count it."""
-        return self.name == "game"
-
-
-class Trial:
-    """Decides which phase each step is in. By default a run is just the game.
+class Trial(Stage):
+    """The stage that decides which phase each step is in. By default a run is just the game.
 
     Only that can serve many runs at once, since the other phases end by what one run does.
     """
 
-    def __init__(
-        self, law: Law, steps: int | None = None, *, begin: str = "now", park: bool = False
-    ) -> None:
-        """`steps` cuts the game short of its horizon."""
-        self.rig = rig = law.rig
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        rig, law = setup.rig, setup.law.for_runs(setup.runs)
+        law.usable_taus()  # refuses a law that would run for ever and be unstable
         rejecting = rig.config.settings.control.reject_disturbance and rig.player2_plays
         self.game_law = Rejecting(law) if rejecting else law
-        self.game_steps = min(filter(None, (steps, rig.horizon)), default=None)
-        self.begin = begin
+        self.game_steps = min(filter(None, (setup.steps, rig.horizon)), default=None)
+        self.begin = begin = rig.config.begin if setup.whole_trial else "now"
+        park = setup.whole_trial and bool(rig.config.settings.trial.park)
         self.route = gentlest_route(rig) if begin == "approach" else None
         self._parks = park
         # Designed now: between two ticks there is no time for it.
@@ -68,30 +54,20 @@ class Trial:
         else:
             self.phase = self._game(0)
 
-    @classmethod
-    def configured(cls, law: Law, steps: int | None = None) -> "Trial":
-        """With the phases of the configuration's [trial]."""
-        config = law.rig.config
-        return cls(law, steps, begin=config.begin, park=bool(config.settings.trial.park))
-
-    def use_fresh_law(self, runs: int) -> None:
-        """Before the first step: a law with state gets its own for each run."""
-        self.game_law = self.game_law.for_runs(runs)
-        if self.phase.scored:
-            self.phase = self._game(0)
-
-    def open(self, estimate: Estimate) -> Phase:
-        """The first phase, from the belief about step 0. It may be asked for again."""
+    def open(self, start: Step) -> None:
         if isinstance(self.phase.law, Approach):
-            self.phase.law.begin(estimate)
-        return self.phase
+            self.phase.law.begin(start.estimate)
+        start.phase = self.phase
 
-    def advance(self, step: int, estimate: Estimate) -> Phase:
-        """The phase of the next step, given the estimate at that step."""
+    def answer(self, step: Step) -> None:
+        if isinstance(self.phase.law, Approach):
+            self.phase.law.learn(step)
+        elif self.phase.name == "park":
+            self._watch_for_rest(step.number, step.estimate)
+        step.phase = self._phase_at(step.number)
+
+    def _phase_at(self, step: int) -> Phase:
         phase = self.phase
-        if phase.name == "park":
-            self._watch_for_rest(step, estimate)
-            phase = self.phase
         if phase.ends is not None and step >= phase.ends:
             self.phase = self._after(phase, step)
         elif isinstance(phase.law, Approach) and phase.law.is_astray(step - phase.begins):

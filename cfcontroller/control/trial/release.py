@@ -29,7 +29,7 @@ class ReleaseWatch:
         self._telling = np.abs(first_move) > np.maximum(self._tolerance / 100, config.noise)
         self._threshold = np.sign(first_move) * np.maximum(np.abs(first_move) / 2, 6 * config.noise)
         refusal = f'{config.source}: trial.begin: "release"'
-        if config.carts and x0[1::2].any():
+        if x0[config.plant.speeds].any():
             raise InputError(
                 f'{refusal} starts from rest. Zero the speeds of x0, or use "approach".'
             )
@@ -67,8 +67,9 @@ class ReleaseWatch:
         for state, gap, allowed in zip(
             config.measured, self._target - self._last, self._tolerance, strict=True
         ):
-            if abs(gap) > allowed and not config.carts:
+            axis = config.plant.axis_of(state)
+            if abs(gap) > allowed and not axis:
                 moves.append(f"{config.state_names[state]} by {gap:+.2g}")
-            elif abs(gap) > allowed and state % 2 == 0:
-                moves.append(f"cart {state // 2 + 1} by {gap * 1e3:+.0f} mm")
+            elif abs(gap) > allowed and axis and state == axis.position:
+                moves.append(f"{axis.name} by {gap * 1e3:+.0f} mm")
         return f"Move {' and '.join(moves)}." if moves else "Hold it still."

@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, transform
+from cfcontroller.common.arrays import Array, transform, transposed
 from cfcontroller.common.errors import InputError
 from cfcontroller.control.trial import start
+from cfcontroller.game.riccati import backward_pass
+from cfcontroller.model.rollout import Trajectory, rollout
 from cfcontroller.plan.rig_model import RigModel
 
 _LENGTHS = (100, 150, 250, 400, 700)  # steps
@@ -22,13 +24,6 @@ _MOST_FORCE, _MOST_TRAVEL = 0.8, 0.95  # shares of the limits; feedback needs th
 _NEARLY = 1.35
 _MOST_STEPS = 2000  # of trial.approach_time; a second try is planned between two ticks
 _CREEP = 0.01  # m/s; below about this, the planned friction fades
-
-
-class Path(NamedTuple):
-    """A planned move of N steps."""
-
-    z: Array  # N + 1 rows
-    u: Array  # N rows
 
 
 class Route:
@@ -49,24 +44,20 @@ class Route:
         F, G, R = model.F, model.G, np.diag(rig.limits.bound**-2.0)
         Q = np.zeros_like(F)
         Q[model.x, model.x] = np.diag(caution / rig.config.state_limit**2)
-        self._gains = np.empty((steps, *G.T.shape))
-        self._units = np.empty(
-            (steps, *R.shape)
-        )  # v = units[k] times a number that costs its square
-        effects = np.empty((steps, *G.shape))  # of that number on the last z
-        P, to_the_end = np.zeros_like(F), np.eye(model.size)
-        for k in reversed(range(steps)):
-            H = R + G.T @ P @ G
-            self._gains[k] = K = np.linalg.solve(H, G.T @ P @ F)
-            self._units[k] = np.linalg.inv(np.linalg.cholesky(H)).T
-            effects[k] = to_the_end @ G @ self._units[k]
-            closed_loop = F - G @ K
-            P = Q + K.T @ R @ K + closed_loop.T @ P @ closed_loop
-            to_the_end = to_the_end @ closed_loop
+        regulator = backward_pass(np.zeros_like(F), [F] * steps, G, Q, R)
+        self._gains = np.array([step.K for step in regulator])
         self._closed_loops = F - G @ self._gains
+        # v = units[k] times a number that costs its square.
+        H = np.array([step.H for step in regulator])
+        self._units = transposed(np.linalg.inv(np.linalg.cholesky(H)).astype(float))
+        effects = np.empty((steps, *G.shape))  # of that number on the last z
+        to_the_end = np.eye(model.size)
+        for k in reversed(range(steps)):
+            effects[k] = to_the_end @ G @ self._units[k]
+            to_the_end = to_the_end @ self._closed_loops[k]
         self._least = np.linalg.pinv(np.hstack(list(effects)) / self.aim[:, None], 1e-10)
 
-    def path(self, z: Array) -> Path:
+    def path(self, z: Array) -> Trajectory:
         """From z to the start. Friction depends on the path, so that is refined a few times."""
         rig, model = self._rig, self._rig.model
         v = np.zeros((self.steps, model.G.shape[1]))
@@ -74,22 +65,22 @@ class Route:
         states = self._follow(z, v, friction_step)
         for _ in range(3 if rig.friction else 1):
             if rig.friction:
-                speeds = (states[:-1] + states[1:])[:, model.x][:, 1::2] / 2
+                speeds = (states[:-1] + states[1:])[:, rig.config.plant.speeds] / 2
                 forces = -rig.friction.level * np.tanh(speeds / _CREEP)
                 friction_step[:, model.x] = forces @ rig.friction.B.T
                 states = self._follow(z, v, friction_step)
             shortfall = (self.target - states[-1]) / self.aim
             v = v + transform(self._units, (self._least @ shortfall).reshape(v.shape))
             states = self._follow(z, v, friction_step)
-        return Path(states, v - transform(self._gains, states[:-1]))
+        return Trajectory(states, v - transform(self._gains, states[:-1]))
 
     def _follow(self, z: Array, v: Array, friction_step: Array) -> Array:
         driven = v @ self._rig.model.G.T + friction_step
-        states = np.empty((self.steps + 1, len(z)))
-        states[0] = z
-        for k in range(self.steps):
-            states[k + 1] = self._closed_loops[k].dot(states[k]) + driven[k]
-        return states
+
+        def dynamics(k: int, z: Array, push: Array) -> Array:
+            return np.asarray(self._closed_loops[k].dot(z) + push)
+
+        return rollout(dynamics, lambda k, _: driven[k], z, range(self.steps)).z
 
 
 class _Option(NamedTuple):

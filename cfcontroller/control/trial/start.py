@@ -7,7 +7,7 @@ from cfcontroller.config import Config
 from cfcontroller.estimation.filter_model import unit_response
 from cfcontroller.plan.rig_model import RigModel
 
-_CARTS = np.array([5e-4, 0.02, 5e-4, 0.02])  # m and m/s
+_BY_UNIT = {"m": 5e-4, "m/s": 0.02}  # for the states of an axis
 _OF_THE_START = 0.025  # for any other plant: a share of the largest entry of x0
 FORCE_TOLERANCE = 0.1  # newtons, for Player 2's force
 
@@ -31,8 +31,8 @@ def aim(config: Config) -> Array:
 
 
 def _default_tolerance(config: Config) -> Array:
-    if config.carts:
-        return _CARTS
+    if config.plant.axes:
+        return np.array([_BY_UNIT[state.unit] for state in config.plant.states])
     size = 0.0 if config.x0 is None else _OF_THE_START * np.abs(config.x0).max()
     jitter = unit_response(config.game).max() * config.settings.sensors.disturbance
     return np.full(config.game.n, max(size, jitter))

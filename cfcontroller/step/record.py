@@ -1,0 +1,122 @@
+"""The record of one step. The stages fill it in, and the bookkeeping reads it.
+
+Every array has one row for each run. A sweep has thousands of runs, and a live rig has one.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from cfcontroller.common.arrays import Array, Index, Mask, Numbers, every, some
+from cfcontroller.common.findings import Finding
+from cfcontroller.estimation.kalman import Estimate
+from cfcontroller.step.law import Law
+
+START = -1  # the number of the step whose command travels in the START message
+
+
+class Command(NamedTuple):
+    """Forces for one step and the next few. A rig plays them in turn until a newer one comes."""
+
+    forces: Array  # runs x look-ahead x the inputs that the host commands
+    step: Index  # the step that the first entry is for
+
+    def at(self, k: int) -> Array:
+        """runs x inputs: the forces at step k. Past the look-ahead, the last entry is held."""
+        runs, length, _ = self.forces.shape
+        if isinstance(self.step, int):
+            return self.forces[:, min(k - self.step, length - 1)]
+        forces: Array = self.forces[np.arange(runs), np.minimum(k - self.step, length - 1)]
+        return forces
+
+    def replaced(self, where: Mask, newer: "Command") -> "Command":
+        """The newer command for some runs, and this one for the rest."""
+        if every(where):
+            return newer
+        if not some(where):
+            return self
+        forces = np.where(where[:, None, None], newer.forces, self.forces)
+        return Command(forces, np.where(where, newer.step, self.step))
+
+    @classmethod
+    def from_message(cls, step: Index, u1_ahead: Numbers, u2_ahead: Numbers, m1: int) -> "Command":
+        """A single run's command. `u2_ahead` is empty if the rig runs Player 2."""
+        forces = np.array(u1_ahead, float).reshape(1, -1, m1)
+        if u2_ahead:
+            u2 = np.array(u2_ahead, float).reshape(1, forces.shape[1], -1)
+            forces = np.concatenate((forces, u2), axis=2)
+        return cls(forces, step)
+
+    def as_message(self, m1: int) -> tuple[Numbers, Numbers | None]:
+        """A single run's u1_ahead and u2_ahead. The latter is None if the rig runs Player 2."""
+        forces = self.forces[0]
+        if forces.shape[1] == m1:
+            return forces.ravel().tolist(), None
+        return forces[:, :m1].ravel().tolist(), forces[:, m1:].ravel().tolist()
+
+
+class Phase(NamedTuple):
+    """A stretch of a run with its own law: the steps from `begins` up to `ends`."""
+
+    name: str  # approach, game, park or end
+    law: Law
+    begins: int  # the rig's step at which the law's own k is 0
+    ends: int | None  # the step at which the next phase is chosen; None for never
+
+    @property
+    def scored(self) -> bool:
+        """Whether the costs count it."""
+        return self.name == "game"
+
+
+class Alarm(NamedTuple):
+    """The runs that a monitor objects to, and what it found in the first of them."""
+
+    runs: Mask
+    finding: Finding
+
+
+@dataclass(eq=False)
+class Step:
+    """All that the controller knew and did in one period."""
+
+    # What came from the rig. The rows of samples that did not arrive mean nothing.
+    number: int
+    arrived: Mask
+    asked: Mask  # the runs that are to get a command; of a backlog, only the newest sample is
+    y: Array  # runs x ny, in SI units
+    telemetry: Array | None = None  # runs x m2: Player 2's force
+    u1_reported: Array | None = None  # runs x m1: what the rig says it applied in the last period
+    earlier: Numbers | None = None  # microseconds and forces before that took over, if it tells
+    targets: Numbers | None = None  # the operator has moved them to here
+
+    # What the pipeline starts each step with.
+    applied: Array = field(init=False)  # runs x commanded inputs, over the last period
+    trusted: Mask = field(init=False)  # the samples that the estimator may use
+    tau_index: Index = 0  # which of the plan's time constants is in use
+
+    # What the stages make of it, in their order.
+    glitch: Mask | None = None  # the samples that no force could have made, if there are any
+    follows_glitch: bool = False  # this sample shows that the last one was such
+    estimate: Estimate = field(init=False)  # of z, and of any disturbance after that
+    phase: Phase = field(init=False)
+    command: Command = field(init=False)  # in the end, a run that was not asked keeps its last
+    motor_command: Command | None = None  # what is sent in its place, if the lag is in software
+    tau: float | None = None  # Player 2's time constant as telemetry suggests it, once it does
+    alarm: Alarm | None = None  # the runs that must end
+
+    @property
+    def k(self) -> int:
+        """The step as its phase's law counts it. START's command is for step 0."""
+        return max(self.number, 0) - self.phase.begins
+
+    @property
+    def sent(self) -> Command:
+        """What goes to the rig."""
+        return self.motor_command or self.command
+
+    def stop(self, alarm: Alarm) -> None:
+        """Have these runs end too. The first cause stands."""
+        first = self.alarm
+        self.alarm = Alarm(first.runs | alarm.runs, first.finding) if first else alarm

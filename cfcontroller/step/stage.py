@@ -1,0 +1,85 @@
+"""The interface of a stage, and of the kind of stage that is a monitor."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from cfcontroller.common.findings import Finding
+from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.law import Law
+from cfcontroller.step.record import Alarm, Step
+
+
+class Setup(NamedTuple):
+    """What the stages are told about the runs that they will serve."""
+
+    law: Law
+    runs: int = 1
+    steps: int | None = None  # cuts the game short of its horizon
+    whole_trial: bool = False  # with the phases of the configuration's [trial] around the game
+    simulated: bool = False  # the runs go on past an alarm, since a cost cut short would look good
+    reporting: bool = False  # someone reads the findings
+
+    @property
+    def rig(self) -> RigModel:
+        return self.law.rig
+
+
+class Stage:
+    """One part of the step. Its work has two halves, and it may leave either out.
+
+    The command waits for `answer`, so that does as little as it can. All that needs no sample
+    belongs in `prepare`. The calls are: open, prepare, answer, prepare, answer, and so on.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.rig = setup.rig
+
+    @classmethod
+    def wanted(cls, setup: Setup) -> bool:
+        """Whether these runs have any use for it."""
+        return True
+
+    def open(self, start: Step) -> None:
+        """Its part in START's command. It may be called again, after more idle samples."""
+        self.answer(start)
+
+    def prepare(self, last: Step) -> None:
+        """After the last step's command has gone, and before the next step's sample."""
+
+    def answer(self, step: Step) -> None:
+        """With the sample, or knowing that it is lost. It reads and fills in the record."""
+
+    def findings(self) -> list[Finding]:
+        """What a reader of the run should know, so far."""
+        return []
+
+
+class Monitor(Stage):
+    """A stage that checks the rig. Only `check` must be written.
+
+    An alarm ends the run. If `stops_run` is false, the first alarm is a warning instead, and the
+    check waits until the command has gone.
+    """
+
+    stops_run = True
+    warning: Finding | None = None
+
+    @classmethod
+    def wanted(cls, setup: Setup) -> bool:
+        return cls.stops_run or setup.reporting
+
+    def check(self, step: Step) -> Alarm | None:
+        """None if all is well. Only the rows that have `arrived` hold a sample."""
+        raise NotImplementedError
+
+    def answer(self, step: Step) -> None:
+        if self.stops_run and (alarm := self.check(step)):
+            step.stop(alarm)
+
+    def prepare(self, last: Step) -> None:
+        if not self.stops_run and not self.warning and (alarm := self.check(last)):
+            self.warning = replace(alarm.finding, severity="warning", step=max(last.number, 0))
+
+    def findings(self) -> list[Finding]:
+        return [self.warning] if self.warning else []
