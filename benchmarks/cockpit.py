@@ -50,7 +50,7 @@ def reaction():
             for tick in range(TICKS):
                 time.sleep(max(began + tick * 0.015 - time.perf_counter(), 0.001))
                 times[count].append(
-                    round_trip(rig, step, (np.sin(step / 20) * np.array(y)).tolist())
+                    round_trip(rig, step, (np.sin(step / 20) * np.array(y)).tolist())[0]
                 )
                 step += 1
             for page in pages:

@@ -1,7 +1,7 @@
-"""Sample sent to command received, at the rig. The hosts take turns within each 15 ms period.
+"""Sample sent to command received, at the rig, with each host alone on it.
 
-python -m benchmarks.reaction [TICKS] [others]; with `others`, it measures adapt_lag and a user's
-law in place of the two usual hosts.
+python -m benchmarks.reaction [ROUNDS] [others]. In each round, every host gets a run of its own.
+With `others`, it measures the slower stages in place of the usual hosts.
 """
 
 import gc
@@ -10,24 +10,59 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import contextmanager
 from pathlib import Path
 
+import msgpack
 import numpy as np
 import zmq
 
 from benchmarks.processes import cpu_seconds
 from benchmarks.round_trip import round_trip
-from tests.support import ENCODERS, ENDLESS, LINKS, PATIENT, ROOT, config_file, eventually
+from cfcontroller import make_plan
+from tests.support import (
+    ENCODERS,
+    ENDLESS,
+    LINKS,
+    PATIENT,
+    REAL,
+    ROOT,
+    WATCHED,
+    config,
+    eventually,
+    write_config,
+)
 from tests.support.scripted import scripted
 
-TICKS = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
-HOSTS = {"full state": {}, "estimator": ENCODERS}
+TICKS = 400  # in a run
+ROUNDS = next((int(word) for word in sys.argv[1:] if word.isdigit()), 5)
+HOSTS = {
+    "full state": {"limits.unexplained": np.inf},
+    "estimator, monitor": ENCODERS | WATCHED,
+    "own law": ENCODERS | WATCHED | {"control.law": f"{ROOT}/examples/pid.py:PID"},
+}
 if "others" in sys.argv:
-    HOSTS = {
-        "adapt_lag": {"control.adapt_lag": True},
-        "own law": ENCODERS | {"control.law": f"{ROOT}/examples/pid.py:PID"},
-    }
+    HOSTS = {"dry friction": REAL | WATCHED, "adapt_lag": {"control.adapt_lag": True}}
+
+
+class Carts:
+    """The plant of a plan. It obeys the commands, so a monitor stays at work."""
+
+    def __init__(self, plan):
+        self._plan, self._config, self._noise = plan, plan.config, np.random.default_rng(0)
+        self.x, self.u1, self.u2 = plan.config.x0, np.zeros(1), np.zeros(1)
+
+    def measure(self):
+        noise = self._noise.normal(scale=self._config.noise)
+        return (self.x[list(self._config.measured)] + noise).tolist()
+
+    def move(self, u1_ahead, u2_ahead):
+        game = self._config.game
+        command = np.array(u2_ahead[:1]) if u2_ahead else -self._plan.K2_nash[0] @ self.x
+        self.u1 = np.array(u1_ahead[:1])
+        push = self._noise.normal(scale=0.05, size=1)
+        self.x = game.A @ self.x + game.B1 @ (self.u1 + push) + game.B2 @ self.u2
+        self.u2 = command + game.alpha * (self.u2 - command)
 
 
 def build_echo(folder):
@@ -37,52 +72,65 @@ def build_echo(folder):
     return folder / "echo"
 
 
-def measure(link, folder, echo):
-    samples = {name: [0.01, 0.02, -0.01, 0.03] for name in (*HOSTS, "bare", "C")}
-    with ExitStack() as stack:
-        rigs = {name: stack.enter_context(scripted(link)) for name in samples}
-        pids = []
+@contextmanager
+def started(name, rig, carts, settings, folder):
+    """The host's process, once it is ready for step 0."""
+    if name in HOSTS:
+        path = write_config(settings, folder / "rig.toml")
+        words = sys.executable, "-m", "cfcontroller", "run", path, *rig.args, "--record", folder
+    elif name == "bare":
+        words = sys.executable, "-m", "benchmarks.bare_host", *rig.args[1:]
+    else:
+        words = folder / "echo", *rig.args[1:]
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            if name in HOSTS:
+                rig.take_start(carts.measure())
+            else:
+                eventually(lambda: rig.state() or rig.listen(0.1))
+            time.sleep(0.1)
+            yield process
+        finally:
+            process.kill()
 
-        def launch(*words):
-            process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-            stack.callback(process.kill)
-            pids.append(process.pid)
 
-        for name, changes in HOSTS.items():
-            path = config_file("lab", ENDLESS | PATIENT | changes, folder / f"{name}.toml")
-            words = "run", path, *rigs[name].args, "--record", folder
-            launch(sys.executable, "-m", "cfcontroller", *words)
-            if "sensors.measure" in changes:
-                samples[name] = samples[name][::2]
-        launch(sys.executable, "-m", "benchmarks.bare_host", *rigs["bare"].args[1:])
-        launch(echo, *rigs["C"].args[1:])
-        for rig in (rigs["bare"], rigs["C"]):
-            eventually(lambda rig=rig: rig.state() or rig.listen(0.1))
-        for name in HOSTS:
-            rigs[name].take_start(samples[name])
-        times, start = {name: [] for name in rigs}, time.perf_counter()
-        before = np.array([cpu_seconds(pid) for pid in pids])
-        order, shuffler = list(rigs.items()), random.Random(0)
+def one_run(name, link, folder):
+    """Each tick's microseconds, and the share of a core that the host's process used."""
+    settings = config("lab", ENDLESS | PATIENT | HOSTS.get(name, {}))
+    carts, period, times = Carts(make_plan(settings)), settings.game.period, []
+    with scripted(link) as rig, started(name, rig, carts, settings, folder) as host:
+        start, used_before = time.perf_counter(), cpu_seconds(host.pid)
         for step in range(TICKS):
-            if step % 25 == 0:  # no host always follows the same other one
-                shuffler.shuffle(order)
-            for turn, (name, rig) in enumerate(order):
-                time.sleep(max(start + (step + turn / 4) * 0.015 - time.perf_counter(), 0.001))
-                times[name].append(round_trip(rig, step, samples[name]))
-        used = np.array([cpu_seconds(pid) for pid in pids]) - before
-    loads = dict(zip(times, used / (TICKS * 0.015), strict=True))
-    for name, values in times.items():
-        median, p99, most = np.percentile(values, [50, 99, 100])
-        ratio = median / np.median(times["bare"])
+            sample = carts.measure(), carts.u1.tolist(), carts.u2.tolist()
+            time.sleep(max(start + step * period - time.perf_counter(), 0.001))
+            microseconds, payload = round_trip(rig, step, *sample)
+            times.append(microseconds)
+            if name in HOSTS:
+                kind, _, answered, *forces = msgpack.unpackb(payload)
+                assert (kind, answered) == (4, step), f"{name} ended its run at step {step}"
+                carts.move(*forces)
+        return times, (cpu_seconds(host.pid) - used_before) / (TICKS * period)
+
+
+def measure(link, folder):
+    runs = {name: [] for name in (*HOSTS, "bare", "C")}
+    for number in range(ROUNDS):
+        for name in random.Random(number).sample(list(runs), len(runs)):
+            runs[name].append(one_run(name, link, folder))
+    pooled = {name: np.percentile([t for t, _ in own], [50, 98, 100]) for name, own in runs.items()}
+    for name, (median, p98, most) in pooled.items():
+        ratios = pooled[name] / pooled["bare"]
+        load = np.mean([load for _, load in runs[name]])
         print(
-            f"{link:7}{name:11} median {median:5.0f} us ({ratio:.2f} x bare)  p99 {p99:5.0f}  "
-            f"max {most:6.0f}  CPU {loads[name]:.1%} ({loads[name] / loads['bare']:.2f} x bare)"
+            f"{link:7}{name:19} median {median:5.0f} us ({ratios[0]:.2f} x bare)  "
+            f"p98 {p98:5.0f} ({ratios[1]:.2f} x bare)  max {most:6.0f}  CPU {load:.1%}",
+            flush=True,
         )
 
 
 if __name__ == "__main__":
     gc.disable()
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        program = build_echo(Path(scratch))
+        build_echo(Path(scratch))
         for kind in LINKS:
-            measure(kind, Path(scratch), program)
+            measure(kind, Path(scratch))

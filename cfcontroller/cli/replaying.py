@@ -85,9 +85,10 @@ def replay(
             names = ["step", "t", *numbered("u1_recorded", m1), *numbered("u1_replayed", m1)]
             csv.write((",".join(names) + "\n").encode())
         for topic, message in records:
-            if command := again.answer:
+            if u1_ahead := again.u1_ahead:
+                u1 = u1_ahead[:m1]
                 if csv or again.what_if:
-                    row = [command.step, message["t"], *message["u1_ahead"][:m1], *command.u1]
+                    row = [message["step"], message["t"], *message["u1_ahead"][:m1], *u1]
                     if csv:
                         csv.write(csv_line(row))
                     if (again.result.steps - 1) % stride == 0:
@@ -95,7 +96,7 @@ def replay(
                     if len(rows) > _ROWS:
                         rows, stride = rows[::2], 2 * stride
                 if again.what_if:
-                    message = message | {"u1": command.u1, "u1_ahead": command.u1_ahead}
+                    message = message | {"u1": u1, "u1_ahead": u1_ahead}
             for view in views:
                 view.handle([(topic, message)])
     for remark in (*source.findings(), *again.notes()):

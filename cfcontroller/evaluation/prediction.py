@@ -75,7 +75,3 @@ def noise_findings(config: Config, shown: Array | None) -> list[Finding]:
         "`cfcontroller doctor` measures noise and jitter at rest."
     )
     return [Finding("noise-mismatch", message, remedy)]
-
-
-def noise_warnings(config: Config, shown: Array | None) -> list[str]:
-    return list(map(str, noise_findings(config, shown)))

@@ -60,7 +60,7 @@ class Replay:
         self._controller = RunController(Setup(self.law, steps=steps or None, whole_trial=True))
         self.result = Comparison()
         self._m1 = self.law.rig.config.game.m1
-        self.u1: Numbers | None = None  # the controller's force for the tick just given out
+        self.u1_ahead: Numbers | None = None  # the controller's, for the tick just given out
 
     def notes(self) -> list[str]:
         """What a reader of the comparison should know."""
@@ -74,7 +74,7 @@ class Replay:
         step = 0
         with self._recording.checked():
             for topic, message in self._recording.messages(progress):
-                self.u1 = None
+                self.u1_ahead = None
                 if self.result.stopped:
                     continue  # the rest of the file must still pass its checks
                 try:
@@ -109,25 +109,25 @@ class Replay:
             step.targets = tick["target1"] + tick["target2"]
         controller.advance(step)
         if asked:
-            self.u1 = self._compare(step, tick)
+            self.u1_ahead = self._compare(step, tick)
             self.result.steps += 1
 
     def _compare(self, step: Step, recorded: dict[str, Any]) -> Numbers:
-        """Returns the controller's u1. From here on, the step has what the rig was really sent."""
+        """Returns our u1_ahead. From here on, the step has what the rig was really sent."""
         u1_ahead, u2_ahead = step.command.as_message(self._m1)
         u1, u2 = recorded["u1_ahead"], recorded["u2_ahead"]
-        ours, theirs, our_u1 = u1_ahead + (u2_ahead or []), u1 + u2, u1_ahead[: self._m1]
+        ours, theirs = u1_ahead + (u2_ahead or []), u1 + u2
         if ours == theirs:
-            return our_u1
+            return u1_ahead
         if self.what_if:
-            ours, theirs = our_u1, u1[: self._m1]
+            ours, theirs = u1_ahead[: self._m1], u1[: self._m1]
         gap = max(map(abs, map(sub, ours, theirs))) if len(ours) == len(theirs) else math.inf
         self.result.max_difference = max(self.result.max_difference, gap)
         if gap > self._tolerance:
             self._mismatch(max(step.number, 0))
         if bool(u2) == bool(u2_ahead):
             step.command = Command.from_message(step.command.step, u1, u2, self._m1)
-        return our_u1
+        return u1_ahead
 
     def _mismatch(self, step: int) -> None:
         if self.result.first_mismatch is None:

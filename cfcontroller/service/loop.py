@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cfcontroller.common.errors import InputError, RigFault
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.choice import check_player2
@@ -202,7 +203,9 @@ class Loop:
             if payloads and self._counts_at_start is not None:
                 self.outputs.emit(("wire", (self._epoch + now, payloads)))
             if connection.side_fault:
-                self.outputs.warn(f"Telemetry is lost, so u2 is estimated. {connection.side_fault}")
+                cause = connection.side_fault.finding
+                message = f"Telemetry is lost, so u2 is estimated. {cause.message}"
+                self.outputs.report(Finding("telemetry-lost", message, cause.remedy))
                 connection.side_fault = None
         if self._counts_at_start is not None and self.session.result:
             before, self._counts_at_start = self._counts_at_start, None

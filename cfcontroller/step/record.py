@@ -102,7 +102,7 @@ class Step:
     estimate: Estimate = field(init=False)  # of z, and of any disturbance after that
     phase: Phase = field(init=False)
     command: Command = field(init=False)  # in the end, a run that was not asked keeps its last
-    motor_command: Command | None = None  # what is sent in its place, if the lag is in software
+    motor2: Array | None = None  # what is sent for Player 2's part of it, if the lag is in software
     tau: float | None = None  # Player 2's time constant as telemetry suggests it, once it does
     alarm: Alarm | None = None  # the runs that must end
 
@@ -114,7 +114,10 @@ class Step:
     @property
     def sent(self) -> Command:
         """What goes to the rig."""
-        return self.motor_command or self.command
+        if self.motor2 is None:
+            return self.command
+        u1 = self.command.forces[..., : -self.motor2.shape[-1]]
+        return self.command._replace(forces=np.concatenate((u1, self.motor2), axis=-1))
 
     def stop(self, alarm: Alarm) -> None:
         """Have these runs end too. The first cause stands."""

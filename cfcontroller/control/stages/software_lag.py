@@ -1,7 +1,6 @@
 """The stage that makes a quick motor behave like the slow actuator of the game."""
 
 import numpy as np
-from scipy.linalg import toeplitz
 
 from cfcontroller.model.actuators import lag_weights
 from cfcontroller.step.record import START, Step
@@ -28,7 +27,8 @@ class SoftwareLag(Stage):
         self._lag = lag = game.lag
         share = lag.beta / lag_weights(game.period, config.settings.player2.motor_tau).beta
         # Along the look-ahead, u2[j] = alpha^j u2[0] + the sum of beta alpha^(j-1-i) command[i].
-        u2_from_commands = toeplitz(np.append(0.0, lag.beta * lag.alpha ** ahead[:-1]), 0 * ahead)
+        age = np.abs(ahead[:, None] - 1 - ahead)
+        u2_from_commands = np.tril(lag.beta * lag.alpha**age, -1)
         self._from_u2 = (1 - share) * lag.alpha ** ahead[:, None]
         self._from_commands = (1 - share) * u2_from_commands + share * np.eye(len(ahead))
         self._starts_at_command = config.settings.player2.start == "nash" and config.begin == "now"
@@ -45,7 +45,5 @@ class SoftwareLag(Stage):
             self._u2 = self._lag.alpha * self._u2 + self._lag.beta * command
 
     def answer(self, step: Step) -> None:
-        forces = step.command.forces.copy()
-        commands = forces[..., self.rig.model.u2_command]
-        commands[:] = self._from_commands @ commands + self._from_u2 * self._u2[:, None]
-        step.motor_command = step.command._replace(forces=forces)
+        commands = step.command.forces[..., self.rig.model.u2_command]
+        step.motor2 = self._from_commands @ commands + self._from_u2 * self._u2[:, None]

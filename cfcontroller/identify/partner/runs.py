@@ -11,7 +11,7 @@ from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Tick
 from cfcontroller.config import Config
-from cfcontroller.evaluation.prediction import noise_warnings
+from cfcontroller.evaluation.prediction import noise_findings
 from cfcontroller.evaluation.smoothing import RunSmoother
 from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.recording.findings import skipped
@@ -110,9 +110,7 @@ def _read_run(recording: Recording, findings: list[Finding]) -> Run:
             "and the link with `cfcontroller doctor`, and record again."
         )
     findings += recording.findings()
-    findings += [
-        Finding("noise-mismatch", text, "") for text in noise_warnings(config, smoothed.noise)
-    ]
+    findings += noise_findings(config, smoothed.noise)
     rig = RigModel.of(plan)
     nash = np.array([rig.nash_gain(k) @ z for k, z in enumerate(rig.state(x))])
     return Run(error, nash, force, _motion(config, error, smoothed.noise))
