@@ -27,9 +27,9 @@ def transposed(array: Array) -> Array:
 def transform(matrix: Array, rows: Array) -> Array:
     """matrix @ row for each row. A stack of matrices has one for each row."""
     if matrix.ndim == 2:
-        return np.dot(rows, matrix.T)  # type: ignore[no-any-return]
-    product: Array = np.einsum("rij,rj->ri", matrix, rows)
-    return product
+        product: Array = rows.dot(matrix.T)
+        return product
+    return np.asarray(np.einsum("rij,rj->ri", matrix, rows))
 
 
 # These two read the mask's bytes. On a live run's few values, numpy's own take ten times as long.
@@ -50,7 +50,7 @@ def beyond(values: Array, bounds: Array | float) -> Mask:
 
 def within(values: Array, bounds: Array | float) -> bool:
     """Whether no row is `beyond`."""
-    return every(np.abs(values) <= bounds)
+    return 0 not in (abs(values) <= bounds).tobytes()
 
 
 def per_step(steps: int, *gains: Array) -> list[Array]:

@@ -35,11 +35,7 @@ class Update(NamedTuple):
     gain: Array  # M
     covariance: Array  # P after the correction
     innovation_covariance: Array  # S
-
-    @property
-    def innovation_deviation(self) -> Array:
-        """The standard deviation that each entry of the innovation should have."""
-        return np.sqrt(np.diagonal(self.innovation_covariance, axis1=-2, axis2=-1))
+    innovation_deviation: Array  # the square root of S's diagonal
 
     def innovation(self, predicted: Array, measured: Array) -> Array:
         """m - C z, for each row."""
@@ -66,7 +62,8 @@ def update_for(P: Array, sensors: Sensors) -> Update:
     kept[..., seen] -= gain
     # Joseph's form stays positive when a measurement is far sharper than the prediction.
     from_noise = (gain * variance[..., None, :]) @ transposed(gain)
-    return Update(sensors, gain, kept @ P @ transposed(kept) + from_noise, S)
+    deviation = np.sqrt(S.diagonal(axis1=-2, axis2=-1))
+    return Update(sensors, gain, kept @ P @ transposed(kept) + from_noise, S, deviation)
 
 
 def has_settled(P: Array, P_next: Array, share: float) -> bool:

@@ -45,7 +45,6 @@ class ErrorShapes:
     def __init__(self, rig: RigModel) -> None:
         self._rig = rig
         config, model = rig.config, rig.model
-        self._passive = rig.passive_forces()
         self._B = np.zeros_like(model.G)
         self._B[model.x] = np.hstack([config.game.B1, config.game.B2])
         self._force = 5 * config.settings.sensors.disturbance  # of an unknown offset or friction
@@ -66,7 +65,11 @@ class ErrorShapes:
         """size x count, scaled so that each theta has a standard deviation of 1."""
         model = self._rig.model
         x, motors = z[model.x], model.acting(z, u)
-        forces = [_SHARE * motors, *(_SHARE * self._passive @ x), np.full(len(u), self._force)]
+        forces = [
+            _SHARE * motors,
+            *(_SHARE * self._rig.passive_forces @ x),
+            np.full(len(u), self._force),
+        ]
         if self._rougher:
             friction = self._rig.friction
             configured = friction.forces(x, motors) if friction else 0.0

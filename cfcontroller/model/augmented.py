@@ -31,9 +31,11 @@ class Model:
     # The parts of u.
     u1: slice
     u2_command: slice
-    # Matrices on [z; u].
-    forces: Array  # to both players' forces on the plant
-    drive2: Array  # to what enters Player 2's lag
+    # The matrices to both players' forces on the plant, and to what enters Player 2's lag.
+    force_of_z: Array
+    force_of_u1: Array
+    drive2_of_z: Array
+    drive2_of_command: Array
 
     @property
     def size(self) -> int:
@@ -61,13 +63,11 @@ class Model:
 
     def acting(self, z: Array, u: Array) -> Array:
         """Both players' forces on the plant, for each row of z and u. u may be u1 alone."""
-        from_u1 = self.forces[:, self.size :][:, self.u1]
-        return transform(self.forces[:, : self.size], z) + transform(from_u1, u[..., self.u1])
+        return transform(self.force_of_z, z) + transform(self.force_of_u1, u[..., self.u1])
 
     def driving(self, z: Array, command: Array) -> Array:
         """What enters Player 2's lag, for each row of z and of its command."""
-        from_command = self.drive2[:, self.size :][:, self.u2_command]
-        return transform(self.drive2[:, : self.size], z) + transform(from_command, command)
+        return transform(self.drive2_of_z, z) + transform(self.drive2_of_command, command)
 
     def select(self, index: Index | slice) -> "Model":
         """Some of a stack of models."""
@@ -135,7 +135,9 @@ def make_model(
 
     F, G = following[..., :size].copy(), following[..., size:].copy()
     parts = x, u2, force1, queue1, queue2, constants, disturbance
-    return Model(F, G, *parts, u1, u2_command, forces, drive2)
+    to_forces = forces[:, :size].copy(), forces[:, size:][:, u1].copy()
+    to_drive2 = drive2[:, :size].copy(), drive2[:, size:][:, u2_command].copy()
+    return Model(F, G, *parts, u1, u2_command, *to_forces, *to_drive2)
 
 
 def _lagged(lag: LagWeights, force: Array, drive: Array) -> Array:

@@ -1,31 +1,26 @@
 """Dry friction on the two carts, as its mean force over one period."""
 
-from typing import Any
-
 import numpy as np
 
 from cfcontroller.common.arrays import Array, transform
 from cfcontroller.model.plant import Plant
 
 _SPEEDS = [1, 3]
+_TINY = 1e-300  # keeps a cart at rest with no friction from dividing 0 by 0
 
 
-def mean_friction(momentum: Any, push: Any, level: Any) -> Any:
-    """The mean dry friction on a cart over a period. It takes numbers or arrays.
+def mean_friction(momentum: Array, push: Array, level: Array) -> Array:
+    """The mean dry friction on a cart over a period.
 
     `momentum` is m v / period, and `push` the other forces on the cart. Friction of `level`
     opposes the motion until the cart stops, and then cancels as much of the push as it can. If the
     cart stops within the period, that is -(momentum + push) exactly when it sticks.
     """
-    forward, backward = momentum > 0, momentum < 0
-    heading = 1.0 * forward - 1.0 * backward
-    braking = level - heading * push
-    speed = abs(momentum)
-    stops = speed < braking
-    # The share of the period that it slides for. The divisor is 1 wherever it does not stop.
-    sliding = stops * speed / (stops * braking + (1 - stops)) + (1 - stops)
-    held = (abs(push + level) - abs(push - level)) / 2  # the push, clipped to the level
-    return -sliding * heading * level - (1 - sliding) * held
+    heading, speed = np.sign(momentum), np.abs(momentum)
+    to_a_stop = level - heading * push  # the momentum that a whole period takes away
+    sliding = speed / np.maximum(to_a_stop, speed + _TINY)  # the share of the period
+    held = np.minimum(np.maximum(push, -level), level)
+    return np.asarray(sliding * (held - heading * level) - held)
 
 
 class DryFriction:
@@ -46,8 +41,7 @@ class DryFriction:
     def forces(self, x: Array, driven: Array) -> Array:
         """Rows of friction, for rows of x and of the motors' forces [u1, u2]."""
         push = transform(self.passive_of_x, x) + driven
-        forces: Array = mean_friction(transform(self.momentum_of_x, x), push, self.level)
-        return forces
+        return mean_friction(transform(self.momentum_of_x, x), push, self.level)
 
     def change(self, x: Array, driven: Array) -> Array:
         """What it adds to the next x."""

@@ -1,6 +1,6 @@
 """The rig as the controller believes it to be."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -135,6 +135,7 @@ class RigModel:
             following[..., x] += self.friction.change(z[..., x], self.model.acting(z, u))
         return following
 
+    @cached_property
     def passive_forces(self) -> Array:
         """kinds x m x n: from x to the force of each kind of spring or damper on each input."""
         config, game = self.config, self.config.game

@@ -42,12 +42,11 @@ class ModelErrors:
     def __init__(self, assumed: FilterModel, runs: int, noise: Array) -> None:
         """`noise` is the size of d, on each input, that says nothing about the model."""
         self._assumed = assumed
-        self._rig = rig = assumed.rig
+        rig = assumed.rig
         game = rig.config.game
         self._inputs = m = game.m1 + game.m2
-        self._passive = rig.passive_forces()  # kinds x m x n
         # The forces come in kinds of m each: the motors', the passive ones, then the lag's gap.
-        kinds = len(self._passive) + 2
+        kinds = len(rig.passive_forces) + 2
         self._B = np.zeros((assumed.model.size, kinds * m))
         self._B[assumed.model.x] = np.tile(np.hstack([game.B1, game.B2]), kinds)
         self._bounds = np.repeat([LARGEST_ERROR] * (kinds - 1) + [_LARGEST_LAG_ERROR], m)
@@ -70,7 +69,7 @@ class ModelErrors:
         self._before = z
         if before is None:
             return
-        forces = self._forces(moment.step - 1, before, moment.applied)
+        forces = _forces(self._assumed, moment.step - 1, before, moment.applied)
         F = self._assumed.transition(moment.step - 1, 0)
         errors = F @ self._errors + self._B * forces[:, None, :]
         removed = moment.update.gain @ errors[:, moment.update.sensors.seen]
@@ -106,21 +105,23 @@ class ModelErrors:
         """runs x m: the size of the newest forces, as the observer would have seen them."""
         return np.asarray(np.abs(self._lagged[:, :, : -self._inputs]).max(axis=2))
 
-    def peak_force(self, k: int, states: list[Array], applied: Array) -> Array:
-        """For each run, the largest single force in any of these states."""
-        forces = [self._forces(max(k, 0), z, applied) for z in states]
-        return np.asarray(np.abs(forces).max(axis=(0, 2)))
 
-    def _forces(self, k: int, before: Array, applied: Array) -> Array:
-        """Each kind of force over step k."""
-        rig, model = self._rig, self._assumed.model
-        u2 = before[:, model.u2]
-        motors = model.acting(before, applied)
-        passive = [transform(matrix, before[:, model.x]) for matrix in self._passive]
-        gap = np.zeros_like(motors)
-        if not rig.config.settings.sensors.telemetry:  # then a wrong tau is a wrong force
-            command = applied[:, model.u2_command]
-            if not rig.hosted:
-                command = rig.player2_command(k, before[:, : rig.model.size])
-            gap[:, model.u2_command] = model.driving(before, command) - u2
-        return np.hstack([motors, *passive, gap])
+def peak_force(assumed: FilterModel, k: int, states: list[Array], applied: Array) -> Array:
+    """For each run, the largest single force in any of these states."""
+    forces = [_forces(assumed, max(k, 0), z, applied) for z in states]
+    return np.asarray(np.abs(forces).max(axis=(0, 2)))
+
+
+def _forces(assumed: FilterModel, k: int, before: Array, applied: Array) -> Array:
+    """Each kind of force over step k."""
+    rig, model = assumed.rig, assumed.model
+    u2 = before[:, model.u2]
+    motors = model.acting(before, applied)
+    passive = [transform(matrix, before[:, model.x]) for matrix in rig.passive_forces]
+    gap = np.zeros_like(motors)
+    if not rig.config.settings.sensors.telemetry:  # then a wrong tau is a wrong force
+        command = applied[:, model.u2_command]
+        if not rig.hosted:
+            command = rig.player2_command(k, before[:, : rig.model.size])
+        gap[:, model.u2_command] = model.driving(before, command) - u2
+    return np.hstack([motors, *passive, gap])

@@ -1,7 +1,5 @@
 """What a sample must satisfy before anything is computed from it."""
 
-from operator import le
-
 from cfcontroller.common.arrays import HUGE, Numbers
 from cfcontroller.config import Config
 from cfcontroller.safety.faults import fault
@@ -16,17 +14,9 @@ class SampleGuard:
         self._names = [config.state_names[i] for i in measured]
         self._sizes = {"y": len(measured), "u2": game.m2, "u1": game.m1}
         self._limits: Numbers = state_bounds(config)[measured].tolist()
-        self._whole_sizes = tuple(self._sizes.values())
-        self._bounds = self._limits + [HUGE] * (game.m2 + game.m1)  # of [y, u2, u1]
 
     def check(self, y: Numbers, u2: Numbers | None, u1: Numbers | None) -> None:
         """Refuse a wrong size, a number that is not finite, or a measurement past its limit."""
-        # Nearly every sample is sound, and is passed here in one sweep.
-        if u1 is not None:
-            sizes = (len(y), self._sizes["u2"] if u2 is None else len(u2), len(u1))
-            numbers = y + u1 if u2 is None else y + u2 + u1
-            if sizes == self._whole_sizes and all(map(le, map(abs, numbers), self._bounds)):
-                return
         self.check_form(y, u2, u1)
         for name, value, limit in zip(self._names, y, self._limits, strict=True):
             if abs(value) > limit:

@@ -60,7 +60,8 @@ def test_experiment():
     path = config_file("lab", {"trial.begin": "now"})
     with start_rig(path, lockstep=True) as rig:
         assert run("experiment", path, "--trials", 2, *rig.args, **WITH_STAGES).code == 0
-        assert (counted(), true_peak(rig)) == ([*STEPS, 100] * 4, LIMIT)
+        rehearsals, trials = STEPS * 2, [*STEPS, 100] * 4  # each law is simulated first
+        assert (counted(), true_peak(rig)) == (rehearsals + trials, LIMIT)
 
 
 def test_simulate_and_sweep(stages):

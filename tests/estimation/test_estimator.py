@@ -74,6 +74,7 @@ def test_the_settled_gain_is_python_controls():
     sensing, P = FilterModel(rig), np.eye(5)
     observer, F = Observer(sensing), sensing.transition(0, 0)
     for k in range(1, 501):
-        _, gain, P, _ = observer.prepare(Estimate(np.zeros((1, 5)), P), k, 0).matrices.update
+        update = observer.prepare(Estimate(np.zeros((1, 5)), P), k, 0).matrices.update
+        gain, P = update.gain, update.covariance
     C, R = np.eye(5)[[0, 2]], np.diag(sensing.usual.variance)
     assert_allclose(F @ gain, control.dlqe(F, np.eye(5), C, sensing.Q, R)[0], 1e-6)

@@ -1,0 +1,165 @@
+"""The response monitor's own filter, which estimates d, the force that the model does not explain.
+
+It leaves out a glitch: a sample that no force could have made.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
+
+from cfcontroller.common.arrays import Array, Index, Mask, beyond, every, some, within
+from cfcontroller.estimation.filter_model import Drift, FilterModel, unit_response
+from cfcontroller.estimation.kalman import Estimate, steady_gain
+from cfcontroller.estimation.observer import Observer, Prior
+from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.safety.model_errors import Moment, peak_force
+from cfcontroller.step.record import Step
+
+IMPOSSIBLE = 12.0  # standard deviations between a sample and its prediction
+_ORDINARY = 4.0  # standard deviations
+_MEMORY = 40  # quiet steps that are kept, in case a later one must be explained
+_SWING = 5  # steps; an innovation follows its force about that slowly
+_INNOVATION_PER_LOAD = 6.0  # times the effect of the largest recent force over one step
+
+
+class Innovation(NamedTuple):
+    """A step's y against the observer's prediction. Each has a row for each run."""
+
+    predicted: Array  # [z; d]
+    value: Array  # y less its prediction; zero where no sample came
+    normalised: Array  # that in standard deviations
+    possible: bool  # whether all of that is within IMPOSSIBLE
+
+
+class ForceObserver:
+    """For each step in turn: `prepare`, take its `innovation`, then `observe` it."""
+
+    _estimate: Estimate  # of [z; d], at the last step observed
+    _prior: Prior
+    _tau_index: Index
+
+    def __init__(self, rig: RigModel, runs: int, margin: float) -> None:
+        """`margin` is the size of a force that counts as unexplained."""
+        self._rig = rig
+        config, measured = rig.config, list(rig.config.measured)
+        self._slack = margin * unit_response(config.game)
+        self.response = unit_response(config.game)[measured]  # of y, to a newton for a period
+        self.assumed = FilterModel(
+            rig,
+            # It leaks, or a force that the sensors cannot tell from another would grow uncertain.
+            drift=Drift(step=0.2 * margin, first=margin, kept=0.999),
+            more_noise=self._slack[measured],
+            u2_wander=margin if config.settings.sensors.telemetry else None,
+        )
+        self._observer = Observer(self.assumed)
+        self._model, self._seen = self.assumed.model, self.assumed.without_telemetry.seen
+        self._no_run = np.zeros(runs, bool)
+        self.recent: deque[Moment] = deque(maxlen=_MEMORY)
+
+    @property
+    def d(self) -> Array:
+        """runs x inputs, at the last step observed."""
+        return self._estimate.state[:, self._model.disturbance]
+
+    def noise_in_d(self) -> Array:
+        """The standard deviation that the configured sensor noise gives d."""
+        config, assumed, sensors = self._rig.config, self.assumed, self.assumed.usual
+        noise = np.append(config.noise, [config.settings.sensors.telemetry_noise] * config.game.m2)
+        none = np.zeros(self._model.size)[self._model.disturbance]
+        if not noise.any():
+            return none
+        F = assumed.transition(0, 0)
+        gain = steady_gain(F, assumed.Q, sensors)
+        error_dynamics = F - gain @ F[sensors.seen]
+        if not np.isfinite(gain).all() or np.abs(np.linalg.eigvals(error_dynamics)).max() >= 1:
+            return none  # the sensors miss an undamped mode, of which the planner warns
+        driven = gain * noise[: len(sensors.seen)]
+        P = solve_discrete_lyapunov(error_dynamics, driven @ driven.T)
+        return np.asarray(np.sqrt(np.abs(P.diagonal()))[self._model.disturbance])
+
+    def open(self, belief: Estimate) -> None:
+        """Start from the belief about step 0. Whoever lets the carts go may move them a little."""
+        state, P = self.assumed.first_estimate(belief)
+        P[..., self._model.x, self._model.x] += np.diag((10 * self._slack) ** 2)
+        if self._rig.hosted:  # u2 has followed our own commands, so it is no guess
+            P[..., self._model.u2, :] = P[..., :, self._model.u2] = 0.0
+        self._estimate = Estimate(state, P)
+
+    def prepare(self, last: Step) -> None:
+        self._tau_index = last.tau_index
+        self._prior = self._observer.prepare(self._estimate, last.number + 1, last.tau_index)
+
+    def innovation(self, step: Step, prior: Prior | None = None) -> Innovation:
+        prior = prior or self._prior
+        predicted = self._observer.predict(prior, step.applied)
+        value = step.y - predicted.take(self._seen, 1)
+        if not every(step.arrived):
+            value[~step.arrived] = 0.0
+        normalised = value / self._deviation(prior)
+        return Innovation(predicted, value, normalised, within(normalised, IMPOSSIBLE))
+
+    def observe(self, step: Step, innovation: Innovation, after_a_glitch: Mask) -> Mask:
+        """Correct the estimate, and return the runs whose sample is a glitch.
+
+        `after_a_glitch` are the runs whose last sample was one.
+        """
+        observer, prior = self._observer, self._prior
+        used, glitch = step.arrived, self._no_run
+        if not innovation.possible:
+            outlying = beyond(innovation.normalised, IMPOSSIBLE)
+            glitch = outlying & beyond(innovation.value, self._by_model_errors(step))
+            used = step.arrived & ~glitch
+        self._estimate = observer.correct(prior, innovation.predicted, step.y, step.telemetry, used)
+        if not innovation.possible and len(self.recent) >= 2 and step.number >= 2:
+            glitch = glitch & ~self._blame_the_last(step, outlying & ~after_a_glitch)
+
+        y = step.y if every(step.arrived) else np.where(step.arrived[:, None], step.y, np.nan)
+        update = observer.update(prior, step.telemetry)
+        assert update
+        self.recent.append(Moment(step.number, self._estimate.state, step.applied, y, update, used))
+        return glitch
+
+    def recent_readings(self, count: int) -> list[Array]:
+        """The last steps' y, oldest first, with NaN where there was no sample."""
+        known = [self.recent[i].y for i in range(-min(count, len(self.recent)), 0)]
+        while len(known) < count:
+            known.insert(0, np.full((len(self._no_run), len(self._seen)), np.nan))
+        return known
+
+    def _deviation(self, prior: Prior) -> Array:
+        """The standard deviation of y's innovation."""
+        assert prior.matrices.update
+        return prior.matrices.update.innovation_deviation[..., : len(self._seen)]
+
+    def _by_model_errors(self, step: Step) -> Array:
+        """The innovation that large forces on a wrong model could make."""
+        states = [self._prior.before.state, *(past.state for past in list(self.recent)[-_SWING:])]
+        load = peak_force(self.assumed, step.number - 1, states, step.applied)
+        lost = np.isnan(self.recent_readings(min(step.number, 3) + 1)[1:]).sum(axis=0)
+        return np.asarray(_INNOVATION_PER_LOAD * load[:, None] * self.response * (1 + lost))
+
+    def _blame_the_last(self, step: Step, suspects: Mask) -> Mask:
+        """The suspects whose sample is sound if the last one is left out, as it then is.
+
+        A glitch that was just possible makes the sound sample after it look impossible.
+        """
+        observer, earlier, last = self._observer, self.recent[-2], self.recent[-1]
+        start = Estimate(earlier.state, self._prior.before.covariance)
+        last_prior = observer.prepare(start, step.number - 1, self._tau_index)
+        predicted = observer.predict(last_prior, last.applied)
+        bridged = observer.correct(last_prior, predicted, last.y, None, self._no_run)
+        prior = observer.prepare(bridged, step.number, self._tau_index)
+        second = self.innovation(step, prior)
+
+        # It must have been the last sample that strayed, and not this one.
+        strayed = last.y - predicted[:, self._seen]
+        cleared = suspects & beyond(np.nan_to_num(strayed) / self._deviation(last_prior), _ORDINARY)
+        cleared &= np.abs(second.value).max(axis=1) < np.abs(strayed).max(axis=1) / 2
+        cleared &= ~beyond(second.normalised, IMPOSSIBLE)
+        if some(cleared):
+            better = observer.correct(prior, second.predicted, step.y, step.telemetry, step.arrived)
+            self._estimate.state[cleared] = better.state[cleared]
+            step.follows_glitch = True
+        return cleared
