@@ -21,6 +21,7 @@ class Cockpit:
         try:
             self.greeting = {"port": self._events.run_until_complete(self._server.start(port))}
         except OSError as error:
+            self._events.close()  # left to the collector, it may print a traceback
             raise InputError(
                 f"--web: cannot listen on port {port}: {os.strerror(error.errno or 0)}. Choose "
                 "another, or 0 for any free one."
