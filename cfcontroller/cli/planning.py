@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
-from cfcontroller.cli.findings import Reporter
-from cfcontroller.cli.findings import print_warning as print_warning
+from cfcontroller.cli.findings import Reporter, print_warning
 from cfcontroller.cli.options import LAW_HELP, ConfigFile, Duration, Force, Json, Plot, Seed
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding, with_findings
@@ -24,7 +23,7 @@ if TYPE_CHECKING:
     from cfcontroller.plan import Plan
 
 COSTS = ("J1", "J2", "ISE1", "ISE2")
-Warn = Callable[[Any], None]  # takes a Finding
+Warn = Callable[[Finding], None]
 
 
 def warn_of_limits(config: "Config", warn: Warn = print_warning) -> None:

@@ -38,10 +38,6 @@ def limit_findings(config: Config) -> Iterator[Finding]:
         )
 
 
-def limit_warnings(config: Config) -> list[str]:
-    return [str(finding) for finding in limit_findings(config)]
-
-
 def plant_findings(config: Config) -> Iterator[Finding]:
     """Where the plant, its sensors or its targets are probably not what was meant."""
     game = config.game

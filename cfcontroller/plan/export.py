@@ -59,7 +59,3 @@ def partner_findings(on_the_rig: Config, config: Config) -> Iterator[Finding]:
             "own. So no prediction will hold, and a run may pass its limits.",
             'For both to follow, set control.player2 = "host".',
         )
-
-
-def partner_doubts(on_the_rig: Config, config: Config) -> list[str]:
-    return [str(finding) for finding in partner_findings(on_the_rig, config)]

@@ -34,10 +34,6 @@ def stop_findings(summary: dict[str, Any] | None) -> Iterator[Finding]:
         )
 
 
-def unconfirmed_stop(summary: dict[str, Any] | None) -> list[str]:
-    return [str(finding) for finding in stop_findings(summary)]
-
-
 class Watcher(Protocol):
     moving: bool  # whether it shows the ticks as they come
 
