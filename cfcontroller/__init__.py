@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cfcontroller.config import Config, example_config, load_config, make_config
     from cfcontroller.control.controller import Controller
     from cfcontroller.plan import Plan, make_plan
+    from cfcontroller.plan.export import law_gains
     from cfcontroller.plan.file import load_plan, save_plan
     from cfcontroller.recording.rig_run import load_recording
     from cfcontroller.service.live import connect
@@ -29,6 +30,7 @@ _HOMES = {
     "make_config": "config",
     "Plan": "plan",
     "make_plan": "plan",
+    "law_gains": "plan.export",
     "load_plan": "plan.file",
     "save_plan": "plan.file",
     "Controller": "control.controller",
@@ -46,6 +48,7 @@ __all__ = [
     "RigFault",
     "connect",
     "example_config",
+    "law_gains",
     "load_config",
     "load_plan",
     "load_recording",

@@ -115,8 +115,8 @@ def _world(args: argparse.Namespace, conditions: Conditions) -> tuple["Config", 
             raise InputError("--true and --log need simulated physics. Leave out --replay.")
         recording = Recording(args.replay)
         playback = Playback(recording)
-        for text in recording.notes():
-            note(text)
+        for finding in recording.findings():
+            note(str(finding))
         return recording.plan.config, playback
     if not args.config:
         raise InputError("Give a configuration (`cfcontroller init rig.toml`), or --replay.")

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from cfcontroller.analysis.scenario import Scenarios
 from cfcontroller.common.arrays import HUGE, Array, Mask, beyond, transform, within
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.pipeline import Pipeline
 from cfcontroller.game.costs import cost_forms, step_costs
 from cfcontroller.safety.state_limits import state_bounds
+from cfcontroller.step.law import Law
 from cfcontroller.step.record import Command, Step
 from cfcontroller.step.stage import Setup
 

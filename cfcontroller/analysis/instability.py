@@ -6,12 +6,12 @@ import numpy as np
 
 from cfcontroller.analysis.scenario import Scenarios
 from cfcontroller.common.findings import Finding
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.control.laws.stability import ClosedLoop, unweighted_cause
 from cfcontroller.evaluation.results import Simulation
 from cfcontroller.model.plant import spectral_radius
 from cfcontroller.plan import Plan
+from cfcontroller.step.law import Law
 
 _SHOWS = 2.0  # times, over a finite game
 _GROWN = 10.0  # times the start and the targets

@@ -11,7 +11,6 @@ from cfcontroller.common.arrays import HUGE, Array, beyond, per_step, transform
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.law_names import NO_LAG
 from cfcontroller.config.load import true_config
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.choice import LawChoice, choose_law
 from cfcontroller.control.laws.own import users_own_error
 from cfcontroller.evaluation.results import Simulation
@@ -22,6 +21,7 @@ from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.plan.tables import table
 from cfcontroller.safety.state_limits import state_bounds
+from cfcontroller.step.law import Law
 
 
 def simulate(

@@ -18,9 +18,9 @@ from cfcontroller.service.results import findings_first
 if TYPE_CHECKING:
     from cfcontroller.analysis.scenario import Scenarios
     from cfcontroller.config import Config
-    from cfcontroller.control.laws.base import Law
     from cfcontroller.evaluation.results import Simulation
     from cfcontroller.plan import Plan
+    from cfcontroller.step.law import Law
 
 COSTS = ("J1", "J2", "ISE1", "ISE2")
 Warn = Callable[[Finding], None]

@@ -99,8 +99,10 @@ def replay(
                     message = message | {"u1": u1, "u1_ahead": u1_ahead}
             for view in views:
                 view.handle([(topic, message)])
-    for remark in (*source.findings(), *again.notes()):
-        note(str(remark))
+    for finding in source.findings():
+        note(str(finding))
+    for finding in again.findings():
+        report(finding)
     if not again.result.steps:
         report(Finding("no-commands", "it holds no command.", "Replay a run that began."))
     facts = {"law": again.law.name, "tolerance": tolerance, "what_if": again.what_if}

@@ -11,11 +11,11 @@ from cfcontroller.common.arrays import Array, Numbers
 from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Emit, Tick
 from cfcontroller.control.controller import Answer
-from cfcontroller.control.laws.base import Law
 from cfcontroller.evaluation.applied_force import Acted, ForceAudit
 from cfcontroller.evaluation.diagnostics import Diagnostics
 from cfcontroller.game.costs import NAMES, cost_forms, step_costs
 from cfcontroller.model.augmented import in_a_row
+from cfcontroller.step.law import Law
 from cfcontroller.step.record import Step
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Tick
-from cfcontroller.control.laws.base import Law
 from cfcontroller.evaluation.prediction import cost_findings, noise_findings, predict
 from cfcontroller.evaluation.smoothing import RunSmoother, Smoothed
+from cfcontroller.step.law import Law
 from cfcontroller.step.record import Step
 
 _RESPONSE = {"unexplained", "jump", "frozen"}

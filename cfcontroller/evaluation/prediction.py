@@ -7,10 +7,10 @@ import numpy as np
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.estimation.filter_model import unit_response
 from cfcontroller.game.costs import costs_by_step
+from cfcontroller.step.law import Law
 
 _FAR = 1.3  # a ratio of costs
 _NOISIER, _QUIETER = 3.0, 16.0  # ratios of standard deviations

@@ -158,6 +158,3 @@ class Recording:
                 f"{self.path} lacks {self.missing} steps that the disk was too slow for.",
                 "Record to a faster or emptier disk.",
             )
-
-    def notes(self) -> list[str]:
-        return [str(finding) for finding in self.findings()]

@@ -10,12 +10,13 @@ from typing import Any
 from cfcontroller.common import law_names
 from cfcontroller.common.arrays import Numbers
 from cfcontroller.common.errors import InputError, LawError, RigFault
+from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Record
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.choice import choose_law
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Progress, Recording
+from cfcontroller.step.law import Law
 from cfcontroller.step.record import Command, Step
 from cfcontroller.step.stage import Setup
 
@@ -62,12 +63,13 @@ class Replay:
         self._m1 = self.law.rig.config.game.m1
         self.u1_ahead: Numbers | None = None  # the controller's, for the tick just given out
 
-    def notes(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         """What a reader of the comparison should know."""
         recorded = self._recording.header.get("law_sha256")
         if self.what_if or not recorded or recorded == self.law.source_hash:
             return []
-        return [f"warning: the file of {self.law.name} has changed since this run."]
+        message = f"the file of {self.law.name} has changed since this run."
+        return [Finding("law-changed", message, "Replay it with the file as it was then.")]
 
     def records(self, progress: Progress | None = None) -> Iterator[Record]:
         """The recording's messages, each after the controller has had it."""

@@ -55,8 +55,6 @@ def connect(
 class _Listener:
     """Keeps a run's trajectory and the loop's warnings."""
 
-    moving = False
-
     def __init__(self, plan: Plan) -> None:
         self.trajectory = Trajectory(plan)
         self.warnings: list[str] = []

@@ -11,7 +11,6 @@ from typing import Any
 from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.choice import check_player2
 from cfcontroller.link.base import Address
 from cfcontroller.link.connection import Connection, OpenPort
@@ -21,9 +20,11 @@ from cfcontroller.safety.faults import fault
 from cfcontroller.service.collector import Collector
 from cfcontroller.service.outputs import Outputs
 from cfcontroller.service.signals import Interrupted, StopRequest
+from cfcontroller.session.host import HostState
 from cfcontroller.session.run import Environment
 from cfcontroller.session.session import Session
-from cfcontroller.session.states import Faulted, HostState
+from cfcontroller.session.states import Faulted
+from cfcontroller.step.law import Law
 
 WAIT = 0.02  # seconds; the longest that a signal or the operator goes unnoticed
 # Records go to the recorder and the views after so many seconds or samples, whichever is first.
@@ -189,7 +190,7 @@ class Loop:
         if self.session.run:
             self.send_stop()  # only one direction may be down
         else:
-            self.outputs.warn(error.message)
+            self.outputs.report(error.finding)
         self.session.disconnected(error, time.perf_counter())
         self._hand_over(time.perf_counter())
         self.hang_up()

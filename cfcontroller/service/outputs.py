@@ -35,8 +35,6 @@ def stop_findings(summary: dict[str, Any] | None) -> Iterator[Finding]:
 
 
 class Watcher(Protocol):
-    moving: bool  # whether it shows the ticks as they come
-
     def put(self, records: list[Record]) -> None:
         """Take a batch, without waiting for anything."""
 
@@ -50,7 +48,6 @@ class Outputs:
         self._config = plan.config
         self._destination = destination
         self._watcher = watcher
-        self.watched = watcher.moving
         self._lockstep = lockstep
         self._recorder: WorkerPipe | None = None
         self._attached = 0  # bytes that every recording begins with

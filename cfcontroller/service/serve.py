@@ -10,7 +10,6 @@ from cfcontroller.common import law_names
 from cfcontroller.common.errors import InputError, LawError, RigFault
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.config.tuning import tuned
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.choice import choose_law
 from cfcontroller.link.dialler import DIALLING, Dialler
 from cfcontroller.plan import Plan
@@ -24,9 +23,10 @@ from cfcontroller.service.notify import Notifier
 from cfcontroller.service.operator import PATIENCE, Json, OperatorSocket
 from cfcontroller.service.process import LoopOptions, running
 from cfcontroller.service.served_files import ServedFiles
+from cfcontroller.session.host import HostState
 from cfcontroller.session.known_rig import differences
 from cfcontroller.session.run import Run
-from cfcontroller.session.states import HostState
+from cfcontroller.step.law import Law
 
 _RETRY = 0.5  # seconds between attempts to open a port
 _REDIAL = 3.0  # seconds of silence before a network link is opened anew

@@ -6,14 +6,14 @@ import time
 from typing import Any, NamedTuple
 
 from cfcontroller.common.errors import RigFault
-from cfcontroller.control.laws.base import Law
 from cfcontroller.plan import Plan
 from cfcontroller.protocol.messages import RUNNING
 from cfcontroller.safety.faults import fault
 from cfcontroller.service.loop import WAIT, Loop
 from cfcontroller.service.process import LoopOptions, running
 from cfcontroller.service.signals import StopRequest
-from cfcontroller.session.states import HostState
+from cfcontroller.session.host import HostState
+from cfcontroller.step.law import Law
 
 PORT_WAIT = 2.0  # seconds for a port to appear that was plugged in, or simulated, just now
 _SETTLING = 25  # periods more, for the estimator's idle samples

@@ -10,7 +10,6 @@ from cfcontroller.common.arrays import Numbers
 from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.common.topics import Emit
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.control.trial import start
 from cfcontroller.control.trial.release import ReleaseWatch
@@ -19,6 +18,7 @@ from cfcontroller.evaluation.bookkeeper import Bookkeeper
 from cfcontroller.protocol.messages import COMMAND, START, Outgoing, State
 from cfcontroller.safety.faults import fault
 from cfcontroller.session.pacing import Arrival, Pacing
+from cfcontroller.step.law import Law
 from cfcontroller.step.record import Step
 from cfcontroller.step.stage import Setup
 

@@ -1,23 +1,17 @@
 """The host's state machine. It never starts a run or clears a fault unless it is told to."""
 
-from dataclasses import replace
 from random import Random
-from typing import Any
 
-from cfcontroller.common.errors import LawError, RigFault
-from cfcontroller.common.findings import with_findings
+from cfcontroller.common.errors import RigFault
 from cfcontroller.config import Config
-from cfcontroller.control.laws.base import Law
-from cfcontroller.protocol.messages import RUNNING, Info, Outgoing, State, ahead
-from cfcontroller.safety.faults import latched
-from cfcontroller.session.known_rig import KnownRig
+from cfcontroller.protocol.messages import Info, Outgoing, State, ahead
+from cfcontroller.session.host import Host, HostState
 from cfcontroller.session.run import Environment, Run
-from cfcontroller.session.states import Connecting, Faulted, Handler, HostState, Starting, Waiting
+from cfcontroller.session.states import Connecting, Faulted, Starting, Waiting
+from cfcontroller.step.law import Law
 
-LOCKSTEP_PATIENCE = 10.0  # seconds; in lockstep nothing moves while either side waits
 
-
-class Session:
+class Session(Host):
     """Passes each event to the handler of the present state, and returns the messages to send.
 
     Time comes in as a number of seconds, so tests run it on a fake clock.
@@ -26,20 +20,9 @@ class Session:
     def __init__(
         self, config: Config, environment: Environment, random: Random | None = None
     ) -> None:
-        self.config = config
-        self._environment = environment
+        super().__init__(config, environment)
         self._random = random or Random()
-        slack = LOCKSTEP_PATIENCE if environment.lockstep else 0.0
-        self.timeout = max(config.timeout, slack)  # for a fresh sample
-        self.patience = max(1.0, 4 * config.game.period, slack)  # for the rig to follow a request
-        self.rig = KnownRig(config)
-        self.fault: RigFault | None = None
-        self.run: Run | None = None
-        self.result: dict[str, Any] | None = None  # the last run's summary
-        self.repeats = 0
-        self.guidance = ""  # while it waits for a hand to let go
-        self._outgoing: list[Outgoing] = []
-        self._handler: Handler = Connecting(self)
+        self._handler = Connecting(self)
 
     @property
     def state(self) -> HostState:
@@ -119,56 +102,3 @@ class Session:
     def _take_outgoing(self) -> list[Outgoing]:
         outgoing, self._outgoing = self._outgoing, []
         return outgoing
-
-    # What the handlers do.
-
-    def send(self, message: Outgoing) -> None:
-        self._outgoing.append(message)
-
-    def enter(self, handler: Handler, now: float) -> None:
-        """The only way to change state, so every transition is recorded."""
-        self._handler = handler
-        self.run = handler.run or self.run  # the event that ends a run carries its last step
-        self.note("state", handler.state.value, now)
-        self.run = handler.run
-
-    def blame(self, error: RigFault, now: float) -> None:
-        """This is the fault to report."""
-        self.fault = error
-        self.note(error.cause, error.message, now)
-
-    def finish(self, run: Run, cause: str, *, ended: float, now: float, confirmed: bool) -> None:
-        """The run is over. `confirmed`: the rig is known to have left it."""
-        ending: dict[str, Any] = {
-            "completed": run.over and not run.missed,
-            "cause": cause,
-            "message": str(self.fault or run.missed or ""),
-            "stop_confirmed": confirmed,
-        }
-        if isinstance(self.fault, LawError):
-            ending["traceback"] = self.fault.users_traceback()
-        summary = run.summary(ended, silent=cause == "silence")
-        if not self.fault and self.rig.state and self.rig.state.mode > RUNNING:
-            found = latched(self.rig.state.mode).finding
-            late = replace(found, message=f"As the run ended: {found.message}", severity="warning")
-            summary = with_findings(summary, [late])
-        if error := self.fault or run.missed:
-            summary = with_findings(summary, [replace(error.finding, step=max(run.step, 0))])
-        self.result = summary | ending
-        self.rig.idle.clear()
-        self.enter(Faulted(self) if self.fault else Connecting(self), now)
-
-    def guide(self, text: str, now: float) -> None:
-        """Tell the person at the rig what to do."""
-        self.guidance = text
-        self._environment.emit(
-            ("guide", {"timestamp": self._environment.epoch + now, "text": text})
-        )
-
-    def note(self, kind: str, message: str, now: float) -> None:
-        step = 0
-        if self.run:
-            step = max(min(self.run.step, self.run.last_step or self.run.step), 0)
-        timestamp = self._environment.epoch + now
-        event = {"timestamp": timestamp, "step": step, "kind": kind, "message": message}
-        self._environment.emit(("event", event))

@@ -4,74 +4,26 @@ connecting <-> idle [-> waiting] -> starting -> running -> stopping -> connectin
                                                                     -> faulted, until a reset
 """
 
-from enum import StrEnum
-from typing import TYPE_CHECKING, ClassVar
-
 from cfcontroller.common.errors import RigFault
 from cfcontroller.protocol.messages import IDLE, RESET, RUNNING, STOP, TIMED_OUT, State, ahead
 from cfcontroller.safety.faults import fault, latched, still_latched
+from cfcontroller.session.host import Handler, Host, HostState
 from cfcontroller.session.run import Run
-
-if TYPE_CHECKING:
-    from cfcontroller.session.session import Session
 
 _BOOTLOADER = 1.5  # more seconds to listen after a silence, in case a reboot explains it
 _LONGEST_WAIT = 300.0  # seconds for someone to bring the plant to its start and let go
 _GUIDE_EVERY = 0.25  # seconds
 
 
-class HostState(StrEnum):
-    CONNECTING = "connecting"
-    IDLE = "idle"
-    WAITING = "waiting"
-    STARTING = "starting"
-    RUNNING = "running"
-    STOPPING = "stopping"
-    FAULTED = "faulted"
-
-
-class Handler:
-    """What one state does with each event. A handler that raises RigFault has `failed` called."""
-
-    state: ClassVar[HostState]
-    run: Run | None = None
-
-    def __init__(self, session: "Session") -> None:
-        self.session = session
-        self.rig = session.rig
-
-    def sample(self, sample: State, now: float) -> None:
-        """A STATE that is newer than the last."""
-        raise NotImplementedError
-
-    def caught_up(self, now: float) -> None:
-        """No more messages are waiting, so this is the time to answer."""
-
-    def clock(self, now: float) -> None:
-        """Time has passed, with or without messages."""
-        if self.rig.silence(now) > max(self.session.timeout, self.session.patience):
-            self.rig_gone(now)
-
-    def stop(self, cause: str, now: float, error: RigFault | None = None) -> None:
-        """Someone wants any run to end."""
+class Listening(Handler):
+    """What the states before a run share: a fault has no run to stop."""
 
     def failed(self, error: RigFault, now: float) -> None:
-        self.session.blame(error, now)
-        self.session.enter(Faulted(self.session), now)
-
-    def rig_gone(self, now: float) -> None:
-        """What was known of the rig no longer holds."""
-        self.rig.forget()
-
-    def rebooted(self, now: float) -> None:
-        self.rig_gone(now)
-
-    def link_broke(self, error: RigFault, now: float) -> None:
-        """Nothing more can be sent."""
-        self.rig_gone(now)
+        self.host.blame(error, now)
+        self.host.enter(Faulted(self.host), now)
 
 
-class Connecting(Handler):
+class Connecting(Listening):
     """Waits for an idle rig that matches, and for enough of its samples to start from."""
 
     state = HostState.CONNECTING
@@ -80,10 +32,10 @@ class Connecting(Handler):
         _refuse_if_latched(sample)
         self.rig.keep_if_idle(sample)
         if self.rig.settled:
-            self.session.enter(Idle(self.session), now)
+            self.host.enter(Idle(self.host), now)
 
 
-class Idle(Handler):
+class Idle(Listening):
     """Ready. Only the operator starts a run."""
 
     state = HostState.IDLE
@@ -92,11 +44,11 @@ class Idle(Handler):
         _refuse_if_latched(sample)
         self.rig.keep_if_idle(sample)
         if sample.mode == RUNNING:  # another controller has it
-            self.session.enter(Connecting(self.session), now)
+            self.host.enter(Connecting(self.host), now)
 
     def rig_gone(self, now: float) -> None:
         self.rig.forget()
-        self.session.enter(Connecting(self.session), now)
+        self.host.enter(Connecting(self.host), now)
 
 
 class Driving(Handler):
@@ -104,17 +56,17 @@ class Driving(Handler):
 
     run: Run
 
-    def __init__(self, session: "Session", run: Run, offered: int) -> None:
-        super().__init__(session)
+    def __init__(self, host: Host, run: Run, offered: int) -> None:
+        super().__init__(host)
         self.run = run
         self.offered = offered  # the seq that the last START carried
 
     def stop(self, cause: str, now: float, error: RigFault | None = None) -> None:
-        session = self.session
-        session.send((STOP,))
-        session.fault = error
-        session.note(cause, str(error or f"The run ends: {cause}."), now)
-        session.enter(Stopping(session, self.run, self.offered, cause, now), now)
+        host = self.host
+        host.send((STOP,))
+        host.fault = error
+        host.note(cause, str(error or f"The run ends: {cause}."), now)
+        host.enter(Stopping(host, self.run, self.offered, cause, now), now)
 
     def failed(self, error: RigFault, now: float) -> None:
         self.stop(error.cause, now, error)
@@ -125,15 +77,15 @@ class Driving(Handler):
 
     def link_broke(self, error: RigFault, now: float) -> None:
         self.rig.forget()
-        self.session.blame(error, now)
-        self.session.finish(self.run, error.cause, ended=now, now=now, confirmed=False)
+        self.host.blame(error, now)
+        _finish(self.host, self.run, error.cause, ended=now, now=now, confirmed=False)
 
     def not_our_run(self, sample: State, now: float) -> None:
         """The rig is latched, in another controller's run, or has left ours."""
         _refuse_if_latched(sample)
         if sample.mode == RUNNING:  # no STOP, which would end the other controller's run
-            self.session.blame(fault("busy", run=sample.run), now)
-            self.session.finish(self.run, "busy", ended=now, now=now, confirmed=True)
+            self.host.blame(fault("busy", run=sample.run), now)
+            _finish(self.host, self.run, "busy", ended=now, now=now, confirmed=True)
         else:
             raise fault("stopped" if sample.run == self.run.number else "reboot")
 
@@ -143,9 +95,9 @@ class Starting(Driving):
 
     state = HostState.STARTING
 
-    def __init__(self, session: "Session", run: Run, offered: int, now: float) -> None:
-        super().__init__(session, run, offered)
-        self._allowed = 2 * session.patience + session.timeout
+    def __init__(self, host: Host, run: Run, offered: int, now: float) -> None:
+        super().__init__(host, run, offered)
+        self._allowed = 2 * host.patience + host.timeout
         self._give_up_at = now + self._allowed
 
     def sample(self, sample: State, now: float) -> None:
@@ -153,8 +105,8 @@ class Starting(Driving):
         if sample.mode == IDLE and not ours:
             self.rig.keep_if_idle(sample)
         elif sample.mode == RUNNING and ours and self.run.controller.opened:
-            running = Running(self.session, self.run, self.offered)
-            self.session.enter(running, now)
+            running = Running(self.host, self.run, self.offered)
+            self.host.enter(running, now)
             running.sample(sample, now)
         else:
             self.not_our_run(sample, now)
@@ -162,14 +114,14 @@ class Starting(Driving):
     def caught_up(self, now: float) -> None:
         if self.rig.state and self.rig.idle:
             self.offered = self.rig.state.seq
-            self.session.send(self.run.offer(self.rig.take_idle(), self.offered, now))
+            self.host.send(self.run.offer(self.rig.take_idle(), self.offered, now))
 
     def clock(self, now: float) -> None:
         silence = self.rig.silence(now)
-        if silence > max(self.session.timeout, self.session.patience):
+        if silence > max(self.host.timeout, self.host.patience):
             self.rig.forget()
             raise fault("silence", seconds=silence)
-        if silence <= self.session.timeout and now > self._give_up_at:
+        if silence <= self.host.timeout and now > self._give_up_at:
             raise fault("not-started", seconds=self._allowed)
 
 
@@ -178,11 +130,11 @@ class Waiting(Starting):
 
     state = HostState.WAITING
 
-    def __init__(self, session: "Session", run: Run, offered: int, now: float) -> None:
-        super().__init__(session, run, offered, now)
+    def __init__(self, host: Host, run: Run, offered: int, now: float) -> None:
+        super().__init__(host, run, offered, now)
         self._give_up_at = now + _LONGEST_WAIT
         self._guide_at = now
-        session.guidance = ""
+        host.guidance = ""
 
     def sample(self, sample: State, now: float) -> None:
         if sample.mode != IDLE:
@@ -195,10 +147,10 @@ class Waiting(Starting):
         self.rig.keep_if_idle(sample)
         release.add(sample.y)
         if release.let_go:
-            self.session.enter(Starting(self.session, self.run, sample.seq, now), now)
-        elif now >= self._guide_at and (text := release.guidance()) != self.session.guidance:
+            self.host.enter(Starting(self.host, self.run, sample.seq, now), now)
+        elif now >= self._guide_at and (text := release.guidance()) != self.host.guidance:
             self._guide_at = now + _GUIDE_EVERY
-            self.session.guide(text, now)
+            self.host.guide(text, now)
 
     def caught_up(self, now: float) -> None:
         """START must wait."""
@@ -219,7 +171,7 @@ class Running(Driving):
         if sample.mode != RUNNING or sample.run != run.number:
             self.not_our_run(sample, now)
         elif sample.step <= run.step:
-            self.session.repeats += 1
+            self.host.repeats += 1
         else:
             run.take(sample, now)
             if run.over:
@@ -227,11 +179,11 @@ class Running(Driving):
 
     def caught_up(self, now: float) -> None:
         if command := self.run.answer():
-            self.session.send(command)
+            self.host.send(command)
 
     def clock(self, now: float) -> None:
         # Counted from the last new step: a rig whose step stands still is as good as silent.
-        if now - self.run.arrived > self.session.timeout:
+        if now - self.run.arrived > self.host.timeout:
             raise fault("silence", seconds=now - self.run.arrived)
 
 
@@ -241,13 +193,13 @@ class Stopping(Handler):
     state = HostState.STOPPING
     run: Run
 
-    def __init__(self, session: "Session", run: Run, offered: int, cause: str, now: float) -> None:
-        super().__init__(session)
+    def __init__(self, host: Host, run: Run, offered: int, cause: str, now: float) -> None:
+        super().__init__(host)
         self.run = run
         self._offered = offered
         self._cause = cause
         self._ended = now
-        self._give_up_at = now + session.patience + (_BOOTLOADER if cause == "silence" else 0.0)
+        self._give_up_at = now + host.patience + (_BOOTLOADER if cause == "silence" else 0.0)
 
     def sample(self, sample: State, now: float) -> None:
         if sample.run == 0 and self.run.step >= 0:  # a rig forgets its run only when it boots
@@ -259,13 +211,10 @@ class Stopping(Handler):
         elif now > self._give_up_at:
             # With a long timeout, a START never grows too old. An idle rig that talks will do.
             idle = self.rig.state is not None and self.rig.state.mode == IDLE
-            answering = self.rig.heard > self._ended + self.session.patience / 2
+            answering = self.rig.heard > self._ended + self.host.patience / 2
             self._finish(now, confirmed=idle and answering)
         else:
-            self.session.send((STOP,))
-
-    def failed(self, error: RigFault, now: float) -> None:
-        """The run is ending already."""
+            self.host.send((STOP,))
 
     def rebooted(self, now: float) -> None:
         self.rig.forget()
@@ -279,7 +228,7 @@ class Stopping(Handler):
     def _explain_silence(self, error: RigFault, now: float) -> None:
         if self._cause == "silence":
             self._cause = error.cause
-            self.session.blame(error, now)
+            self.host.blame(error, now)
 
     def _rig_has_stopped(self) -> bool:
         sample = self.rig.state
@@ -290,13 +239,13 @@ class Stopping(Handler):
         if self.run.step >= 0 or sample.mode != IDLE:
             return True
         # A START still on its way would be taken until its seq is too old.
-        return abs(ahead(sample.seq, self._offered)) > self.session.config.timeout_periods
+        return abs(ahead(sample.seq, self._offered)) > self.host.config.timeout_periods
 
     def _finish(self, now: float, *, confirmed: bool) -> None:
-        if not confirmed and not self.session.fault:
+        if not confirmed and not self.host.fault:
             self._cause = "not-stopped"
-            self.session.blame(fault("not-stopped"), now)
-        self.session.finish(self.run, self._cause, ended=self._ended, now=now, confirmed=confirmed)
+            self.host.blame(fault("not-stopped"), now)
+        _finish(self.host, self.run, self._cause, ended=self._ended, now=now, confirmed=confirmed)
 
 
 class Faulted(Handler):
@@ -304,26 +253,26 @@ class Faulted(Handler):
 
     state = HostState.FAULTED
 
-    def __init__(self, session: "Session") -> None:
-        super().__init__(session)
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
         self.resetting = False
         self._give_up_at = 0.0
 
     def reset(self, now: float) -> None:
         if self.rig.state and self.rig.state.mode > RUNNING:
             self.resetting = True
-            self._give_up_at = now + self.session.patience
+            self._give_up_at = now + self.host.patience
         else:
             self._clear(now)
 
     def sample(self, sample: State, now: float) -> None:
         # A timeout merely follows from our own fault. Anything else is news.
         if sample.mode > TIMED_OUT:
-            news, known = latched(sample.mode), self.session.fault
+            news, known = latched(sample.mode), self.host.fault
             if known and known.cause != news.cause:
-                self.session.blame(news, now)
+                self.host.blame(news, now)
         if self.resetting and sample.mode > RUNNING:
-            self.session.send((RESET, sample.seq))
+            self.host.send((RESET, sample.seq))
         elif self.resetting:
             self._clear(now)
 
@@ -331,16 +280,19 @@ class Faulted(Handler):
         super().clock(now)
         if self.resetting and now > self._give_up_at:
             self.resetting = False
-            if self.session.fault and self.rig.state:
-                self.session.fault = still_latched(self.session.fault)
-
-    def failed(self, error: RigFault, now: float) -> None:
-        """The first cause stands."""
+            if self.host.fault and self.rig.state:
+                self.host.fault = still_latched(self.host.fault)
 
     def _clear(self, now: float) -> None:
-        self.session.fault = None
+        self.host.fault = None
         self.rig.idle.clear()  # the carts have probably been moved
-        self.session.enter(Connecting(self.session), now)
+        self.host.enter(Connecting(self.host), now)
+
+
+def _finish(host: Host, run: Run, cause: str, *, ended: float, now: float, confirmed: bool) -> None:
+    """Leave a run's states. `confirmed`: the rig is known to have left the run."""
+    host.sum_up(run, cause, ended=ended, confirmed=confirmed)
+    host.enter(Faulted(host) if host.fault else Connecting(host), now)
 
 
 def _refuse_if_latched(sample: State) -> None:

@@ -1,6 +1,5 @@
 """The live views of a run, each in a process of its own so that it cannot hold up the loop."""
 
-import sys
 from dataclasses import dataclass
 
 from cfcontroller.common.topics import Record
@@ -24,9 +23,6 @@ class Views:
         self._publisher = None
         self._ticks = viewing.ticks
         self._cockpit = viewing.cockpit
-        self.moving = bool(viewing.live or viewing.cockpit) or (
-            viewing.ticks and sys.stderr.isatty()
-        )
         if viewing.live:
             self._publisher = WorkerPipe(
                 "publisher", _BOUND, endpoint=viewing.live, insecure=viewing.insecure

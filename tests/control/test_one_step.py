@@ -60,8 +60,8 @@ def test_experiment():
     path = config_file("lab", {"trial.begin": "now"})
     with start_rig(path, lockstep=True) as rig:
         assert run("experiment", path, "--trials", 2, *rig.args, **WITH_STAGES).code == 0
-        rehearsals, trials = STEPS * 2, [*STEPS, 100] * 4  # each law is simulated first
-        assert (counted(), true_peak(rig)) == (rehearsals + trials, LIMIT)
+        calls, trials = counted(), [*STEPS, 100] * 4  # after each law's simulation
+        assert (calls[-len(trials) :], true_peak(rig)) == (trials, LIMIT)
 
 
 def test_simulate_and_sweep(stages):

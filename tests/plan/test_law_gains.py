@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import cfcontroller as cf
 from cfcontroller.common.law_names import BUILT_IN
-from cfcontroller.plan.export import law_gains
 from tests.support import ENDLESS, call, config, config_file
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -33,7 +32,7 @@ def whole_state(game, run, k):
 @pytest.mark.parametrize("changes", [{}, DELAY, TARGET, TARGET | ENDLESS, PLAYS], ids=str)
 def test_law_gains_give_the_simulated_force(law, changes):
     plan = cf.make_plan(config("lab", UNLIMITED | changes))
-    gains, run = law_gains(plan, law), cf.simulate(plan, law)
+    gains, run = cf.law_gains(plan, law), cf.simulate(plan, law)
     for k in range(20):
         z = whole_state(plan.config.game, run, k)
         assert_allclose(gains[min(k, len(gains) - 1)] @ z, run.u1[k], atol=1e-7)
@@ -89,6 +88,6 @@ def test_an_export_has_the_table_of_its_law_and_says_so(law):
 def test_law_gains_warn_if_the_law_adapts_and_refuse_a_users_law():
     plan = cf.make_plan(config("lab", {"control.adapt_lag": True}))
     with pytest.warns(UserWarning, match="no fixed gains"):
-        law_gains(plan)
+        cf.law_gains(plan)
     with pytest.raises(cf.InputError, match="no gains for the law"):
-        law_gains(plan, "mine.py:law")
+        cf.law_gains(plan, "mine.py:law")

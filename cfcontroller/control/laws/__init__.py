@@ -3,8 +3,8 @@
 from importlib import import_module
 
 from cfcontroller.common.law_names import BUILT_IN
-from cfcontroller.control.laws.base import Law
 from cfcontroller.plan import Plan
+from cfcontroller.step.law import Law
 
 
 def built_in_law(plan: Plan, name: str) -> Law:

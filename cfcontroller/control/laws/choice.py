@@ -16,7 +16,6 @@ import numpy as np
 from cfcontroller.common import law_names
 from cfcontroller.common.errors import InputError
 from cfcontroller.control.laws import built_in_law
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.excitation import Excitation
 from cfcontroller.control.laws.local_modules import LocalModules
 from cfcontroller.control.laws.own import LawFunction, OwnLaw, call_users_code
@@ -26,6 +25,7 @@ from cfcontroller.io.files import read_text
 from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.plan.tables import JOINT_DESIGNS
+from cfcontroller.step.law import Law
 
 MAX_LAW_BYTES = 1 << 20
 # A name, "FILE.py:NAME", a function, or a class of functions. None is the configured law.

@@ -1,9 +1,9 @@
 """The open-loop forces of `cfcontroller excite`."""
 
 from cfcontroller.common.arrays import Array, Index, Mask
-from cfcontroller.control.laws.base import Law
 from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.law import Law
 
 
 class Excitation(Law):

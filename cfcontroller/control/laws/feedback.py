@@ -1,13 +1,10 @@
 """The paper's form of a law: feedback on the state and on Player 2's deviation."""
 
-import numpy as np
-
 from cfcontroller.common.arrays import Array
 from cfcontroller.control.laws.linear import LinearLaw
-from cfcontroller.game.compensation import feedback
 from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
-from cfcontroller.plan.tables import table
+from cfcontroller.plan.tables import feedback_table
 
 
 class FeedbackLaw(LinearLaw):
@@ -17,11 +14,4 @@ class FeedbackLaw(LinearLaw):
     """
 
     def __init__(self, name: str, plan: Plan, K: Array, L: Array) -> None:
-        rig, game = RigModel.of(plan), plan.config.game
-        model, nash = rig.model, table(plan, "nash")
-        on_x_and_u2 = feedback(game, K, L, plan.K2_nash)
-        gains = np.zeros((*on_x_and_u2.shape[:-3], len(nash), game.m1, model.size))
-        gains[..., : model.u2.stop] = on_x_and_u2
-        feedforward1, feedforward2 = np.split(nash[:, :, model.signals], [game.m1], axis=1)
-        gains[..., model.signals] = feedforward1 + L @ game.B2 @ feedforward2
-        super().__init__(name, rig, gains)
+        super().__init__(name, RigModel.of(plan), feedback_table(plan, K, L))

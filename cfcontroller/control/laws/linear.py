@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Index, Mask, frozen, some, transform, within
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.stability import stable_time_constants
 from cfcontroller.model.rollout import Trajectory, rollout
 from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.law import Law
 
 
 class LinearLaw(Law):

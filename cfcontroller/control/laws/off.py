@@ -1,8 +1,8 @@
 """No force."""
 
 from cfcontroller.common.arrays import Array, Index, Mask
-from cfcontroller.control.laws.base import Law
 from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.law import Law
 
 
 class Off(Law):

@@ -11,8 +11,8 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array, Index, Mask, every
 from cfcontroller.common.errors import LawError
-from cfcontroller.control.laws.base import Law
 from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.law import Law
 
 LawFunction = Callable[[int, Array, Array], Any]
 

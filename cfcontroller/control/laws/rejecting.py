@@ -3,10 +3,10 @@
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Index, Mask, transform
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.game.definition import model_of
 from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.law import Law
 
 
 class Rejecting(Law):

@@ -8,11 +8,11 @@ from collections import deque
 import numpy as np
 
 from cfcontroller.common.arrays import Array
-from cfcontroller.control.laws.approach import Approach
 from cfcontroller.control.laws.off import Off
-from cfcontroller.control.laws.park import Park
 from cfcontroller.control.laws.rejecting import Rejecting
 from cfcontroller.control.trial import start
+from cfcontroller.control.trial.approach import Approach
+from cfcontroller.control.trial.park import Park
 from cfcontroller.control.trial.route import gentlest_route
 from cfcontroller.estimation.kalman import Estimate
 from cfcontroller.step.record import Phase, Step

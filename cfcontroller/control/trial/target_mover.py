@@ -7,7 +7,7 @@ from cfcontroller.common.errors import InputError
 from cfcontroller.common.law_names import is_own
 from cfcontroller.config.targets import refuse_outside
 from cfcontroller.config.values import vector
-from cfcontroller.control.laws.base import Law
+from cfcontroller.step.law import Law
 
 
 class TargetMover:

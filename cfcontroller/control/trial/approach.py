@@ -3,12 +3,12 @@
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Index, Mask
-from cfcontroller.control.laws.base import Law
 from cfcontroller.control.trial.route import Route
 from cfcontroller.estimation.kalman import Estimate
 from cfcontroller.estimation.learning_filter import ErrorShapes, LearningFilter
 from cfcontroller.game.riccati import backward_pass
 from cfcontroller.model.rollout import Trajectory, rollout
+from cfcontroller.step.law import Law
 from cfcontroller.step.record import Step
 
 # What an error of one tolerance costs, as the force that costs the same, in peaks of the path.

@@ -3,11 +3,11 @@
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Index, Mask, transform
-from cfcontroller.control.laws.base import Law
 from cfcontroller.estimation.filter_model import unit_response
 from cfcontroller.game.riccati import backward_pass
 from cfcontroller.model.rollout import rollout
 from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.step.law import Law
 
 # Motion dies away at about twice this share a step: slowly enough for a late command to do no harm.
 _BRAKING = 0.075

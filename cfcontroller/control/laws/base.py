@@ -1,3 +1,0 @@
-from cfcontroller.step.law import Law
-
-__all__ = ["Law"]
