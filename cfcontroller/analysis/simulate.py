@@ -11,7 +11,7 @@ from cfcontroller.common.arrays import HUGE, Array, beyond, per_step, transform
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.law_names import NO_LAG
 from cfcontroller.config.load import true_config
-from cfcontroller.control.laws.choice import LawChoice, choose_law
+from cfcontroller.control.choice import LawChoice, choose_law
 from cfcontroller.control.laws.own import users_own_error
 from cfcontroller.evaluation.results import Simulation
 from cfcontroller.game.costs import total_costs

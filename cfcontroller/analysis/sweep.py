@@ -12,7 +12,7 @@ from cfcontroller.analysis.closed_loop import many_runs
 from cfcontroller.analysis.instability import loop_instability
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
-from cfcontroller.control.laws.choice import choose_law
+from cfcontroller.control.choice import choose_law
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.game.definition import model_of
 from cfcontroller.plan import Plan

@@ -50,7 +50,7 @@ def planned(config: "Config", file: Path | None = None, warn: Warn = print_warni
 
 def chosen(plan: "Plan", law: str | None) -> "Law":
     """Refuses an unknown, unstable or broken law, and builds its tables before any run."""
-    from cfcontroller.control.laws.choice import choose_law
+    from cfcontroller.control.choice import choose_law
 
     with only_our_output():
         return choose_law(plan, law)
@@ -61,7 +61,7 @@ def stable_laws(plan: "Plan", warn: Warn = print_warning, *, joint: bool = False
 
     With `joint`, the joint designs are among them even if this rig could not play them.
     """
-    from cfcontroller.control.laws.choice import check_trial
+    from cfcontroller.control.choice import check_trial
     from cfcontroller.control.laws.stability import unweighted_cause
     from cfcontroller.plan.conditioning import nash_lag_findings
     from cfcontroller.plan.tables import table, usual_laws

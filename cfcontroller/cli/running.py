@@ -43,7 +43,7 @@ def run(
       cfcontroller run rig.toml --zmq tcp://127.0.0.1:5555 tcp://127.0.0.1:5556 --json
     """
     from cfcontroller.config import load_config
-    from cfcontroller.control.laws.choice import check_player2
+    from cfcontroller.control.choice import check_player2
     from cfcontroller.service.loop import run_length
     from cfcontroller.service.single_run import Request
 

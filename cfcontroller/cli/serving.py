@@ -68,7 +68,7 @@ def serve(
       cfcontroller serve rig.toml --serial /dev/ttyACM0 --record-limit 500
     """
     from cfcontroller.config import load_config
-    from cfcontroller.control.laws.choice import check_player2
+    from cfcontroller.control.choice import check_player2
     from cfcontroller.service.serve import serve
     from cfcontroller.service.served_files import ServedFiles
 

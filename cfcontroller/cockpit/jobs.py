@@ -23,7 +23,7 @@ from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.config import Config, make_config
 from cfcontroller.config.dump import as_toml, as_value
 from cfcontroller.config.tuning import tuned
-from cfcontroller.control.laws.choice import check_player2, choose_law
+from cfcontroller.control.choice import check_player2, choose_law
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.control.laws.stability import stable_tau_range
 from cfcontroller.evaluation.results import Simulation

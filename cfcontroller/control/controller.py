@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cfcontroller.common.arrays import Array, Numbers, floats
 from cfcontroller.common.errors import InputError
-from cfcontroller.control.laws.choice import LawChoice, choose_law
+from cfcontroller.control.choice import LawChoice, choose_law
 from cfcontroller.control.laws.own import users_own_error
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.plan import Plan

@@ -10,7 +10,7 @@ from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import RigFault
 from cfcontroller.common.topics import Record, Tick
 from cfcontroller.config import Config
-from cfcontroller.control.laws.choice import choose_law
+from cfcontroller.control.choice import choose_law
 from cfcontroller.doctor import Check
 from cfcontroller.doctor.advice import Advice, advise, unclear
 from cfcontroller.doctor.noise import common_step, noise_at_rest, step_in_motion

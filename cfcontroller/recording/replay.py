@@ -12,7 +12,7 @@ from cfcontroller.common.arrays import Numbers
 from cfcontroller.common.errors import InputError, LawError, RigFault
 from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Record
-from cfcontroller.control.laws.choice import choose_law
+from cfcontroller.control.choice import choose_law
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Progress, Recording

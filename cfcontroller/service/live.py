@@ -10,7 +10,7 @@ from types import TracebackType
 
 from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.common.topics import Record
-from cfcontroller.control.laws.choice import LawChoice, choose_law
+from cfcontroller.control.choice import LawChoice, choose_law
 from cfcontroller.control.laws.own import users_own_error
 from cfcontroller.evaluation.results import RigRun
 from cfcontroller.io.console import note

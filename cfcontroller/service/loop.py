@@ -11,7 +11,7 @@ from typing import Any
 from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
-from cfcontroller.control.laws.choice import check_player2
+from cfcontroller.control.choice import check_player2
 from cfcontroller.link.base import Address
 from cfcontroller.link.connection import Connection, OpenPort
 from cfcontroller.protocol.budget import wire_times

@@ -10,7 +10,7 @@ from cfcontroller.common import law_names
 from cfcontroller.common.errors import InputError, LawError, RigFault
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.config.tuning import tuned
-from cfcontroller.control.laws.choice import choose_law
+from cfcontroller.control.choice import choose_law
 from cfcontroller.link.dialler import DIALLING, Dialler
 from cfcontroller.plan import Plan
 from cfcontroller.plan.checks import limit_findings, plant_findings

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from cfcontroller.analysis.simulate import one_run, one_scenario
 from cfcontroller.common import law_names
 from cfcontroller.common.errors import InputError
-from cfcontroller.control.laws.choice import check_player2, choose_law
+from cfcontroller.control.choice import check_player2, choose_law
 from cfcontroller.plan import Plan
 from cfcontroller.step.law import Law
 

@@ -6,7 +6,7 @@ from cfcontroller import make_plan, simulate
 from cfcontroller.analysis.axes import parse_axis, scenarios
 from cfcontroller.analysis.closed_loop import many_runs
 from cfcontroller.analysis.simulate import one_run
-from cfcontroller.control.laws.choice import choose_law
+from cfcontroller.control.choice import choose_law
 from tests.support import ENCODERS, ENDLESS, call, config, config_file, random_config
 from tests.support.bench import Bench
 

@@ -57,7 +57,7 @@ def test_serve():
 
 
 def test_experiment():
-    path = config_file("lab", {"trial.begin": "now"})
+    path = config_file("lab", {"trial.begin": "now", "trial.park": False})
     with start_rig(path, lockstep=True) as rig:
         assert run("experiment", path, "--trials", 2, *rig.args, **WITH_STAGES).code == 0
         calls, trials = counted(), [*STEPS, 100] * 4  # after each law's simulation

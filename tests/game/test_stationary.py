@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cfcontroller import InputError, make_plan, simulate
-from cfcontroller.control.laws.choice import choose_law
+from cfcontroller.control.choice import choose_law
 from cfcontroller.control.laws.stability import stable_tau_range
 from cfcontroller.game import stationary
 from tests.support import ENCODERS, ENDLESS, config, linear_config, random_config

@@ -6,7 +6,7 @@ import pytest
 import cfcontroller as cf
 from cfcontroller.analysis.axes import parse_axis, scenarios
 from cfcontroller.analysis.closed_loop import many_runs
-from cfcontroller.control.laws.choice import choose_law
+from cfcontroller.control.choice import choose_law
 from firmware_sim.testing import start_rig
 from tests.support import (
     ENCODER,

@@ -6,7 +6,7 @@ import pytest
 
 from cfcontroller import make_plan
 from cfcontroller.common.errors import RigFault
-from cfcontroller.control.laws.choice import choose_law
+from cfcontroller.control.choice import choose_law
 from cfcontroller.link.base import Address
 from cfcontroller.protocol import messages as wire
 from cfcontroller.service.loop import Loop, stopping_the_rig

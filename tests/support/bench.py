@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 
 from cfcontroller import make_plan
-from cfcontroller.control.laws.choice import choose_law
+from cfcontroller.control.choice import choose_law
 from cfcontroller.game.costs import total_costs
 from cfcontroller.protocol import messages
 from cfcontroller.protocol.framing import Deframer
