@@ -9,6 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from cfcontroller.common.arrays import floats
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config, load_config
 from cfcontroller.io.console import note
 from cfcontroller.protocol.messages import EMERGENCY, FAILED, IDLE, TIMED_OUT, TRIPPED
@@ -23,9 +24,11 @@ from firmware_sim.world import Reading
 
 __all__ = ["run_bridge"]
 Read = Callable[[], tuple[ArrayLike, ArrayLike | None]]
-_NO_PLAYER_2 = (
-    'warning: with control.player2 = "rig", write() gets only zeros for motor 2, since a bridge '
-    'has no controller for Player 2. Set player2 = "host", unless your own code drives that motor.'
+_NO_PLAYER_2 = Finding(
+    "bridge-lacks-player2",
+    'with control.player2 = "rig", write() gets only zeros for motor 2, since a bridge has no '
+    "controller for Player 2.",
+    'Set player2 = "host", unless your own code drives that motor.',
 )
 
 
@@ -100,7 +103,7 @@ class Hardware:
         """Say, once, that nothing commands motor 2."""
         if not self._warned:
             self._warned = True
-            note(_NO_PLAYER_2)
+            note(f"warning: {_NO_PLAYER_2}")
 
     def read(self, now: float, starting: bool) -> Reading:
         reading: Any = self._read()

@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING
 
 from cfcontroller import __version__
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.io.console import note, run_program
 from firmware_sim.conditions import Conditions, conditions_from, flag
 
@@ -77,7 +78,8 @@ def _run(args: argparse.Namespace) -> None:
     conditions = conditions_from({k: value for k, value in given.items() if value is not None})
     config, world = _world(args, conditions)
     if conditions.delay + conditions.sample_delay > config.timeout:
-        note("warning: the delays, which are seconds, exceed limits.timeout. No run can start.")
+        message = "the delays, which are seconds, exceed limits.timeout. No run can start."
+        note(f"warning: {Finding('rig-too-slow', message, 'Shorten them.')}")
     specification = Specification.of(config)
     if args.log:
         check_output(args.log)

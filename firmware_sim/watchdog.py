@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import TypeVar
 
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.io.console import note
 from firmware_sim.device import Forces
@@ -127,4 +128,5 @@ class Watchdog:
         finally:
             self._writing.release()
         if first:
-            note(f"warning: the bridge stood still in a run. {outcome}")
+            stalled = Finding("bridge-stalled", "the bridge stood still in a run.", outcome)
+            note(f"warning: {stalled}")
