@@ -1,4 +1,7 @@
 import os
+import subprocess
+import sys
+from contextlib import closing
 
 # Before numpy starts: idle BLAS workers would spin on the cores that the rig and the loop need.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -23,6 +26,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--require-toolchain", action="store_true", help="fail where a tool is missing"
     )
+    parser.addoption("--cold", action="store_true", help="start every process afresh")
 
 
 @pytest.fixture(scope="session")
@@ -44,3 +48,18 @@ def _own_folder(tmp_path, monkeypatch):
     """Recordings and sockets of one test stay away from the checkout and from other tests."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("CFCONTROLLER_SOCKET", str(tmp_path / "c.sock"))
+
+
+@pytest.fixture(scope="session")
+def warm_popen():
+    from tests.support.warm import WarmParent, WarmPopen
+
+    with closing(WarmParent()) as WarmPopen.parent:
+        yield WarmPopen
+
+
+@pytest.fixture(autouse=True)
+def _warm_starts(request, monkeypatch):
+    cold = request.config.getoption("--cold") or request.node.get_closest_marker("cold")
+    if sys.platform == "linux" and not cold:
+        monkeypatch.setattr(subprocess, "Popen", request.getfixturevalue("warm_popen"))
