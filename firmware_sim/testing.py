@@ -6,7 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +22,16 @@ class RunningRig:
     args: list[str]  # what `cfcontroller run` or `serve` needs to reach it
     process: subprocess.Popen[str]
     _log: Path
+    _parsed: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
     def truth(self) -> list[dict[str, Any]]:
         """One entry per period so far: t, mode, run, step, x, and the u1 and u2 it begins with.
 
         u1_mean and u1_mean_square are over the period before it.
         """
-        return [json.loads(line) for line in self._log.read_text().split("\n")[:-1]]
+        new = self._log.read_bytes().split(b"\n")[len(self._parsed) : -1]
+        self._parsed.extend(map(json.loads, new))
+        return list(self._parsed)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from typer.main import get_command
 
 from cfcontroller import connect, example_config, make_config
 from cfcontroller.cli.app import app
@@ -26,6 +27,7 @@ ENCODERS = {"sensors.measure": "positions", "sensors.noise": 1e-4, "sensors.tele
 REAL = ENCODERS | {"sensors.noise": 1e-5, "control.player2": "host", "plant.dry_friction": 0.4}
 ENCODER = {"encoder_step": 2.3e-5}
 WATCHED = {"limits.unexplained": 1.0}
+_PROGRAM = get_command(app)  # once: `app()` would build every command's parser at each call
 
 
 def config(name="paper", changes=None):
@@ -90,7 +92,7 @@ def call(*words):
     out, err = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         try:
-            run_program(lambda: app(list(map(str, words)), prog_name="cfcontroller"))
+            run_program(lambda: _PROGRAM(list(map(str, words)), prog_name="cfcontroller"))
         except SystemExit as stop:
             return Result(stop.code or 0, out.getvalue(), err.getvalue())
 
