@@ -77,6 +77,7 @@ def test_systemd_accepts_the_unit(toolchain):
     assert verify(unit.replace("WatchdogSec", "WatchdogSecs")).returncode != 0
 
 
+@pytest.mark.cold
 def test_the_units_own_command_line_serves_and_reports_ready():
     line = UNIT.replace("\\\n", "").partition("ExecStart=")[2].splitlines()[0]
     for name, value in {

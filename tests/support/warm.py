@@ -28,7 +28,6 @@ class WarmParent:
     def __init__(self):
         self.settings, self._turn = _read_at_start(os.environ), threading.Lock()
         self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
-        self._socket.settimeout(120)
         with theirs:
             script = Path(__file__).with_name("warm_parent.py")
             self._process = Popen([sys.executable, "-P", script], stdin=theirs, stdout=theirs)
@@ -43,6 +42,7 @@ class WarmParent:
 
     def close(self):
         self._socket.close()
+        self._process.kill()  # it may still be importing
         self._process.wait()
 
 
