@@ -139,9 +139,8 @@ def _links(
         # A device named in the configuration is the real rig's, and not ours to open.
         serial = "" if (table.serial or "").startswith("/dev/") else table.serial
         zmq, telemetry = table.zmq, telemetry if telemetry is not None else table.telemetry
-        telemetry = (
-            "" if (telemetry or "").startswith("/dev/") and not args.telemetry else telemetry
-        )
+        if (telemetry or "").startswith("/dev/") and not args.telemetry:
+            telemetry = ""
         keys = keys or (config.folder / table.keys if table.keys else None)
     if zmq:
         link = open_zmq(zmq[0], zmq[1], keys, args.insecure_bind)

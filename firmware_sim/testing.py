@@ -60,10 +60,8 @@ def start_rig(
         log = Path(folder) / "truth.jsonl"
         words += [] if "replay" in conditions else [f"--log={log}"]
         command = [sys.executable, "-P", "-m", "firmware_sim", str(config), "--until-eof", *words]
-        pipe = subprocess.PIPE
-        with subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, stderr=errors, text=True
-        ) as process:
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen(command, **pipes, stderr=errors, text=True) as process:
             try:
                 assert process.stdout
                 lines = [process.stdout.readline().split() for _ in range(1 + telemetry)]
