@@ -16,12 +16,13 @@ from subprocess import Popen
 
 _PROGRAMS = (["-m", "cfcontroller"], ["-m", "firmware_sim"])
 _OPTIONS = {"stdin", "stdout", "stderr", "text", "cwd", "env"}
-_READ_AT_START = ("PYTHON", "LC_", "LANG", "LD_")
+# A change to any other variable means a cold start, since a library may read it as it loads.
+_READ_LATER = {"CFCONTROLLER_SOCKET", "PYTEST_CURRENT_TEST", "OMP_NUM_THREADS", "MKL_NUM_THREADS"}
 _PR_SET_CHILD_SUBREAPER = 36
 
 
 def _read_at_start(environment):
-    return {name: value for name, value in environment.items() if name.startswith(_READ_AT_START)}
+    return {name: value for name, value in environment.items() if name not in _READ_LATER}
 
 
 class WarmParent:
