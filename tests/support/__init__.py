@@ -122,10 +122,13 @@ def run(*words, **options):
 def eventually(condition, seconds=60):
     """The first true value. The deadline only keeps a failure from hanging."""
     deadline = time.monotonic() + seconds
-    while not (value := condition()):
+    while True:
+        before = time.thread_time()
+        if value := condition():
+            return value
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.01)
-    return value
+        # A costly look, as at a long log, must leave the cores to what it waits for.
+        time.sleep(min(max(0.01, 5 * (time.thread_time() - before)), 0.1))
 
 
 def under_way(rig, step=5):
