@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
+from scipy.linalg.lapack import dtbtrs
 from scipy.optimize import least_squares
-from scipy.signal import lfilter
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.identify.grid import Grid
@@ -30,10 +30,10 @@ class Lag:
 
 
 def lagged(command: Array, step: float, tau: float, start: float) -> Array:
-    """The force at both ends of every step."""
+    """The force at both ends of every step. Not by lfilter: scipy.signal is slow to import."""
     lag = lag_weights(step, tau)
-    later, _ = lfilter([lag.beta], [1, -lag.alpha], command, zi=[lag.alpha * start])
-    return np.append(start, later)
+    bands = np.tile([1, -lag.alpha], (len(command) + 1, 1)).T  # force[k+1] - alpha force[k]
+    return np.asarray(dtbtrs(bands, np.append(start, lag.beta * command), "L", diag="U")[0])
 
 
 def smeared(force: Array, step: float, late: float, tau: float) -> Array:
