@@ -13,14 +13,13 @@ from cfcontroller.config import Config
 from firmware_sim.conditions import Conditions
 
 _SUBSTEP = 0.0005  # seconds, where friction, end stops or a slew limit make it nonlinear
-_POSITIONS, _VELOCITIES = slice(0, 4, 2), slice(1, 4, 2)
 
 
 class Coupling(NamedTuple):
     """How the drives' forces reach the plant."""
 
     gains: Array | float = 1.0  # for each input
-    blocked: Mask | None = None  # for each cart
+    blocked: Mask = np.zeros(2, bool)  # for each cart
 
 
 def _rates(config: Config) -> Array:
@@ -47,15 +46,13 @@ class ContinuousPlant:
         self._rates, self._conditions = _rates(config), conditions
         self._mass = np.array(config.carts.mass if config.carts else ())
         self._sliding = np.zeros(2) + (conditions.coulomb or config.dry_friction)
-        self._breakaway = self._sliding * conditions.breakaway
         self._sticks = bool(self._sliding.any()) or conditions.mishap == "blocked"
         self._transition = lru_cache(maxsize=16)(self._exponential)
 
     def _exponential(self, seconds: float) -> Array:
         n, size = self._rates.shape
         square = np.vstack([self._rates, np.zeros((size - n, size))])
-        transition: Array = expm(square * seconds)[:n]
-        return transition
+        return np.asarray(expm(square * seconds)[:n])
 
     def move(
         self, x: Array, u1: Array, wanted: Array, u2: Array, seconds: float, coupling: Coupling
@@ -65,9 +62,10 @@ class ContinuousPlant:
         count = math.ceil(seconds / _SUBSTEP) if conditions.nonlinear or self._sticks else 1
         step = round(seconds / count, 12)
         slew = (conditions.slew_limit or math.inf) * max(step, 1e-12)
-        for _ in range(count):
+        for i in range(count):
             u1 = np.clip(wanted, u1 - slew, u1 + slew) if conditions.slew_limit else wanted
-            forces = np.concatenate([u1, u2]) * coupling.gains + conditions.slope
+            if i == 0 or conditions.slew_limit:
+                forces = np.concatenate([u1, u2]) * coupling.gains + conditions.slope
             if self._sticks:
                 x = self._with_dry_friction(x, forces, step, coupling.blocked)
             else:
@@ -77,19 +75,19 @@ class ContinuousPlant:
                     x[p], x[p + 1] = math.copysign(conditions.end_stop, x[p]), 0.0
         return x, u1
 
-    def _with_dry_friction(
-        self, x: Array, forces: Array, seconds: float, blocked: Mask | None
-    ) -> Array:
-        v = x[_VELOCITIES]
-        push = self._mass * (self._rates[_VELOCITIES] @ np.concatenate([x, forces]))
-        stuck = (v == 0) & (np.abs(push) <= self._breakaway)
-        if blocked is not None:
-            stuck |= blocked
-        heading = np.sign(np.where(v == 0, push, v))
-        forces = forces - np.where(stuck, push, self._sliding * heading)
-        after: Array = self._transition(seconds) @ np.concatenate([x, forces])
-        after[_POSITIONS] = np.where(stuck, x[_POSITIONS], after[_POSITIONS])
-        # Friction stops a cart and never turns it round.
-        stops = stuck | ((after[_VELOCITIES] * heading < 0) & (self._sliding > 0))
-        after[_VELOCITIES] = np.where(stops, 0.0, after[_VELOCITIES])
+    def _with_dry_friction(self, x: Array, forces: Array, seconds: float, blocked: Mask) -> Array:
+        """Cart by cart, since numpy is slow on pairs and this runs 2,000 times a second."""
+        z, carts = np.concatenate([x, forces]), []
+        for i, push in enumerate((self._mass * (self._rates[1::2] @ z)).tolist()):
+            v, sliding = x.item(2 * i + 1), self._sliding.item(i)
+            stuck = blocked[i] or (v == 0 and abs(push) <= sliding * self._conditions.breakaway)
+            friction = push if stuck else math.copysign(sliding, v or push)
+            z[4 + i] -= friction
+            carts.append((2 * i, stuck, friction))
+        after: Array = self._transition(seconds) @ z
+        for p, stuck, friction in carts:
+            if stuck:
+                after[p], after[p + 1] = x[p], 0.0
+            elif after[p + 1] * friction < 0:  # friction stops a cart and never turns it round
+                after[p + 1] = 0.0
         return after
