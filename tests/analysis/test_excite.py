@@ -61,6 +61,7 @@ def test_it_warns_of_a_plant_of_matrices_before_it_looks_for_the_rig():
     assert "`identify` cannot fit" in call("excite", path, "--serial", "x", "--wait", 0).err
 
 
+@pytest.mark.cold
 def test_the_bench_gets_one_recommendation_and_its_true_plant():
     path = config_file("bench")
     with start_rig(

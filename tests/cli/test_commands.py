@@ -102,6 +102,7 @@ def test_bad_input_exits_2(words):
 
 
 @pytest.mark.parametrize("flags", [["--trials", 1], ["--zmq", "--trials", 0]])
+@pytest.mark.cold
 def test_the_demo(flags):
     result = run("demo", *flags)
     assert result.code == 0

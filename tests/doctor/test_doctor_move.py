@@ -138,6 +138,7 @@ def test_the_printed_keys_make_a_second_check_pass():
     assert second.json["move"] == {"verdict": "sound", "keys": {}}
 
 
+@pytest.mark.cold
 def test_a_signal_stops_the_pulses():
     path = config_file("lab", PATIENT)
     with (

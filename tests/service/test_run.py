@@ -68,6 +68,7 @@ def test_telemetry_from_a_second_link(link):
     assert summary["J1"] == pytest.approx(405.7734, rel=1e-5)
 
 
+@pytest.mark.cold
 def test_a_wall_clock_run_on_the_continuous_plant_with_the_link_in_the_configuration():
     link = {"link.serial": "port", "control.lookahead": 16}
     path = config_file("lab", ENDLESS | PATIENT | link)

@@ -172,6 +172,7 @@ def test_a_quick_motor_is_given_each_lag_in_software():
         assert true_J1(true_game(truth, trial)) == pytest.approx(expected, rel=0.03)
 
 
+@pytest.mark.cold
 def test_starts_that_stray_do_not_pass_in_silence():
     now = config_file("bench", {"trial.begin": "now"})
     with start_rig(now, **FREE) as rig:
