@@ -77,7 +77,9 @@ def stretched(ticks):
                         return
                     if step % 33 == 0:
                         writer.flush()
-                elif topic == "wire" or (not lap and topic in ("run", "idle")):
+                elif topic == "run" and not lap:  # a game that ends sooner would command nothing
+                    writer.add(topic, message | {"steps": ticks})
+                elif topic == "wire" or (topic == "idle" and not lap):
                     writer.add(topic, message)
 
 

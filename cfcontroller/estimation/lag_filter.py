@@ -40,10 +40,10 @@ def command_variance(rig: RigModel, k: int, covariance: Array) -> Array | float:
     """The variance of what enters Player 2's lag. The host knows what it sends itself."""
     if rig.hosted:
         return 0.0
-    known = slice(rig.model.size)
-    gain = rig.model.driving(np.eye(rig.model.size), rig.player2_gain(k).T)
-    variance = np.einsum("...ij,ij->...", covariance[..., known, known], gain @ gain.T)
-    return np.asarray(np.maximum(variance, 0.0))[..., None]
+    model = rig.model
+    gain = model.drive2_of_z + model.drive2_of_command.dot(rig.player2_gain(k))  # from z
+    P = covariance[..., : model.size, : model.size]
+    return np.asarray(abs((gain @ P * gain).sum(axis=(-2, -1))))[..., None]
 
 
 class _Roughness:

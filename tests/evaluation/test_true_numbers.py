@@ -52,8 +52,8 @@ def test_the_api_the_export_and_the_report_all_have_the_smoothed_states():
 
 
 def test_a_released_recording_says_that_its_costs_lean_on_the_model():
-    notes = trace.from_recording("run", Recording(SAMPLE)).notes
-    assert any("From smoothed states, J1 is" in note for note in notes)
+    notes = trace.from_recording("run", Recording(SAMPLE)).findings
+    assert any("From smoothed states, J1 is" in str(note) for note in notes)
 
 
 @pytest.mark.parametrize(
