@@ -57,8 +57,7 @@ def step_by_step(plan: Plan) -> StepByStep:
     BP_w = compensate(game, plan.K2_nash).BP_w
     BP_w, H, cf_gains = per_step(steps, BP_w, plan.H, cf.gains[0])
 
-    z0 = np.zeros(model.size)
-    z0[model.x] = x0
+    z0 = ref.rig.state(x0)
     if config.settings.player2.start == "nash":
         z0[model.u2] = ref.rig.nash_gain(0) @ z0
 

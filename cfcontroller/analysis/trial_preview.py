@@ -8,6 +8,7 @@ import numpy as np
 from cfcontroller.common.findings import Finding
 from cfcontroller.control.trial.route import gentlest_route
 from cfcontroller.evaluation.results import Simulation
+from cfcontroller.model.rollout import rollout
 from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
 
@@ -30,17 +31,19 @@ def approach_facts(plan: Plan) -> dict[str, Any] | None:
 
 def coasting_findings(plan: Plan, law: str, run: Simulation) -> Iterator[Finding]:
     """Whether the plant passes limits.state once STOP drops the forces at the end of this run."""
-    config, friction = plan.config, RigModel.of(plan).friction
+    config, rig = plan.config, RigModel.of(plan)
     if config.settings.trial.park or run.stopped_at is not None:
         return
-    x, no_force = run.x[-1], np.zeros(2)
-    for step in range(min(config.periods(_COASTING), 10_000)):
-        x = config.game.A @ x + (friction.change(x, no_force) if friction else 0.0)
-        if (past := np.abs(x) > config.state_limit).any():
-            name, seconds = config.state_names[int(past.argmax())], (step + 1) * config.game.period
-            yield Finding(
-                "coasts-past-limit",
-                f"after a {law} run, {name} would coast past limits.state in {seconds:.2g} s.",
-                "Set trial.park = true.",
-            )
-            return
+    z, no_force = np.zeros(rig.model.size), np.zeros(config.game.m1 + config.game.m2)
+    z[rig.model.x] = run.x[-1]  # the rest stays zero, so no lag, queue or bias pushes
+    steps = range(min(config.periods(_COASTING), 10_000))
+    with np.errstate(all="ignore"):
+        x = rollout(rig.advance, lambda k, z: no_force, z, steps).z[1:, rig.model.x]
+    if len(past := np.argwhere(np.abs(x) > config.state_limit)):
+        step, state = past[0]
+        name, seconds = config.state_names[state], (step + 1) * config.game.period
+        yield Finding(
+            "coasts-past-limit",
+            f"after a {law} run, {name} would coast past limits.state in {seconds:.2g} s.",
+            "Set trial.park = true.",
+        )

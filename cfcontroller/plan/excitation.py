@@ -10,6 +10,7 @@ from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.game.definition import Game, model_of
+from cfcontroller.model.rollout import rollout
 from cfcontroller.plan.gains import Plan
 from cfcontroller.plan.planner import check_size
 
@@ -138,9 +139,7 @@ def _multisines(steps: int, count: int) -> Array:
 def excursion(game: Game, forces: Array) -> Array:
     """The largest |x| that these forces cause from rest, by the model."""
     model = model_of(game)
-    z, peak = np.zeros((2, model.size))
-    z[model.signals] = game.signals
-    for u in forces:
-        z = model.predict(z, u)
-        peak = np.maximum(peak, np.abs(z))
-    return peak[model.x]
+    rest, steps = np.zeros(model.size), range(len(forces))
+    rest[model.signals] = game.signals
+    path = rollout(lambda k, z, u: model.predict(z, u), lambda k, z: forces[k], rest, steps)
+    return np.asarray(np.abs(path.z[:, model.x]).max(axis=0))
