@@ -88,7 +88,7 @@ class Regression:
         for run in np.unique(self._run):
             own = self._run[rows] == run
             steps = self._step[rows][own]
-            decay = np.exp((steps[0] - steps) * self.period / solution.shape.tau)
+            decay = lag_weights((steps - steps[0]) * self.period, solution.shape.tau).alpha
             error[own] -= np.outer(decay, decay @ error[own] / (decay @ decay))
         return np.asarray(error)
 
@@ -104,7 +104,7 @@ class Regression:
         m2, rows, before = self._force.shape[1], self._rows, self._before
         columns = self._lagged(shape)
         columns[:, :m2] = self._force - columns[:, :m2]
-        left = np.exp((before - rows) * self.period / shape.tau)
+        left = lag_weights((rows - before) * self.period, shape.tau).alpha
         fresh = columns[rows] - left[:, None] * columns[before]
 
         white = 1 - shape.unsteady

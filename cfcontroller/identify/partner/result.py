@@ -51,10 +51,11 @@ class Partner:
     def undetermined(self) -> list[str]:
         """The keys to paste that the runs do not pin down."""
         values, errors = self.chosen.values, self.chosen.errors
+        force_size = np.abs(self._force).max(axis=0) + 1e-6
         is_open = {
             "tau": errors.tau > _SHARE * max(values.tau, self.data.config.game.period),
             "delay": errors.delay > 0,
-            "bias": (errors.bias > _SHARE * self._force_size).any(),
+            "bias": (errors.bias > _SHARE * force_size).any(),
             "plays": not self.plays_nash and self.open_gains.any(),
         }
         return [key for key in is_open if is_open[key]]
@@ -66,7 +67,7 @@ class Partner:
         error = np.vstack([run.error for run in self.data.runs])
         commands = np.vstack([error @ values.gains.T, *(run.nash for run in self.data.runs)])
         matters = errors.gains * self._state_size > _SHARE * np.abs(commands).max(axis=0)[:, None]
-        unmoved = self._motion == 0
+        unmoved = np.max([run.moved for run in self.data.runs], axis=0) == 0
         return np.asarray((matters | unmoved) & (errors.gains > _SHARE * np.abs(values.gains)))
 
     @property
@@ -78,14 +79,6 @@ class Partner:
     def _force(self) -> Array:
         force = np.vstack([run.force for run in self.data.runs])
         return np.asarray(force[np.isfinite(force).all(axis=1)])
-
-    @property
-    def _force_size(self) -> Array:
-        return np.asarray(np.abs(self._force).max(axis=0) + 1e-6)
-
-    @property
-    def _motion(self) -> Array:
-        return np.asarray(np.max([run.moved for run in self.data.runs], axis=0))
 
     @property
     def _state_size(self) -> Array:
