@@ -26,7 +26,7 @@ def lacks_an_effect(fit: Fit, states: Array, noise: float) -> bool:
 
     `noise` is the variance that is left on the shortest segments.
     """
-    trial = _recut(fit, states, max(_samples(fit, _TRIAL), 3 * fit.problem.length))
+    trial = _recut(fit, states, _samples(fit, _TRIAL))
     real = trial.segments.real[..., None]
     motion = fit.problem.model.y[trial.segments.samples].var(axis=1, where=real).sum(axis=1)
     miss = np.square(trial.errors()).mean(axis=1, where=real).sum(axis=1)
@@ -67,12 +67,12 @@ def _run_length(fit: Fit) -> int:
     """In samples."""
     ratio = fit.theta[m.RATIO]
     rate = np.sqrt(fit.theta[[m.WALL1, m.WALL2]].sum() / (2 * np.cosh(ratio)))
-    seconds = _HELD_RUN if rate > _SLOWEST else _FREE_RUN
-    return max(_samples(fit, seconds), 3 * fit.problem.length)
+    return _samples(fit, _HELD_RUN if rate > _SLOWEST else _FREE_RUN)
 
 
 def _samples(fit: Fit, seconds: float) -> int:
-    return round(seconds / fit.problem.seconds * fit.problem.length)
+    """In that time, and no fewer than in three of the shortest segments."""
+    return round(max(seconds / fit.problem.seconds, 3) * fit.problem.length)
 
 
 def _recut(fit: Fit, states: Array, length: int) -> Fit:
