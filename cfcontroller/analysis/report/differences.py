@@ -54,13 +54,8 @@ def runs_with(texts: Mapping[int, str]) -> dict[str, str]:
 
 def run_numbers(numbers: Iterable[int]) -> str:
     """Such as "run 3" or "runs 1-4, 7"."""
-    stretches: list[list[int]] = []
     ordered = sorted(set(numbers))
-    for number in ordered:
-        if stretches and number == stretches[-1][-1] + 1:
-            stretches[-1].append(number)
-        else:
-            stretches.append([number])
+    stretches = np.split(np.array(ordered), np.flatnonzero(np.diff(ordered) > 1) + 1)
     shown = stretches[:_MOST_STRETCHES]
     texts = (f"{some[0]}-{some[-1]}" if len(some) > 1 else str(some[0]) for some in shown)
     more = len(ordered) - sum(map(len, shown))

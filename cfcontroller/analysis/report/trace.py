@@ -1,7 +1,7 @@
 """What a report needs from one run, in bounded memory."""
 
 import math
-from array import array
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -109,7 +109,8 @@ def from_recording(
         if trace.columns:
             _improve(trace.columns, smoothed)
             first = trace.columns["step"][0] if "phase" in last else 0
-            _count_from(int(trace.summary.get("game_step", first)), trace)
+            trace.columns["step"] -= int(trace.summary.get("game_step", first))
+            trace.columns["t"] = trace.columns["step"] * config.game.period
             _add_start_and_prediction(trace, recording)
         trace.estimated = _estimated_names(config)
         trace.left_out = _why_left_out(trace)
@@ -128,7 +129,6 @@ class _Reader:
         self._clock = GameClock(trace.config.game.period)
         self.game = Thinned(self._names.names, points)
         self._whole_run = Thinned(["t", *FLAGS], points)
-        self._reactions = array("d")
         self._last: Tick | None = None
 
     def add_event(self, event: dict[str, Any]) -> None:
@@ -147,15 +147,12 @@ class _Reader:
         for phase in (before, tick.get("phase", "game")):  # a phase lasts until the next begins
             if phase in ("approach", "game", "park"):
                 phases[phase] = Span(phases[phase].begins if phase in phases else t, t)
-        if tick["u1_ahead"]:
-            self._reactions.append(tick["reaction_us"])
-        if len(self._reactions) > MAX_POINTS:
-            self._count_reactions()
+        if tick["u1_ahead"] and REACTION_BINS[0] <= tick["reaction_us"] < REACTION_BINS[-1]:
+            self._trace.reactions[bisect_right(REACTION_BINS, tick["reaction_us"]) - 1] += 1
         self._last = tick
 
     def finish(self) -> Tick | None:
         """Returns the last tick."""
-        self._count_reactions()
         names, game = self._names, self.game.columns()
         drawn = [*self._trace.config.state_names, *names.u1, *names.u2, *names.w, "J1", "J2", "tau"]
         drawn += names.targets
@@ -166,10 +163,6 @@ class _Reader:
         if whole := self._whole_run.columns():
             self._trace.marks = {flag: whole["t"][whole[flag] > 0] for flag in FLAGS}
         return self._last
-
-    def _count_reactions(self) -> None:
-        self._trace.reactions += np.histogram(self._reactions, REACTION_BINS)[0]
-        self._reactions = array("d")
 
 
 def _number(stored: Any) -> float:
@@ -186,11 +179,6 @@ def _improve(columns: dict[str, Array], smoothed: dict[str, Array]) -> None:
         else:
             known = steps < len(values)
             columns[name][known] = values[steps[known]]
-
-
-def _count_from(game_step: int, trace: Trace) -> None:
-    trace.columns["step"] -= game_step
-    trace.columns["t"] = trace.columns["step"] * trace.config.game.period
 
 
 def _add_start_and_prediction(trace: Trace, recording: Recording) -> None:
