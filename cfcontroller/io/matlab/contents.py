@@ -1,7 +1,7 @@
 """What the readers share: the values that they return, and the allowance for them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,6 +61,17 @@ class Allowance:
     def _check(self, size: int, left: int) -> None:
         if size > left:
             raise TooLarge(f"past the limit of {self._limit:,} bytes unpacked")
+
+
+def smallest_first(sizes: Mapping[str, int], read: Callable[[str], Any]) -> dict[str, Any]:
+    """The variables by name, so read that a long log leaves the matrices their allowance."""
+    values: dict[str, Any] = dict.fromkeys(sizes)
+    for name in sorted(sizes, key=lambda name: sizes[name]):
+        try:
+            values[name] = read(name)
+        except TooLarge as error:
+            values[name] = PastLimit(str(error))
+    return values
 
 
 def text(codes: NDArray[Any], allowance: Allowance) -> str:

@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from cfcontroller.io.matlab.contents import (
     COMPLEX,
     Allowance,
-    PastLimit,
-    TooLarge,
     Unreadable,
     dense_from_columns,
+    smallest_first,
     text,
 )
 
@@ -105,23 +104,14 @@ class _Variable(NamedTuple):
 def read_variables(data: bytes, allowance: Allowance) -> dict[str, Any]:
     order = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
     elements = _Elements(memoryview(data)[HEADER_BYTES:], order)
-    listed = []
+    listed = {}  # of two variables with one name, the later counts
     while elements.data:
         allowance.take_values(1, depth=0)
         variable = _listed(elements.take(), order)
         if variable.name:  # MATLAB keeps the insides of objects in a variable with no name
-            listed.append(variable)
-    # Of two variables with one name, the later counts.
-    latest = {variable.name: variable for variable in listed}
-    values: dict[str, Any] = dict.fromkeys(latest)
-    # Smallest first, so that a long log cannot use up the allowance of the matrices beside it.
-    for variable in sorted(latest.values(), key=lambda variable: variable.size):
-        try:
-            allowance.take_unpacked(variable.size)
-            values[variable.name] = _value(_unpacked(variable), order, allowance, depth=0)
-        except TooLarge as error:
-            values[variable.name] = PastLimit(str(error))
-    return values
+            listed[variable.name] = variable
+    sizes = {name: variable.size for name, variable in listed.items()}
+    return smallest_first(sizes, lambda name: _read(listed[name], order, allowance))
 
 
 def _listed(stored: _Element, order: str) -> _Variable:
@@ -135,15 +125,16 @@ def _listed(stored: _Element, order: str) -> _Variable:
     return _Variable(_Elements(start, order).heading().name, size, stored)
 
 
-def _unpacked(variable: _Variable) -> _Element:
+def _read(variable: _Variable, order: str, allowance: Allowance) -> Any:
+    allowance.take_unpacked(variable.size)
     if variable.stored.type != _COMPRESSED:
-        return variable.stored
+        return _value(variable.stored, order, allowance, depth=0)
     # With room to spare, zlib reaches the checksum at the end.
     unpacker = zlib.decompressobj()
     data = unpacker.decompress(variable.stored.data, variable.size + 2 * _TAG_BYTES)
     if not unpacker.eof:
         raise ValueError("a variable is not as long as it declares")
-    return _Element(_MATRIX, memoryview(data)[_TAG_BYTES:])
+    return _value(_Element(_MATRIX, memoryview(data)[_TAG_BYTES:]), order, allowance, depth=0)
 
 
 def _value(element: _Element, order: str, allowance: Allowance, depth: int) -> Any:

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from cfcontroller.io.matlab.contents import (
     COMPLEX,
     Allowance,
-    PastLimit,
-    TooLarge,
     Unreadable,
     dense_from_columns,
+    smallest_first,
     text,
 )
 
@@ -28,14 +27,8 @@ def read_variables(data: bytes, allowance: Allowance) -> dict[str, Any]:
         allowance.take_values(_COST * len(file), depth=0)
         # #refs# and #subsystem# hold the insides of cells and objects.
         nodes = {name: _member(file, name) for name in file if not name.startswith("#")}
-        values: dict[str, Any] = dict.fromkeys(nodes)
-        # Smallest first, so that a long log cannot use up the allowance of the matrices beside it.
-        for name in sorted(nodes, key=lambda name: _size(nodes[name])):
-            try:
-                values[name] = _value(nodes[name], allowance, depth=0)
-            except TooLarge as error:
-                values[name] = PastLimit(str(error))
-        return values
+        sizes = {name: _size(node) for name, node in nodes.items()}
+        return smallest_first(sizes, lambda name: _value(nodes[name], allowance, depth=0))
 
 
 def _member(group: h5py.Group, name: str) -> Any:
