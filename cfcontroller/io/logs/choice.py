@@ -103,8 +103,7 @@ def without_idle_command(
 ) -> dict[str, RawColumn]:
     """An export has zeros for u2_command if the run did not know it, as with --player1-only."""
     command = columns.get("u2_command")
-    if command is None or "u2_command" in request.names or not is_export(headings):
-        return columns
-    if command.values.any():
-        return columns
-    return {name: column for name, column in columns.items() if name != "u2_command"}
+    is_idle = command is not None and is_export(headings) and not command.values.any()
+    if is_idle and "u2_command" not in request.names:
+        return {name: column for name, column in columns.items() if name != "u2_command"}
+    return columns

@@ -112,18 +112,15 @@ def _with_ecp_units(log: RawLog, request: Request) -> RawLog:
     """ECP's export states no units, and its positions are not in metres."""
     if plain(log.columns["u1"].heading) != "control_effort":
         return log
-    columns = {
-        name: replace(column, usual_unit="counts")
-        if re.fullmatch(r"encoder_\d_pos", plain(column.heading))
-        else column
-        for name, column in log.columns.items()
-    }
-    if "u1" in request.units or any(columns["u1"].units):
-        return replace(log, columns=columns)
-    guess = Finding(
-        "unit-assumed",
-        "Control Effort has no unit, and is taken as newtons.",
-        "If it is in volts or counts, every mass and spring is off by one factor: add --unit "
-        "u1=FACTOR.",
-    )
-    return replace(log, columns=columns, findings=[*log.findings, guess])
+    for name, column in log.columns.items():
+        if re.fullmatch(r"encoder_\d_pos", plain(column.heading)):
+            log.columns[name] = replace(column, usual_unit="counts")
+    if "u1" not in request.units and not any(log.columns["u1"].units):
+        guess = Finding(
+            "unit-assumed",
+            "Control Effort has no unit, and is taken as newtons.",
+            "If it is in volts or counts, every mass and spring is off by one factor: add --unit "
+            "u1=FACTOR.",
+        )
+        log.findings.append(guess)
+    return log

@@ -12,6 +12,8 @@ from cfcontroller.io.logs.archive import Archive
 from cfcontroller.io.logs.layout import TITLE_LINES
 from cfcontroller.io.logs.raw import MAX_BYTES, MAX_ROWS, RawLog, Request, naming
 from cfcontroller.io.logs.text import read_text_log
+from cfcontroller.io.logs.variables import read_variables
+from cfcontroller.io.matlab.reader import read_mat
 
 
 class _Foreign(NamedTuple):
@@ -76,8 +78,6 @@ def read_raw(path: Path, request: Request) -> RawLog:
     if head.endswith((b"\x00\x01IM", b"\x00\x02IM", b"\x01\x00MI")) or (
         suffix == ".mat" and 0 in head[:4]
     ):
-        from cfcontroller.io.matlab.reader import read_mat
-
         return _read_variables(path, read_mat(path, MAX_BYTES), request)
     return _read_text(path, request)
 
@@ -101,8 +101,6 @@ def _refuse(path: Path, foreign: _Foreign | None) -> None:
 
 
 def _read_variables(path: Path, variables: dict[str, Any], request: Request) -> RawLog:
-    from cfcontroller.io.logs.variables import read_variables
-
     with naming(path):
         return read_variables(variables, request)
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from operator import itemgetter
 from typing import NamedTuple
 
 from cfcontroller.common.errors import InputError
@@ -55,12 +54,8 @@ def read_rows(table: TextTable, request: Request) -> RawLog:
     lines: list[int] = []
     text = _TextAmongRows(table, index, request)
     unit_columns = UnitColumns(table.headings, index)
-    pick = itemgetter(*index.values())
     for row in table.rows:
-        try:
-            chosen = pick(row.cells)
-        except IndexError:
-            chosen = [row.cell(i) for i in index.values()]
+        chosen = [row.cell(i) for i in index.values()]
         if not any(map(_NUMBER.match, chosen)):
             text.add(row, follows_data=bool(lines))
             continue

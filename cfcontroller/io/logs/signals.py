@@ -54,11 +54,11 @@ class Inventory:
             own_units = _first_texts(lower, [f"{key.lower()}_{word}" for word in _UNITS])
             own_units = own_units or _texts(units_by_name.get(key))
             own_path = f"{path}.{key}" if path else key
-            if matrix := _Matrix.of(value):
+            if width := _width(value):
                 shared = _first_texts(lower, _UNITS)
-                fits = len(shared) == matrix.width and (is_wrapped or matrix.width > 1)
+                fits = len(shared) == width and (is_wrapped or width > 1)
                 units = own_units or (shared if fits else [])
-                self._matrix(matrix, own_path, own_name, _first_texts(lower, _HEADINGS), units)
+                self._matrix(value, own_path, own_name, _first_texts(lower, _HEADINGS), units)
             else:
                 self._other(value, own_path, own_name, depth + 1)
 
@@ -76,51 +76,39 @@ class Inventory:
             self._struct(value, path, name, depth)
         elif isinstance(value, list) and len(value) <= _WIDEST:
             for i, item in enumerate(value, 1):
-                if matrix := _Matrix.of(item):
-                    self._matrix(matrix, f"{path}:{i}", f"{name}:{i}", [], [])
+                if _width(item):
+                    self._matrix(item, f"{path}:{i}", f"{name}:{i}", [], [])
                 else:
                     self._other(item, f"{path}:{i}", f"{name}:{i}", depth + 1)
         elif isinstance(value, np.ndarray) and value.dtype.names:
             self._struct({key: value[key] for key in value.dtype.names}, path, name, depth)
 
     def _matrix(
-        self, matrix: "_Matrix", path: str, name: str, headings: list[str], units: list[str]
+        self, array: NDArray[Any], path: str, name: str, headings: list[str], units: list[str]
     ) -> None:
-        if len(self.signals) + matrix.width > MAX_COLUMNS:
+        matrix, width = np.atleast_2d(array.squeeze()), _width(array)
+        if len(self.signals) + width > MAX_COLUMNS:
             raise InputError(
                 f"it holds over {MAX_COLUMNS:,} signals, the limit. Save only the log."
             )
-        if len(units) != matrix.width:
-            units = [" ".join(units)] * matrix.width
-        if matrix.width == 1:
-            self.signals.append(Signal(path, name, matrix.columns[0], units[0]))
+        if len(units) != width:
+            units = [" ".join(units)] * width
+        if width == 1:
+            self.signals.append(Signal(path, name, matrix[0], units[0]))
             return
-        for i, column in enumerate(matrix.columns):
-            own_name = headings[i] if len(headings) == matrix.width else f"{name}:{i + 1}"
-            is_first_row = i == 0 and matrix.is_in_rows
+        is_in_rows = matrix.shape[0] < matrix.shape[1]
+        for i, column in enumerate(matrix if is_in_rows else matrix.T):
+            own_name = headings[i] if len(headings) == width else f"{name}:{i + 1}"
+            is_first_row = i == 0 and is_in_rows
             self.signals.append(Signal(f"{path}:{i + 1}", own_name, column, units[i], is_first_row))
 
 
-@dataclass(frozen=True)
-class _Matrix:
-    """An array whose longer side is time."""
-
-    columns: NDArray[Any]  # (signals, samples)
-    is_in_rows: bool
-
-    @property
-    def width(self) -> int:
-        return len(self.columns)
-
-    @staticmethod
-    def of(value: Any) -> "_Matrix | None":
-        if not isinstance(value, np.ndarray) or value.dtype.kind not in "fiubMm":
-            return None
-        array = np.atleast_2d(value.squeeze())
-        if array.ndim > 2 or max(array.shape) < MIN_ROWS or not 0 < min(array.shape) <= _WIDEST:
-            return None
-        is_in_rows = array.shape[0] < array.shape[1]
-        return _Matrix(array if is_in_rows else array.T, is_in_rows)
+def _width(value: Any) -> int:
+    """How many signals an array holds, whose longer side is time. 0 for anything else."""
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "fiubMm":
+        return 0
+    shape = np.atleast_2d(value.squeeze()).shape
+    return min(shape) if len(shape) == 2 and max(shape) >= MIN_ROWS and min(shape) <= _WIDEST else 0
 
 
 def _first_texts(fields: Mapping[str, Any], keys: Sequence[str]) -> list[str]:

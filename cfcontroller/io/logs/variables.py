@@ -1,7 +1,6 @@
 """A log from the variables of a .mat or .npz file."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -95,10 +94,9 @@ def _check_one_clock(chosen: Mapping[str, Signal], signals: list[Signal]) -> Non
 
 
 def _column(name: str, signal: Signal) -> RawColumn:
-    column = RawColumn(signal.name, np.empty(0), (signal.unit,))
     if signal.values.dtype.kind not in "Mm":
         with np.errstate(all="ignore"):
-            return replace(column, values=signal.values.astype(float))
+            return RawColumn(signal.name, signal.values.astype(float), (signal.unit,))
     try:
         if name != "t":
             raise TypeError
@@ -106,4 +104,4 @@ def _column(name: str, signal: Signal) -> RawColumn:
         seconds = (signal.values - origin) / np.timedelta64(1, "s")
     except (TypeError, OverflowError):
         raise InputError(f"{name} holds dates that cannot be used. Save it as numbers.") from None
-    return replace(column, values=seconds, is_clock=True)
+    return RawColumn(signal.name, seconds, is_clock=True)
