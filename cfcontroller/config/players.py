@@ -18,15 +18,11 @@ from cfcontroller.model.description import PlantDescription
 
 def without_files(settings: Settings, folder: Path) -> Settings:
     """With each target file's columns in place of its name."""
-    tables = {"player1": settings.player1, "player2": settings.player2}
-    return settings.model_copy(
-        update={
-            name: table.model_copy(
-                update={"target": targets.without_file(f"{name}.target", table.target, folder)}
-            )
-            for name, table in tables.items()
-        }
-    )
+    tables = {}
+    for name, table in (("player1", settings.player1), ("player2", settings.player2)):
+        target = targets.without_file(f"{name}.target", table.target, folder)
+        tables[name] = table.model_copy(update={"target": target})
+    return settings.model_copy(update=tables)
 
 
 def in_full(game: Game, settings: Settings, plant: PlantDescription, state_limit: Array) -> Game:

@@ -85,10 +85,14 @@ def _squared(model: Model, sample_time: SampleTime | None, settings: Settings) -
             )
         return stated
     saved = f"{settings.plant.file} has {name} = {Ts:.9g}"
-    if Ts == 0:
-        return Sampling(_agreed("continuous", stated.time, saved), stated.period)
-    if Ts == _UNSTATED:
-        return Sampling(_agreed("discrete", stated.time, saved), stated.period)
+    if Ts in (0, _UNSTATED):
+        time = "continuous" if Ts == 0 else "discrete"
+        if stated.time not in (None, time):
+            raise InputError(
+                f'{saved}, which means {time}, but plant.time is "{stated.time}". '
+                "Correct one of them."
+            )
+        return Sampling(time, stated.period)
     # A workspace often has a Ts beside a continuous model, so Ts alone does not settle it.
     if stated.time is None:
         raise InputError(
@@ -110,11 +114,3 @@ def _squared(model: Model, sample_time: SampleTime | None, settings: Settings) -
             "continuous model, which is then sampled at any period."
         )
     return stated
-
-
-def _agreed(time: str, stated: str | None, saved: str) -> str:
-    if stated not in (None, time):
-        raise InputError(
-            f'{saved}, which means {time}, but plant.time is "{stated}". Correct one of them.'
-        )
-    return time

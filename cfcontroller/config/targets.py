@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, frozen
+from cfcontroller.common.arrays import Array, frozen, per_step
 from cfcontroller.common.errors import InputError
 from cfcontroller.config.keys import wrong
 from cfcontroller.config.schema import MAX_HORIZON
@@ -31,7 +31,7 @@ Columns = dict[str, list[float]]
 
 def without_file(key: str, target: Any, folder: Path) -> Any:
     """The target with a file's columns in place of its name, so that a plan holds them."""
-    if not isinstance(target, str) or target.lstrip().startswith("["):
+    if not isinstance(target, str):
         return target
     try:
         return _read_columns(folder / target)
@@ -108,8 +108,7 @@ def make_targets(
             path = vector(key, state, len(states), single=False)[None]
         refuse_outside(key, path, states, limit, period)
         paths.append(path)
-    steps = np.arange(max(map(len, paths)))
-    both = np.stack([path[np.minimum(steps, len(path) - 1)] for path in paths], axis=1)
+    both = np.stack(per_step(max(map(len, paths)), *paths), axis=1)
     changes = np.flatnonzero((both[1:] != both[:-1]).any(axis=(1, 2)))
     return Targets(frozen(both[: changes[-1] + 2 if len(changes) else 1]))
 

@@ -127,20 +127,10 @@ def gain_settings(config: Config) -> dict[str, Any]:
     The sampled matrices stay out, since their last digits differ from machine to machine.
     """
     game, settings = config.game, config.settings
-    numbers = (
-        _plant_numbers(config)
-        | _beyond_the_paper(config)
-        | {
-            "player1.q": game.player1.Q,
-            "player1.r": game.player1.R,
-            "player1.qn": game.player1.QN,
-            "player2.q": game.player2.Q,
-            "player2.r": game.player2.R,
-            "player2.qn": game.player2.QN,
-            "period": game.period,
-            "player2.tau": game.tau,
-        }
-    )
+    numbers = _plant_numbers(config) | _beyond_the_paper(config)
+    for name, weights in (("player1", game.player1), ("player2", game.player2)):
+        numbers |= {f"{name}.q": weights.Q, f"{name}.r": weights.R, f"{name}.qn": weights.QN}
+    numbers |= {"period": game.period, "player2.tau": game.tau}
     # Adding 0.0 makes 1 and 1.0, or -0.0 and 0.0, the same text.
     return {key: (np.asarray(value) + 0.0).tolist() for key, value in numbers.items()} | {
         "horizon": game.horizon,
