@@ -98,7 +98,7 @@ class McapFile:
             self.abandon()
 
     def abandon(self) -> None:
-        """Give back the room that the index takes. Unless finished, the file has no index."""
+        """Give back the room that the index takes. An unfinished file reads like a killed run's."""
         with suppress(OSError):  # closing flushes, which fails on a full disk
             self._chunk_indexes.close()
 

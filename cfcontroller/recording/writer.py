@@ -36,33 +36,20 @@ def schema_of(value: Any, name: str = "") -> dict[str, Any]:
     raise TypeError(f"{name} is a {type(value).__name__}, which JSON cannot hold")
 
 
-class RecordingWriter:
+class RecordingWriter(McapFile):
     """One recording that is being written into the empty `file`. End with `finish` or `abandon`."""
 
     def __init__(self, file: IO[bytes], attachments: dict[str, bytes]) -> None:
-        self._mcap = McapFile(file, LIBRARY + __version__)
-        self._channels: dict[str, int] = {}
+        super().__init__(file, LIBRARY + __version__)
+        self._channel_of: dict[str, int] = {}
         for name, data in attachments.items():
             kind = "application/json" if name.endswith(".json") else "application/zip"
-            self._mcap.attach(name, kind, data)
+            self.attach(name, kind, data)
 
     def add(self, topic: str, message: dict[str, Any]) -> None:
         """Add a message as it is. The first of a topic gives that topic its schema."""
-        if topic not in self._channels:
+        if topic not in self._channel_of:
             schema = orjson.dumps(schema_of(message))
-            number = self._mcap.add_channel(f"/{topic}", f"cfcontroller.{topic}", schema)
-            self._channels[topic] = number
+            self._channel_of[topic] = self.add_channel(f"/{topic}", f"cfcontroller.{topic}", schema)
         time_ns = int(message["timestamp"] * 1e9)
-        self._mcap.add_message(self._channels[topic], time_ns, orjson.dumps(message))
-
-    def flush(self) -> None:
-        """Make the messages so far survive a kill."""
-        self._mcap.flush()
-
-    def finish(self) -> None:
-        """Write the index and the end of the file."""
-        self._mcap.finish()
-
-    def abandon(self) -> None:
-        """Stop after an error. What was flushed reads like the file of a killed run."""
-        self._mcap.abandon()
+        self.add_message(self._channel_of[topic], time_ns, orjson.dumps(message))
