@@ -80,11 +80,7 @@ class Connection:
     def receive(self, wait: float) -> list[Info | State]:
         """The messages that are waiting, or the first to come within `wait` seconds."""
         payloads = self.link.receive(wait)
-        return self.messages_in(payloads, time.perf_counter())
-
-    def messages_in(self, payloads: list[bytes], arrived: float) -> list[Info | State]:
-        """What the rig's link has just given, decoded and with its telemetry."""
-        self.arrived = arrived
+        self.arrived = time.perf_counter()
         messages = self._decoded(payloads)
         if self.side or self._reports:
             self._merge(messages)

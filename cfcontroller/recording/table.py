@@ -12,7 +12,7 @@ from cfcontroller.common.topics import Tick
 from cfcontroller.config import Config
 from cfcontroller.evaluation.smoothing import RunSmoother
 from cfcontroller.io.console import note
-from cfcontroller.recording.reader import Progress, Recording
+from cfcontroller.recording.reader import Recording
 
 _SCALARS = ("J1", "J2", "tau", "clipped", "missed", "reaction_us", "offset_us", "timestamp")
 
@@ -51,11 +51,6 @@ class Columns:
             raise ValueError(f"step {tick['step']} has the wrong sizes")
         return row
 
-    def split(self, rows: "array[float]") -> dict[str, Array]:
-        """Views of the columns of rows laid end to end."""
-        matrix = np.frombuffer(rows).reshape(-1, len(self.names))
-        return dict(zip(self.names, matrix.T, strict=True))
-
 
 class GameClock:
     """Seconds since the game's step 0, for a run's ticks in their order."""
@@ -78,13 +73,14 @@ class GameClock:
         return (step - self._begins) * self._period
 
 
-def read_columns(recording: Recording, progress: Progress | None = None) -> dict[str, Array]:
+def read_columns(recording: Recording) -> dict[str, Array]:
     columns, rows = Columns(recording.plan.config), array("d")
     with recording.checked():
-        for topic, tick in recording.messages(progress):
+        for topic, tick in recording.messages():
             if topic == "tick":
                 rows.extend(columns.row(tick))
-    return columns.split(rows)
+    matrix = np.frombuffer(rows).reshape(-1, len(columns.names))
+    return dict(zip(columns.names, matrix.T, strict=True))
 
 
 def smoothed_columns(recording: Recording) -> dict[str, Array]:
