@@ -38,18 +38,6 @@ class Moved(NamedTuple):
     signal: int  # the one that cut it short, or 0
 
 
-class _Ticks:
-    """Keeps the ticks of a round."""
-
-    moving = False
-
-    def __init__(self) -> None:
-        self.ticks: list[Tick] = []
-
-    def put(self, records: list[Record]) -> None:
-        self.ticks += [message for topic, message in records if topic == "tick"]
-
-
 def check_wiring(
     config: Config, plans: list[Plan], address: Address, at_rest: Array | None, lockstep: bool
 ) -> Moved:
@@ -64,19 +52,19 @@ def check_wiring(
         f"Moving the carts: up to {len(plans)} rounds of {len(strongest) * config.game.period:.2g} "
         f"s, with at most {abs(strongest).max():.2g} {config.plant.input_unit}. Ctrl-C stops it."
     )
-    watcher = _Ticks()
-    with catching() as stop, closing(Outputs(plans[0], None, watcher, lockstep)) as outputs:
+    records: list[Record] = []  # of the present round
+    with catching() as stop, closing(Outputs(plans[0], None, records.extend, lockstep)) as outputs:
         loop = Loop(plans[0].config, address, lockstep, outputs, stop)
 
         def play(plan: Plan) -> list[Tick]:
-            watcher.ticks = []
+            records.clear()
             loop.connect()
             make_run(loop, Request(choose_law(plan, None)))
             if loop.session.fault:
                 raise loop.session.fault
             if stop.cause:
                 raise RigFault(stop.cause, "", "Run it again.")
-            return watcher.ticks
+            return [message for topic, message in records if topic == "tick"]
 
         try:
             with stopping_the_rig(loop):

@@ -172,7 +172,7 @@ class LiveRig:
     def _run(self, request: Request, destination: Destination | None) -> RigRun:
         config = self._plan.config
         listener = _Listener(self._plan)
-        outputs = Outputs(self._plan, destination, listener, self._lockstep)
+        outputs = Outputs(self._plan, destination, listener.put, self._lockstep)
         loop = Loop(config, self._address, self._lockstep, outputs, self._stop)
         loop.connection = self._connection
         try:

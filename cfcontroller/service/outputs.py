@@ -1,8 +1,8 @@
 """Hands the loop's records, in batches, to the recorder and to whoever watches."""
 
 import time
-from collections.abc import Iterator
-from typing import Any, Protocol
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import orjson
 
@@ -21,6 +21,7 @@ from cfcontroller.sinks.terminal import Labels
 
 QUEUE_BYTES = 8 << 20  # about three minutes of the two carts at 15 ms
 _CLOSING = 5.0  # seconds for the recorder to finish
+Watcher = Callable[[list[Record]], None]  # takes a batch, without waiting for anything
 
 
 def stop_findings(summary: dict[str, Any] | None) -> Iterator[Finding]:
@@ -32,11 +33,6 @@ def stop_findings(summary: dict[str, Any] | None) -> Iterator[Finding]:
             "its own timeout.",
             "Check that they are off before you touch the rig.",
         )
-
-
-class Watcher(Protocol):
-    def put(self, records: list[Record]) -> None:
-        """Take a batch, without waiting for anything."""
 
 
 class Outputs:
@@ -103,7 +99,7 @@ class Outputs:
         self.last_run = None
         self._reported = {finding.code: finding for finding in self._lasting}
         config = self._config
-        self._watcher.put([("plant", Labels.of(config.plant))])
+        self._watcher([("plant", Labels.of(config.plant))])
         travel = config.state_limit[(config.plant.positions or [0])[0]]
         header = {
             "timestamp": timestamp,
@@ -138,7 +134,7 @@ class Outputs:
     def show(self, record: Record) -> None:
         """For whoever watches, and not for the recording."""
         self.flush()
-        self._watcher.put([record])
+        self._watcher([record])
 
     def report(self, finding: Finding, *, lasting: bool = False) -> None:
         """Tell of it now, and list it in `last_run`: this run's, or if `lasting` every run's."""
@@ -155,7 +151,7 @@ class Outputs:
     def flush(self) -> None:
         records = self._records.copy()
         self._records.clear()
-        self._watcher.put(records)
+        self._watcher(records)
         if self._recorder:
             self._ticks += sum(topic == "tick" for topic, _ in records)
             self._recorder.put(records)

@@ -38,7 +38,7 @@ def running(plan: Plan, options: LoopOptions) -> Iterator[Loop]:
         stop = stack.enter_context(catching(in_users_code))
         stack.enter_context(only_our_output())
         views = stack.enter_context(closing(Views(options.viewing)))
-        outputs = Outputs(plan, options.destination, views, options.lockstep)
+        outputs = Outputs(plan, options.destination, views.put, options.lockstep)
         stack.callback(outputs.close)
         collector = stack.enter_context(closing(Collector()))
         loop = Loop(plan.config, options.address, options.lockstep, outputs, stop, collector)
