@@ -22,7 +22,7 @@ from cfcontroller.cli.experiment import (
 )
 from cfcontroller.cli.options import Json
 from cfcontroller.cli.planning import COSTS, chosen
-from cfcontroller.cli.serving import cockpit, print_link
+from cfcontroller.cli.serving import print_link
 from cfcontroller.common.errors import RigFault
 from cfcontroller.common.law_names import title
 from cfcontroller.io.console import note, print_json, print_table, say
@@ -142,6 +142,7 @@ def _experiment(folder: Path, zmq: bool, trials: int) -> Outcome:
 
 def _serve_the_bench(folder: Path, zmq: bool) -> int:
     """An endless game whose targets can be dragged. Returns the signal that ended it."""
+    from cfcontroller.cockpit.launch import cockpit
     from cfcontroller.config import load_config
     from cfcontroller.config.dump import as_toml
     from cfcontroller.plan import make_plan

@@ -2,12 +2,11 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Callable
+from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -21,9 +20,6 @@ from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.common.law_names import is_own
 from cfcontroller.io.console import note, print_json, say
 from cfcontroller.service.operator import SYSTEM_SOCKET, ask, await_status, own_socket
-
-if TYPE_CHECKING:
-    from cfcontroller.service.process import LoopOptions
 
 Socket = Annotated[
     Path | None,
@@ -67,6 +63,7 @@ def serve(
       cfcontroller serve rig.toml --serial /dev/ttyACM0 --web 8080
       cfcontroller serve rig.toml --serial /dev/ttyACM0 --record-limit 500
     """
+    from cfcontroller.cockpit.launch import cockpit
     from cfcontroller.config import load_config
     from cfcontroller.control.choice import check_player2
     from cfcontroller.service.serve import serve
@@ -84,29 +81,6 @@ def serve(
             made, files, page.options, path, group=socket_group, law=law, on_ready=page.announce
         )
     raise Exit(128 + signal)
-
-
-class Page(NamedTuple):
-    options: "LoopOptions"  # with the cockpit among the views
-    announce: Callable[[], None]
-
-
-@contextmanager
-def cockpit(
-    port: int | None, options: "LoopOptions", socket: Path, show: Callable[[str], None]
-) -> Iterator[Page]:
-    """The page's server, for as long as the block lasts. With no port there is none."""
-    from cfcontroller.cockpit.launch import launch
-
-    if port is None:
-        yield Page(options, lambda: None)
-        return
-    pipe, link = launch(port, socket, options.destination.folder if options.destination else None)
-    try:
-        watched = replace(options, viewing=replace(options.viewing, cockpit=pipe))
-        yield Page(watched, lambda: show(link))
-    finally:
-        pipe.close(2.0)
 
 
 def print_link(link: str) -> None:

@@ -49,7 +49,7 @@ def serve(
     *,
     group: bool,
     law: str | None,
-    on_ready: Callable[[], None] = lambda: None,
+    on_ready: Callable[[], None],
 ) -> int:
     """Returns the number of the signal that ended it. `group`: other users may operate it."""
     with (
