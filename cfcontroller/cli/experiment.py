@@ -179,9 +179,9 @@ def run_study(
     from cfcontroller.study.statistics import Statistics
 
     with closing(StudyFolder(path, design)) as folder:
-        bar = ProgressBar(design, folder, shown=options.viewing.ticks)
+        bar = ProgressBar(folder, shown=options.viewing.ticks)
         unseen = replace(options, viewing=replace(options.viewing, ticks=False))
-        ending = conduct(design, folder, unseen, patience, bar.advance)
+        ending = conduct(folder, unseen, patience, bar.advance)
         if ending.fault:  # at once, since the results take a while
             note_failure("fault", ending.fault)
         statistics = Statistics.of(design.arms, folder.attempts)
@@ -199,10 +199,10 @@ def run_study(
 class ProgressBar:
     """A line after each attempt. Nothing is drawn during a trial, which could delay the loop."""
 
-    def __init__(self, design: "Design", folder: "StudyFolder", *, shown: bool) -> None:
+    def __init__(self, folder: "StudyFolder", *, shown: bool) -> None:
         self._folder = folder
         self._shown = shown
-        self._total = len(design.slots)
+        self._total = len(folder.design.slots)
         self._open_at_first = len(folder.open_slots())
         self._began = time.monotonic()
         if shown and self._open_at_first:

@@ -1,7 +1,7 @@
 """Runs a study's open trials, one after another, on one open link."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from cfcontroller.service.outputs import stop_findings
 from cfcontroller.service.process import LoopOptions, running
 from cfcontroller.service.single_run import PORT_WAIT, await_port, await_rig, play_out
 from cfcontroller.study.attempt import Attempt, read_attempt
-from cfcontroller.study.design import Design, Slot
+from cfcontroller.study.design import Slot
 from cfcontroller.study.folder import StudyFolder
 
 ATTEMPTS = 3  # at one trial, in a row
@@ -33,7 +33,6 @@ class Ending(NamedTuple):
 
 
 def conduct(
-    design: Design,
     folder: StudyFolder,
     options: LoopOptions,
     patience: Patience,
@@ -48,41 +47,30 @@ def conduct(
     try:
         with running(slots[0].arm.plan, replace(options, destination=destination)) as loop:
             await_port(options.address.serial, min(patience.wait, PORT_WAIT), loop.stop)
-            Conductor(design, folder, loop, destination, patience, on_attempt).fill(slots)
+            conductor = Conductor(folder, loop, destination, patience, on_attempt)
+            for slot in slots:
+                conductor.fill(slot)
     except RigFault as fault:
         return Ending(fault)
     return Ending(signal=loop.stop.signal)
 
 
+@dataclass
 class Conductor:
     """Fills slots until all are full, a signal comes, or a RigFault is raised."""
 
-    def __init__(
-        self,
-        design: Design,
-        folder: StudyFolder,
-        loop: Loop,
-        destination: Destination,
-        patience: Patience,
-        on_attempt: Callable[[Attempt], None],
-    ) -> None:
-        self._design = design
-        self._folder = folder
-        self._loop = loop
-        self._destination = destination
-        self._patience = patience
-        self._on_attempt = on_attempt
-        self._plan: Plan | None = None  # that the recorder attaches
-        self._boot: int | None = None  # the rig's, once it has answered
+    folder: StudyFolder
+    loop: Loop
+    destination: Destination
+    patience: Patience
+    on_attempt: Callable[[Attempt], None]
+    _plan: Plan | None = None  # that the recorder attaches
+    _boot: int | None = None  # the rig's, once it has answered
 
-    def fill(self, slots: list[Slot]) -> None:
-        for slot in slots:
-            self._fill(slot)
-
-    def _fill(self, slot: Slot) -> None:
+    def fill(self, slot: Slot) -> None:
         for _ in range(ATTEMPTS):
             attempt = self._attempt(slot)
-            if attempt is None or attempt.counted or self._loop.stop.cause:
+            if attempt is None or attempt.counted or self.loop.stop.cause:
                 return
         assert attempt
         raise RigFault(
@@ -94,21 +82,21 @@ class Conductor:
 
     def _attempt(self, slot: Slot) -> Attempt | None:
         """None if a signal came first."""
-        loop = self._loop
+        loop = self.loop
         if not loop.stop.cause:
             self._get_ready(slot.arm.plan)
         if loop.stop.cause:
             return None
-        name = self._folder.next_name(slot)
-        loop.outputs.record_to(replace(self._destination, name=name))
-        play_out(loop, slot.arm.law, self._design.duration)
+        name = self.folder.next_name(slot)
+        loop.outputs.record_to(replace(self.destination, name=name))
+        play_out(loop, slot.arm.law, self.folder.design.duration)
         loop.outputs.await_recorder()
 
         summary = loop.outputs.last_run
         assert summary
         attempt = read_attempt(slot, Path(summary["recording"]))
-        self._folder.attempts.append(attempt)
-        self._on_attempt(attempt)
+        self.folder.attempts.append(attempt)
+        self.on_attempt(attempt)
         if loop.session.fault:
             raise loop.session.fault
         for finding in stop_findings(summary):
@@ -117,20 +105,20 @@ class Conductor:
 
     def _get_ready(self, plan: Plan) -> None:
         """Take the trial's settings, and wait until the rig is idle."""
-        loop, first = self._loop, self._boot is None
+        loop, first = self.loop, self._boot is None
         if not first and plan is not self._plan:
             loop.outputs.use(plan)
         self._plan = plan
         loop.reconfigure(plan.config)  # which also forgets the idle samples before the pause
         loop.connect_afresh()
-        await_rig(loop, self._patience.wait, reset=self._patience.reset and first)
+        await_rig(loop, self.patience.wait, reset=self.patience.reset and first)
         if loop.stop.cause:
             return
         assert loop.session.rig.info
         boot = loop.session.rig.info.boot
         if first:
             self._boot = boot
-            self._folder.claim()
+            self.folder.claim()
             self._require_space()
             self._get_ready(plan)  # again, since the disk may have taken a while
         elif boot != self._boot:
@@ -143,14 +131,14 @@ class Conductor:
     def _require_space(self) -> None:
         """For all the trials to come."""
         steps = 0
-        for slot in self._folder.open_slots():
+        for slot in self.folder.open_slots():
             config = slot.arm.plan.config
-            steps += config.game.horizon or run_length(config, self._design.duration) or 0
+            steps += config.game.horizon or run_length(config, self.folder.design.duration) or 0
             steps += _PHASE_STEPS
         try:
-            self._destination.require_space(0, steps)
+            self.destination.require_space(0, steps)
         except OSError as error:
             raise InputError(
-                f"Cannot record the study in {self._folder.path}: {error.strerror}. Free some "
+                f"Cannot record the study in {self.folder.path}: {error.strerror}. Free some "
                 "space, or give another folder with -o."
             ) from None

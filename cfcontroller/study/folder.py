@@ -41,7 +41,7 @@ class StudyFolder:
     def __init__(self, path: Path, design: Design) -> None:
         self.path = path
         self.recordings = path / "recordings"
-        self._design = design
+        self.design = design
         self._lock: int | None = None
         self.attempts: list[Attempt] = []
         try:
@@ -81,7 +81,7 @@ class StudyFolder:
             self.path.mkdir(parents=True, exist_ok=True)
             self._open()
         if not (self.path / SETTINGS).exists():
-            stored = {"format": FORMAT, "software_version": __version__} | self._design.identity()
+            stored = {"format": FORMAT, "software_version": __version__} | self.design.identity()
             with atomic_write(self.path / SETTINGS) as file:
                 file.write(json.dumps(stored, indent=1).encode() + b"\n")
         self.recordings.mkdir(exist_ok=True)
@@ -89,7 +89,7 @@ class StudyFolder:
     def open_slots(self) -> list[Slot]:
         """Those that no attempt has filled, in their order."""
         filled = {attempt.slot.number for attempt in self.attempts if attempt.counted}
-        return [slot for slot in self._design.slots if slot.number not in filled]
+        return [slot for slot in self.design.slots if slot.number not in filled]
 
     def next_name(self, slot: Slot) -> str:
         """Of the slot's next recording: 0007-cf.mcap, then 0007.2-cf.mcap."""
@@ -98,11 +98,11 @@ class StudyFolder:
         return f"{slot.number:04}{again}-{file_label(slot.arm.law.name)}.mcap"
 
     def _read_attempts(self) -> Iterator[Attempt]:
-        slots, filled = self._design.slots, set[int]()
+        slots, filled = self.design.slots, set[int]()
         paths = [path for path in self.recordings.glob("*.mcap") if _slot_number(path)]
         last = max(map(_slot_number, paths), default=0)
         if last > len(slots):
-            blocks = -(-last // len(self._design.arms))
+            blocks = -(-last // len(self.design.arms))
             raise InputError(
                 f"{self.path} already has trials of block {blocks}, and none is dropped. Give "
                 f"--trials {blocks} or more."
@@ -117,7 +117,7 @@ class StudyFolder:
 
     def _require_same_design(self) -> None:
         stored = self._stored_settings()
-        wanted = json.loads(json.dumps(self._design.identity()))
+        wanted = json.loads(json.dumps(self.design.identity()))
         differing = [flag for key, flag in _FLAGS.items() if stored.get(key) != wanted[key]]
         if "--law" in differing and _FLAGS["law_sha256"] in differing:
             differing.remove(_FLAGS["law_sha256"])
