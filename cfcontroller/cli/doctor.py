@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from cfcontroller.cli.options import Json
+from cfcontroller.cli.options import Json, Lockstep
 from cfcontroller.cli.rig_flags import LinkFlags, grouped
 from cfcontroller.cli.running import Reset
 from cfcontroller.common.errors import InputError
@@ -34,9 +34,7 @@ def doctor(
         bool, Option("--player1-only", help="With --move: Player 2 takes no commands from here.")
     ] = False,
     reset: Reset = False,
-    lockstep: Annotated[
-        bool, Option("--lockstep", help="For a simulator that waits for each command.")
-    ] = False,
+    lockstep: Lockstep = False,
     as_json: Json = False,
 ) -> None:
     """Check this PC and listen to the rig. Commands no force without --move.

@@ -23,5 +23,8 @@ Live = Annotated[
     Option(metavar="ENDPOINT", help="Publish each tick for PlotJuggler's ZeroMQ source."),
 ]
 Insecure = Annotated[bool, Option("--insecure-bind", help="Let --live bind beyond loopback.")]
+Lockstep = Annotated[
+    bool, Option("--lockstep", help="For a simulator that waits for each command.")
+]
 Quiet = Annotated[bool, Option("--quiet", help="No live view.")]
 Recording = Annotated[Path, Argument(metavar="RUN.MCAP", help="A recording.")]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from cfcontroller.cli.options import Insecure, Live, Quiet
+from cfcontroller.cli.options import Insecure, Live, Lockstep, Quiet
 from cfcontroller.common.errors import InputError
 from cfcontroller.link.base import Address
 
@@ -64,9 +64,7 @@ class LinkFlags:
 
 @dataclass(frozen=True)
 class LoopFlags:
-    lockstep: Annotated[
-        bool, Option("--lockstep", help="For a simulator that waits for each command.")
-    ] = False
+    lockstep: Lockstep = False
     record: Annotated[
         str | None, Option(metavar="PATH", help="A new .mcap, or a folder. Default recordings/.")
     ] = None

@@ -68,12 +68,9 @@ def _listen(wire: Connection, seconds: float) -> tuple[Info | None, Heard, int]:
         for message in wire.receive(0.02):
             if isinstance(message, Info):
                 info = message
-            elif not heard:
-                heard, deadline, before = (
-                    [(wire.arrived, message)],
-                    wire.arrived + seconds,
-                    wire.garbage,
-                )
+            elif not heard:  # the measurement begins with the first sample
+                heard.append((wire.arrived, message))
+                deadline, before = wire.arrived + seconds, wire.garbage
             elif ahead(message.seq, heard[-1][1].seq) > 0:
                 heard.append((wire.arrived, message))
     return info, heard, wire.garbage - before

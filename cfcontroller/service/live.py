@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
-from types import TracebackType
 
 from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.common.topics import Record
@@ -152,9 +151,7 @@ class LiveRig:
     def __enter__(self) -> "LiveRig":
         return self
 
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
+    def __exit__(self, *exception: object) -> None:
         self.close()
 
     def _bounded(self, duration: float | None) -> float | None:
