@@ -15,7 +15,6 @@ from cfcontroller.recording.table import Columns, GameClock, smoothed_columns
 
 # Numbers, so that the table of one run stays all numbers.
 _PHASES = {"approach": 0, "game": 1, "park": 2, "end": 3}
-_TEXTS = ("recording", "law", "group")
 
 
 class Member(NamedTuple):
@@ -25,6 +24,13 @@ class Member(NamedTuple):
     law: str
     group: str  # the runs of one group may be averaged
     counted: bool
+
+
+class _Part(NamedTuple):
+    """One run's share of a table."""
+
+    texts: dict[str, str]  # by column, and the same in each of its rows
+    rows: Iterator[list[float]]
 
 
 def csv_line(row: list[float]) -> bytes:
@@ -42,19 +48,14 @@ def check_export_path(output: Path, *, replace: bool) -> None:
 def export(recording: Recording, output: Path, replace: bool, progress: Progress) -> int:
     """One run as a table. Returns the number of rows."""
     check_export_path(output, replace=replace)
-    names, rows = _names(recording), _rows(recording, progress)
-    with atomic_write(output, replace=replace) as file:
-        if output.suffix.lower() != ".csv":
-            return _write_arrays(file, output, names, rows, {})
-        file.write((",".join(names) + "\n").encode())
-        return _write_lines(file, rows)
+    part = _Part({}, _rows(recording, progress))
+    return _write_table(output, replace, _names(recording), [part])
 
 
 def export_many(members: Sequence[Member], output: Path, replace: bool, progress: Progress) -> int:
     """Runs below one another, with the columns of them all. Returns the number of rows."""
     check_export_path(output, replace=replace)
     shared = list(dict.fromkeys(name for run in members for name in _names(Recording(run.path))))
-    names = ["run", "counted", *shared]
 
     def rows_of(number: int, member: Member) -> Iterator[list[float]]:
         recording = Recording(member.path)
@@ -63,22 +64,13 @@ def export_many(members: Sequence[Member], output: Path, replace: bool, progress
             cells = dict(zip(own, row, strict=True))
             yield [number, int(member.counted), *(cells.get(name, math.nan) for name in shared)]
 
-    with atomic_write(output, replace=replace) as file:
-        if output.suffix.lower() != ".csv":
-            rows = (row for number, run in enumerate(members, 1) for row in rows_of(number, run))
-            texts = dict(zip(_TEXTS, zip(*map(_texts, members), strict=True), strict=True))
-            return _write_arrays(file, output, names, rows, texts)
-        file.write((",".join([*_TEXTS, *names]) + "\n").encode())
-        count = 0
-        for number, member in enumerate(members, 1):
-            first_cells = "".join(f"{_text_cell(text)}," for text in _texts(member)).encode()
-            count += _write_lines(file, rows_of(number, member), first_cells)
-        return count
+    parts = [_Part(_texts(run), rows_of(number, run)) for number, run in enumerate(members, 1)]
+    return _write_table(output, replace, ["run", "counted", *shared], parts)
 
 
-def _texts(member: Member) -> list[str]:
-    texts = (str(member.path), member.law, member.group)
-    return [text.encode(errors="replace").decode() for text in texts]
+def _texts(member: Member) -> dict[str, str]:
+    texts = {"recording": str(member.path), "law": member.law, "group": member.group}
+    return {name: text.encode(errors="replace").decode() for name, text in texts.items()}
 
 
 def _text_cell(text: str) -> str:
@@ -114,24 +106,30 @@ def _rows(recording: Recording, progress: Progress) -> Iterator[list[float]]:
                 yield [*row, *next(smoothed_rows, too_late), phase, clock.time(tick)]
 
 
-def _write_lines(file: IO[bytes], rows: Iterator[list[float]], first_cells: bytes = b"") -> int:
+def _write_table(output: Path, replace: bool, names: list[str], parts: list[_Part]) -> int:
+    with atomic_write(output, replace=replace) as file:
+        if output.suffix.lower() == ".csv":
+            return _write_lines(file, names, parts)
+        return _write_arrays(file, output, names, parts)
+
+
+def _write_lines(file: IO[bytes], names: list[str], parts: list[_Part]) -> int:
+    file.write((",".join([*parts[0].texts, *names]) + "\n").encode())
     count = 0
-    for row in rows:
-        file.write(first_cells + csv_line(row))
-        count += 1
+    for part in parts:
+        first_cells = "".join(f"{_text_cell(text)}," for text in part.texts.values()).encode()
+        for row in part.rows:
+            file.write(first_cells + csv_line(row))
+            count += 1
     return count
 
 
-def _write_arrays(
-    file: IO[bytes],
-    output: Path,
-    names: list[str],
-    rows: Iterator[list[float]],
-    texts: dict[str, Any],
-) -> int:
+def _write_arrays(file: IO[bytes], output: Path, names: list[str], parts: list[_Part]) -> int:
     numbers = array("d")
-    for row in rows:
-        numbers.extend(row)
+    for part in parts:
+        for row in part.rows:
+            numbers.extend(row)
+    texts: dict[str, Any] = {name: [part.texts[name] for part in parts] for name in parts[0].texts}
     matrix = np.frombuffer(numbers).reshape(-1, len(names))
     table: dict[str, Any] = dict(zip(names, matrix.T, strict=True))
     if output.suffix.lower() == ".npz":
