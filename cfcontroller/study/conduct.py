@@ -57,7 +57,7 @@ def conduct(
 
 @dataclass
 class Conductor:
-    """Fills slots until all are full, a signal comes, or a RigFault is raised."""
+    """Tries each slot that it is given until it is full, a signal comes, or RigFault is raised."""
 
     folder: StudyFolder
     loop: Loop
