@@ -67,7 +67,7 @@ def sweep_figure(sweep: Sweep, rows: dict[str, Array]) -> Figure:
         x = rows[axis.label][order]
         for axes, cost in zip(column, ("J1", "J2"), strict=True):
             for i, law in enumerate(sweep.laws):
-                style = DASHES[i] if curves else "none"
+                style = DASHES[i % len(DASHES)] if curves else "none"
                 y = rows[f"{cost}_{law}"][order]
                 axes.plot(
                     x, y, linestyle=style, marker="o", markersize=size, label=law_names.title(law)

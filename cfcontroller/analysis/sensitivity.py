@@ -8,7 +8,7 @@ from cfcontroller.analysis.scenario import steps_for
 from cfcontroller.common.arrays import Array, per_step, transform
 from cfcontroller.common.errors import InputError
 from cfcontroller.config.schema import MAX_HORIZON
-from cfcontroller.control.laws import compensated, reference
+from cfcontroller.control.laws.planned import planned_law
 from cfcontroller.game.compensation import compensate, gap_terms
 from cfcontroller.game.costs import total_costs
 from cfcontroller.game.sensitivity import Sensitivity, linearise
@@ -52,7 +52,7 @@ def step_by_step(plan: Plan) -> StepByStep:
     """The linear runs of REF and CF from simulation.x0, compared at each step."""
     config, game = plan.config, plan.config.game
     steps, x0 = _steps(plan), config.initial_state()
-    ref, cf = reference.make_law(plan), compensated.make_law(plan)
+    ref, cf = planned_law(plan, "ref"), planned_law(plan, "cf")
     model = ref.rig.model
     BP_w = compensate(game, plan.K2_nash).BP_w
     BP_w, H, cf_gains = per_step(steps, BP_w, plan.H, cf.gains[0])

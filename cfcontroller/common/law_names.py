@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 class BuiltIn(NamedTuple):
     title: str  # as tables and figures spell it
-    module: str  # in control/laws; it defines make_law(plan)
+    module: str = ""  # in control/laws, with make_law(plan); none if a plan holds its gains
     joint: bool = False  # it designs Player 2's command too
 
 
 BUILT_IN = {
-    "ref": BuiltIn("REF", "reference"),
-    "cf": BuiltIn("CF", "compensated"),
-    "cf-slow": BuiltIn("CF, slow", "compensated_slow"),
-    "nash-lag": BuiltIn("Nash with lag", "nash_lag", joint=True),
-    "team": BuiltIn("Team", "team", joint=True),
+    "ref": BuiltIn("REF"),
+    "cf": BuiltIn("CF"),
+    "cf-slow": BuiltIn("CF, slow"),
+    "nash-lag": BuiltIn("Nash with lag", joint=True),
+    "team": BuiltIn("Team", joint=True),
 }
 NO_LAG = "fne"  # no law, but the case that simulations compare with: Nash, with no lag or limit
 CHOICES = ", ".join(f'"{name}"' for name in BUILT_IN) + ' or your own, as "FILE.py:NAME"'

@@ -14,7 +14,6 @@ from cfcontroller.control.controller import Answer
 from cfcontroller.evaluation.applied_force import Acted, ForceAudit
 from cfcontroller.evaluation.diagnostics import Diagnostics
 from cfcontroller.game.costs import NAMES, cost_forms, step_costs
-from cfcontroller.model.augmented import in_a_row
 from cfcontroller.step.law import Law
 from cfcontroller.step.record import Step
 
@@ -36,15 +35,6 @@ class Player2(NamedTuple):
     w: Numbers
 
 
-def _cost(forms: Array, numbers: Numbers, targets: Array | None) -> Array:
-    """One step's costs, for v = [x; u2; u1]."""
-    v = np.array(numbers)
-    costs: Array = (
-        forms.dot(v).dot(v) if targets is None else step_costs(forms, v[None], targets)[0]
-    )
-    return costs
-
-
 def _listed(row: Array | None) -> Numbers:
     return [] if row is None else list(row[0].tolist())
 
@@ -58,15 +48,9 @@ class Bookkeeper:
         self._emit = emit
         self._game = game = rig.config.game
         self._names = rig.config.state_names
-        self._size, self._m2 = rig.model.size, game.m2
-        self._charged = rig.model.u2.stop  # the entries of z that cost: x and u2
         self._running_cost = cost_forms(game)
         self._terminal_cost = cost_forms(game, terminal=True)
         self._costs = np.zeros(len(NAMES))
-        self._u2_of_z = np.eye(self._size)[rig.model.u2]
-        self._derived = in_a_row(game.m2, game.m2, game.n)
-        self._gain: Array | None = None
-        self._gain_key: int | None = None
         self._open: tuple[Step, Timing] | None = None
         self._game_steps = 0
         self._was_scored = False
@@ -121,23 +105,17 @@ class Bookkeeper:
 
     def _close(self, step: Step, timing: Timing, acted: Acted | None) -> None:
         """`acted` is None for the last step."""
-        rig, z = self._rig, step.estimate.state[0, : self._size]
-        x_and_u2 = z[: self._charged].tolist()
+        rig, z = self._rig, step.estimate.state[0, : self._rig.model.size]
         # Before the game they are those of its step 0, and after it those of its last.
         targets = rig.targets(self._game_steps, z) if self._game.targets else None
         if step.phase.scored and acted:
-            self._charge(x_and_u2, acted, targets)
+            self._charge(self._running_cost, z, acted, targets)
             self._game_steps += 1
         elif self._was_scored and self._game_steps == self._game.horizon:
-            v = x_and_u2 + [0.0] * self._game.m1
-            self._costs += _cost(self._terminal_cost, v, targets)
+            self._charge(self._terminal_cost, z, Acted([0.0] * self._game.m1), targets)
         self._was_scored = step.phase.scored
         self.misses += timing.missed
 
-        derived = self._deviation_gain(step).dot(z).tolist()
-        u2_nash, command, w = (derived[part] for part in self._derived)
-        if rig.hosted:
-            command = step.command.at(step.number)[0, rig.model.u2_command].tolist()
         u1 = acted.mean() if acted else [0.0] * self._game.m1
         self._tau = step.tau
         if acted:
@@ -145,34 +123,30 @@ class Bookkeeper:
             self._peak_in_all = max(self._peak_in_all, peak)
             if step.phase.scored:
                 self._peak = max(self._peak, peak)
-        tick = self._tick(step, timing, u1, Player2(u2_nash, command, w))
+        tick = self._tick(step, timing, u1, self._player2(step, z))
         self._clipped += tick["clipped"] and step.phase.scored
         if targets is not None:
             tick["target1"], tick["target2"] = targets.tolist()
         self._diagnostics.add(step, tick)
         self._emit(("tick", tick))
 
-    def _charge(self, x_and_u2: Numbers, acted: Acted, targets: Array | None) -> None:
+    def _charge(self, forms: Array, z: Array, acted: Acted, targets: Array | None) -> None:
         """Each force costs for the share of the period in which it acted."""
-        cost = _cost(self._running_cost, x_and_u2 + acted.last, targets)
-        if acted.earlier is not None:
-            earlier = _cost(self._running_cost, x_and_u2 + acted.earlier, targets)
-            cost += acted.share * (earlier - cost)
-        self._costs += cost
+        x_and_u2 = z[: self._rig.model.u2.stop].tolist()
+        v = np.array([x_and_u2 + acted.last, x_and_u2 + (acted.earlier or acted.last)])
+        last, earlier = step_costs(forms, v, targets)
+        self._costs += last + acted.share * (earlier - last)
 
-    def _deviation_gain(self, step: Step) -> Array:
-        """The matrix from z to [u2*; Player 2's own command; w], with w = B2 (u2 - u2*)."""
+    def _player2(self, step: Step, z: Array) -> Player2:
+        """With w = B2 (u2 - u2*). One on the rig counts the rig's steps, and not the game's."""
         rig = self._rig
-        if rig.hosted and not step.phase.scored:  # outside the game there is no Nash command
-            key = None
-        else:
-            key = rig.gain_index(step.number - (step.phase.begins if rig.hosted else 0))
-        if self._gain is None or key != self._gain_key:
-            nash = 0 * rig.nash_gain(0) if key is None else rig.nash_gain(key)
-            own = nash if key is None else rig.player2_gain(key)
-            w = self._game.B2 @ (self._u2_of_z - nash)
-            self._gain, self._gain_key = np.vstack([nash, own, w]), key
-        return self._gain
+        if not rig.hosted:
+            nash, command = rig.nash_gain(step.number).dot(z), rig.player2_command(step.number, z)
+        else:  # outside the game there is no Nash command
+            nash = rig.nash_gain(step.k).dot(z) if step.phase.scored else np.zeros(self._game.m2)
+            command = step.command.at(step.number)[0, rig.model.u2_command]
+        w = self._game.B2.dot(z[rig.model.u2] - nash)
+        return Player2(nash.tolist(), command.tolist(), w.tolist())
 
     def _tick(self, step: Step, timing: Timing, u1: Numbers, player2: Player2) -> Tick:
         z = step.estimate.state[0].tolist()

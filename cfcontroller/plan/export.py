@@ -21,7 +21,7 @@ def law_gains(plan: Plan, law: str | None = None) -> Array:
 
     With no `law` it is the configured one. Settings that adapt the law are a Python warning.
     """
-    gains = player1_gains(plan, law_names.normal(law or plan.config.settings.control.law))
+    gains: Array = player1_gains(plan, law_names.normal(law or plan.config.settings.control.law))[0]
     for finding in adaptation_findings(plan.config):
         warnings.warn(str(finding), stacklevel=2)
     return gains

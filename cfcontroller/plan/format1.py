@@ -58,7 +58,7 @@ def _beyond_K_and_L(plan: Plan) -> dict[str, Any]:
         return {}
     arrays: dict[str, Any] = {"gains_note": note}
     with suppress(InputError):  # a user's own law has no table
-        arrays["gains_law"] = tables.player1_gains(plan, plan.config.settings.control.law)
+        arrays["gains_law"] = tables.player1_gains(plan, plan.config.settings.control.law)[0]
     return arrays
 
 

@@ -45,21 +45,21 @@ def shape_of(config: Config, name: str, taus: int) -> tuple[int, ...]:
 
 
 def player1_gains(plan: Plan, law: str) -> Array:
-    """steps x m1 x size: what Player 1 commands under a built-in law, at the configured tau."""
+    """taus x steps x m1 x size: what Player 1 commands, for each of the plan's time constants.
+
+    A law that does not depend on tau has one table.
+    """
     game = plan.config.game
     if law in JOINT_DESIGNS:
-        return table(plan, law)[:, : game.m1]
-    if law == "cf" and not game.as_in_paper:
-        return np.asarray(table(plan, "cf")[0])
-    K_and_L = {
-        "cf": (plan.K, plan.L),
-        "cf-slow": (plan.K_slow, plan.L_slow),
-        "ref": (plan.K1_nash, np.zeros_like(plan.L)),
-    }
-    if law not in K_and_L:
-        choices = ", ".join([*K_and_L, *JOINT_DESIGNS])
-        raise InputError(f"The plan has no gains for the law {law[:80]!r}. Choose from {choices}.")
-    return feedback_table(plan, *K_and_L[law])
+        return table(plan, law)[None, :, : game.m1]
+    if law == "ref":  # the Nash gain, as if Player 2 had no lag
+        return feedback_table(plan, plan.K1_nash[None], np.zeros_like(plan.L)[None])
+    if law == "cf" and not game.as_in_paper:  # the best response on all of z
+        return table(plan, "cf")
+    if law in ("cf", "cf-slow"):  # Theorem 1, or Corollary 3
+        return feedback_table(plan, *plan.compensation(slow=law == "cf-slow"))
+    choices = ", ".join(["cf", "cf-slow", "ref", *JOINT_DESIGNS])
+    raise InputError(f"The plan has no gains for the law {law[:80]!r}. Choose from {choices}.")
 
 
 def feedback_table(plan: Plan, K: Array, L: Array) -> Array:

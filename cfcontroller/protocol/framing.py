@@ -8,12 +8,6 @@ _MAX_FRAME = MAX_PAYLOAD + MAX_PAYLOAD // 254 + 4
 
 
 def cobs_encode(data: bytes) -> bytes:
-    if len(data) < 254:  # no block can be too long, so each zero becomes a length in place
-        out, at = bytearray(b"\0" + data), 0
-        for block in data.split(b"\0"):
-            out[at] = size = len(block) + 1
-            at += size
-        return bytes(out)
     out = bytearray()
     for block in data.split(b"\0"):
         whole = len(block) - len(block) % 254

@@ -65,7 +65,7 @@ class Telemetry(NamedTuple):
 
 Message = Info | State | Start | Command | Stop | Reset | Telemetry
 Outgoing = Sequence[Any]  # [type, fields...], as it is packed
-_FLOAT, _REAL = {float}, {int, float}  # by exact type, so that no boolean passes
+_REAL = {int, float}  # by exact type, so that no boolean passes
 
 
 def _whole(value: Any) -> int:
@@ -115,17 +115,6 @@ def decode(payload: bytes) -> Message | None:
         items = msgpack.unpackb(payload, strict_map_key=False, raw=True, ext_hook=_extension)
         if type(items) is not list or type(items[0]) is not int or len(payload) > MAX_PAYLOAD:
             return None
-        if items[0] == STATE and len(items) == 9:
-            # The usual sample needs no conversion, and is checked here in half the time.
-            _, seq, t_us, mode, run, step, y, u1, u2 = items
-            if (
-                type(seq) is type(t_us) is type(mode) is type(run) is type(step) is int
-                and 0 <= seq | t_us | mode | run | step < WRAP
-                and type(y) is type(u1) is list
-                and (u2 is None or type(u2) is list)
-                and _FLOAT.issuperset(map(type, y + u1 + (u2 or [])))
-            ):
-                return tuple.__new__(State, (seq, t_us, mode, run, step, y, u1, u2, None))
         kind, fields = _LAYOUTS[items[0]]
         message: Message = kind(*(read(v) for read, v in zip(fields, items[1:], strict=False)))
     except (ValueError, TypeError, LookupError, msgpack.UnpackException):

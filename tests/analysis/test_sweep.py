@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -97,3 +99,10 @@ def test_a_footnote_of_the_table_is_a_finding_of_the_json():
     first, *_ = call(*words, "--json").json["findings"]
     assert first["code"] == "would-stop"
     assert f"! {first['message']}\n" in call(*words).out
+
+
+def test_a_plot_has_room_for_all_five_laws():
+    path = config_file("paper", {"control.player2": "host"})
+    result = call("sweep", path, "--vary", "tau=0.1,0.4", "--plot", "five.svg", "--json")
+    assert (result.code, len(result.json["laws"])) == (0, 5)
+    assert "Team" in Path("five.svg").read_text()
