@@ -160,7 +160,7 @@ def scenarios(
         steps,
         random,
         runs=len(points),
-        plant=Plant(plant.A, plant.B1 * gain1, plant.B2 * gain2),
+        plant=plant.with_gains(gain1, gain2),
         tau=value("tau", config.game.tau),
         noise=value("noise", config.noise),
         dry_friction=value("dry_friction", config.dry_friction),

@@ -58,7 +58,9 @@ class Scenarios:
     def only(self, run: int) -> "Scenarios":
         """One of the runs by itself."""
         row = slice(run, run + 1)
-        plant = Plant(self.plant.A[row], self.plant.B1[row], self.plant.B2[row])
+        whole = self.plant
+        exponent = None if whole.exponent is None else whole.exponent[row]
+        plant = Plant(whole.A[row], whole.B1[row], whole.B2[row], exponent=exponent)
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         arrays: dict[str, Any] = {
             name: value[row] for name, value in values.items() if isinstance(value, np.ndarray)
@@ -114,8 +116,11 @@ def draw(
         each(given.A, game.n, game.n),
         each(given.B1, game.n, game.m1),
         each(given.B2, game.n, game.m2),
+        exponent=None
+        if given.exponent is None
+        else each(given.exponent, *given.exponent.shape[-2:]),
     )
-    lag = lag_weights(game.period, game.tau if tau is None else tau)
+    lag = lag_weights(game.period, game.tau if tau is None else tau, game.drives.continuous2)
     signals = max(len(nominal.game.signals), int(game.drives.biased))
     return Scenarios(
         game=game,

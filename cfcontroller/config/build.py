@@ -44,6 +44,8 @@ class Config:
     carts: Carts | None  # their physical parameters
     continuous: Plant | None
     dry_friction: Array  # newtons on each cart
+    dead_band: Array  # for each of [u1; u2], in newtons of command
+    motor2: players.Motor  # behind any lag in software
     measured: tuple[int, ...]
     calibration: Calibration | None  # None: the rig sends SI units
     noise: Array
@@ -82,6 +84,11 @@ class Config:
     @property
     def host_runs_player2(self) -> bool:
         return self.settings.control.player2 == "host"
+
+    @property
+    def software_lag(self) -> bool:
+        """Whether the host makes Player 2's motor follow a lag that is not its own."""
+        return self.motor2 != (self.game.tau, self.game.drives.continuous2)
 
     @property
     def exact_state(self) -> bool:
@@ -134,6 +141,21 @@ class Config:
         return replace(changed, stored=self.stored and same_law)
 
 
+def with_real_motor(config: Config) -> Config:
+    """The settings with no lag in software: Player 2's commands go straight to its motor."""
+    if config.settings.player2.motor_tau is None:
+        return config
+    tau, continuous = config.motor2
+    return config.changed(
+        {
+            "player2.tau": tau or 1e-6 * config.game.period,  # the model needs some lag
+            "player2.lag": "continuous" if continuous else None,
+            "player2.motor_tau": None,
+            "player2.motor_lag": None,
+        }
+    )
+
+
 def make_config(
     settings: Mapping[str, Any],
     *,
@@ -180,13 +202,13 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
         settings.period,
         None if settings.horizon == "infinite" else settings.horizon,
         settings.player2.tau,
+        exponent=plant.exponent,
     )
     if settings.link.serial and settings.link.zmq:
         raise InputError("link: expected either serial or zmq, found both")
     measured = _measured(settings.sensors.measure, description)
     limit, x0 = settings.limits.state, settings.simulation.x0
     within = settings.trial.tolerance
-    _check_software_lag(settings)
     limit = math.inf if limit is None else limit
     state_limit = vector("limits.state", limit, n, sign="above 0", infinite=True)
     return Config(
@@ -197,6 +219,8 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
         carts=carts,
         continuous=continuous,
         dry_friction=plant_table.dry_friction(table),
+        dead_band=players.dead_band(game, settings),
+        motor2=players.motor2(settings),
         measured=measured,
         calibration=_calibration(settings.sensors, len(measured)),
         noise=vector("sensors.noise", settings.sensors.noise, len(measured), sign="0 or more"),
@@ -208,20 +232,6 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
         folder=folder,
         findings=tuple(findings),
     )
-
-
-def _check_software_lag(settings: Settings) -> None:
-    tau, motor_tau = settings.player2.tau, settings.player2.motor_tau
-    if motor_tau is None:
-        return
-    if motor_tau > tau:
-        expected = f"at least the motor's own lag ({motor_tau:g} s), as software can only add lag"
-        raise wrong("player2.tau", expected, tau)
-    if motor_tau < tau and settings.control.player2 != "host":
-        raise InputError(
-            'player2.motor_tau: the host can add lag only with control.player2 = "host". '
-            "Set that, or remove the key."
-        )
 
 
 def _calibration(table: SensorsTable, count: int) -> Calibration | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,19 +51,63 @@ def target_rate(settings: Settings, state_limit: Array) -> Array:
     return vector("limits.target_rate", rate, len(state_limit), sign="above 0")
 
 
+class Motor(NamedTuple):
+    """A motor's own lag."""
+
+    tau: float  # 0 if it acts at once
+    continuous: bool
+
+
+def motor2(settings: Settings) -> Motor:
+    """Player 2's motor. With no player2.motor_tau, it has the game's lag itself."""
+    table = settings.player2
+    of_the_game = Motor(table.tau, table.lag == "continuous")
+    if table.motor_tau is None:
+        if table.motor_lag:
+            raise InputError(
+                "player2.motor_lag: it describes the motor of player2.motor_tau, which is not set. "
+                "Set that, or use player2.lag."
+            )
+        return of_the_game
+    if table.motor_tau > table.tau:
+        least = f"at least the motor's own lag ({table.motor_tau:g} s)"
+        raise wrong("player2.tau", f"{least}, as software can only add lag", table.tau)
+    motor = Motor(table.motor_tau, table.motor_lag == "continuous" or not table.motor_tau)
+    if motor != of_the_game and settings.control.player2 != "host":
+        raise InputError(
+            'player2.motor_tau: the host can add lag only with control.player2 = "host". '
+            "Set that, or remove the key."
+        )
+    return motor
+
+
+def dead_band(game: Game, settings: Settings) -> Array:
+    """For each of [u1; u2]."""
+    players = (settings.player1, game.m1), (settings.player2, game.m2)
+    limits, bands = np.broadcast_to(settings.limits.force, 2), []
+    for number, (table, inputs) in enumerate(players, start=1):
+        key, limit = f"player{number}.dead_band", limits[number - 1]
+        typed = 0.0 if table.dead_band is None else table.dead_band
+        bands.append(vector(key, typed, inputs, sign="0 or more"))
+        if (bands[-1] >= limit).any():
+            raise wrong(key, f"less than limits.force ({limit:g}), or no force would act", typed)
+    return frozen(np.concatenate(bands))
+
+
 def _drives(game: Game, settings: Settings) -> Drives:
     player1, player2 = settings.player1, settings.player2
     gain = vector("player2.gain", 1.0 if player2.gain is None else player2.gain, game.m2)
     bias = vector("player2.bias", 0.0 if player2.bias is None else player2.bias, game.m2)
     if (gain <= 0).any():
         raise wrong("player2.gain", "a factor above 0", player2.gain)
-    if bias.any() and (player2.motor_tau or player2.tau) < player2.tau:
+    if bias.any() and motor2(settings) != (player2.tau, player2.lag == "continuous"):
         raise InputError(
             "player2.bias: software cannot add lag to the motor's own bias. Remove player2.bias "
             "or player2.motor_tau; control.reject_disturbance cancels a bias."
         )
-    lag1 = lag_weights(game.period, player1.tau) if player1.tau else None
-    return Drives(lag1, player1.delay or 0, player2.delay or 0, gain, bias)
+    continuous1, continuous2 = player1.lag == "continuous", player2.lag == "continuous"
+    lag1 = lag_weights(game.period, player1.tau, continuous1) if player1.tau else None
+    return Drives(lag1, player1.delay or 0, player2.delay or 0, gain, bias, continuous2)
 
 
 def _plays(game: Game, typed: object) -> Array:

@@ -24,6 +24,10 @@ def _law_name(typed: str) -> str:
     return name
 
 
+LagKind = Annotated[Literal["sampled", "continuous"] | None, Word]
+_LAG_KINDS = '"sampled" or "continuous"'
+
+
 class Section(BaseModel):
     """A field's description is what an error message says was expected.
 
@@ -63,6 +67,8 @@ class PlayerTable(Section):
     delay: int | None = Field(
         None, ge=0, le=MAX_QUEUE, description=f"whole periods, from 0 to {MAX_QUEUE}"
     )
+    lag: LagKind = Field(None, description=_LAG_KINDS)
+    dead_band: Any = None
 
 
 class Player1Table(PlayerTable):
@@ -74,7 +80,10 @@ class Player1Table(PlayerTable):
 class Player2Table(PlayerTable):
     tau: Positive = Field(description="the actuator's time constant in seconds, above 0")
     start: Annotated[Literal["rest", "nash"], Word] = Field("rest", description='"rest" or "nash"')
-    motor_tau: Positive | None = Field(None, description="the motor's own lag in seconds, above 0")
+    motor_tau: float | None = Field(
+        None, ge=0, le=1e12, description="the motor's own lag in seconds, or 0 if it acts at once"
+    )
+    motor_lag: LagKind = Field(None, description=_LAG_KINDS)
     gain: Any = None
     bias: Any = None
     plays: Any = None

@@ -64,7 +64,7 @@ class Game(Plant):
 
     @property
     def lag(self) -> LagWeights:
-        return lag_weights(self.period, self.tau)
+        return lag_weights(self.period, self.tau, self.drives.continuous2)
 
     @property
     def alpha(self) -> float:
@@ -99,7 +99,7 @@ class Game(Plant):
 
 def model_of(game: Game, tau: Array | float | None = None, *, disturbed: bool = False) -> Model:
     """The game's whole model, with its own tau or with a stack of others."""
-    lag = lag_weights(game.period, game.tau if tau is None else tau)
+    lag = lag_weights(game.period, game.tau if tau is None else tau, game.drives.continuous2)
     return make_model(game, lag, disturbed=disturbed, drives=game.drives, signals=len(game.signals))
 
 

@@ -1,8 +1,9 @@
-"""The actuators. This is the one home of the equation of a first-order lag:
+"""The actuators. This is the one home of the equations of a first-order lag and a dead band.
 
-    u2[k+1] = alpha u2[k] + (1 - alpha) command[k],    alpha = exp(-period / tau)
+    force[k+1] = alpha force[k] + (1 - alpha) command[k],    alpha = exp(-period / tau)
 
-Each function takes numbers or arrays.
+A sampled lag, the paper's, holds force[k] for the whole period. A continuous one moves towards the
+command within the period, as a real motor does. Each function takes numbers or arrays.
 """
 
 from dataclasses import dataclass
@@ -12,18 +13,47 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array, Mask
 
+_AT_ONCE = 1e-6  # periods; the time constant that stands for none
+_RAMP = 0.1  # of a dead band
+
 
 class LagWeights(NamedTuple):
     """force[k+1] = alpha force[k] + beta command[k]."""
 
     alpha: Any
     beta: Any  # 1 - alpha
+    decay: Any = 0.0  # a share s into the period, the gap to the command is exp(-decay s) of itself
+
+    @property
+    def held(self) -> Any:
+        """The mean force over the period is held force[k] + (1 - held) command[k]."""
+        decay = np.maximum(self.decay, 1e-300)
+        return -np.expm1(-decay) / decay
+
+    def mean(self, force: Array, command: Array) -> Array:
+        """The mean force over a period that begins with `force`."""
+        return np.asarray(self.held * force + (1 - self.held) * command)
 
 
-def lag_weights(period: Any, tau: Any) -> LagWeights:
-    """The sampled lag of an actuator with the time constant tau."""
-    alpha = np.exp(-period / tau)
-    return LagWeights(alpha=alpha, beta=1 - alpha)
+def lag_weights(period: Any, tau: Any, continuous: Any = False) -> LagWeights:
+    """The lag of an actuator with the time constant tau. A continuous one of 0 acts at once."""
+    rate = period / np.maximum(tau, _AT_ONCE * period)
+    alpha = np.exp(-rate)
+    return LagWeights(alpha=alpha, beta=1 - alpha, decay=rate * continuous)
+
+
+def through_dead_band(sent: Array, dead_band: Array) -> Array:
+    """What a motor makes of a command: sign(sent) max(|sent| - dead_band, 0)."""
+    return np.asarray(sent - np.minimum(np.maximum(sent, -dead_band), dead_band))
+
+
+def across_dead_band(force: Array, dead_band: Array) -> Array:
+    """What to send for a force: force + sign(force) dead_band.
+
+    Forces under a tenth of the dead band get only their share of it. A jump at zero would turn
+    the least noise into a command that swings across the whole band.
+    """
+    return np.asarray(force + np.minimum(np.maximum(force / _RAMP, -dead_band), dead_band))
 
 
 def time_constant(period: float, beta: Any) -> Any:
@@ -60,6 +90,7 @@ class Drives:
     delay2: int = 0
     gain2: Array | float = 1.0  # one number, or one for each input
     bias2: Array | float = 0.0
+    continuous2: bool = False  # whether Player 2's lag acts within the period
 
     @property
     def player1_direct(self) -> bool:
@@ -72,7 +103,7 @@ class Drives:
 
     @property
     def ideal(self) -> bool:
-        only_lags = not (self.delay2 or self.biased) and np.all(self.gain2 == 1)
+        only_lags = not (self.delay2 or self.biased or self.continuous2) and np.all(self.gain2 == 1)
         return bool(self.player1_direct and only_lags)
 
 

@@ -1,6 +1,7 @@
 """The plant with its actuators and its disturbances, as one linear system with named parts."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ class Model:
 
     z = [x; u2; force1; queue1; queue2; signals; disturbance]. The slices name those parts:
     `z[model.u2]` is the force that Player 2 applies. A part that the model lacks is empty, so the
-    paper's game has z = [x; u2]. F and G may be stacks, with one model for each run or tau.
+    paper's game has z = [x; u2]. The matrices may be stacks, with one model for each run or tau.
     """
 
     F: Array
@@ -31,9 +32,9 @@ class Model:
     # The parts of u.
     u1: slice
     u2_command: slice
-    # The matrices to both players' forces on the plant, and to what enters Player 2's lag.
+    # The matrices to both players' mean forces over the period, and to what enters Player 2's lag.
     force_of_z: Array
-    force_of_u1: Array
+    force_of_u: Array
     drive2_of_z: Array
     drive2_of_command: Array
 
@@ -62,8 +63,13 @@ class Model:
         return transform(self.F, z) + transform(self.G, u)
 
     def acting(self, z: Array, u: Array) -> Array:
-        """Both players' forces on the plant, for each row of z and u. u may be u1 alone."""
-        return transform(self.force_of_z, z) + transform(self.force_of_u1, u[..., self.u1])
+        """Both players' mean forces over the period, for each row of z and u.
+
+        If u is u1 alone, Player 2's force is taken to stay as it is.
+        """
+        if u.shape[-1] < self.force_of_u.shape[-1]:
+            u = np.concatenate((u, z[..., self.u2]), axis=-1)
+        return transform(self.force_of_z, z) + transform(self.force_of_u, u)
 
     def driving(self, z: Array, command: Array) -> Array:
         """What enters Player 2's lag, for each row of z and of its command."""
@@ -71,7 +77,9 @@ class Model:
 
     def select(self, index: Index | slice) -> "Model":
         """Some of a stack of models."""
-        return replace(self, F=self.F[index], G=self.G[index])
+        names = "F", "G", "force_of_z", "force_of_u", "drive2_of_z", "drive2_of_command"
+        matrices: dict[str, Any] = {name: getattr(self, name) for name in names}
+        return replace(self, **{name: M[index] for name, M in matrices.items() if M.ndim > 2})
 
     def as_state_of(self, other: "Model") -> Array:
         """The matrix from this model's z to another's. What only the other has is zero."""
@@ -114,34 +122,49 @@ def make_model(
     line1 = np.vstack([u[u1], z[queue1]])  # this command and the queued ones
     line2 = np.vstack([u[u2_command], z[queue2]])
     drive1 = line1[len(line1) - m1 :]
-    drive2 = np.reshape(drives.gain2, (-1, 1)) * line2[len(line2) - m2 :]
+    drive2 = np.atleast_1d(drives.gain2)[..., None] * line2[len(line2) - m2 :]
     if drives.biased:
-        drive2[:, constants.start] += drives.bias2
-    forces = np.vstack([z[force1] if drives.lag1 else drive1, z[u2] if lag else drive2])
-    pushes = forces + z[disturbance] if disturbed else forces
+        drive2 = drive2 + np.atleast_1d(drives.bias2)[..., None] * z[constants.start]
+    B = np.concatenate([plant.B1, plant.B2], axis=-1)
+    moves, following_force, mean_force = [], [], []
+    for own_lag, force, drive, inputs in (
+        (drives.lag1, z[force1], drive1, u1),
+        (lag, z[u2], drive2, u2_command),
+    ):
+        if own_lag is None:
+            moves.append(B[..., inputs] @ drive)
+            following_force.append(force)  # which is empty
+            mean_force.append(drive)
+            continue
+        # The force is the drive, plus a gap that fades within the period or stays until its end.
+        by_gap = (plant.response(own_lag.decay) if np.any(own_lag.decay) else B)[..., inputs]
+        moves.append(by_gap @ force + (B[..., inputs] - by_gap) @ drive)
+        following_force.append(_blend(own_lag.alpha, force, drive))
+        mean_force.append(_blend(own_lag.held if np.any(own_lag.decay) else 1.0, force, drive))
 
-    stacks = [matrix.shape[:-2] for matrix in (plant.A, plant.B1, plant.B2)]
-    stack = np.broadcast_shapes(*stacks, np.shape(lag.alpha) if lag else ())
-    following = np.zeros((*stack, size, size + m1 + m2))
-    following[..., x, :] = plant.B1 @ pushes[u1] + plant.B2 @ pushes[u2_command]
+    stacks = [matrix.shape[:-2] for matrix in (plant.A, *moves, *following_force)]
+    following = np.zeros((*np.broadcast_shapes(*stacks), size, size + m1 + m2))
+    following[..., x, :] = moves[0] + moves[1] + (B @ z[disturbance] if disturbed else 0.0)
     following[..., x, x] = plant.A
-    if lag:
-        following[..., u2, :] = _lagged(lag, z[u2], drive2)
-    if drives.lag1:
-        following[..., force1, :] = _lagged(drives.lag1, z[force1], drive1)
+    following[..., force1, :], following[..., u2, :] = following_force
     following[..., queue1, :] = line1[: len(line1) - m1]
     following[..., queue2, :] = line2[: len(line2) - m2]
     following[..., constants.start :, :] = z[constants.start :]
+    stack = np.broadcast_shapes(*(matrix.shape[:-2] for matrix in mean_force))
+    forces = np.zeros((*stack, m1 + m2, size + m1 + m2))
+    forces[..., u1, :], forces[..., u2_command, :] = mean_force
 
     F, G = following[..., :size].copy(), following[..., size:].copy()
     parts = x, u2, force1, queue1, queue2, constants, disturbance
-    to_forces = forces[:, :size].copy(), forces[:, size:][:, u1].copy()
-    to_drive2 = drive2[:, :size].copy(), drive2[:, size:][:, u2_command].copy()
+    to_forces = forces[..., :size].copy(), forces[..., size:].copy()
+    to_drive2 = drive2[..., :size].copy(), drive2[..., size:][..., u2_command].copy()
     return Model(F, G, *parts, u1, u2_command, *to_forces, *to_drive2)
 
 
-def _lagged(lag: LagWeights, force: Array, drive: Array) -> Array:
-    return np.asarray(np.multiply.outer(lag.alpha, force) + np.multiply.outer(lag.beta, drive))
+def _blend(weight: Any, force: Array, drive: Array) -> Array:
+    """weight force + (1 - weight) drive. A stack of weights gives a stack."""
+    weight = np.asarray(weight)[..., None, None]
+    return np.asarray(weight * force + (1 - weight) * drive)
 
 
 def in_a_row(*lengths: int) -> list[slice]:

@@ -1,10 +1,11 @@
 """Continuous plants and their sampling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array
+from cfcontroller.model.actuators import LagWeights
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +15,26 @@ class Plant:
     A: Array
     B1: Array
     B2: Array
+    # [A B1 B2] of the continuous plant times the period, if this one was sampled exactly from it.
+    exponent: Array | None = field(default=None, kw_only=True)
+
+    def with_gains(self, gain1: Array, gain2: Array) -> "Plant":
+        """With each player's force scaled. A gain is runs x 1 x 1."""
+        exponent, n, m1 = self.exponent, *self.B1.shape[-2:]
+        if exponent is not None:
+            column = np.arange(exponent.shape[-1])
+            exponent = exponent * np.where(column < n, 1.0, np.where(column < n + m1, gain1, gain2))
+        return Plant(self.A, self.B1 * gain1, self.B2 * gain2, exponent=exponent)
+
+    def response(self, decay: Array | float) -> Array:
+        """[B1 B2] for forces that begin the period at 1, and fade as exp(-decay s) over it.
+
+        With no continuous plant to go by, each acts with its mean.
+        """
+        if self.exponent is None:
+            mean = np.asarray(LagWeights(0.0, 0.0, decay).held)[..., None, None]
+            return np.asarray(mean * np.concatenate([self.B1, self.B2], axis=-1))
+        return _over_a_period(self.exponent, decay)[..., self.A.shape[-1] :]
 
 
 @dataclass(frozen=True)
@@ -43,16 +64,22 @@ class Carts:
 def discretize(plant: Plant, period: float, method: str) -> Plant:
     """Sample a plant, or a stack of them, with "zoh" (exact for held forces) or "euler"."""
     n, m1 = plant.B1.shape[-2:]
-    top = np.concatenate([plant.A, plant.B1, plant.B2], axis=-1) * period
-    if method == "euler":
-        top[..., :n] += np.eye(n)
-    else:
-        from scipy.linalg import expm
+    exponent = np.concatenate([plant.A, plant.B1, plant.B2], axis=-1) * period
+    euler = method == "euler"
+    top = exponent + np.eye(n, exponent.shape[-1]) if euler else _over_a_period(exponent, 0.0)
+    A, B1, B2 = top[..., :n], top[..., n : n + m1], top[..., n + m1 :]
+    return Plant(A, B1, B2, exponent=None if euler else exponent)
 
-        square = np.zeros((*top.shape[:-2], top.shape[-1], top.shape[-1]))
-        square[..., :n, :] = top
-        top = expm(square)[..., :n, :]
-    return Plant(top[..., :n], top[..., n : n + m1], top[..., n + m1 :])
+
+def _over_a_period(exponent: Array, decay: Array | float) -> Array:
+    """The sampled [A B1 B2], for forces that fade at the rate `decay`."""
+    from scipy.linalg import expm
+
+    n, size = exponent.shape[-2:]
+    square = np.zeros((*np.broadcast_shapes(exponent.shape[:-2], np.shape(decay)), size, size))
+    square[..., :n, :] = exponent
+    square[..., n:, n:] -= np.multiply.outer(decay, np.eye(size - n))
+    return np.asarray(expm(square)[..., :n, :])
 
 
 def spectral_radius(A: Array) -> float:

@@ -8,6 +8,7 @@ from cfcontroller.common.arrays import Array, frozen
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
+from cfcontroller.config.build import with_real_motor
 from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.game.definition import Game, model_of
 from cfcontroller.model.rollout import rollout
@@ -92,13 +93,11 @@ def open_loop_config(config: Config, steps: int, *, both: bool) -> Config:
     }
     changes |= {"trial.begin": None, "trial.park": None}
     changes |= {"player1.target": None, "player2.target": None, "player2.plays": None}
-    if config.settings.player2.motor_tau:  # it is the real motor that is to be measured
-        changes |= {"player2.tau": config.settings.player2.motor_tau, "player2.motor_tau": None}
     if both:  # a Player 2 left to play its game alone would push free carts off the track
         changes["control.player2"] = "host"
     if config.continuous:
         changes["plant.discretization"] = "zoh"
-    config = config.changed(changes)
+    config = with_real_motor(config).changed(changes)  # it is the motor that is to be measured
     check_size(config)
     return config
 

@@ -144,6 +144,8 @@ def _beyond_the_paper(config: Config) -> dict[str, Any]:
     game, settings = config.game, config.settings
     drives = game.drives
     numbers = {
+        "player1.lag": bool(drives.lag1 and drives.lag1.decay) or None,
+        "player2.lag": drives.continuous2 or None,
         "player1.tau": settings.player1.tau or None,
         "player1.delay": drives.delay1 or None,
         "player2.delay": drives.delay2 or None,

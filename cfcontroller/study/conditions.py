@@ -28,6 +28,7 @@ _FIXED = {
     "sensors.scale": "the rig's sensors are the same in every trial",
     "sensors.offset": "the rig's sensors are the same in every trial",
     "player2.motor_tau": "it describes the motor; vary tau instead",
+    "player2.motor_lag": "it describes the motor; vary tau instead",
 }
 
 
@@ -83,7 +84,9 @@ def _condition(config: Config, levels: tuple[Level, ...]) -> Condition:
     label = ", ".join(level.label for level in levels)
     changes = {level.key: level.value for level in levels}
     if _TAU in changes:  # the motor stays as it is, and software adds the rest
-        changes["player2.motor_tau"] = config.settings.player2.motor_tau or config.game.tau
+        changes["player2.motor_tau"] = config.motor2.tau
+        if config.motor2.continuous:
+            changes["player2.motor_lag"] = "continuous"
     named = replace(config, source=f"{config.source} with {label[:200]}")
     return Condition(label, named.changed(changes))
 
