@@ -10,6 +10,7 @@ from cfcontroller.analysis.scenario import Scenarios
 from cfcontroller.common.arrays import HUGE, Array, Mask, beyond, transform, within
 from cfcontroller.control.pipeline import Pipeline
 from cfcontroller.game.costs import cost_forms, step_costs
+from cfcontroller.model.actuators import across_dead_band, through_dead_band
 from cfcontroller.safety.state_limits import state_bounds
 from cfcontroller.step.law import Law
 from cfcontroller.step.record import Command, Step
@@ -57,12 +58,13 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
     measured, bounds, timeout = list(config.measured), state_bounds(config), config.timeout_periods
     runs, friction = scenarios.runs, scenarios.friction()
 
-    pipeline = Pipeline(Setup(law, runs, simulated=True))
+    pipeline = Pipeline(Setup(law, runs, simulated=True, ideal_motor2=scenarios.ideal_motor2))
     for error in scenarios.idle_noise.swapaxes(0, 1):
         pipeline.idle_filter.add(scenarios.x0[:, measured] + error)
     step = pipeline.open()
-    link = _CommandLink(step.command, scenarios.delay)
+    link = _CommandLink(step.sent, scenarios.delay)
 
+    has_dead_band = config.dead_band.any() or scenarios.dead_band.any()
     believed = true.as_state_of(rig.model)
     own_law = None if rig.design else scenarios.game.plays
 
@@ -73,16 +75,24 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
         wanted = scenarios.game.targets.at(k)[1] if scenarios.game.targets else 0.0
         return transform(own_law, wanted - z[:, true.x])
 
-    def inputs(k: int, z: Array) -> Array:
-        commanded = link.held.at(k)
+    def commands(k: int, z: Array) -> Array:
+        """What the motors are given. A Player 2 on the rig adds its configured dead band itself."""
         if rig.hosted:
-            return commanded
-        return np.hstack([commanded, player2(k, z, rig.player2_gain(k))])
+            return link.held.at(k)
+        own = player2(k, z, rig.player2_gain(k))
+        if has_dead_band:
+            own = across_dead_band(own, config.dead_band[true.u2_command])
+        return np.hstack([link.held.at(k), own])
+
+    def acting(given: Array) -> Array:
+        return through_dead_band(given, scenarios.dead_band) if has_dead_band else given
 
     z = scenarios.first_state(true, config.game)
-    first_force = inputs(0, z)[:, true.u2_command] if rig.hosted else player2(0, z, rig.start_gain)
+    first_force = (
+        acting(commands(0, z))[:, true.u2_command] if rig.hosted else player2(0, z, rig.start_gain)
+    )
     z[:, true.u2] = first_force * scenarios.starts_at_nash[:, None]
-    no_force = u1 = np.zeros((runs, config.game.m1))
+    no_force = reported = np.zeros((runs, config.game.m1))
     stopped = step.alarm.runs if step.alarm else np.zeros(runs, bool)
     diverged = np.zeros(runs, bool)
 
@@ -100,16 +110,16 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
         telemetry = None
         if config.settings.sensors.telemetry:
             telemetry = u2 + scenarios.telemetry_noise[:, k]
-        step = Step(k, arrived, arrived & ~diverged, y, telemetry, u1_reported=u1)
+        step = Step(k, arrived, arrived & ~diverged, y, telemetry, u1_reported=reported)
         pipeline.answer(step)
         stopped = stopped | (k - link.held.step > timeout)
         if step.alarm:
             stopped = stopped | step.alarm.runs
 
-        link.carry(k, step.command, arrived & ~scenarios.command_lost[:, k])
-        u = inputs(k, z)
-        u1 = u[:, true.u1]
-        yield Truth(x, u1, u2, stopped, diverged)
+        link.carry(k, step.sent, arrived & ~scenarios.command_lost[:, k])
+        given = commands(k, z)
+        u, reported = acting(given), given[:, true.u1]
+        yield Truth(x, u[:, true.u1], u2, stopped, diverged)
         z, before = true.predict(z, u), z
         if friction:
             z[:, true.x] += friction.change(x, true.acting(before, u))

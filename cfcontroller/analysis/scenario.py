@@ -27,6 +27,8 @@ class Scenarios:
     game: Game  # what all the runs share: the true actuators, and any partner of its own
     plant: Plant  # a stack
     model: Model  # that stack, behind each run's lag
+    ideal_motor2: bool  # that lag is the game's, and stands for any lag in software and its motor
+    dead_band: Array  # runs x (m1 + m2)
     dry_friction: Array  # runs x 2, in newtons
     x0: Array
     starts_at_nash: Mask
@@ -120,12 +122,18 @@ def draw(
         if given.exponent is None
         else each(given.exponent, *given.exponent.shape[-2:]),
     )
-    lag = lag_weights(game.period, game.tau if tau is None else tau, game.drives.continuous2)
+    # A motor that is as planned gives the game's lag. Any other is simulated as it is.
+    ideal_motor2 = true.motor2 == nominal.motor2 or tau is not None
+    lag = lag_weights(game.period, *true.motor2)
+    if ideal_motor2:
+        lag = lag_weights(game.period, game.tau if tau is None else tau, game.drives.continuous2)
     signals = max(len(nominal.game.signals), int(game.drives.biased))
     return Scenarios(
         game=game,
         plant=plants,
         model=make_model(plants, lag, drives=game.drives, signals=signals),
+        ideal_motor2=ideal_motor2,
+        dead_band=each(true.dead_band, game.m1 + game.m2),
         dry_friction=each(true.dry_friction if dry_friction is None else dry_friction, 2),
         x0=each(true.initial_state(), game.n),
         starts_at_nash=each(true.settings.player2.start == "nash"),

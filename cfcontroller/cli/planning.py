@@ -299,7 +299,7 @@ def _save_front(
 def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
     from cfcontroller.analysis.instability import unstable_loop, would_stop
 
-    run, limit = case.run, config.force_limits.player1
+    run, limit = case.run, config.force_limits.player1 - config.dead_band[: config.game.m1].max()
     most = config.force_text(limit)
     if case.unstable:
         yield unstable_loop(f"{title(law)} is unstable, so its costs mean nothing. {case.unstable}")

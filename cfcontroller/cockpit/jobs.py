@@ -89,12 +89,14 @@ def preview(
 
 def _peaks(law: LinearLaw, run: Simulation) -> list[dict[str, float]]:
     """The largest command of each player whom the host drives, were nothing clipped."""
-    rig, limits = law.rig, law.rig.config.force_limits
+    rig, config = law.rig, law.rig.config
+    bands = np.split(config.dead_band, [config.game.m1])
+    limits = [limit - band.max() for limit, band in zip(config.force_limits, bands, strict=True)]
     with np.errstate(all="ignore"):
         _, u = law.rollout(rig.state(run.x[0], run.u2[0]), len(run.u1), linear=True)
     commands = [u[:, rig.model.u1]] + ([u[:, rig.model.u2_command]] if rig.hosted else [])
     return [
-        {"asked": float(np.abs(own).max()), "limit": limit}
+        {"asked": float(np.abs(own).max()), "limit": float(limit)}
         for own, limit in zip(commands, limits, strict=False)
     ]
 

@@ -21,6 +21,8 @@ class Tick(TypedDict):
     u1_ahead: list[float]
     u2_ahead: list[float]
     clipped: bool
+    u1_sent: NotRequired[list[float]]  # only with a dead band or a lag in software
+    u2_sent: NotRequired[list[float]]
     # The controller's account of the step.
     x: dict[str, float]
     u1: list[float]

@@ -91,6 +91,14 @@ class Config:
         return self.motor2 != (self.game.tau, self.game.drives.continuous2)
 
     @property
+    def moves_by_motor(self) -> bool:
+        """Whether an approach and parking leave out the lag in software.
+
+        With a motor of no stated kind they keep it, so that such files give the forces they gave.
+        """
+        return self.software_lag and bool(self.settings.player2.motor_lag or not self.motor2.tau)
+
+    @property
     def exact_state(self) -> bool:
         """Whether y is x itself, with no noise."""
         return self.measured == tuple(range(self.game.n)) and not self.noise.any()

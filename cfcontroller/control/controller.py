@@ -69,11 +69,11 @@ class Controller:
         return [finding.to_dict() for finding in self._run.findings()]
 
     @property
-    def u2_motor(self) -> Numbers | None:
-        """The last answer's u2_ahead as the motor must get it, which a lag in software changes."""
-        return (
-            self._run.last.sent.as_message(self._rig.model.u1.stop)[1] if self._run.opened else None
-        )
+    def to_motors(self) -> tuple[Numbers, Numbers | None]:
+        """The last answer's u1_ahead and u2_ahead, after any lag in software and dead band."""
+        if not self._run.opened:
+            return [], None
+        return self._run.last.sent.as_message(self._rig.model.u1.stop)
 
     def settle(self, y: ArrayLike) -> None:
         """Take a measurement of the rig at rest, before the first step."""

@@ -8,6 +8,7 @@ from cfcontroller.common.arrays import Array, every
 from cfcontroller.common.errors import RigFault
 from cfcontroller.common.findings import Finding
 from cfcontroller.control.stages.adapt_lag import LagAdapter
+from cfcontroller.control.stages.dead_band import DeadBand
 from cfcontroller.control.stages.estimator import Estimator
 from cfcontroller.control.stages.force_limit import ForceLimit
 from cfcontroller.control.stages.play_law import PlayLaw
@@ -32,6 +33,7 @@ STAGES: list[type[Stage]] = [
     PlayLaw,  # from z to forces
     ForceLimit,  # within limits.force
     SoftwareLag,  # from Player 2's command to its quicker motor's
+    DeadBand,  # from a force to the command that gives it
 ]
 
 _Kind = TypeVar("_Kind", bound=Stage)
@@ -49,6 +51,7 @@ class Pipeline:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._stages = [kind(setup) for kind in STAGES if kind.wanted(setup)]
+        self._readers = [stage for stage in self._stages if type(stage).read is not Stage.read]
         self.trial = self.stage(Trial)
         self.idle_filter = IdleFilter(setup.rig, self.trial.begin)
         self._u1 = setup.rig.model.u1
@@ -88,8 +91,11 @@ class Pipeline:
         """Fill in the step after `last`. Outside a simulation, an alarm raises RigFault."""
         last = self.last
         step.applied = self._applied(self.prepare(), step)
+        step.u2_measured = step.telemetry
         step.trusted = step.arrived
         step.tau_index = last.tau_index
+        for stage in self._readers:
+            stage.read(step)
         for stage in self._stages:
             stage.answer(step)
             if step.alarm:

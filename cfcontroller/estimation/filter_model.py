@@ -42,8 +42,9 @@ class FilterModel:
         config = rig.config
         game, settings = config.game, config.settings.sensors
         self.exact = config.exact_sensors and drift is None
-        models = model_of(game, rig.taus, disturbed=bool(drift))
+        models = model_of(game, rig.lags, disturbed=bool(drift))
         self.model = model = models.select(0)
+        self._motor_model = models.select(rig.motor_index)
 
         self._F = models.F.copy()
         self._G_of_command = models.G[..., model.u2_command]
@@ -97,11 +98,16 @@ class FilterModel:
         G: Array = self._G[tau_index]
         return G
 
-    def inputs(self, z: Array, commanded: Array) -> Array:
+    def acting(self, z: Array, commanded: Array, tau_index: Index) -> Array:
+        """Both players' mean forces over the period."""
+        model = self._motor_model if self.rig.on_motor(tau_index) else self.model
+        return model.acting(z, commanded)
+
+    def inputs(self, z: Array, commanded: Array, tau_index: Index) -> Array:
         """u: what the host commanded, then any friction that this state and those forces meet."""
         if self.friction is None:
             return commanded
-        driven = self.model.acting(z, commanded)
+        driven = self.acting(z, commanded, tau_index)
         return np.concatenate((commanded, self.friction.forces(z[:, self.model.x], driven)), axis=1)
 
     def first_estimate(self, belief: Estimate) -> Estimate:

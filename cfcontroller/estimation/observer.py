@@ -32,6 +32,7 @@ class Prior(NamedTuple):
     before: Estimate  # of the last step
     unforced: Array  # F z
     matrices: Matrices
+    tau_index: Index
 
 
 class Observer:
@@ -50,11 +51,11 @@ class Observer:
     def prepare(self, before: Estimate, step: int, tau_index: Index) -> Prior:
         """From the estimate at the step before. A run begins with one about step 0 itself."""
         matrices = self._matrices(before.covariance, step, tau_index)
-        return Prior(before, transform(matrices.F, before.state), matrices)
+        return Prior(before, transform(matrices.F, before.state), matrices, tau_index)
 
     def predict(self, prior: Prior, applied: Array) -> Array:
         """F z + G u. Only the sample tells which inputs the rig applied."""
-        inputs = self.assumed.inputs(prior.before.state, applied)
+        inputs = self.assumed.inputs(prior.before.state, applied, prior.tau_index)
         return prior.unforced + transform(prior.matrices.G, inputs)
 
     def update(self, prior: Prior, telemetry: Array | None) -> Update | None:

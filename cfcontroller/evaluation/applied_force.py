@@ -4,9 +4,12 @@ import math
 from operator import sub
 from typing import NamedTuple
 
-from cfcontroller.common.arrays import HUGE, Numbers
+import numpy as np
+
+from cfcontroller.common.arrays import HUGE, Array, Numbers
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
+from cfcontroller.model.actuators import through_dead_band
 from cfcontroller.step.record import Command, Step
 
 _SAME = 1e-4  # of the force limit; well above a float32's rounding
@@ -19,6 +22,14 @@ class Acted(NamedTuple):
     last: Numbers
     earlier: Numbers | None = None
     share: float = 0.0
+
+    def through(self, dead_band: Array) -> "Acted":
+        """The forces that a motor with this dead band makes of these commands."""
+        last, earlier = (
+            given and through_dead_band(np.array(given), dead_band).tolist()
+            for given in (self.last, self.earlier)
+        )
+        return Acted(last or [], earlier, self.share)
 
     def mean(self) -> Numbers:
         if self.earlier is None:
@@ -33,7 +44,7 @@ class ForceAudit:
     def __init__(self, config: Config, wire_delay: float) -> None:
         """`wire_delay`: the seconds that a sample and its answer are known to be under way."""
         self._wire_share = min(wire_delay / config.game.period, 1.0)
-        self._held: Command | None = None  # the command before the last step's
+        self.sent: Command | None = None  # what the rig held in the step last asked about
         self._m1 = config.game.m1
         self._period_us = config.game.period * 1e6
         self._limit = config.force_limits.player1
@@ -45,19 +56,20 @@ class ForceAudit:
         self._cap = math.inf  # the least size that the force had in them
 
     def acted(self, step: Step, following: Step) -> Acted:
-        """What acted from `step` to the next. With no word from the rig, it is our command."""
-        commanded = self._u1(step.command, step.number)
+        """What the motor was given until the next step. If the rig does not say, our command."""
+        held = self.sent
+        self.sent = step.sent if step.asked[0] else held or step.command
+        commanded = self._u1(self.sent, step.number)
         acted = Acted(commanded)
         if following.u1_reported is not None:
             acted = self._reported(following.u1_reported[0].tolist(), following.earlier)
             if self._differs(commanded, acted.last):
                 self._mismatch(commanded, acted.last)
-        if self._wire_share and acted.earlier is None and self._held and step.asked[0]:
+        if self._wire_share and acted.earlier is None and held and step.asked[0]:
             # This rig does not tell, but it played the last look-ahead until the command came.
-            earlier = self._u1(self._held, step.number)
+            earlier = self._u1(held, step.number)
             if not self._differs(commanded, acted.last):
                 acted = Acted(acted.last, earlier, self._wire_share)
-        self._held = step.command
         self._peak = max(self._peak, *map(abs, acted.last + (acted.earlier or [])))
         return acted
 

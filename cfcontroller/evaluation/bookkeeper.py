@@ -50,6 +50,8 @@ class Bookkeeper:
         self._names = rig.config.state_names
         self._running_cost = cost_forms(game)
         self._terminal_cost = cost_forms(game, terminal=True)
+        self._dead_band = rig.limits.dead_band[rig.model.u1]
+        self._sends_other_forces = rig.limits.dead_band.any() or rig.config.software_lag
         self._costs = np.zeros(len(NAMES))
         self._open: tuple[Step, Timing] | None = None
         self._game_steps = 0
@@ -103,8 +105,9 @@ class Bookkeeper:
         }
         return totals, evaluation.findings + self._forces.findings()
 
-    def _close(self, step: Step, timing: Timing, acted: Acted | None) -> None:
-        """`acted` is None for the last step."""
+    def _close(self, step: Step, timing: Timing, given: Acted | None) -> None:
+        """`given` is what motor 1 was given, or None for the last step."""
+        acted = given.through(self._dead_band) if given and self._dead_band.any() else given
         rig, z = self._rig, step.estimate.state[0, : self._rig.model.size]
         # Before the game they are those of its step 0, and after it those of its last.
         targets = rig.targets(self._game_steps, z) if self._game.targets else None
@@ -124,6 +127,12 @@ class Bookkeeper:
             if step.phase.scored:
                 self._peak = max(self._peak, peak)
         tick = self._tick(step, timing, u1, self._player2(step, z))
+        if self._sends_other_forces:
+            tick["u1_sent"] = given.mean() if given else u1
+            sent = self._forces.sent if given else None
+            tick["u2_sent"] = tick["u2_command"]
+            if sent and rig.hosted:
+                tick["u2_sent"] = sent.at(step.number)[0, rig.model.u2_command].tolist()
         self._clipped += tick["clipped"] and step.phase.scored
         if targets is not None:
             tick["target1"], tick["target2"] = targets.tolist()

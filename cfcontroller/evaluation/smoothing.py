@@ -18,7 +18,7 @@ from cfcontroller.estimation.filter_model import unit_response
 from cfcontroller.estimation.smoother import Evidence, Smoother
 from cfcontroller.evaluation.motors import short_peak_findings, weak_motor_findings
 from cfcontroller.game.costs import costs_by_step
-from cfcontroller.model.actuators import delayed, lag_response
+from cfcontroller.model.actuators import LagWeights, delayed, lag_response
 from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
 
@@ -107,7 +107,7 @@ class RunSmoother:
         command, reported = kept.command, kept.reported * config.settings.sensors.telemetry
         response = unit_response(config.game) * 10 * config.settings.sensors.disturbance
         start_deviation = response + config.noise.max()
-        forces = np.hstack([self._force1(kept.u1), self._lagged(u2, command, reported)])
+        forces = self._mean_forces(kept, self._lagged(u2, command, reported))
         y = kept.y if self.needed else kept.y[:_NOISE_STEPS]
         evidence = Evidence(list(config.measured), y, forces, x[0], start_deviation)
         smoother = Smoother(config.game, evidence)
@@ -147,9 +147,7 @@ class RunSmoother:
         config, kept = self._rig.config, self._kept()
         if not self._rig.player2_plays:  # an excitation run has no model to trust
             return []
-        return weak_motor_findings(
-            config, smoothed.x, np.hstack([self._force1(kept.u1), smoothed.u2])
-        )
+        return weak_motor_findings(config, smoothed.x, self._mean_forces(kept, smoothed.u2))
 
     def player2_limit_findings(self) -> list[Finding]:
         """Only where the host commands Player 2 and hears what it applies."""
@@ -171,17 +169,28 @@ class RunSmoother:
         top = max(math.ceil(math.log2(16 * (response / shape).min())), 3)
         return np.outer(2.0 ** np.arange(-5, min(top, 14) + 1), shape)
 
-    def _force1(self, u1: Array) -> Array:
-        """Player 1's force at each step, from its commands."""
+    def _mean_forces(self, kept: _Kept, u2: Array) -> Array:
+        """[u1, u2] as they acted over each period, from the commands and u2 at each sample."""
         drives = self._rig.config.game.drives
-        force = delayed(u1, drives.delay1)
-        return lag_response(drives.lag1, force, np.zeros_like(force)) if drives.lag1 else force
+        u1 = delayed(kept.u1, drives.delay1)
+        if drives.lag1:
+            u1 = drives.lag1.mean(lag_response(drives.lag1, u1, np.zeros_like(u1)), u1)
+        return np.hstack([u1, self._lag2().mean(u2, self._drive2(kept.command))])
 
     def _lagged(self, u2: Array, command: Array, reported: Array) -> Array:
         """u2 by the lag alone where no telemetry came: its estimate takes up the model's errors."""
-        game = self._rig.config.game
-        drive = game.drives.gain2 * delayed(command, game.drives.delay2) + game.drives.bias2
-        return lag_response(game.lag, drive, u2, known=reported[:, 0] != 0)
+        return lag_response(self._lag2(), self._drive2(command), u2, known=reported[:, 0] != 0)
+
+    def _drive2(self, command: Array) -> Array:
+        """What enters Player 2's lag at each step."""
+        drives = self._rig.config.game.drives
+        return np.asarray(drives.gain2 * delayed(command, drives.delay2) + drives.bias2)
+
+    def _lag2(self) -> LagWeights:
+        """Player 2's lag, with a row for each step."""
+        index = np.full((self._steps, 1), self._rig.motor_index)
+        index[self._game.start : max(self._game.stop - 1, 0)] = 0
+        return LagWeights(*(weights[index] for weights in self._rig.lags))
 
     def _costs(self, x: Array, u2: Array, targets: Array, last_step: int) -> Array:
         """Each step's share of the four costs, apart from u1's."""

@@ -97,9 +97,12 @@ class Game(Plant):
         return np.ones(1 if self.targets or self.drives.biased else 0)
 
 
-def model_of(game: Game, tau: Array | float | None = None, *, disturbed: bool = False) -> Model:
-    """The game's whole model, with its own tau or with a stack of others."""
-    lag = lag_weights(game.period, game.tau if tau is None else tau, game.drives.continuous2)
+def model_of(
+    game: Game, tau: LagWeights | Array | float | None = None, *, disturbed: bool = False
+) -> Model:
+    """The game's whole model, with its own tau or with a stack of other taus or lags."""
+    if not isinstance(lag := game.tau if tau is None else tau, LagWeights):
+        lag = lag_weights(game.period, lag, game.drives.continuous2)
     return make_model(game, lag, disturbed=disturbed, drives=game.drives, signals=len(game.signals))
 
 

@@ -30,6 +30,11 @@ class LagWeights(NamedTuple):
         decay = np.maximum(self.decay, 1e-300)
         return -np.expm1(-decay) / decay
 
+    @property
+    def weight_of_start(self) -> Any:
+        """The mean force over the period is this of force[k], and the rest of force[k+1]."""
+        return 1 - (1 - self.held) / np.maximum(self.beta, 1e-300)
+
     def mean(self, force: Array, command: Array) -> Array:
         """The mean force over a period that begins with `force`."""
         return np.asarray(self.held * force + (1 - self.held) * command)
@@ -69,11 +74,15 @@ def delayed(commands: Array, periods: int) -> Array:
 def lag_response(
     lag: LagWeights, commands: Array, forces: Array, known: Mask | None = None
 ) -> Array:
-    """The force at each step. It is that of `forces` at the first step, and wherever `known`."""
+    """The force at each step. It is that of `forces` at the first step, and wherever `known`.
+
+    The lag may have a row of weights for each step.
+    """
     forces = forces.copy()
+    alpha, beta = (np.broadcast_to(weight, forces.shape) for weight in lag[:2])
     for k in range(1, len(forces)):
         if known is None or not known[k]:
-            forces[k] = lag.alpha * forces[k - 1] + lag.beta * commands[k - 1]
+            forces[k] = alpha[k - 1] * forces[k - 1] + beta[k - 1] * commands[k - 1]
     return forces
 
 

@@ -30,6 +30,12 @@ def limit_findings(config: Config) -> Iterator[Finding]:
             f"{law} takes it that the rig's Player 2 plays the {law} gains of this plan.",
             'Export them with `plan -o`, or set control.player2 = "host".',
         )
+    if config.dead_band[config.game.m1 :].any() and not config.host_runs_player2:
+        yield Finding(
+            "partner-dead-band",
+            "The host cannot make up for player2.dead_band, since the rig runs Player 2.",
+            'Add it to the command in the firmware, or set control.player2 = "host".',
+        )
     if not np.isfinite(config.state_limit).any():
         yield Finding(
             "no-state-limit",

@@ -7,14 +7,19 @@ from cfcontroller.config import Config
 
 
 class ForceLimits:
-    """The largest force of each input that the host commands."""
+    """The largest force of each input that the host commands.
+
+    limits.force bounds what is sent, so the force that acts is smaller by the motor's dead band.
+    """
 
     def __init__(self, config: Config) -> None:
         game, limits = config.game, config.force_limits
         bounds = [limits.player1] * game.m1
         if config.host_runs_player2:
             bounds += [limits.player2] * game.m2
-        self.bound = np.array([_float32_below(bound) for bound in bounds])
+        self.most_sent = np.array([_float32_below(bound) for bound in bounds])
+        self.dead_band = config.dead_band[: len(bounds)]
+        self.bound: Array = np.maximum(self.most_sent - self.dead_band, 0.0)
 
     def clip(self, forces: Array) -> Array:
         """The forces within their limits. NaN stays NaN, for the pipeline to refuse."""

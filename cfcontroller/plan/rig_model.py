@@ -1,11 +1,13 @@
 """The rig as the controller believes it to be."""
 
+from copy import copy
 from functools import cached_property, partial
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Index, frozen, transform
 from cfcontroller.game.definition import model_of
+from cfcontroller.model.actuators import lag_weights
 from cfcontroller.model.description import passive_forces
 from cfcontroller.model.friction import DryFriction
 from cfcontroller.model.rollout import Policy, rollout
@@ -33,7 +35,12 @@ class RigModel:
         self.commanded = slice(len(self.limits.bound))  # the part of u that the host sends
         self.taus = plan.taus
         self.cache = plan.cache
-        self.models = model_of(config.game, self.taus)
+        # One for each tau, and a last one for the motor itself if a trial's other phases use it.
+        lags = [(tau, config.game.drives.continuous2) for tau in self.taus]
+        self.motor_index = len(lags) if config.moves_by_motor else 0
+        lags += [config.motor2] if self.motor_index else []
+        self.lags = lag_weights(config.game.period, *np.transpose(lags))
+        self.models = model_of(config.game, self.lags)
         self.model = self.models.select(0)  # with the configured tau
         self.friction = None
         if config.dry_friction.any():
@@ -56,6 +63,17 @@ class RigModel:
             plan.cache[key] = cls(plan, design)
         rig: RigModel = plan.cache[key]
         return rig
+
+    @cached_property
+    def outside_game(self) -> "RigModel":
+        """The rig as an approach and parking drive it."""
+        rig = copy(self)
+        rig.model = self.models.select(self.motor_index)
+        return rig
+
+    def on_motor(self, tau_index: Index) -> bool:
+        """Whether this index stands for Player 2's motor, in place of a lag in software."""
+        return isinstance(tau_index, int) and tau_index == self.motor_index > 0
 
     def in_game(self, k: int) -> bool:
         return self.horizon is None or k < self.horizon

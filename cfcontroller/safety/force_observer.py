@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from cfcontroller.common.arrays import Array, Index, Mask, beyond, every, some, within
+from cfcontroller.common.arrays import Array, Mask, beyond, every, some, within
 from cfcontroller.estimation.filter_model import Drift, FilterModel, unit_response
 from cfcontroller.estimation.kalman import Estimate, steady_gain
 from cfcontroller.estimation.observer import Observer, Prior
@@ -38,7 +38,6 @@ class ForceObserver:
 
     _estimate: Estimate  # of [z; d], at the last step observed
     _prior: Prior
-    _tau_index: Index
 
     def __init__(self, rig: RigModel, runs: int, margin: float) -> None:
         """`margin` is the size of a force that counts as unexplained."""
@@ -88,7 +87,6 @@ class ForceObserver:
         self._estimate = Estimate(state, P)
 
     def prepare(self, last: Step) -> None:
-        self._tau_index = last.tau_index
         self._prior = self._observer.prepare(self._estimate, last.number + 1, last.tau_index)
 
     def innovation(self, step: Step, prior: Prior | None = None) -> Innovation:
@@ -111,14 +109,19 @@ class ForceObserver:
             outlying = beyond(innovation.normalised, IMPOSSIBLE)
             glitch = outlying & beyond(innovation.value, self._by_model_errors(step))
             used = step.arrived & ~glitch
-        self._estimate = observer.correct(prior, innovation.predicted, step.y, step.telemetry, used)
+        self._estimate = observer.correct(
+            prior, innovation.predicted, step.y, step.u2_measured, used
+        )
         if not innovation.possible and len(self.recent) >= 2 and step.number >= 2:
             glitch = glitch & ~self._blame_the_last(step, outlying & ~after_a_glitch)
 
         y = step.y if every(step.arrived) else np.where(step.arrived[:, None], step.y, np.nan)
-        update = observer.update(prior, step.telemetry)
+        update = observer.update(prior, step.u2_measured)
         assert update
-        self.recent.append(Moment(step.number, self._estimate.state, step.applied, y, update, used))
+        state = self._estimate.state
+        self.recent.append(
+            Moment(step.number, state, step.applied, y, update, used, prior.tau_index)
+        )
         return glitch
 
     def recent_readings(self, count: int) -> list[Array]:
@@ -136,7 +139,9 @@ class ForceObserver:
     def _by_model_errors(self, step: Step) -> Array:
         """The innovation that large forces on a wrong model could make."""
         states = [self._prior.before.state, *(past.state for past in list(self.recent)[-_SWING:])]
-        load = peak_force(self.assumed, step.number - 1, states, step.applied)
+        load = peak_force(
+            self.assumed, step.number - 1, states, step.applied, self._prior.tau_index
+        )
         lost = np.isnan(self.recent_readings(min(step.number, 3) + 1)[1:]).sum(axis=0)
         return np.asarray(_INNOVATION_PER_LOAD * load[:, None] * self.response * (1 + lost))
 
@@ -147,10 +152,10 @@ class ForceObserver:
         """
         observer, earlier, last = self._observer, self.recent[-2], self.recent[-1]
         start = Estimate(earlier.state, self._prior.before.covariance)
-        last_prior = observer.prepare(start, step.number - 1, self._tau_index)
+        last_prior = observer.prepare(start, step.number - 1, self._prior.tau_index)
         predicted = observer.predict(last_prior, last.applied)
         bridged = observer.correct(last_prior, predicted, last.y, None, self._no_run)
-        prior = observer.prepare(bridged, step.number, self._tau_index)
+        prior = observer.prepare(bridged, step.number, self._prior.tau_index)
         second = self.innovation(step, prior)
 
         # It must have been the last sample that strayed, and not this one.
@@ -159,7 +164,9 @@ class ForceObserver:
         cleared &= np.abs(second.value).max(axis=1) < np.abs(strayed).max(axis=1) / 2
         cleared &= ~beyond(second.normalised, IMPOSSIBLE)
         if some(cleared):
-            better = observer.correct(prior, second.predicted, step.y, step.telemetry, step.arrived)
+            better = observer.correct(
+                prior, second.predicted, step.y, step.u2_measured, step.arrived
+            )
             self._estimate.state[cleared] = better.state[cleared]
             step.follows_glitch = True
         return cleared

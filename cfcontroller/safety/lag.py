@@ -25,7 +25,7 @@ class LagMonitor(Monitor):
         super().prepare(last)
 
     def check(self, step: Step) -> Alarm | None:
-        if step.telemetry is not None:
+        if step.u2_measured is not None and not self.rig.on_motor(step.tau_index):
             rig, (state, covariance) = self.rig, step.estimate
             z = state[:, : rig.model.size]
             if rig.hosted:
@@ -35,7 +35,7 @@ class LagMonitor(Monitor):
             driving = rig.model.driving(z, command)
             variance = command_variance(rig, step.number, covariance)
             self._filter.update(
-                Evidence(step.number, step.arrived, step.telemetry, driving, variance)
+                Evidence(step.number, step.arrived, step.u2_measured, driving, variance)
             )
         if not self._filter.measured[0]:
             return None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Mask, transform, transposed
+from cfcontroller.common.arrays import Array, Index, Mask, transform, transposed
 from cfcontroller.estimation.filter_model import FilterModel
 from cfcontroller.estimation.kalman import Update
 
@@ -30,6 +30,7 @@ class Moment(NamedTuple):
     y: Array  # NaN where no sample came
     update: Update  # the correction that a sample made
     used: Mask  # the runs whose sample made it
+    tau_index: Index  # of the lag that led to it
 
 
 class ModelErrors:
@@ -69,8 +70,9 @@ class ModelErrors:
         self._before = z
         if before is None:
             return
-        forces = _forces(self._assumed, moment.step - 1, before, moment.applied)
-        F = self._assumed.transition(moment.step - 1, 0)
+        forces = _forces(self._assumed, moment.step - 1, before, moment.applied, moment.tau_index)
+        on_motor = self._assumed.rig.on_motor(moment.tau_index)
+        F = self._assumed.transition(moment.step - 1, moment.tau_index if on_motor else 0)
         errors = F @ self._errors + self._B * forces[:, None, :]
         removed = moment.update.gain @ errors[:, moment.update.sensors.seen]
         self._errors = errors - moment.used[:, None, None] * removed
@@ -106,17 +108,19 @@ class ModelErrors:
         return np.asarray(np.abs(self._lagged[:, :, : -self._inputs]).max(axis=2))
 
 
-def peak_force(assumed: FilterModel, k: int, states: list[Array], applied: Array) -> Array:
+def peak_force(
+    assumed: FilterModel, k: int, states: list[Array], applied: Array, tau_index: Index
+) -> Array:
     """For each run, the largest single force in any of these states."""
-    forces = [_forces(assumed, max(k, 0), z, applied) for z in states]
+    forces = [_forces(assumed, max(k, 0), z, applied, tau_index) for z in states]
     return np.asarray(np.abs(forces).max(axis=(0, 2)))
 
 
-def _forces(assumed: FilterModel, k: int, before: Array, applied: Array) -> Array:
+def _forces(assumed: FilterModel, k: int, before: Array, applied: Array, tau_index: Index) -> Array:
     """Each kind of force over step k."""
     rig, model = assumed.rig, assumed.model
     u2 = before[:, model.u2]
-    motors = model.acting(before, applied)
+    motors = assumed.acting(before, applied, tau_index)
     passive = [transform(matrix, before[:, model.x]) for matrix in rig.passive_forces]
     gap = np.zeros_like(motors)
     if not rig.config.settings.sensors.telemetry:  # then a wrong tau is a wrong force

@@ -91,8 +91,9 @@ class Step:
     earlier: Numbers | None = None  # microseconds and forces before that took over, if it tells
     targets: Numbers | None = None  # the operator has moved them to here
 
-    # What the pipeline starts each step with.
+    # What the pipeline starts each step with, in the forces that act in the game.
     applied: Array = field(init=False)  # runs x commanded inputs, over the last period
+    u2_measured: Array | None = None  # from the telemetry
     trusted: Mask = field(init=False)  # the samples that the estimator may use
     tau_index: Index = 0  # which of the plan's time constants is in use
 
@@ -102,7 +103,7 @@ class Step:
     estimate: Estimate = field(init=False)  # of z, and of any disturbance after that
     phase: Phase = field(init=False)
     command: Command = field(init=False)  # in the end, a run that was not asked keeps its last
-    motor2: Array | None = None  # what is sent for Player 2's part of it, if the lag is in software
+    motors: Array | None = None  # sent in place of its last inputs, if their motors are not ideal
     tau: float | None = None  # Player 2's time constant as telemetry suggests it, once it does
     alarm: Alarm | None = None  # the runs that must end
 
@@ -114,10 +115,10 @@ class Step:
     @property
     def sent(self) -> Command:
         """What goes to the rig."""
-        if self.motor2 is None:
+        if self.motors is None:
             return self.command
-        u1 = self.command.forces[..., : -self.motor2.shape[-1]]
-        return self.command._replace(forces=np.concatenate((u1, self.motor2), axis=-1))
+        rest = self.command.forces[..., : -self.motors.shape[-1]]
+        return self.command._replace(forces=np.concatenate((rest, self.motors), axis=-1))
 
     def stop(self, alarm: Alarm) -> None:
         """Have these runs end too. The first cause stands."""

@@ -18,6 +18,7 @@ class Setup(NamedTuple):
     whole_trial: bool = False  # with the phases of the configuration's [trial] around the game
     simulated: bool = False  # the runs go on past an alarm, since a cost cut short would look good
     reporting: bool = False  # someone reads the findings
+    ideal_motor2: bool = False  # a simulated actuator has the game's lag, with none in software
 
     @property
     def rig(self) -> RigModel:
@@ -46,6 +47,9 @@ class Stage:
 
     def prepare(self, last: Step) -> None:
         """After the last step's command has gone, and before the next step's sample."""
+
+    def read(self, step: Step) -> None:
+        """Before any `answer`. A stage that changes what is sent undoes that in the reports."""
 
     def answer(self, step: Step) -> None:
         """With the sample, or knowing that it is lost. It reads and fills in the record."""

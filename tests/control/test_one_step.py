@@ -93,7 +93,7 @@ def test_a_controller_gives_the_motor_what_a_live_run_sends_it():
     commands = [message for message in bench.sent if type(message).__name__ == "Command"]
     for tick, sent in zip(bench.ticks, commands, strict=False):
         answer = controller.step(tick["step"], tick["y"], tick["telemetry"], tick["u1_reported"])
-        assert_allclose(controller.u2_motor, sent.u2_ahead, atol=1e-9)
+        assert_allclose(controller.to_motors[1], sent.u2_ahead, atol=1e-9)
         assert_allclose(answer.u2_ahead, tick["u2_ahead"], atol=1e-9)
     assert len(commands) == 100 and not np.allclose(answer.u2_ahead, sent.u2_ahead)
 

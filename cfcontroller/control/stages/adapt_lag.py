@@ -26,7 +26,7 @@ class LagAdapter(Stage):
         self._penalty = np.where(setup.law.usable_taus(), 0.0, np.inf)
 
     def answer(self, step: Step) -> None:
-        if step.telemetry is None or not step.phase.scored:
+        if step.u2_measured is None or not step.phase.scored:
             return
         rig, (state, covariance) = self.rig, step.estimate
         z, disturbance = state[:, : rig.model.size], state[:, rig.model.size :]
@@ -34,7 +34,7 @@ class LagAdapter(Stage):
         if rig.hosted and disturbance.size:  # reject_disturbance takes this off the command
             command = command - disturbance[:, rig.model.u2_command] / rig.config.game.drives.gain2
         driving, variance = rig.model.driving(z, command), command_variance(rig, step.k, covariance)
-        self._filter.update(Evidence(step.k, step.trusted, step.telemetry, driving, variance))
+        self._filter.update(Evidence(step.k, step.trusted, step.u2_measured, driving, variance))
         step.tau_index = self._choose(step.tau_index)
 
     def _choose(self, current: Index) -> Index:

@@ -26,4 +26,4 @@ class Estimator(Stage):
         predicted = observer.predict(prior, step.applied)
         if step.targets:
             predicted[:, self.rig.model.targets] = step.targets
-        step.estimate = observer.correct(prior, predicted, step.y, step.telemetry, step.trusted)
+        step.estimate = observer.correct(prior, predicted, step.y, step.u2_measured, step.trusted)

@@ -31,7 +31,7 @@ class Approach(Law):
 
     def __init__(self, route: Route, game: Law) -> None:
         """Works out the gains along the move from zero, which would take too long between ticks."""
-        super().__init__("approach", game.rig)
+        super().__init__("approach", game.rig.outside_game)
         self._route, self._game = route, game
         model, steps = self.rig.model, route.steps
         self._z = slice(model.size)
@@ -106,7 +106,7 @@ class Approach(Law):
     def learn(self, step: Step) -> None:
         """Take the step's sample. This filter is better than the estimator, so its z is used."""
         y = step.y if step.trusted[0] else None
-        self._filter.update(step.number, step.applied, y, step.telemetry)
+        self._filter.update(step.number, step.applied, y, step.u2_measured)
         step.estimate.state[0, self._z] = self._filter.state[self._z]
 
     def error(self) -> Array:

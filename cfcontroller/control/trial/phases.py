@@ -41,7 +41,7 @@ class Trial(Stage):
         self.route = gentlest_route(rig) if begin == "approach" else None
         self._parks = park
         # Designed now: between two ticks there is no time for it.
-        self._park = Park(rig, self.game_steps or 0) if park or self.route else None
+        self._park = Park(rig.outside_game, self.game_steps or 0) if park or self.route else None
         self._recent: deque[Array] = deque(maxlen=_AT_REST)
         self.approaches = 0
         self.game_step: int | None = None  # the rig's step at the game's step 0
@@ -57,14 +57,21 @@ class Trial(Stage):
     def open(self, start: Step) -> None:
         if isinstance(self.phase.law, Approach):
             self.phase.law.begin(start.estimate)
-        start.phase = self.phase
+        self._put_in_phase(start, self.phase)
 
     def answer(self, step: Step) -> None:
         if isinstance(self.phase.law, Approach):
             self.phase.law.learn(step)
         elif self.phase.name == "park":
             self._watch_for_rest(step.number, step.estimate)
-        step.phase = self._phase_at(step.number)
+        self._put_in_phase(step, self._phase_at(step.number))
+
+    def _put_in_phase(self, step: Step, phase: Phase) -> None:
+        step.phase = phase
+        if self.rig.motor_index and not phase.scored:
+            step.tau_index = self.rig.motor_index
+        elif self.rig.on_motor(step.tau_index):  # the game begins
+            step.tau_index = 0
 
     def _phase_at(self, step: int) -> Phase:
         phase = self.phase

@@ -22,6 +22,7 @@ _CAUTIONS = (0.0, 0.01, 0.1, 1.0)
 _GENTLE, _GENTLE_TRAVEL = 0.2, 0.8  # shares of the limits; the shortest move within them is taken
 _MOST_FORCE, _MOST_TRAVEL = 0.8, 0.95  # shares of the limits; feedback needs the rest
 _NEARLY = 1.35
+_BISECTIONS = 12
 _MOST_STEPS = 2000  # of trial.approach_time; a second try is planned between two ticks
 _CREEP = 0.01  # m/s; below about this, the planned friction fades
 
@@ -89,11 +90,16 @@ class _Option(NamedTuple):
     travel: float  # the largest share of a state limit
     arrives: bool
 
+    @property
+    def load(self) -> float:
+        """The route can be taken if this is at most 1."""
+        return max(self.force / _MOST_FORCE, self.travel / _MOST_TRAVEL)
+
 
 def gentlest_route(rig: RigModel) -> Route:
     """The route whose move from rest at zero is gentle. Raises, saying why, if none will do."""
     if "route" not in rig.cache:
-        rig.cache["route"] = _search(rig)
+        rig.cache["route"] = _search(rig.outside_game)
     route: Route = rig.cache["route"]
     return route
 
@@ -122,6 +128,7 @@ def _search(rig: RigModel) -> Route:
         raise InputError(
             f"{refusal}: the way there takes {min(o.travel for o in options):.0%} of limits.state, "
             f"and {_MOST_TRAVEL:.0%} is allowed. Choose a smaller or slower x0."
+            + _largest_in_reach(options, rig)
         )
     best = min(inside, key=lambda option: option.force)
     if best.force > _MOST_FORCE:
@@ -129,8 +136,27 @@ def _search(rig: RigModel) -> Route:
         raise InputError(
             f"{refusal}: it takes {best.force:.0%} of limits.force, and {_MOST_FORCE:.0%} is "
             f"allowed. To mend it, {longer}choose a smaller x0, or raise the limit."
+            + _largest_in_reach(options, rig)
         )
     return _first_nearly_as_gentle(inside, best)
+
+
+def _largest_in_reach(options: list[_Option], rig: RigModel) -> str:
+    """A sentence with the largest multiple of x0 that the easiest route reaches, by bisection."""
+    route = min(options, key=lambda option: option.load).route
+    whole, moving = route.target.copy(), rig.model.moving
+    reached, missed = 0.0, 1.0
+    for _ in range(_BISECTIONS):
+        share = (reached + missed) / 2
+        route.target[moving] = share * whole[moving]
+        option = _try(route, rig)
+        reached, missed = (
+            (share, missed) if option.arrives and option.load <= 1 else (reached, share)
+        )
+    if not reached:
+        return ""
+    largest = 0.99 * reached * rig.config.initial_state()  # with room for the rounding
+    return f" The largest in reach is about x0 = [{', '.join(f'{x + 0:.3g}' for x in largest)}]."
 
 
 def _first_nearly_as_gentle(options: list[_Option], best: _Option) -> Route:
