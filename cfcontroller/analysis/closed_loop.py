@@ -13,7 +13,7 @@ from cfcontroller.game.costs import cost_forms, step_costs
 from cfcontroller.model.actuators import across_dead_band, through_dead_band
 from cfcontroller.safety.state_limits import state_bounds
 from cfcontroller.step.law import Law
-from cfcontroller.step.record import Command, Step
+from cfcontroller.step.record import Alarm, Command, Step
 from cfcontroller.step.stage import Setup
 
 
@@ -25,6 +25,7 @@ class Truth(NamedTuple):
     u2: Array
     stopped: Mask  # a live run would have ended by now
     diverged: Mask  # its numbers mean nothing any more
+    alarm: Alarm | None = None  # a monitor's, in this step
 
 
 class _CommandLink:
@@ -119,7 +120,7 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
         link.carry(k, step.sent, arrived & ~scenarios.command_lost[:, k])
         given = commands(k, z)
         u, reported = acting(given), given[:, true.u1]
-        yield Truth(x, u[:, true.u1], u2, stopped, diverged)
+        yield Truth(x, u[:, true.u1], u2, stopped, diverged, step.alarm)
         z, before = true.predict(z, u), z
         if friction:
             z[:, true.x] += friction.change(x, true.acting(before, u))

@@ -77,12 +77,12 @@ def one_run(plan: Plan, law: LawChoice | Law, scenario: Scenarios) -> Simulation
     """The whole trajectory of a single scenario. From where it diverges, it is infinite."""
     game, steps = plan.config.game, scenario.steps
     x, u1, u2 = (np.full((steps + 1, size), np.inf) for size in (game.n, game.m1, game.m2))
-    stopped_at = None
+    stopped_at, stopped_by = None, None
     truths = _no_lag(plan, scenario) if law == NO_LAG else play(choose_law(plan, law), scenario)
     with np.errstate(all="ignore"):
         for k, truth in enumerate(truths):
             if stopped_at is None and truth.stopped[0]:
-                stopped_at = k
+                stopped_at, stopped_by = k, truth.alarm.finding.code if truth.alarm else None
             if truth.diverged[0]:
                 break
             x[k], u1[k], u2[k] = truth.x[0], truth.u1[0], truth.u2[0]
@@ -93,7 +93,8 @@ def one_run(plan: Plan, law: LawChoice | Law, scenario: Scenarios) -> Simulation
         costs = np.nan_to_num(total_costs(game, x, u1, u2), nan=np.inf, posinf=np.inf)
     t = np.arange(steps + 1, dtype=float) * game.period
     J1, J2, ISE1, ISE2 = costs.tolist()
-    return Simulation(t, x, u1, u2, w, J1, J2, ISE1, ISE2, float(np.abs(u1).max()), stopped_at)
+    peak = float(np.abs(u1).max())
+    return Simulation(t, x, u1, u2, w, J1, J2, ISE1, ISE2, peak, stopped_at, stopped_by=stopped_by)
 
 
 def _no_lag(plan: Plan, scenario: Scenarios) -> Iterator[Truth]:

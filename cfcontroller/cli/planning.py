@@ -307,9 +307,12 @@ def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
         text = f"{law} asks for more than limits.force, and is clipped at {most}."
         yield Finding("would-clip", text, "")
     if law != NO_LAG and run.stopped_at is not None:
+        cause = "on limits.state or limits.timeout, or on limits.unexplained"
+        if run.stopped_by not in (None, "state-limit", "unexplained"):
+            cause = f"with the fault `{run.stopped_by}`"
         yield would_stop(
-            f"a live {law} run would stop at step {run.stopped_at}, on limits.state or "
-            "limits.timeout, or on limits.unexplained. Its costs here are for the whole run."
+            f"a live {law} run would stop at step {run.stopped_at}, {cause}. Its costs here are "
+            "for the whole run."
         )
 
 

@@ -87,13 +87,13 @@ class Controller:
         last = run.last.number if run.opened else -1
         if k <= last:
             raise InputError(f"Step {k} is not after step {last}. Use a new Controller per run.")
+        telemetry = None if u2 is None else floats(u2)
+        applied = None if u1 is None else floats(u1)
+        step = run.sample(int(k), self._in_si(y), telemetry, applied, asked=True)
         if not run.opened:
             if not run.settled:
                 self.settle(y)
             run.open()
-        telemetry = None if u2 is None else floats(u2)
-        applied = None if u1 is None else floats(u1)
-        step = run.sample(int(k), self._in_si(y), telemetry, applied, asked=True)
         with users_own_error():
             run.advance(step)
         return Answer.of(step, self._rig)

@@ -1,5 +1,6 @@
 """The controller: one list of stages. Live runs, simulation, sweeps and replay all run it."""
 
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -19,7 +20,7 @@ from cfcontroller.safety.lag import LagMonitor
 from cfcontroller.safety.response import ResponseMonitor
 from cfcontroller.safety.standstill import StandstillMonitor
 from cfcontroller.safety.state_limits import StateMonitor
-from cfcontroller.step.record import START, Step
+from cfcontroller.step.record import START, Command, Step
 from cfcontroller.step.stage import Setup, Stage
 
 STAGES: list[type[Stage]] = [
@@ -66,7 +67,8 @@ class Pipeline:
         rig, every_run = self._setup.rig, np.ones(self._setup.runs, bool)
         no_y = np.zeros((len(every_run), len(rig.config.measured)))
         start = Step(START, arrived=~every_run, asked=every_run, y=no_y)
-        start.applied = rig.no_forces(len(every_run))[:, 0]
+        start.command = Command(rig.no_forces(len(every_run)), 0)
+        start.applied = start.command.at(0)
         start.trusted = every_run
         start.estimate = self.idle_filter.belief()
         for stage in self._stages:
@@ -93,7 +95,7 @@ class Pipeline:
         step.applied = self._applied(self.prepare(), step)
         step.u2_measured = step.telemetry
         step.trusted = step.arrived
-        step.tau_index = last.tau_index
+        step.tau_index, step.command = last.tau_index, last.command
         for stage in self._readers:
             stage.read(step)
         for stage in self._stages:
@@ -121,4 +123,6 @@ class Pipeline:
     def _end_at_alarm(self, step: Step) -> None:
         if step.alarm and not self._setup.simulated:
             found = step.alarm.finding
-            raise RigFault(found.code, found.message, found.remedy)
+            error = RigFault(found.code, found.message, found.remedy)
+            error.finding = replace(error.finding, step=max(step.number, 0))
+            raise error

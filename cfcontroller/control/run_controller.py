@@ -1,5 +1,7 @@
 """The pipeline for one run, whose samples are the plain lists that messages carry."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from cfcontroller.common.arrays import Numbers
@@ -70,17 +72,15 @@ class RunController:
         if step.number - pipeline.last.number > _LONGEST_COAST:  # by then the past is forgotten
             self._jump_to(step.number - 1000)
         if step.number > pipeline.last.number + 1:
-            self.coast_to(step.number - 1)
+            list(self.coast_to(step.number - 1))
         with np.errstate(all="ignore"):
             pipeline.answer(step)
 
-    def coast_to(self, number: int) -> list[Step]:
+    def coast_to(self, number: int) -> Iterator[Step]:
         """The model's prediction for each step up to this one, whose samples never came."""
-        steps = []
         while self.last.number < number:
-            steps.append(Step(self.last.number + 1, arrived=_NO, asked=_NO, y=self._no_y))
-            self.advance(steps[-1])
-        return steps
+            self.advance(Step(self.last.number + 1, arrived=_NO, asked=_NO, y=self._no_y))
+            yield self.last
 
     def findings(self) -> list[Finding]:
         """What the monitors have warned of so far."""

@@ -1,6 +1,6 @@
 """What the Python API returns for one run, whether it was simulated, live or recorded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cfcontroller.common.arrays import Array
@@ -21,6 +21,7 @@ class Simulation:
     ISE2: float
     peak_force: float
     stopped_at: int | None  # where a live run would end, on one of its limits
+    stopped_by: str | None = field(default=None, kw_only=True)  # a monitor's code, if it was one
 
 
 @dataclass(frozen=True, eq=False)

@@ -75,7 +75,8 @@ class Host:
             late = replace(found, message=f"As the run ended: {found.message}", severity="warning")
             summary = with_findings(summary, [late])
         if error := self.fault or run.missed:
-            summary = with_findings(summary, [replace(error.finding, step=max(run.step, 0))])
+            step = max(run.step, 0) if error.finding.step is None else error.finding.step
+            summary = with_findings(summary, [replace(error.finding, step=step)])
         self.result = summary | ending
         self.rig.idle.clear()
 

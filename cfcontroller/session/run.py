@@ -168,11 +168,11 @@ class Run:
 
     def summary(self, ended: float, *, silent: bool) -> dict[str, Any]:
         """Close the books. `silent`: the run ended because its samples stopped."""
-        if self._waiting:  # the run was stopped before this one's answer
-            with suppress(RigFault):  # the first cause stands
+        with suppress(RigFault):  # the run has ended, and the first cause stands
+            if self._waiting:  # it was stopped before this one's answer
                 self._advance(self._waiting)
-        if self.last_step is not None and self.over:
-            self._bridge(self.last_step, ended)
+            if self.last_step is not None and self.over:
+                self._bridge(self.last_step, ended)
         self.account()
 
         books = self._books

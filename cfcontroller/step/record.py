@@ -102,7 +102,7 @@ class Step:
     follows_glitch: bool = False  # this sample shows that the last one was such
     estimate: Estimate = field(init=False)  # of z, and of any disturbance after that
     phase: Phase = field(init=False)
-    command: Command = field(init=False)  # in the end, a run that was not asked keeps its last
+    command: Command = field(init=False)  # the last one, until a law is asked for this step's
     motors: Array | None = None  # sent in place of its last inputs, if their motors are not ideal
     tau: float | None = None  # Player 2's time constant as telemetry suggests it, once it does
     alarm: Alarm | None = None  # the runs that must end

@@ -8,7 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cfcontroller as cf
+from cfcontroller.common.findings import Finding
 from cfcontroller.control import pipeline
+from cfcontroller.step.law import Law
+from cfcontroller.step.record import Alarm
+from cfcontroller.step.stage import Monitor
 from firmware_sim.testing import start_rig
 from tests.control.added_stages import LIMIT, add_stages, counted
 from tests.support import ENCODERS, ROOT, WATCHED, call, config, config_file, run
@@ -123,3 +127,32 @@ def test_the_recipe_for_a_monitor(stages, stops_run):
     (found,) = [finding for finding in result["findings"] if finding["code"] == "wide-gap"]
     assert (found["severity"], found["step"]) == ("fault" if stops_run else "warning", first)
     assert cf.simulate(bench.plan).stopped_at == (first if stops_run else None)
+
+
+class Impatient(Monitor):
+    """Objects at step 5, whether its sample came or not."""
+
+    def check(self, step):
+        self.setup.law.seen[step.number] = step.command.at(max(step.number, 0))[0, 0]
+        return Alarm(np.ones(1, bool), Finding("late", "", "")) if step.number == 5 else None
+
+
+@pytest.mark.parametrize("steps", [5, 50])
+def test_an_alarm_at_a_lost_step(stages, steps, monkeypatch):
+    monkeypatch.setattr(Law, "seen", {}, raising=False)
+    stages.append(Impatient)
+    bench = Bench(config("lab"), keep_every=4).start(steps=steps)
+    result = bench.finish()
+    assert [Law.seen[k] for k in (1, 2, 3)] == [p["u1"][0] for p in bench.true_run()[1:4]]
+    faults = [(f["code"], f["step"]) for f in result["findings"] if f["severity"] == "fault"]
+    assert faults == ([("late", 5)] if steps == 50 else [])  # the shorter run was over by then
+    (found,) = call("simulate", config_file("lab"), "--law", "cf", "--json").json["cf"]["findings"]
+    assert "at step 5, with the fault `late`" in found["message"]
+
+
+def test_a_controller_goes_on_after_a_first_sample_that_it_refused():
+    plan = cf.make_plan(config("lab"))
+    controller = cf.Controller(plan)
+    with pytest.raises(cf.RigFault):
+        controller.step(0, [0.5, 0, 0, 0], [0.0])
+    assert controller.step(0, plan.config.x0, [0.0]).u1 == pytest.approx(cf.simulate(plan).u1[0])

@@ -22,6 +22,4 @@ class PlayLaw(Stage):
             step.asked = step.asked & ~beyond(state, HUGE)
         if some(step.asked):
             forces = law.forces(step.k, law.shown(state), step.tau_index, step.asked)
-        else:
-            forces = self.rig.no_forces(len(state))
-        step.command = Command(forces, step.number)
+            step.command = Command(forces, step.number)
