@@ -23,6 +23,7 @@ class LagAdapter(Stage):
         super().__init__(setup)
         self._filter = LagFilter(self.rig.config, setup.runs)
         self._betas = lag_weights(self.rig.config.game.period, self.rig.taus).beta
+        self._log_taus = np.log(self.rig.taus)
         self._penalty = np.where(setup.law.usable_taus(), 0.0, np.inf)
 
     def answer(self, step: Step) -> None:
@@ -41,8 +42,11 @@ class LagAdapter(Stage):
         ruled_out, tau = self._filter.rules_out(self._betas[current]), self._filter.tau
         if not some(ruled_out):
             return current
-        distance = np.abs(np.log(self.rig.taus / tau[..., None])) + self._penalty
-        current_distance = np.abs(np.log(self.rig.taus[current] / tau))
-        clearly_nearer = distance.min(axis=-1) < current_distance - _HYSTERESIS
-        chosen = np.where(ruled_out & clearly_nearer, distance.argmin(axis=-1), current)
+        log_tau, chosen = np.log(tau[ruled_out]), np.full(len(tau), current)
+        distance = np.abs(self._log_taus - log_tau[:, None]) + self._penalty
+        nearest, so_far = distance.argmin(axis=-1), chosen[ruled_out]
+        gained = np.abs(self._log_taus[so_far] - log_tau) - np.abs(
+            self._log_taus[nearest] - log_tau
+        )
+        chosen[ruled_out] = np.where(gained > _HYSTERESIS, nearest, so_far)
         return int(chosen[0]) if len(chosen) == 1 else chosen
