@@ -7,7 +7,7 @@ import sys
 import threading
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 from cfcontroller import __version__
 from cfcontroller.common.errors import InputError
@@ -18,7 +18,6 @@ from firmware_sim.conditions import Conditions, conditions_from, flag
 if TYPE_CHECKING:
     from cfcontroller.config import Config
     from cfcontroller.link.base import Link
-    from firmware_sim.rig import Rig
     from firmware_sim.world import World
 
 _EXAMPLES = """examples:
@@ -70,9 +69,11 @@ def _run(args: argparse.Namespace) -> None:
 
     from cfcontroller.io.files import check_output
     from cfcontroller.service.signals import catching
+    from firmware_sim.carts import SimulatedCarts
     from firmware_sim.device import Specification
     from firmware_sim.rig import Rig
     from firmware_sim.runner import Runner
+    from firmware_sim.truth import truth
 
     given = {name: getattr(args, name) for name in Conditions.model_fields}
     conditions = conditions_from({k: value for k, value in given.items() if value is not None})
@@ -88,8 +89,9 @@ def _run(args: argparse.Namespace) -> None:
         side_framed = side.framed if side else None
         rig = Rig(specification, world, conditions, framed=link.framed, side_framed=side_framed)
         if args.log:
+            assert isinstance(world, SimulatedCarts)  # a replay has no truth to log
             log = stack.enter_context(args.log.open("x", buffering=1))
-            rig.on_tick = lambda: _write_truth(rig, log)
+            rig.on_tick = lambda: _write_line(log, truth(rig, world))
         orphaned = threading.Event()
         if args.until_eof:
             threading.Thread(target=_await_eof, args=(orphaned,), daemon=True).start()
@@ -156,10 +158,5 @@ def _links(
     return link, stack.enter_context(closing(side))
 
 
-def _write_truth(rig: "Rig", log: IO[str]) -> None:
-    device = rig.device
-    line = {"t": rig.now / 1e9, "mode": device.mode, "run": device.run, "step": device.step}
-    state = {name: getattr(rig.world, name).tolist() for name in ("x", "u1", "u2")}
-    acted = rig.acted
-    means = {"u1_mean": acted and acted.mean(), "u1_mean_square": acted and acted.mean(power=2)}
-    log.write(json.dumps(line | state | means) + "\n")
+def _write_line(log: IO[str], entry: dict[str, Any]) -> None:
+    log.write(json.dumps(entry) + "\n")

@@ -72,6 +72,10 @@ class Conditions(BaseModel):
         0.0, "a constant force beside each input, in newtons"
     )
     force_limit: Size = _flag(None, "the most that either motor delivers")
+    pwm_bits: Annotated[int, Field(ge=1, le=32)] | None = _flag(
+        None, "commands are rounded to this many bits of --force-limit, or else of limits.force"
+    )
+    back_emf: Size = _flag(None, "the N s/m of plant.friction that go when the drives are off")
     slew_limit: Size = _flag(None, "newtons per second that Player 1's force can change")
     end_stop: Size = _flag(None, "metres from zero at which a cart stops dead")
     travel_limit: Size = _flag(None, "metres from zero at which the rig trips")

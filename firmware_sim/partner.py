@@ -7,17 +7,22 @@ import numpy as np
 from cfcontroller.common.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.plan.export import exported_gains
+from firmware_sim.actuators import past_dead_band
 from firmware_sim.device import Forces
 
 
 class Partner:
-    """Plays the gains that were planned for it, or the law of its own that `true` gives it."""
+    """Plays the gains that were planned for it, or the law of its own that `true` gives it.
+
+    It knows only the nominal dead bands, and adds its own to each command.
+    """
 
     def __init__(self, nominal: Config, true: Config) -> None:
         self._nominal, self._true = nominal.game, true.game
         self._exported = exported_gains(nominal)
         self._own_law = None if self._exported.joint else true.game.plays
         self._has_force1 = bool(nominal.settings.player1.tau)
+        self._band1, self._band2 = np.split(nominal.dead_band, [nominal.game.m1])
         self.forget()
 
     def forget(self) -> None:
@@ -28,12 +33,12 @@ class Partner:
         self._queue2 = deque([np.zeros(game.m2)] * delay2, maxlen=delay2)
 
     def remember(self, command1: Array, command2: Array) -> None:
-        """Both players' commands in the period that has ended."""
-        self._queue1.appendleft(command1)
-        self._queue2.appendleft(command2)
+        """Both players' commands in the period that has ended, as they were sent."""
+        self._queue1.appendleft(past_dead_band(command1, self._band1))
+        self._queue2.appendleft(past_dead_band(command2, self._band2))
 
-    def first_force(self, x: Array) -> Forces:
-        """Its force at step 0, if it does not start at rest."""
+    def first_command(self, x: Array) -> Forces:
+        """What gives its force at step 0, if it does not start at rest."""
         game = self._nominal
         return self._command(self._exported.first, 0, x, np.zeros(game.m1), np.zeros(game.m2))
 
@@ -51,5 +56,5 @@ class Partner:
             lagging = [u2, force1] if self._has_force1 else [u2]
             parts = [x, *lagging, *self._queue1, *self._queue2, self._nominal.signals]
             command = gain @ np.concatenate(parts)
-        forces: Forces = command.tolist()
+        forces: Forces = (command + np.sign(command) * self._band2).tolist()
         return forces

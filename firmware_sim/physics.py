@@ -10,6 +10,7 @@ from scipy.linalg import expm
 from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
+from firmware_sim.actuators import Push
 from firmware_sim.conditions import Conditions
 
 _SUBSTEP = 0.0005  # seconds, where friction, end stops or a slew limit make it nonlinear
@@ -22,8 +23,33 @@ class Coupling(NamedTuple):
     blocked: Mask = np.zeros(2, bool)  # for each cart
 
 
-def _rates(config: Config) -> Array:
-    """The matrix that gives dx/dt from [x; u1; u2]."""
+class Contact(NamedTuple):
+    """A cart's dry friction during one short step."""
+
+    cart: int
+    stuck: bool
+    friction: float  # newtons, against the positive direction
+
+    def hold_back(self, before: Array, after: Array) -> None:
+        """Correct `after`: friction holds a cart or stops it, and never turns it round."""
+        p, v = 2 * self.cart, 2 * self.cart + 1
+        if self.stuck:
+            after[p], after[v] = before[p], 0.0
+        elif after[v] * self.friction < 0:
+            after[v] = 0.0
+
+
+def substeps(seconds: float) -> tuple[int, float]:
+    """How many short steps so long a time takes, and their length."""
+    count = max(math.ceil(seconds / _SUBSTEP), 1)
+    return count, round(seconds / count, 12)
+
+
+def _rates(config: Config, driven: bool, back_emf: float) -> Array:
+    """The matrix that gives dx/dt from [x; u1; u2].
+
+    The motors' back-EMF is a part of the carts' viscous friction, and goes when they are off.
+    """
     if config.carts is None:
         if config.continuous is None:
             raise InputError(
@@ -34,60 +60,62 @@ def _rates(config: Config) -> Array:
     carts = config.carts
     p1, v1, p2, v2, u1, u2 = np.eye(6)
     pull = carts.spring * (p2 - p1) + carts.damper * (v2 - v1)
-    a1 = (u1 + pull - carts.wall_spring[0] * p1 - carts.friction[0] * v1) / carts.mass[0]
-    a2 = (u2 - pull - carts.wall_spring[1] * p2 - carts.friction[1] * v2) / carts.mass[1]
+    friction = np.array(carts.friction) - (0.0 if driven else back_emf)
+    a1 = (u1 + pull - carts.wall_spring[0] * p1 - friction[0] * v1) / carts.mass[0]
+    a2 = (u2 - pull - carts.wall_spring[1] * p2 - friction[1] * v2) / carts.mass[1]
     return np.array([v1, a1, v2, a2])
 
 
 class ContinuousPlant:
-    """Exact while it is linear, and in short steps where a cart can stick or a force slews."""
+    """Exact while it is linear, and in short steps where a cart can stick or hit a stop."""
 
-    def __init__(self, config: Config, conditions: Conditions) -> None:
-        self._rates, self._conditions = _rates(config), conditions
+    def __init__(self, config: Config, conditions: Conditions, *, driven: bool) -> None:
+        """`driven`: whether the drives are on."""
+        self._rates = _rates(config, driven, conditions.back_emf or 0.0)
+        self._conditions = conditions
         self._mass = np.array(config.carts.mass if config.carts else ())
         self._sliding = np.zeros(2) + (conditions.coulomb or config.dry_friction)
         self._sticks = bool(self._sliding.any()) or conditions.mishap == "blocked"
         self._transition = lru_cache(maxsize=16)(self._exponential)
 
-    def _exponential(self, seconds: float) -> Array:
+    def _exponential(self, seconds: float, fading: tuple[float, ...] = ()) -> Array:
+        """The matrix that gives x after so long from [x; forces], which may fade at these rates."""
         n, size = self._rates.shape
         square = np.vstack([self._rates, np.zeros((size - n, size))])
+        if fading:
+            square[n:, n:] = -np.diag(fading)
         return np.asarray(expm(square * seconds)[:n])
 
-    def move(
-        self, x: Array, u1: Array, wanted: Array, u2: Array, seconds: float, coupling: Coupling
-    ) -> tuple[Array, Array]:
-        """The state and Player 1's force after `seconds`, as that force heads for `wanted`."""
+    def move(self, x: Array, push: Push, seconds: float, coupling: Coupling) -> Array:
+        """The state after `seconds`."""
         conditions = self._conditions
-        count = math.ceil(seconds / _SUBSTEP) if conditions.nonlinear or self._sticks else 1
-        step = round(seconds / count, 12)
-        slew = (conditions.slew_limit or math.inf) * max(step, 1e-12)
-        for i in range(count):
-            u1 = np.clip(wanted, u1 - slew, u1 + slew) if conditions.slew_limit else wanted
-            if i == 0 or conditions.slew_limit:
-                forces = np.concatenate([u1, u2]) * coupling.gains + conditions.slope
-            if self._sticks:
-                x = self._with_dry_friction(x, forces, step, coupling.blocked)
-            else:
-                x = self._transition(step) @ np.concatenate([x, forces])
+        in_steps = conditions.nonlinear or self._sticks
+        count, step = substeps(seconds) if in_steps else (1, round(seconds, 12))
+        steady = push.steady * coupling.gains + conditions.slope
+        fading, fade = push.fading * coupling.gains, push.fade(step)
+        fades = bool(fading.any())
+        for _ in range(count):
+            z = np.concatenate([x, steady])
+            contacts = self._dry_friction(z, fading, coupling.blocked) if self._sticks else []
+            for contact in contacts:
+                z[len(x) + contact.cart] -= contact.friction
+            after = self._transition(step) @ z
+            if fades:
+                after += self._transition(step, push.rate)[:, len(x) :] @ fading
+                fading = fading * fade
+            for contact in contacts:
+                contact.hold_back(x, after)
+            x = after
             for p in (0, 2):
                 if conditions.end_stop and abs(x[p]) > conditions.end_stop:
                     x[p], x[p + 1] = math.copysign(conditions.end_stop, x[p]), 0.0
-        return x, u1
+        return x
 
-    def _with_dry_friction(self, x: Array, forces: Array, seconds: float, blocked: Mask) -> Array:
+    def _dry_friction(self, z: Array, fading: Array, blocked: Mask) -> list[Contact]:
         """Cart by cart, since numpy is slow on pairs and this runs 2,000 times a second."""
-        z, carts = np.concatenate([x, forces]), []
-        for i, push in enumerate((self._mass * (self._rates[1::2] @ z)).tolist()):
-            v, sliding = x.item(2 * i + 1), self._sliding.item(i)
-            stuck = blocked[i] or (v == 0 and abs(push) <= sliding * self._conditions.breakaway)
-            friction = push if stuck else math.copysign(sliding, v or push)
-            z[4 + i] -= friction
-            carts.append((2 * i, stuck, friction))
-        after: Array = self._transition(seconds) @ z
-        for p, stuck, friction in carts:
-            if stuck:
-                after[p], after[p + 1] = x[p], 0.0
-            elif after[p + 1] * friction < 0:  # friction stops a cart and never turns it round
-                after[p + 1] = 0.0
-        return after
+        contacts = []
+        for i, net in enumerate((self._mass * (self._rates[1::2] @ z) + fading).tolist()):
+            v, sliding = z.item(2 * i + 1), self._sliding.item(i)
+            stuck = blocked[i] or (v == 0 and abs(net) <= sliding * self._conditions.breakaway)
+            contacts.append(Contact(i, stuck, net if stuck else math.copysign(sliding, v or net)))
+        return contacts

@@ -53,9 +53,10 @@ class PeriodForces:
         microseconds = sum(stretch.length for stretch in before) // 1000
         return [microseconds, *_mean(before, power=1)] if microseconds else None
 
-    def mean(self, power: int = 1) -> Forces:
-        """Of each force, or of its square, weighted by time."""
-        return _mean(self._stretches or [Stretch(1, self._u1)], power)
+    def mean(self, power: int = 1, through: Callable[[Forces], Forces] = list) -> Forces:
+        """Of each force, or of its square, weighted by time. Each first goes `through` this."""
+        stretches = self._stretches or [Stretch(1, self._u1)]
+        return _mean([Stretch(length, through(u1)) for length, u1 in stretches], power)
 
 
 def _mean(stretches: list[Stretch], power: int) -> Forces:

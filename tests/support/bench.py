@@ -50,11 +50,19 @@ class Bench:
 
     def _note_truth(self):
         if self.periods and self.rig.acted:
-            self.periods[-1]["u1_rms"] = np.sqrt(self.rig.acted.mean(power=2))
+            mean_square = self.rig.acted.mean(power=2, through=self.world.passed1)
+            self.periods[-1]["u1_rms"] = np.sqrt(mean_square)
         device, world = self.rig.device, self.world
         self.periods.append(
-            {"mode": device.mode, "step": device.step, "x": world.x, "u2": world.u2, "u1": world.u1}
+            {"mode": device.mode, "step": device.step, "x": world.x, "u2": world.u2}
         )
+        self._note_commands()
+
+    def _note_commands(self):
+        """Those that end the period: "u1" is past the dead band, and the others are as sent."""
+        world = self.world
+        passed = np.array(world.passed1(world.u1))
+        self.periods[-1].update(u1=passed, u1_sent=world.u1, u2_sent=world.u2_sent)
 
     def period(self, count=1):
         for _ in range(count):
@@ -62,7 +70,7 @@ class Bench:
             while self.rig.next_event < end:
                 tick = self.rig.next_event == self.rig.next_tick
                 packets = self.rig.step()
-                self.periods[-1]["u1"] = self.world.u1  # as the period ends
+                self._note_commands()
                 for packet in [] if self.deaf else packets:
                     payloads = self._frames.feed(packet.data) if self._frames else [packet.data]
                     self.backlog += filter(None, map(messages.decode, payloads))
