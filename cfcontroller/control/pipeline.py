@@ -20,6 +20,7 @@ from cfcontroller.safety.lag import LagMonitor
 from cfcontroller.safety.response import ResponseMonitor
 from cfcontroller.safety.standstill import StandstillMonitor
 from cfcontroller.safety.state_limits import StateMonitor
+from cfcontroller.safety.zero import ZeroMonitor
 from cfcontroller.step.record import START, Command, Step
 from cfcontroller.step.stage import Setup, Stage
 
@@ -31,6 +32,7 @@ STAGES: list[type[Stage]] = [
     StateMonitor,  # is z within limits.state?
     LagMonitor,  # is Player 2's lag as configured?
     StandstillMonitor,  # does a reading stand still under force?
+    ZeroMonitor,  # are the springs slack where the encoders read zero?
     PlayLaw,  # from z to forces
     ForceLimit,  # within limits.force
     SoftwareLag,  # from Player 2's command to its quicker motor's
