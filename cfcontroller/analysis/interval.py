@@ -27,6 +27,20 @@ class Interval(NamedTuple):
         t = float(stdtrit(n - 1, (1 + CONFIDENCE) / 2))
         return cls(mean, deviation, t * deviation / math.sqrt(n))
 
+    @classmethod
+    def of_difference(cls, values: Sequence[float], others: Sequence[float]) -> "Interval":
+        """The mean of `values` less that of `others`, which are not paired, by Welch's t."""
+        first, second = cls.of(values), cls.of(others)
+        mean, deviation = first.mean - second.mean, math.hypot(first.deviation, second.deviation)
+        if not 0 < deviation < math.inf:
+            return cls(mean, deviation, deviation)
+        counts = np.array([len(values), len(others)])
+        # The variance of each mean, over deviation squared.
+        variances = (np.array([first.deviation, second.deviation]) / deviation) ** 2 / counts
+        freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
+        t = float(stdtrit(freedom, (1 + CONFIDENCE) / 2))
+        return cls(mean, deviation, t * deviation * math.sqrt(variances.sum()))
+
     @property
     def low(self) -> float:
         return self.mean - self.half_width

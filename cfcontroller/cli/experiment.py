@@ -173,6 +173,7 @@ def run_study(
     design: "Design", path: Path, options: "LoopOptions", patience: "Patience"
 ) -> Outcome:
     """Run the trials that the folder lacks, and bring its results up to date."""
+    from cfcontroller.analysis.report.gain import gain_findings
     from cfcontroller.study.conduct import conduct
     from cfcontroller.study.findings import study_findings, trial_findings
     from cfcontroller.study.folder import StudyFolder
@@ -193,7 +194,8 @@ def run_study(
 
             note("Writing the results.")
             files = folder.write_results(result_files(folder, statistics, of_study, of_trials))
-        return Outcome(folder.attempts, statistics, of_study + of_trials, files, ending)
+        findings = gain_findings(statistics.gains()) + of_study + of_trials
+        return Outcome(folder.attempts, statistics, findings, files, ending)
 
 
 class ProgressBar:
@@ -228,10 +230,13 @@ class ProgressBar:
 
 
 def print_statistics(outcome: Outcome) -> None:
-    """The table, and the trials that are not in it."""
+    """The headline, the table, and the trials that are not in it."""
+    from cfcontroller.analysis.report.gain import headline
     from cfcontroller.study.tables import CAPTION, results_table
 
     if any(attempt.counted for attempt in outcome.attempts):
+        for line in headline(outcome.statistics.gains()):
+            say(line)
         table = results_table(outcome.statistics)
         print_table(table.header, table.rows)
         say(CAPTION)

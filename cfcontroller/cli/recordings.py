@@ -8,8 +8,8 @@ from typer import Argument, Option
 from cfcontroller.cli import options as flags
 from cfcontroller.cli.findings import Reporter, print_warning
 from cfcontroller.common.errors import InputError
-from cfcontroller.common.findings import Finding
-from cfcontroller.io.console import note, progress
+from cfcontroller.common.findings import Finding, with_findings
+from cfcontroller.io.console import note, print_json, progress, say
 
 if TYPE_CHECKING:
     from cfcontroller.analysis.report.sources import Runs
@@ -41,6 +41,7 @@ def report(
         str | None,
         Option(metavar="COLUMNS", help="Of saved figures: double (7 in, default) or single (3.5)."),
     ] = None,
+    as_json: flags.Json = False,
 ) -> None:
     """Write one self-contained HTML page, and figures for a paper.
 
@@ -51,6 +52,7 @@ def report(
     """
     from cfcontroller.analysis.report.comparison import Comparison
     from cfcontroller.analysis.report.figures import figures_for
+    from cfcontroller.analysis.report.gain import gain_findings, headline
     from cfcontroller.analysis.report.page import banner, page
     from cfcontroller.io.figures import FORMATS, WIDTHS, check_figure_path, save_figure
     from cfcontroller.io.files import atomic_write, check_output
@@ -79,12 +81,21 @@ def report(
     for path in wanted:
         check_figure_path(path, replace=force)
     comparison = Comparison(runs.traces)
-    Reporter().all(comparison.warnings() + comparison.omissions())
+    gains = comparison.gains()
+    findings = gain_findings(gains) + comparison.warnings() + comparison.omissions()
+    if not as_json:
+        for line in headline(gains):
+            say(line)
+    Reporter().all(findings)
     with atomic_write(output, replace=force) as file:
         file.write(page(runs.traces, lead="\n".join(map(banner, runs.skipped))))
     for path in wanted:
         save_figure(drawings[path.stem].draw(runs.traces, inches), path, replace=force)
     note(f"Wrote {output}" + f" and {len(wanted)} figures in {figures}" * bool(wanted) + ".")
+    if as_json:
+        listed = [gain.names() | gain.to_dict() for gain in gains]
+        facts = {"gains": listed, "files": [str(path) for path in (output, *wanted)]}
+        print_json(with_findings(facts, runs.skipped + runs.flaws + findings))
 
 
 def export(

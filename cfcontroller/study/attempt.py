@@ -1,11 +1,14 @@
 """One attempt at a trial, as its recording tells it. The recordings are a study's only journal."""
 
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cfcontroller.analysis.report.trace import from_recording
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.law_names import BUILT_IN
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Recording
 from cfcontroller.study.design import Slot, study_settings
@@ -41,7 +44,15 @@ def read_attempt(slot: Slot, path: Path) -> Attempt:
         )
     summary = recording.summary or {}
     reason = _reason_to_leave_out(summary, recording.missing)
+    if not reason and "J1_predicted" not in summary and slot.arm.law.name in BUILT_IN:
+        summary = summary | _reported_prediction(recording)
     return Attempt(slot, path, recording.header, summary, reason)
+
+
+def _reported_prediction(recording: Recording) -> dict[str, float]:
+    """The summary of a long game has no prediction, but its report may."""
+    predicted = from_recording("", recording).numbers["J1_predicted"]
+    return {"J1_predicted": predicted} if math.isfinite(predicted) else {}
 
 
 def _same(recorded: Plan, planned: Plan) -> bool:

@@ -3,6 +3,7 @@
 from matplotlib.figure import Figure
 
 from cfcontroller.analysis.report.figures import figures_for
+from cfcontroller.analysis.report.gain import gain_findings
 from cfcontroller.analysis.report.page import banner, image, page, small_print
 from cfcontroller.analysis.report.trace import Trace, from_recording, points_each
 from cfcontroller.common.findings import Finding
@@ -28,7 +29,8 @@ def result_files(
     counted = [attempt for mean in statistics.means for attempt in mean.by_block.values()]
     if not counted:
         return files
-    files["table.tex"] = tables.latex_table(table, of_the_study + of_trials)
+    gains = statistics.gains()
+    files["table.tex"] = tables.latex_table(table, gain_findings(gains) + of_the_study + of_trials)
 
     traces = [_trace(attempt, points_each(len(counted))) for attempt in counted]
     means = figure.means_figure(statistics.means)
@@ -36,8 +38,8 @@ def result_files(
     for name, drawing in figures_for(traces).items():
         if name in _FOR_A_PAPER:
             files[f"figures/{name}.pdf"] = rendered(drawing.draw(traces), "pdf")
-    lead = _lead(table, of_the_study, attempts, means)  # the page finds those of trials itself
-    files["report.html"] = page(traces, f"Experiment: {folder.path.resolve().name}", lead)
+    lead = _lead(table, of_the_study, attempts, means)  # the page has the other findings itself
+    files["report.html"] = page(traces, f"Experiment: {folder.path.resolve().name}", lead, gains)
     return files
 
 

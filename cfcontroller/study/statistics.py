@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfcontroller.analysis.interval import Interval
+from cfcontroller.analysis.report.gain import Costs, Gain
+from cfcontroller.common import law_names
 from cfcontroller.study.attempt import Attempt
 from cfcontroller.study.design import Arm
 
@@ -20,6 +22,10 @@ class Mean(NamedTuple):
     @property
     def n(self) -> int:
         return len(self.by_block)
+
+    @property
+    def title(self) -> str:
+        return law_names.title(self.arm.law.name)
 
     def values(self, cost: str) -> list[float]:
         return [attempt.summary[cost] for attempt in self.by_block.values()]
@@ -43,7 +49,8 @@ class Difference(NamedTuple):
         return len(self.blocks)
 
     def _paired(self, mean: Mean, cost: str) -> list[float]:
-        return [mean.by_block[block].summary[cost] for block in self.blocks]
+        """NaN for a prediction that a trial lacks."""
+        return [mean.by_block[block].summary.get(cost, math.nan) for block in self.blocks]
 
     def interval(self, cost: str) -> Interval:
         ours, theirs = self._paired(self.law, cost), self._paired(self.baseline, cost)
@@ -53,6 +60,14 @@ class Difference(NamedTuple):
         """The mean difference over the baseline's mean in the same blocks."""
         baseline = Interval.of(self._paired(self.baseline, cost)).mean
         return self.interval(cost).mean / baseline if baseline else math.nan
+
+    def gain(self) -> Gain:
+        def costs(mean: Mean) -> Costs:
+            J1, predicted = self._paired(mean, "J1"), self._paired(mean, "J1_predicted")
+            return Costs(mean.title, mean.arm.plan.config, J1, predicted)
+
+        condition = self.law.arm.condition
+        return Gain.of(costs(self.law), costs(self.baseline), condition, self.interval("J1"))
 
 
 class Statistics(NamedTuple):
@@ -70,3 +85,6 @@ class Statistics(NamedTuple):
             if earlier.arm.condition == later.arm.condition
         ]
         return cls(means, differences)
+
+    def gains(self) -> list[Gain]:
+        return [pair.gain() for pair in self.differences]

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from cfcontroller.analysis.interval import Interval
 from cfcontroller.analysis.rounding import plus_minus
-from cfcontroller.common import law_names
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.game.costs import NAMES
 from cfcontroller.recording.findings import stored_findings
@@ -52,39 +51,47 @@ class Table(NamedTuple):
 def results_table(statistics: Statistics) -> Table:
     varied = any(mean.arm.condition for mean in statistics.means)
 
-    def row(name: str, condition: str, result: Mean | Difference, share: str) -> list[str]:
+    def row(name: str, condition: str, result: Mean | Difference, *changes: str) -> list[str]:
         labels = [name, condition] if varied else [name]
-        return [*labels, str(result.n), *(_cell(result.interval(cost)) for cost in _TABLED), share]
+        costs = (_cell(result.interval(cost)) for cost in _TABLED)
+        return [*labels, str(result.n), *costs, *changes]
 
-    means = [row(_title(mean), mean.arm.condition, mean, "") for mean in statistics.means]
+    means = [row(mean.title, mean.arm.condition, mean, "", "") for mean in statistics.means]
     differences = [
         row(
-            f"{_title(pair.law)} \N{MINUS SIGN} {_title(pair.baseline)}",
+            f"{pair.law.title} \N{MINUS SIGN} {pair.baseline.title}",
             pair.law.arm.condition,
             pair,
-            _percent(pair),
+            _measured_change(pair),
+            _predicted_change(pair),
         )
         for pair in statistics.differences
     ]
     labels = ["law", "condition"] if varied else ["law"]
-    header = [*labels, "n", *_TABLED, "change in J1"]
+    header = [*labels, "n", *_TABLED, "change in J1", "predicted"]
     if not differences:
-        return Table(header[:-1], [cells[:-1] for cells in means], [], len(labels))
+        return Table(header[:-2], [cells[:-2] for cells in means], [], len(labels))
     return Table(header, means, differences, len(labels))
-
-
-def _title(mean: Mean) -> str:
-    return law_names.title(mean.arm.law.name)
 
 
 def _cell(interval: Interval) -> str:
     return "" if math.isnan(interval.mean) else plus_minus(interval.mean, interval.half_width)
 
 
-def _percent(pair: Difference) -> str:
+def _percent(share: float) -> str:
+    return f"{share:+.1%}" if abs(share) >= 0.001 else f"{100 * share:+.1g}%"
+
+
+def _predicted_change(pair: Difference) -> str:
+    if math.isnan((gain := pair.gain()).predicted):
+        return ""
+    return _percent(-gain.predicted) + " (disagrees)" * gain.disagrees
+
+
+def _measured_change(pair: Difference) -> str:
     if math.isnan(share := pair.share("J1")):
         return ""
-    percent = f"{share:+.1%}" if abs(share) >= 0.001 else f"{100 * share:+.1g}%"
+    percent = _percent(share)
     if pair.n < 2:
         return f"{percent} (one pair)"
     return percent if pair.interval("J1").excludes_zero else f"{percent} (not significant)"
@@ -125,7 +132,10 @@ def json_results(statistics: Statistics, attempts: list[Attempt]) -> dict[str, A
         "trials": [trial_record(attempt) for attempt in attempts],
         "laws": {mean.arm.name: names(mean) | numbers(mean) for mean in statistics.means},
         "differences": [
-            names(pair.law) | {"minus": pair.baseline.arm.law.name} | numbers(pair)
+            names(pair.law)
+            | {"minus": pair.baseline.arm.law.name}
+            | numbers(pair)
+            | {"gain": pair.gain().to_dict()}
             for pair in statistics.differences
         ],
     }

@@ -2,8 +2,11 @@
 
 import csv
 import shutil
+from html import escape
 from pathlib import Path
 from types import SimpleNamespace
+
+import pytest
 
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.study.findings import trial_findings
@@ -37,3 +40,8 @@ def test_the_json_and_the_csv_of_a_released_study_have_findings():
     assert [trial["findings"] for trial in study["trials"]] == [[]] * 4
     header = next(csv.reader(Path("study/trials.csv").read_text().splitlines()))
     assert header[-3:] == ["reason", "warnings", "findings"]
+
+    gain = {"measured": 0.092, "low": 0.075, "high": 0.11, "predicted": 0.092, "disagrees": False}
+    assert study["differences"][0]["gain"] == pytest.approx(gain, abs=0.001)
+    line = escape("CF's gain over REF in J1: 9.2% ± 1.7% measured, 9.2% predicted.")
+    assert f'</h1>\n<p class="headline">{line}</p>' in Path("study/report.html").read_text()

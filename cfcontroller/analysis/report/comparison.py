@@ -1,5 +1,6 @@
 """Runs sorted into groups that may be averaged: one law, one condition, the same settings."""
 
+import itertools
 import math
 import re
 from collections import defaultdict
@@ -7,6 +8,7 @@ from dataclasses import dataclass, field
 
 from cfcontroller.analysis.interval import Interval
 from cfcontroller.analysis.report import differences
+from cfcontroller.analysis.report.gain import Costs, Gain
 from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.common.findings import Finding
 from cfcontroller.common.law_names import BUILT_IN
@@ -32,9 +34,21 @@ class Group:
     def runs(self) -> dict[int, Trace]:
         return self.counted | self.left_out
 
+    @property
+    def example(self) -> Trace:
+        """A run, for the law and the settings that all share."""
+        return next(iter(self.runs.values()))
+
+    def values(self, key: str) -> list[float]:
+        """One of the counted runs' `numbers`."""
+        return [trace.numbers.get(key, math.nan) for trace in self.counted.values()]
+
     def mean(self, key: str) -> Interval:
-        """Of one of the counted runs' `numbers`."""
-        return Interval.of([trace.numbers.get(key, math.nan) for trace in self.counted.values()])
+        return Interval.of(self.values(key))
+
+    def costs(self) -> Costs:
+        config = self.example.config
+        return Costs(self.family, config, self.values("J1"), self.values("J1_predicted"))
 
 
 class Comparison:
@@ -58,6 +72,17 @@ class Comparison:
         """Why the groups may not be comparable."""
         counted = {group.name: group.counted for group in self.groups}
         return differences.settings_findings(self._differing) + differences.start_findings(counted)
+
+    def gains(self) -> list[Gain]:
+        """Of each law over every law before it that ran with the same settings."""
+        groups = sorted((group for group in self.groups if group.counted), key=_place_of_law)
+        gains = []
+        for baseline, group in itertools.combinations(groups, 2):
+            ours, theirs = group.example, baseline.example
+            if ours.law != theirs.law and differences.alike_but_for_the_law(ours, theirs):
+                difference = Interval.of_difference(group.values("J1"), baseline.values("J1"))
+                gains.append(Gain.of(group.costs(), baseline.costs(), group.variant, difference))
+        return gains
 
     def omissions(self) -> list[Finding]:
         """One for each reason that kept runs out of the means."""
@@ -118,6 +143,12 @@ def _keep_plain_labels(groups: list[Group]) -> None:
     for group in groups:
         if families.count(group.family) == 1:
             group.variant = ""
+
+
+def _place_of_law(group: Group) -> int:
+    """REF is first, so it is the baseline whatever the labels. Users' laws are last."""
+    titles = [law.title for law in BUILT_IN.values()]
+    return [*titles, group.example.law].index(group.example.law)
 
 
 def _ordered(groups: list[Group]) -> list[Group]:

@@ -78,6 +78,12 @@ def settings_of(trace: Trace) -> dict[str, str]:
     return {key: _text(value) for key, value in values.items() if key not in _NO_DIFFERENCE}
 
 
+def alike_but_for_the_law(first: Trace, second: Trace) -> bool:
+    """Whether the two runs had one condition and the same settings."""
+    ours, theirs = (settings_of(trace) | {_LAW_FILE: ""} for trace in (first, second))
+    return first.condition == second.condition and ours == theirs
+
+
 def _text(value: Any) -> str:
     """The same for 200 and 200.0."""
     if isinstance(value, list):

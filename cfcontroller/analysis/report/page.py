@@ -13,6 +13,7 @@ from cfcontroller import __version__
 from cfcontroller.analysis.report.comparison import Comparison
 from cfcontroller.analysis.report.differences import run_numbers, runs_with
 from cfcontroller.analysis.report.figures import figures_for
+from cfcontroller.analysis.report.gain import Gain, gain_findings, headline
 from cfcontroller.analysis.report.tables import events_table, means_table, runs_table
 from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.common.findings import Finding
@@ -35,6 +36,7 @@ td.name, td.number { white-space: nowrap }
 .number + .name { padding-left: 1rem }
 .numbers :is(th, td):nth-child(n+4) { text-align: right; white-space: nowrap }
 .note { background: #fff6e0; padding: .4rem .7rem; border-left: 3px solid #e69f00; margin: .5rem 0 }
+.headline { font-size: 1.1rem; font-weight: 600; margin: .3rem 0 }
 .method { color: #555; font-size: 13px }
 details details { margin-left: 1rem }
 pre { font-size: 13px; white-space: pre-wrap }
@@ -51,15 +53,23 @@ _ABOUT_RUNS = (
 _FEW_RUNS = 12  # a longer table of runs comes after the figures
 
 
-def page(traces: list[Trace], title: str = "Run report", lead: str = "") -> bytes:
-    """The whole report. `lead` is HTML that the caller has escaped, and comes first."""
+def page(
+    traces: list[Trace], title: str = "Run report", lead: str = "", gains: list[Gain] | None = None
+) -> bytes:
+    """The whole report. `lead` is HTML that the caller has escaped, and follows the headline.
+
+    A study gives its own `gains`, since it knows which runs are pairs.
+    """
     comparison, title = Comparison(traces), escape(title)
+    gains = comparison.gains() if gains is None else gains
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<meta http-equiv="Content-Security-Policy" '
         "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">",
         f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
+        *(f'<p class="headline">{escape(line)}</p>' for line in headline(gains)),
+        *map(banner, gain_findings(gains)),
         lead,
         *map(banner, [*comparison.warnings(), *comparison.omissions(), *_of_runs(comparison)]),
     ]

@@ -197,8 +197,18 @@ def _add_start_and_prediction(trace: Trace, recording: Recording) -> None:
         return
     states = dict(zip(config.state_names, prediction.z[shown].T, strict=False))
     trace.predicted = {"t": game["t"][: len(shown)], "J1": prediction.J1[shown], **states}
-    if len(shown) == len(steps) and math.isnan(trace.numbers["J1_predicted"]):
+    lacking = math.isnan(trace.numbers["J1_predicted"])
+    if lacking and len(shown) == len(steps) and not _targets_moved(trace):
         trace.numbers["J1_predicted"] = float(prediction.J1[-1])
+
+
+def _targets_moved(trace: Trace) -> bool:
+    """By the operator. The prediction is of the configured ones."""
+    game = trace.config.game
+    if not (game.targets and game.targets_movable):
+        return False
+    recorded = np.column_stack([trace.columns[name] for name in Columns(trace.config).targets])
+    return not np.allclose(recorded, game.targets.first(1).ravel())
 
 
 def _estimated_names(config: Config) -> set[str]:
