@@ -7,15 +7,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cfcontroller.analysis.scenario import MAX_DELAY, Scenarios, draw
-from cfcontroller.common.arrays import Array
+from cfcontroller.analysis.true_actuators import (
+    DELAY_KEYS,
+    LAG_KEYS,
+    MOTOR2_KEYS,
+    PER_INPUT_KEYS,
+    actuator_values,
+)
+from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
 from cfcontroller.model.plant import Plant, discretize
 
 _CARTS = ("mass", "mass1", "mass2", "spring", "damper", "wall_spring", "friction")
 _ONLY_CARTS = (*_CARTS, "dry_friction")
-NAMES = ("tau", *_ONLY_CARTS, "gain1", "gain2", "delay", "loss", "noise")
-_ONE_PER_ENTRY = ("noise", "dry_friction")  # arrays of the Config, varied as a whole
+NAMES = ("tau", "dead_band", *_ONLY_CARTS, "gain1", "gain2", "delay", "loss", "noise")
+_SHORT_FOR = {"player2.tau": "tau", "player1.gain": "gain1"}
+_OF_PLAYER2 = ("lag", "gain", "bias", "motor_tau", "motor_lag")  # if no table is named
+_DELAYS = ("delay", *DELAY_KEYS)
+_LAG_KINDS = ("sampled", "continuous")
+_ONE_PER_ENTRY = ("noise", "dry_friction", "dead_band", *PER_INPUT_KEYS)  # varied as a whole
 _POSITIVE = ("tau", "mass", "mass1", "mass2")
 MAX_POINTS = 100_000
 
@@ -29,6 +40,8 @@ class Axis:
 
     @property
     def label(self) -> str:
+        if self.name in LAG_KEYS:
+            return f"{self.name}_continuous"
         return f"{self.name}_percent" if self.percent else self.name
 
     @property
@@ -39,7 +52,7 @@ class Axis:
         low, high = self.values.min(), self.values.max()
         if not self.span:
             return random.choice(self.values, count)
-        if self.name == "delay":
+        if self.name in _DELAYS:
             return random.integers(int(low), int(high) + 1, count).astype(float)
         if self.logarithmic:
             return np.exp(random.uniform(math.log(low), math.log(high), count))
@@ -81,25 +94,82 @@ def parse_numbers(word: str, text: str) -> Values:
 
 def parse_axis(word: str, config: Config) -> Axis:
     """The axis that NAME=VALUES stands for."""
-    name, _, text = word.lower().replace(" ", "").partition("=")
-    table, _, name = name.rpartition(".")
-    if table == "player1" or (table == "player2" and name != "tau"):
+    typed, _, text = word.lower().replace(" ", "").partition("=")
+    name = _name(typed, word, config)
+    if name in LAG_KEYS:
+        axis = _kinds_of_lag(name, text, word)
+    else:
+        numbers = parse_numbers(word, text)
+        axis = Axis(name, numbers.given, numbers.span, numbers.percent)
+        _check(axis, word)
+        values = numbers.points(logarithmic=axis.logarithmic)
+        axis = replace(axis, values=np.unique(values.round()) if name in _DELAYS else values)
+    _check_as_settings(axis, word, config)
+    return axis
+
+
+def check_together(axes: list[Axis]) -> None:
+    """Refuse axes of which one would undo another."""
+    names = [key for axis in axes for key in _keys_of(axis.name) or [axis.name]]
+    if len(set(names)) < len(names):
+        raise InputError("--vary: a name appears twice. Give each once.")
+    if set(names) & set(MOTOR2_KEYS) and set(names) & {"player2.tau", "player2.lag"}:
         raise InputError(
-            f"--vary {word}: of the players' keys, a sweep varies only player2.tau; its `delay` is "
-            f"the link's. Try each value with `cfcontroller simulate --true {table}.{name}=VALUE`."
+            "--vary: a motor that is varied runs behind the planned lag in software, so Player 2's "
+            "tau and lag would change nothing. Vary either those, or motor_tau and motor_lag."
         )
-    if name not in NAMES or (name in _ONLY_CARTS and not config.carts):
-        known = [other for other in NAMES if config.carts or other not in _ONLY_CARTS]
+
+
+def _name(typed: str, word: str, config: Config) -> str:
+    """One of NAMES, or the key of an actuator."""
+    table, _, name = typed.rpartition(".")
+    if table in ("player1", "player2"):
+        name = _SHORT_FOR.get(typed, typed)
+    elif name in _OF_PLAYER2:
+        name = f"player2.{name}"
+    known = [other for other in NAMES if config.carts or other not in _ONLY_CARTS]
+    known += actuator_values(config)
+    if name not in known:
         raise InputError(f"--vary {word}: expected one of {', '.join(known)} before the =")
-    numbers = parse_numbers(word, text)
-    axis = Axis(name, numbers.given, numbers.span, numbers.percent)
-    _check(axis, word)
-    values = numbers.points(logarithmic=axis.logarithmic)
-    return replace(axis, values=np.unique(values.round()) if name == "delay" else values)
+    return name
+
+
+def _keys_of(name: str) -> list[str]:
+    """The keys of the actuators that an axis of this name sets."""
+    if name == "dead_band":
+        return ["player1.dead_band", "player2.dead_band"]
+    if name == "tau":
+        return ["player2.tau"]
+    return [name] if name.startswith("player") else []
+
+
+def _kinds_of_lag(name: str, text: str, word: str) -> Axis:
+    kinds = [kind.strip("\"'") for kind in text.split(",")]
+    if not set(kinds) <= set(_LAG_KINDS):
+        raise InputError(f"--vary {word}: expected sampled, continuous or sampled,continuous")
+    values = np.unique([_LAG_KINDS.index(kind) for kind in kinds]).astype(float)
+    return Axis(name, values, span=False, percent=False)
+
+
+def _check_as_settings(axis: Axis, word: str, config: Config) -> None:
+    """An actuator's least and largest value must be ones that a configuration could hold."""
+    if axis.name == "tau":  # it may go below motor_tau, as it stands for the whole actuator
+        return
+    for key in _keys_of(axis.name):
+        for end in axis.values.min(), axis.values.max():
+            value = actuator_values(config)[key] * (1 + end / 100) if axis.percent else end
+            if key in LAG_KEYS:
+                value = _LAG_KINDS[int(end)]
+            try:
+                config.changed({key: int(end) if key in DELAY_KEYS else value})
+            except InputError as error:
+                raise InputError(f"--vary {word}: {error}") from None
 
 
 def _check(axis: Axis, word: str) -> None:
     values = 1 + axis.values / 100 if axis.percent else axis.values
+    if axis.name == "player2.bias":  # the one that may be negative
+        values = np.abs(values)
     expected, good = "0 or more", (values >= 0) & (values <= 1e12)
     if axis.name in _POSITIVE:
         expected, good = "above 0", good & (values > 0)
@@ -108,7 +178,7 @@ def _check(axis: Axis, word: str) -> None:
             "shares from 0 to 1, such as 0.3",
             good & (values <= 1) & (not axis.percent),
         )
-    elif axis.name == "delay":
+    elif axis.name in _DELAYS:
         expected = f"whole periods from 0 to {MAX_DELAY}"
         good = np.isin(values, range(MAX_DELAY + 1)) & (not axis.percent)
     if not good.all():
@@ -116,14 +186,22 @@ def _check(axis: Axis, word: str) -> None:
 
 
 def _any_configured(config: Config, name: str) -> bool:
+    if keys := _keys_of(name):
+        return any(np.any(actuator_values(config).get(key)) for key in keys)
     owner = config if name in _ONE_PER_ENTRY else config.carts
     return bool(np.any(getattr(owner, name, 1)))
+
+
+def batches(axes: list[Axis], points: Array) -> list[Mask]:
+    """The sets of rows of `points` that can run together, as their actuators' delays agree."""
+    delays = points[:, [axis.name in DELAY_KEYS for axis in axes]]
+    return [np.all(delays == shared, axis=1) for shared in np.unique(delays, axis=0)]
 
 
 def scenarios(
     config: Config, axes: list[Axis], points: Array, steps: int, random: np.random.Generator
 ) -> Scenarios:
-    """One run for each row of `points`, whose columns follow `axes`."""
+    """One run for each row of `points`, whose columns follow `axes`. See `batches`."""
     given = {axis.name: (axis.percent, column) for axis, column in zip(axes, points.T, strict=True)}
 
     def value(name: str, configured: Any) -> Any:
@@ -153,6 +231,12 @@ def scenarios(
             plant = discretize(
                 varied.plant(), config.game.period, config.settings.plant.discretization
             )
+    actuator_keys = {
+        key: value(name, configured)
+        for key, configured in actuator_values(config).items()
+        for name in given
+        if key in _keys_of(name)
+    }
     gain1, gain2 = (np.reshape(value(name, 1.0), (-1, 1, 1)) for name in ("gain1", "gain2"))
     return draw(
         config,
@@ -161,7 +245,7 @@ def scenarios(
         random,
         runs=len(points),
         plant=plant.with_gains(gain1, gain2),
-        tau=value("tau", config.game.tau),
+        actuator_keys=actuator_keys,
         noise=value("noise", config.noise),
         dry_friction=value("dry_friction", config.dry_friction),
         delay=value("delay", 0),

@@ -46,6 +46,8 @@ def loop_instability(plan: Plan, law: LinearLaw, scenarios: Scenarios, run: int)
     """For one of the scenarios, on a perfect link with nothing clipped."""
     if plan.config.settings.control.adapt_lag:  # it would change to other gains
         return None
+    if plan.config.software_lag and not scenarios.ideal_motor2:  # this loop lacks the software
+        return None
     own_law = None if law.rig.hosted or law.rig.design else scenarios.game.plays
     loop = ClosedLoop(law.rig, law.steady_gains[0])
     radius = loop.radius(scenarios.model.select(run), own_law)

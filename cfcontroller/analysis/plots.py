@@ -17,7 +17,15 @@ from cfcontroller.plan import Plan
 
 _MARKERS = "osD^vP*X"
 
-_UNITS = {"tau": "true tau (s)", "delay": "delay (periods)", "loss": "share lost"}
+_UNITS = {
+    "tau": "true tau (s)",
+    "delay": "delay (periods)",
+    "loss": "share lost",
+    "player1.tau": "player1.tau (s)",
+    "player2.motor_tau": "player2.motor_tau (s)",
+    "player1.delay": "player1.delay (periods)",
+    "player2.delay": "player2.delay (periods)",
+}
 
 
 def gains_figure(plan: Plan) -> Figure:
@@ -79,7 +87,7 @@ def sweep_figure(sweep: Sweep, rows: dict[str, Array]) -> Figure:
         if "cf_worse" in rows and (worse := rows["cf_worse"][order] > 0).any():
             y = rows["J1_cf"][order][worse]
             column[0].plot(x[worse], y, "kx", markersize=2 * size, label="CF worse than REF")
-        label = f"{axis.name} error (%)" if axis.percent else _UNITS.get(axis.name, axis.name)
+        label = f"{axis.name} error (%)" if axis.percent else _UNITS.get(axis.name, axis.label)
         column[1].set_xlabel(label)
         if axis.logarithmic:
             logarithmic(column[1], "x")

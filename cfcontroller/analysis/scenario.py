@@ -1,17 +1,18 @@
 """The truth that simulated runs play out in, with every random draw made beforehand."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cfcontroller.analysis.true_actuators import true_actuators
 from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
 from cfcontroller.estimation.idle_filter import settling_samples
 from cfcontroller.game.definition import Game
-from cfcontroller.model.actuators import lag_weights
 from cfcontroller.model.augmented import Model, make_model
 from cfcontroller.model.friction import DryFriction
 from cfcontroller.model.plant import Plant
@@ -24,9 +25,9 @@ MAX_DELAY = 64
 class Scenarios:
     """Each array has one row for each run."""
 
-    game: Game  # what all the runs share: the true actuators, and any partner of its own
+    game: Game  # what all the runs share, such as a partner of its own
     plant: Plant  # a stack
-    model: Model  # that stack, behind each run's lag
+    model: Model  # that stack, behind each run's actuators
     ideal_motor2: bool  # that lag is the game's, and stands for any lag in software and its motor
     dead_band: Array  # runs x (m1 + m2)
     dry_friction: Array  # runs x 2, in newtons
@@ -91,7 +92,7 @@ def draw(
     *,
     runs: int = 1,
     plant: Plant | None = None,
-    tau: Array | None = None,
+    actuator_keys: Mapping[str, Array] | None = None,
     noise: Array | None = None,
     dry_friction: Array | None = None,
     delay: Array | float = 0,
@@ -122,18 +123,14 @@ def draw(
         if given.exponent is None
         else each(given.exponent, *given.exponent.shape[-2:]),
     )
-    # A motor that is as planned gives the game's lag. Any other is simulated as it is.
-    ideal_motor2 = true.motor2 == nominal.motor2 or tau is not None
-    lag = lag_weights(game.period, *true.motor2)
-    if ideal_motor2:
-        lag = lag_weights(game.period, game.tau if tau is None else tau, game.drives.continuous2)
-    signals = max(len(nominal.game.signals), int(game.drives.biased))
+    actuators = true_actuators(nominal, true, actuator_keys or {})
+    signals = max(len(nominal.game.signals), int(actuators.drives.biased))
     return Scenarios(
         game=game,
         plant=plants,
-        model=make_model(plants, lag, drives=game.drives, signals=signals),
-        ideal_motor2=ideal_motor2,
-        dead_band=each(true.dead_band, game.m1 + game.m2),
+        model=make_model(plants, actuators.lag2, drives=actuators.drives, signals=signals),
+        ideal_motor2=actuators.ideal_motor2,
+        dead_band=each(actuators.dead_band, game.m1 + game.m2),
         dry_friction=each(true.dry_friction if dry_friction is None else dry_friction, 2),
         x0=each(true.initial_state(), game.n),
         starts_at_nash=each(true.settings.player2.start == "nash"),

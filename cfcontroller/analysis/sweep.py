@@ -7,15 +7,17 @@ from typing import IO, Any
 
 import numpy as np
 
-from cfcontroller.analysis.axes import Axis, scenarios
+from cfcontroller.analysis.axes import Axis, batches, check_together, scenarios
 from cfcontroller.analysis.closed_loop import many_runs
 from cfcontroller.analysis.instability import loop_instability
+from cfcontroller.analysis.true_actuators import DELAY_KEYS
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
 from cfcontroller.control.choice import choose_law
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.game.definition import model_of
 from cfcontroller.plan import Plan
+from cfcontroller.step.law import Law
 
 MAX_RUNS = 10_000_000
 MAX_WORK = 2_000_000_000  # steps of all runs together
@@ -34,8 +36,7 @@ class Sweep:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if len({axis.name for axis in self.axes}) < len(self.axes):
-            raise InputError("--vary: a name appears twice. Give each once.")
+        check_together(self.axes)
         if self.runs > MAX_RUNS or self.runs * self.steps > MAX_WORK:
             raise InputError(
                 f"The sweep has {self.runs:,} runs of {self.steps:,} steps; the limits are "
@@ -58,7 +59,8 @@ class Sweep:
     def chunks(self) -> Iterator[Array]:
         """Rows that follow `columns`. Every law meets the same noise and the same losses."""
         config, random = self.plan.config, np.random.default_rng(self.seed)
-        z = model_of(config.game).size
+        queued = sum(axis.values.max() for axis in self.axes if axis.name in DELAY_KEYS)
+        z = model_of(config.game).size + int(queued) * max(config.game.m1, config.game.m2)
         numbers_per_run = self.steps * (z + 2) + 8 * z * z
         size = min(max(_CHUNK_NUMBERS // numbers_per_run, 1), _CHUNK_RUNS)
         laws = {name: choose_law(self.plan, name) for name in self.laws}
@@ -69,27 +71,30 @@ class Sweep:
             else:
                 at = np.unravel_index(numbers, [len(axis.values) for axis in self.axes])
                 points = [axis.values[i] for axis, i in zip(self.axes, at, strict=True)]
-            truth = scenarios(config, self.axes, np.column_stack(points), self.steps, random)
+            yield self._rows(np.column_stack(points), laws, random)
+
+    def _rows(self, points: Array, laws: dict[str, Law], random: np.random.Generator) -> Array:
+        rows = np.empty((len(points), len(self.columns)))
+        for batch in batches(self.axes, points):
+            truth = scenarios(self.plan.config, self.axes, points[batch], self.steps, random)
             results = {name: many_runs(law, truth) for name, law in laws.items()}
-            columns: list[Any] = [*points, *(part for pair in results.values() for part in pair)]
+            columns = [points[batch], *(part for pair in results.values() for part in pair)]
             if self._compared:
                 columns.append(results["cf"][0][:, 0] > results["ref"][0][:, 0] * (1 + 1e-9))
-            yield np.column_stack(columns)
+            rows[batch] = np.column_stack(columns)
+        return rows
 
     def instabilities(self, points: Array) -> list[dict[str, str]]:
         """For each row of values of the axes, the cause for each law whose loop is unstable."""
-        truth = scenarios(self.plan.config, self.axes, points, 1, np.random.default_rng(0))
         laws = [
             law for name in self.laws if isinstance(law := choose_law(self.plan, name), LinearLaw)
         ]
-        return [
-            {
-                law.name: cause
-                for law in laws
-                if (cause := loop_instability(self.plan, law, truth, run))
-            }
-            for run in range(len(points))
-        ]
+        causes = []
+        for point in points:
+            truth = scenarios(self.plan.config, self.axes, point[None], 1, np.random.default_rng(0))
+            of_each = {law.name: loop_instability(self.plan, law, truth, 0) for law in laws}
+            causes.append({name: cause for name, cause in of_each.items() if cause})
+        return causes
 
     def run(
         self, csv: IO[bytes] | None, progress: Callable[[float], None]

@@ -79,7 +79,8 @@ def sweep(
         Option(
             metavar="NAME=VALUES",
             help="tau, mass, mass1, mass2, spring, damper, wall_spring, friction, dry_friction, "
-            "gain1, gain2, delay (periods), loss or noise. Values: A,B,C or LOW:HIGH[:COUNT], with "
+            "gain1, gain2, delay (periods), loss, noise, or an actuator's key such as "
+            "player1.dead_band. Values: A,B,C or LOW:HIGH[:COUNT], with "
             "% for an error from RIG.TOML. Default: tau around the configured one.",
         ),
     ] = None,

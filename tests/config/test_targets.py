@@ -87,15 +87,8 @@ def test_what_cannot_be_combined_is_refused():
     assert "the paper's game" in call("sensitivity", write_config(config("steering"))).err
 
 
-@pytest.mark.parametrize(
-    "words",
-    [
-        ["sweep", "--vary", "player2.delay=0,2"],
-        ["sweep", "--vary", "player1.tau=0.03,0.2"],
-        ["simulate", "--true", "player2.target=[0,0,0.02,0]"],
-    ],
-)
-def test_a_key_that_would_change_nothing_or_something_else_is_refused(words):
+def test_a_key_that_would_change_nothing_or_something_else_is_refused():
+    words = ["simulate", "--true", "player2.target=[0,0,0.02,0]"]
     result = call(words[0], write_config(config("lab")), *words[1:])
     assert result.code == 2 and "--true" in result.err
 
