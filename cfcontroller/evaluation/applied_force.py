@@ -14,6 +14,7 @@ from cfcontroller.step.record import Command, Step
 
 _SAME = 1e-4  # of the force limit; well above a float32's rounding
 _NEGLIGIBLE = 0.005  # of the run's peak force: counted, and not worth a warning
+_FEWEST_LEVELS, _MOST_LEVELS = 8, 64  # different forces that show a motor drive's resolution
 
 
 class Acted(NamedTuple):
@@ -38,6 +39,25 @@ class Acted(NamedTuple):
         return [self.share * earlier + (1 - self.share) * last for earlier, last in both]
 
 
+class _Resolution:
+    """The step between the forces that the rig can give, as with PWM. Zero while none shows."""
+
+    def __init__(self, tolerance: float) -> None:
+        self.step = 0.0
+        self._tolerance = tolerance
+        self._levels = {0.0}
+
+    def note(self, reported: Numbers) -> None:
+        if len(self._levels) >= _MOST_LEVELS or self._levels.issuperset(map(abs, reported)):
+            return
+        self._levels.update(map(abs, reported))
+        levels = np.array(sorted(self._levels))
+        step = np.diff(levels).min()
+        with np.errstate(all="ignore"):
+            on_grid = np.abs(levels - step * np.round(levels / step)).max() <= self._tolerance
+        self.step = float(step) if on_grid and len(levels) >= _FEWEST_LEVELS else 0.0
+
+
 class ForceAudit:
     """Compares what the rig reports with what the host asked for."""
 
@@ -49,6 +69,7 @@ class ForceAudit:
         self._period_us = config.game.period * 1e6
         self._limit = config.force_limits.player1
         self._tolerance = _SAME * self._limit
+        self._resolution = _Resolution(self._tolerance)
         self.mismatches = 0
         self._peak = 0.0
         self._worst = 0.0
@@ -63,6 +84,7 @@ class ForceAudit:
         acted = Acted(commanded)
         if following.u1_reported is not None:
             acted = self._reported(following.u1_reported[0].tolist(), following.earlier)
+            self._resolution.note(acted.last)
             if self._differs(commanded, acted.last):
                 self._mismatch(commanded, acted.last)
         if self._wire_share and acted.earlier is None and held and step.asked[0]:
@@ -83,8 +105,12 @@ class ForceAudit:
             return Acted(u1, forces, min(max(microseconds / self._period_us, 0.0), 1.0))
         return Acted(u1)
 
+    @property
+    def _rounding(self) -> float:
+        return self._tolerance + self._resolution.step
+
     def _differs(self, commanded: Numbers, reported: Numbers) -> bool:
-        return bool(max(map(abs, map(sub, commanded, reported))) > self._tolerance)
+        return bool(max(map(abs, map(sub, commanded, reported))) > self._rounding)
 
     def _mismatch(self, commanded: Numbers, reported: Numbers) -> None:
         pairs = zip(commanded, reported, strict=True)
@@ -96,7 +122,7 @@ class ForceAudit:
             self._cap = min(self._cap, abs(got))
 
     def findings(self) -> list[Finding]:
-        if not self.mismatches or self._worst <= _NEGLIGIBLE * self._peak:
+        if not self.mismatches or self._worst <= max(_NEGLIGIBLE * self._peak, self._rounding):
             return []
         at_its_limit = self._capped == self.mismatches and self._cap > self._peak - self._tolerance
         if at_its_limit:
