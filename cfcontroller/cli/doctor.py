@@ -28,7 +28,7 @@ def doctor(
     ] = False,
     amplitude: Annotated[
         float | None,
-        Option(metavar="N", help="With --move: the largest force. Default limits.force / 5."),
+        Option(metavar="N", help="With --move: the largest force. Default: as needed."),
     ] = None,
     player1_only: Annotated[
         bool, Option("--player1-only", help="With --move: Player 2 takes no commands from here.")
@@ -47,7 +47,7 @@ def doctor(
     """
     from cfcontroller.config import load_config
     from cfcontroller.doctor import pc, rig
-    from cfcontroller.doctor.pulses import pulse_plans
+    from cfcontroller.doctor.pulses import Pulses
     from cfcontroller.plan.checks import limit_findings
 
     if not 0 < seconds <= 600:
@@ -58,7 +58,7 @@ def doctor(
     address, period = link.address(settings), settings.game.period if settings else 0.015
     if move and not (settings and address):
         raise InputError("--move needs a configuration and a rig. Give RIG.TOML and the link.")
-    plans = pulse_plans(settings, amplitude, both=not player1_only) if move and settings else []
+    pulses = Pulses(settings, amplitude, both=not player1_only) if move and settings else None
 
     found = [pc.wake_up(period, seconds), pc.real_time(), pc.msgpack_extension()]
     for gap in limit_findings(settings) if settings else ():
@@ -69,10 +69,10 @@ def doctor(
             settings, address, max(seconds, 10 * period), move=move, reset=reset
         )
         found += on_rig
-        if move and settings:
+        if pulses and settings:
             from cfcontroller.doctor.move import check_wiring
 
-            advice, signal = check_wiring(settings, plans, address, at_rest, lockstep)
+            advice, signal = check_wiring(settings, pulses, address, at_rest, lockstep)
             found = _with_advice(found, advice)
 
     ports, failed = pc.serial_ports(), any(item.verdict == "fail" for item in found)
@@ -89,9 +89,9 @@ def doctor(
 
 
 def _with_advice(found: list[Check], advice: "Advice") -> list[Check]:
-    """Noise that was measured in the wrong units or order must not be pasted."""
+    """Noise or a zero that was measured in the wrong units or order must not be pasted."""
     if advice.keys:
-        found = [item for item in found if item.check != "sensor noise"]
+        found = [item for item in found if item.check not in ("sensor noise", "zero")]
     return found + advice.findings
 
 

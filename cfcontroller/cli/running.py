@@ -1,6 +1,8 @@
 """run and excite."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
@@ -15,9 +17,7 @@ from cfcontroller.io.console import note, print_json, say
 from cfcontroller.service.results import findings_first
 
 if TYPE_CHECKING:
-    from cfcontroller.plan import Plan
-    from cfcontroller.service.process import LoopOptions
-    from cfcontroller.service.single_run import Request
+    from cfcontroller.service.single_run import Ending
 
 Reset = Annotated[bool, Option("--reset", help="Clear a fault that the rig has latched.")]
 Wait = Annotated[float, Option(min=0, metavar="SECONDS", help="How long to wait for the rig.")]
@@ -45,7 +45,7 @@ def run(
     from cfcontroller.config import load_config
     from cfcontroller.control.choice import check_player2
     from cfcontroller.service.loop import run_length
-    from cfcontroller.service.single_run import Request
+    from cfcontroller.service.single_run import Request, run_once
 
     settings = load_config(config)
     options = loop.options(settings, link)
@@ -55,7 +55,8 @@ def run(
     request = Request(chosen(made, law), duration, reset, wait)
     check_player2(request.law)
     warn_of_limits(settings, report)
-    _once(made, options, request, [*settings.findings, *report.findings], as_json)
+    make = partial(run_once, made, options, request)
+    _once(make, [*settings.findings, *report.findings], as_json)
 
 
 @grouped
@@ -65,7 +66,8 @@ def excite(
     loop: LoopFlags,
     duration: Annotated[float, Option(metavar="SECONDS", help="The length of the run.")] = 20.0,
     amplitude: Annotated[
-        float | None, Option(metavar="N", help="The largest force. Default limits.force / 10.")
+        float | None,
+        Option(metavar="N", help="The largest force. Default: raised until the carts move well."),
     ] = None,
     player1_only: Annotated[
         bool, Option("--player1-only", help="For a Player 2 that takes no commands from the host.")
@@ -74,36 +76,37 @@ def excite(
     wait: Wait = 10.0,
     as_json: Json = False,
 ) -> None:
-    """Shake the rig gently, with no feedback, and record it for `identify`.
+    """Shake the rig with no feedback, and record it for `identify`.
 
     \b
     Example:
       cfcontroller excite rig.toml --serial /dev/ttyACM0 --record excite.mcap
     """
     from cfcontroller.config import load_config
-    from cfcontroller.plan.excitation import excitation_plan, identify_findings
-    from cfcontroller.service.single_run import Request
+    from cfcontroller.plan.excitation import Shaking, identify_findings
+    from cfcontroller.service.excite import announce, excite_rig
+    from cfcontroller.service.single_run import Request, run_once
 
     settings = load_config(config)
     options = loop.options(settings, link)
-    made = excitation_plan(settings, duration, amplitude, both=not player1_only)
+    shaking = Shaking(settings, duration, amplitude, both=not player1_only)
+    strongest = shaking.plan(shaking.ladder.most)
     report = Reporter()
     warn_of_limits(settings, report)
-    report.all(identify_findings(made))
-    peak = settings.force_text(abs(made.excitation).max(), 3)
-    note(f"Exciting the rig for {duration:g} s with at most {peak}.")
-    request = Request(chosen(made, None), None, reset, wait)
-    _once(made, options, request, [*settings.findings, *report.findings], as_json)
+    report.all(identify_findings(strongest))
+    request = Request(chosen(strongest, None), None, reset, wait)
+    if amplitude == shaking.ladder.gentle:  # the model calls it safe
+        announce(strongest)
+        make = partial(run_once, strongest, options, request)
+    else:
+        make = partial(excite_rig, shaking, options, request)
+    _once(make, [*settings.findings, *report.findings], as_json)
 
 
-def _once(
-    plan: "Plan", options: "LoopOptions", request: "Request", findings: list[Finding], as_json: bool
-) -> None:
+def _once(make: Callable[[], "Ending"], findings: list[Finding], as_json: bool) -> None:
     """Make the run, print its result and exit. `findings` are those from before it."""
-    from cfcontroller.service.single_run import run_once
-
     try:
-        result, signal = run_once(plan, options, request)
+        result, signal = make()
     except RigFault as fault:
         if as_json:
             no_run = {"completed": False, "cause": fault.cause, "message": fault.message}

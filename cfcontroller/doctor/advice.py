@@ -96,7 +96,7 @@ def _units(config: Config, wiring: Wiring) -> Check:
     remedy += " moving a cart along a ruler."
     if wrong and all(0.15 < size < 7 for size in sizes):  # no usual unit is so near to SI
         remedy = f"Weigh the carts first, since a wrong plant.mass looks the same. {remedy}"
-    found = "; ".join(wrong) or "SI, to within a factor of 2"
+    found = "; ".join(wrong) or "SI, to within a factor of 2.5"
     return Check("sensor-units", "sensor units", found, remedy, fail=wrong)
 
 

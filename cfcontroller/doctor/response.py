@@ -6,7 +6,8 @@ If reading a is a cart's position and reading b the other cart's, then while tha
 
 m is the configured mass. K and C are held near the configured ones, and the rest is fitted freely.
 `drive` is 1 on a sound rig, and k b + c b' gives b's units in a's. Both sides are averaged over a
-short window, so that no noisy derivative is taken.
+short window, so that no noisy derivative is taken. u is the force of whichever motor fits best,
+since the configuration may know neither its lag nor its dead band.
 """
 
 import math
@@ -18,10 +19,12 @@ from scipy.optimize import lsq_linear
 
 from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.config import Config
+from cfcontroller.doctor.motors import Motor
 from cfcontroller.doctor.pulses import beat_steps
 
-_MODEL_ERROR = 2.0  # the factor by which stiffness or damping, per mass, may be off
-_EXTRA_DAMPING = 4.0  # per second; friction that the model lacks
+_MODEL_ERROR = 5.0  # the factor by which stiffness or damping, per mass, may be off
+_EXTRA_DAMPING = 60.0  # per second; friction that the model lacks, such as a geared motor's
+_CLEARLY_BETTER = 0.5  # of the squared residual; what another motor than the configured must reach
 _FEWEST_WINDOWS = 40
 
 
@@ -29,7 +32,7 @@ class Response(NamedTuple):
     """A round of pulses, with a row for each step."""
 
     readings: Array  # after the configured calibration; NaN where a sample was lost
-    forces: Array  # what each motor should have given, from this step to the next
+    motors: tuple[Motor, Motor]
     noise: Array  # of each reading at rest
     pulsed: list[bool]  # for each motor, whether it was commanded
 
@@ -55,6 +58,7 @@ class CartFit(NamedTuple):
     drive: Measured  # the motor's gain, over the metres in one unit of this cart's reading
     other_unit: Measured  # one unit of the other cart's reading, in units of this one's
     misfit: float  # the residual, as a share of what there was to explain
+    swallowed: bool = False  # a dead band left only the highest pulses, so `drive` is too small
 
 
 def fit_cart(config: Config, response: Response, cart: int, own: int, other: int) -> CartFit:
@@ -62,6 +66,7 @@ def fit_cart(config: Config, response: Response, cart: int, own: int, other: int
     assert config.carts
     carts, period = config.carts, config.game.period
     mass, half = carts.mass[cart], beat_steps(config)
+    motor = response.motors[cart]
     a, b = response.readings[:, own], response.readings[:, other]
 
     def level(y: Array) -> Array:
@@ -73,7 +78,7 @@ def fit_cart(config: Config, response: Response, cart: int, own: int, other: int
     inertia = mass * (a[2 * half :] - 2 * a[half:-half] + a[: -2 * half]) / (half * period) ** 2
     terms = np.column_stack(
         [
-            _averaged(response.forces[:-1, cart], half),
+            _averaged(motor.expected[:-1], half),
             -level(a),
             -speed(a),
             level(b),
@@ -86,6 +91,11 @@ def fit_cart(config: Config, response: Response, cart: int, own: int, other: int
     if usable.sum() < _FEWEST_WINDOWS or not inertia[usable].any():
         return CartFit(UNKNOWN, UNKNOWN, math.inf)
     terms, inertia = terms[usable], inertia[usable]
+    possible = _averaged(motor.possible[:-1], half)[usable]
+    best = _best_force(terms, possible, inertia)
+    if best is not None:
+        terms[:, 0] = possible[:, best]
+    swallowed = best is not None and bool(motor.swallowed[best])
 
     stiffness = carts.spring + carts.wall_spring[cart]
     damping = carts.damper + carts.friction[cart]
@@ -102,13 +112,13 @@ def fit_cart(config: Config, response: Response, cart: int, own: int, other: int
     by_spring = carts.spring * 2 * half * period > carts.damper
     link, whole = (carts.spring, stiffness) if by_spring else (carts.damper, damping)
     if not link:
-        return CartFit(drive, UNKNOWN, misfit)
+        return CartFit(drive, UNKNOWN, misfit, swallowed)
     ours, theirs = (1, 3) if by_spring else (2, 4)
     coupling = max(found[ours], whole / _MODEL_ERROR) * link / whole
     other_unit = Measured(
         found[theirs] / coupling, math.sqrt(covariance[theirs, theirs]) / coupling
     )
-    return CartFit(drive, other_unit, misfit)
+    return CartFit(drive, other_unit, misfit, swallowed)
 
 
 def fit_speed(response: Response, period: float, position: int, speed: int) -> tuple[float, float]:
@@ -128,7 +138,20 @@ def fit_speed(response: Response, period: float, position: int, speed: int) -> t
 def _averaged(per_period: Array, half: int) -> Array:
     """Means under the triangle that a second difference over `half` steps applies."""
     rising = (np.arange(half) + 0.5) / half**2
-    return np.convolve(per_period, np.concatenate([rising, rising[::-1]]), "valid")
+    triangle = np.concatenate([rising, rising[::-1]])
+    return np.asarray(sliding_window_view(per_period, len(triangle), axis=0) @ triangle)
+
+
+def _best_force(terms: Array, possible: Array, target: Array) -> int | None:
+    """The column of `possible` that fits clearly better than the first term does, if one does."""
+    basis, _ = np.linalg.qr(terms[:, 1:])
+    columns = np.column_stack([target, terms[:, 0], possible])
+    columns -= basis @ (basis.T @ columns)  # what the other terms cannot explain
+    left, forces = columns[:, 0], columns[:, 1:]
+    explained = (left @ forces) ** 2 / np.maximum((forces**2).sum(axis=0), 1e-300)
+    expected, *others = left @ left - explained
+    best = int(np.argmin(others))
+    return best if others[best] < _CLEARLY_BETTER * expected else None
 
 
 def _sliding(position: Array, noise: float, half: int) -> Mask:

@@ -16,6 +16,7 @@ from cfcontroller.link.connection import Connection
 from cfcontroller.protocol.messages import RESET, RUNNING, Info, State, ahead
 from cfcontroller.safety.faults import fault, latched
 from cfcontroller.safety.sample_guard import SampleGuard
+from cfcontroller.safety.zero import zero_at_rest
 from cfcontroller.session.known_rig import differences
 
 _BOOT = 4.0  # seconds; opening the port reboots an Uno
@@ -166,7 +167,11 @@ def _sensors(config: Config, states: list[State], trust_units: bool) -> Iterator
     except RigFault as problem:
         yield Check(problem.cause, "sensors", problem.cause, problem.message, fail=True)
         return
-    yield sensor_noise(config, _readings(config, states))
+    readings = _readings(config, states)
+    yield sensor_noise(config, readings)
+    motors_off = all(state.mode != RUNNING for state in states)
+    if motors_off and (zero := zero_at_rest(config, readings)):
+        yield Check(zero.code, "zero", zero.message.rstrip("."), zero.remedy, warn=True)
     if config.settings.sensors.telemetry:
         absent = states[-1].u2 is None
         yield Check(

@@ -8,14 +8,13 @@ import math
 from itertools import permutations
 from typing import NamedTuple
 
-import numpy as np
-
 from cfcontroller.config import Config
 from cfcontroller.doctor.response import CartFit, Measured, Response, fit_cart, fit_speed
+from cfcontroller.plan.amplitude import moved
 
 _WORST_MISFIT = 0.35
 _CLEAR_LEAD = 1.5  # how many times worse the next best order must fit
-_TOLERANCE = 2.0  # a factor within this is the model's error, and no matter of units
+_TOLERANCE = 2.5  # a factor within this is the model's error, and no matter of units
 _ROUND_UNIT = 1.6  # a factor within this of a power of ten is that power
 _DEAD = 0.25  # a motor with less than this share of its force
 
@@ -78,13 +77,9 @@ def find_wiring(config: Config, response: Response) -> Wiring:
 
 
 def _require_motion(config: Config, response: Response) -> None:
-    ranges = np.nanmax(response.readings, axis=0) - np.nanmin(response.readings, axis=0)
-    still = [
-        config.state_names[state]
-        for state, moved in zip(config.measured, ranges > 10 * response.noise, strict=True)
-        if not moved
-    ]
-    if len(still) == len(ranges):
+    each = zip(config.measured, moved(response.readings, response.noise), strict=True)
+    still = [config.state_names[state] for state, changed in each if not changed]
+    if len(still) == len(config.measured):
         raise CannotTell(
             "no reading moved. The drives may be off, the encoders unplugged, or the carts "
             "blocked or held by friction"
@@ -92,7 +87,7 @@ def _require_motion(config: Config, response: Response) -> None:
     if still:
         raise CannotTell(
             f"{' and '.join(still)} did not move. That encoder may be dead, or its cart blocked "
-            "or held by friction"
+            "or held by friction, or that cart's motor dead"
         )
 
 
@@ -108,6 +103,8 @@ def _best_order(config: Config, response: Response) -> _Order:
         raise CannotTell("the motion does not follow [plant], in any order of the readings")
     if second.misfit < _CLEAR_LEAD * best.misfit:
         raise CannotTell("the carts move too much alike to show which reading is which")
+    if any(fit.swallowed for fit in best.fits):
+        raise CannotTell("a motor's dead band took most of the pulses")
     return best
 
 

@@ -1,4 +1,7 @@
-"""A gentle open-loop run that gives `identify` something to fit."""
+"""An open-loop run that gives `identify` something to fit.
+
+It repeats one burst of tones. So a round of a single burst shows how far the whole run will go.
+"""
 
 from collections.abc import Iterator
 
@@ -12,47 +15,84 @@ from cfcontroller.config.build import with_real_motor
 from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.game.definition import Game, model_of
 from cfcontroller.model.rollout import rollout
+from cfcontroller.plan.amplitude import Ladder, check_amplitude, largest_amplitude
 from cfcontroller.plan.gains import Plan
 from cfcontroller.plan.planner import check_size
 
 _TONES = 24
 _ABOVE_FRICTION = 1.5  # the tones reach their peak only for a moment
 _SHORTEST = 200  # steps; fewer leave no room for a band of tones
+_REST = 20  # steps at the end of a burst, for a lagging motor's force to fade
+# The bursts' sizes. A mirrored burst undoes the drift that friction or a dead band gave the last.
+# A weaker one loses a larger share of its force to a dead band, which helps a fit to find that.
+_SIZES = (1.0, -1.0, 0.6, -0.6)
+_FORCE_SHARE = 0.1  # of limits.force, for a gentle run
+_TRAVEL_SHARE = 0.5  # of limits.state, for a run that the model calls safe
+
+
+class Shaking:
+    """The forces of `excite`, at any amplitude up to the `given` one.
+
+    `both`: Player 2 is commanded too.
+    """
+
+    def __init__(
+        self, config: Config, seconds: float, given: float | None = None, *, both: bool = True
+    ) -> None:
+        steps = config.periods(seconds) if 0 < seconds < 1e9 else 0
+        _refuse_unfit(config, steps)
+        check_amplitude(config, given, both=both)
+        self.config = open_loop_config(config, steps, both=both)
+        self.given, self.both = given, both
+        game, bursts = self.config.game, steps // _SHORTEST
+        driven = game.m1 + game.m2 * both
+        self.sizes = np.resize(_SIZES, bursts)
+        self.burst = np.zeros((steps // bursts, game.m1 + game.m2))
+        self.burst[:-_REST, :driven] = _multisines(len(self.burst) - _REST, driven)
+        played = np.concatenate([size * self.burst for size in self.sizes])
+        self._forces = np.pad(played, [(0, steps - len(played)), (0, 0)])
+
+        most = largest_amplitude(config, both=both)
+        start = given or _FORCE_SHARE * most
+        with np.errstate(all="ignore"):
+            used = start * (excursion(game, self._forces) / config.state_limit).max()
+        if not used < 1e3:
+            raise InputError(
+                f"{config.source}: plant: without feedback it leaves limits.state at once. "
+                "Record a run with `cfcontroller run` and identify from that."
+            )
+        gentle = start / max(1.0, float(used) / _TRAVEL_SHARE)
+        self.ladder = Ladder(gentle, wanted=given or gentle, most=given or most)
+
+    def plan(self, amplitude: float) -> Plan:
+        """The whole run. A negative amplitude mirrors it."""
+        return open_loop_plan(self.config, amplitude * self._forces)
+
+    def round(self, amplitude: float, rest: int) -> Plan:
+        """One burst of it, and `rest` steps with no force."""
+        forces = np.pad(amplitude * self.burst, [(0, rest), (0, 0)])
+        return open_loop_plan(self.config.changed({"horizon": len(forces)}), forces)
 
 
 def excitation_plan(
     config: Config, seconds: float, amplitude: float | None, *, both: bool = True
 ) -> Plan:
     """Forces of at most `amplitude` that, by the model, use at most half of limits.state."""
-    limit = min(config.force_limits) if both else config.force_limits.player1
-    steps = config.periods(seconds) if 0 < seconds < 1e9 else 0
-    amplitude = limit / 10 if amplitude is None else amplitude
+    shaking = Shaking(config, seconds, amplitude, both=both)
+    return shaking.plan(shaking.ladder.gentle)
+
+
+def _refuse_unfit(config: Config, steps: int) -> None:
     if not np.isfinite(config.state_limit).any():
         raise InputError(
             f"{config.source}: limits.state: missing; an excitation run has no feedback, so it "
             "needs the travel at which to stop"
         )
-    if not 0 < amplitude <= limit:
-        most = config.force_text(limit)
-        raise InputError(f"--amplitude: expected above 0 and up to limits.force ({most})")
     if not _SHORTEST <= steps <= MAX_HORIZON:
         period = config.game.period
         raise InputError(
             f"--duration: expected {_SHORTEST * period:g} to {MAX_HORIZON * period:g} s"
         )
-    config = open_loop_config(config, steps, both=both)
-    game = config.game
-    driven = game.m1 + game.m2 * both
-    forces = np.zeros((steps, game.m1 + game.m2))
-    forces[:, :driven] = amplitude * _multisines(steps, driven)
-    with np.errstate(all="ignore"):
-        used = (excursion(game, forces) / config.state_limit).max()
-    if not used < 1e3:
-        raise InputError(
-            f"{config.source}: plant: without feedback it leaves limits.state at once. "
-            "Record a run with `cfcontroller run` and identify from that."
-        )
-    return open_loop_plan(config, forces / max(1.0, 2 * used))
 
 
 def identify_findings(plan: Plan) -> Iterator[Finding]:
@@ -122,17 +162,27 @@ def open_loop_plan(config: Config, forces: Array) -> Plan:
 
 
 def _multisines(steps: int, count: int) -> Array:
-    """Each is the second difference of a faded signal, so a free cart ends where it began."""
+    """Each is the second difference of a faded signal, so a free cart ends where it began.
+
+    Its second half is its first, backwards and negated. So it leaves no speed behind, even
+    through a dead band.
+    """
     k, random = np.arange(-1, steps + 1), np.random.default_rng(0)
     fade = np.sin(np.pi / 2 * np.clip(np.minimum(k, steps - 1 - k) / (0.15 * steps), 0, 1)) ** 4
     signals = np.empty((steps, count))
     for i in range(count):
         # Radians per step, from a cycle in 100 steps to a cycle in 7; no two inputs share a tone.
         tones = np.geomspace(2 * np.pi / 100, 2 * np.pi / 7, _TONES * count)[i::count]
-        waves = np.sin(np.outer(k, tones) + random.uniform(0, 2 * np.pi, _TONES))
+        waves = np.sin(np.outer(k - (steps - 1) / 2, tones)) * random.choice([-1, 1], _TONES)
         force = np.diff(fade * (waves @ tones**-2.0), 2)
         signals[:, i] = force / np.abs(force).max()
     return signals
+
+
+def worst_travel(game: Game, forces: Array, limit: Array) -> float:
+    """The largest share of `limit` that these forces use, whatever the motors' signs are."""
+    each = [excursion(game, forces * alone) for alone in np.eye(forces.shape[1])]
+    return float((np.sum(each, axis=0) / limit).max())
 
 
 def excursion(game: Game, forces: Array) -> Array:

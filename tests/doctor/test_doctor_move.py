@@ -19,7 +19,7 @@ from tests.support import (
     spawn,
     under_way,
 )
-from tests.support.pulsing import pulsed
+from tests.support.pulsing import furthest, pulsed
 
 POSITIONS = {"sensors.measure": "positions", "sensors.noise": 7e-6, "sensors.telemetry": False}
 STICKY = {"free": True, "coulomb": 0.33, "breakaway": 1.25, "encoder_step": 23e-6}
@@ -28,10 +28,6 @@ MODEL_ERROR = {"plant.mass": [1.5, 0.9], "plant.spring": 150, "player2.tau": 0.2
 
 def failures(advice):
     return {item.check: item.detail for item in advice.findings if item.verdict == "fail"}
-
-
-def furthest(bench):
-    return max(np.abs(period["x"][[0, 2]]).max() for period in bench.periods)
 
 
 @pytest.mark.parametrize("name", ["lab", "paper"])
