@@ -28,8 +28,7 @@ _GENERAL_ADVICE = (
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
-    # Pasting from a web page or a PDF brings these; no key or number contains them.
-    text = text.replace("\u00a0", " ").replace("\u2212", "-")
+    text = without_typography(text)
     _check_keys(text, source)
     try:
         return tomllib.loads(text)
@@ -37,6 +36,11 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         raise InputError(f"{source}: {_TOO_DEEP}") from None
     except ValueError as error:
         raise InputError(f"{source}: not valid TOML: {_explained(str(error), text)}") from None
+
+
+def without_typography(text: str) -> str:
+    """Pasting from a web page or a PDF brings these; no key or number contains them."""
+    return text.replace("\u00a0", " ").replace("\u2212", "-")
 
 
 def _check_keys(text: str, source: str) -> None:

@@ -6,21 +6,23 @@ import os
 import secrets
 import stat
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from cfcontroller.common.errors import InputError
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
 )
+_LEGACY = "cp1252"
 
 
 def open_input(path: Path, limit: int | None = None) -> IO[bytes]:
@@ -44,29 +46,63 @@ def open_input(path: Path, limit: int | None = None) -> IO[bytes]:
 def read_text(path: Path, limit: int) -> str:
     """A text file in any Unicode encoding or a legacy code page, with lines ending in LF."""
     with open_input(path, limit) as file:
-        data = file.read()
+        return decoded(file.read(), path)
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """The same, from that file's bytes."""
+    encoding = _encoding(data)
     try:
-        text = _decode(data)
+        # Keys and numbers are ASCII in every code page, so only comments can come out wrong.
+        text = data.decode(encoding, "replace" if encoding == _LEGACY else "strict")
     except UnicodeDecodeError:
         text = "\0"
-    text = text.rstrip("\0\x1a") or text
+    text = _bare(text)
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged. Save it as UTF-8 text.")
+    return text
+
+
+def _bare(text: str) -> str:
+    """Without the marks at its ends, and with lines ending in LF."""
+    text = text.rstrip("\0\x1a") or text
     return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return encoding
     head = data[:200]
     if head.count(0) > len(head) // 4:
-        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        return data.decode("utf-8")
+        data.decode("utf-8")
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every code page, so only comments can come out wrong.
-        return data.decode("cp1252", errors="replace")
+        return _LEGACY
+    return "utf-8"
+
+
+class TextFormat(NamedTuple):
+    """How an editor saved a text, so that a changed text can be saved alike."""
+
+    encoding: str
+    mark: str  # the byte order mark, if there is one
+    newline: str
+
+    @classmethod
+    def of(cls, data: bytes) -> "TextFormat":
+        # Latin-1 gives every byte back as it was, whatever the code page is.
+        encoding = _encoding(data).replace(_LEGACY, "latin-1")
+        text = data.decode(encoding)
+        newline = next((end for end in ("\r\n", "\r") if end in text), "\n")
+        return cls(encoding, "\ufeff" if text.startswith("\ufeff") else "", newline)
+
+    def decode(self, data: bytes) -> str:
+        return _bare(data.decode(self.encoding))
+
+    def encode(self, text: str) -> bytes:
+        return (self.mark + text.replace("\n", self.newline)).encode(self.encoding)
 
 
 def read_arrays(path: Path, limit: int) -> dict[str, Any]:
@@ -130,13 +166,63 @@ def check_output(path: Path, *, replace: bool | None = None) -> None:
 def atomic_write(path: Path, *, replace: bool | None = None) -> Iterator[IO[bytes]]:
     """Write a file that appears whole or not at all."""
     check_output(path, replace=replace)
+    with _replacing(path, lambda: check_output(path, replace=replace)) as file:
+        yield file
+
+
+def check_revisable(path: Path) -> None:
+    """Refuse, before any long work, a file that `revise` could not replace."""
+    real = path.resolve()
+    if not (real.stat().st_mode & 0o222 and os.access(real, os.W_OK)):
+        raise InputError(f"{path} is read-only. Make it writable, or use a copy.")
+    if not os.access(real.parent, os.W_OK):
+        raise InputError(f"No permission to write in {real.parent}. Use a copy in another folder.")
+
+
+def revise(path: Path, before: bytes, after: bytes) -> Path:
+    """Replace a user's file that holds `before`, whole or not at all, and return its backup.
+
+    The backup is the first of NAME.bak1, NAME.bak2 and so on that is free. A link stays a link.
+    """
+    check_revisable(path)
+    real = path.resolve() if path.is_symlink() else path
+    names = (real.with_name(f"{real.name}.bak{number}") for number in count(1))
+    backup = next(name for name in names if not os.path.lexists(name))
+
+    def check_unchanged() -> None:
+        if real.read_bytes() != before:
+            raise InputError(f"Another program has just changed {path}. Try again.")
+
+    with atomic_write(backup) as file:
+        _copy_permissions(real, file)
+        file.write(before)
+    try:
+        with _replacing(real, check_unchanged) as file:
+            _copy_permissions(real, file)
+            file.write(after)
+    except InputError:
+        backup.unlink()
+        raise
+    return backup
+
+
+def _copy_permissions(path: Path, file: IO[bytes]) -> None:
+    """A service may have to read the file as another user."""
+    status = path.stat()
+    with suppress(OSError):  # only root may give a file away
+        os.fchown(file.fileno(), status.st_uid, status.st_gid)
+    os.fchmod(file.fileno(), stat.S_IMODE(status.st_mode))
+
+
+@contextmanager
+def _replacing(path: Path, last_check: Callable[[], None]) -> Iterator[IO[bytes]]:
     partial = path.with_name(f".{secrets.token_hex(6)}.part")
     try:
         with partial.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        check_output(path, replace=replace)
+        last_check()
         partial.replace(path)
     except OSError as error:
         raise InputError(

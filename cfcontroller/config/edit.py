@@ -1,0 +1,102 @@
+"""Changing values in a user's configuration file, and nothing else in it."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import InlineTable, Item
+
+from cfcontroller.common.errors import InputError
+from cfcontroller.config.build import make_config
+from cfcontroller.config.keys import plain
+from cfcontroller.config.load import MAX_CONFIG_BYTES
+from cfcontroller.config.toml_text import parse_toml, without_typography
+from cfcontroller.io.files import TextFormat, decoded, open_input, revise
+
+
+class Change(NamedTuple):
+    """One key's values. `old` is None if the file lacked the key."""
+
+    old: Any
+    new: Any
+
+
+@dataclass(frozen=True)
+class Edit:
+    """A configuration file's old and new content. The new one is known to load."""
+
+    path: Path
+    before: bytes
+    after: bytes
+    changes: dict[str, Change]
+
+    def diff(self) -> str:
+        """The lines that differ, in the unified format."""
+        old, new = (decoded(data, self.path).splitlines() for data in (self.before, self.after))
+        name = str(self.path)
+        return "\n".join(difflib.unified_diff(old, new, name, name, n=1, lineterm=""))
+
+    def save(self) -> Path | None:
+        """Replace the file, and return its backup. With no change, neither happens."""
+        return revise(self.path, self.before, self.after) if self.changes else None
+
+
+def edited(path: Path, values: Mapping[str, Any]) -> Edit:
+    """The file with these values, such as {"plant.spring": 160.0}. Nothing is written yet."""
+    with open_input(path, MAX_CONFIG_BYTES) as file:
+        before = file.read()
+    wanted, changes = _settings(before, path), {}
+    for key, value in values.items():
+        table, name = key.split(".")
+        if (old := wanted[table].get(name)) != value:
+            changes[key] = Change(old, value)
+            wanted[table][name] = value
+    make_config(wanted, source=f"with the new values, {path} would not load", folder=path.parent)
+    style = TextFormat.of(before)
+    try:
+        after = style.encode(_with_changes(style.decode(before), changes))
+        as_wanted = _settings(after, path) == wanted
+    except (TOMLKitError, ValueError):
+        as_wanted = False
+    if not as_wanted:
+        raise InputError(
+            f"{path} is laid out in a way that cannot be edited safely. Write [plant], [player1] "
+            "and [player2] as plain tables, as `cfcontroller init` does."
+        )
+    return Edit(path, before, after, changes)
+
+
+def _settings(data: bytes, path: Path) -> dict[str, Any]:
+    settings: dict[str, Any] = plain(parse_toml(decoded(data, path), str(path)))
+    return settings
+
+
+def _with_changes(text: str, changes: Mapping[str, Change]) -> str:
+    try:
+        document = tomlkit.parse(text)
+    except TOMLKitError:
+        document = tomlkit.parse(without_typography(text))
+    for key, change in changes.items():
+        heading, name = key.split(".")
+        table: Any = document[_as_typed(heading, document)]
+        name = _as_typed(name, table)
+        old = table.get(name)
+        table[name] = change.new
+        if isinstance(old, Item) and not isinstance(table, InlineTable):
+            _keep_comment_column(old, table[name])
+    return tomlkit.dumps(document)
+
+
+def _as_typed(name: str, table: Mapping[str, Any]) -> str:
+    """The file's own spelling of a key, since letter case is free."""
+    return next((typed for typed in table if typed.strip().lower() == name), name)
+
+
+def _keep_comment_column(old: Item, new: Item) -> None:
+    if old.trivia.comment and "\n" not in old.as_string():
+        spaces = len(old.as_string()) + len(old.trivia.comment_ws) - len(new.as_string())
+        new.trivia.comment_ws = " " * max(spaces, 2)
