@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 
 from cfcontroller.common.findings import Finding, with_findings
+from cfcontroller.config.schema import MAX_QUEUE
 from cfcontroller.identify.drives import NO_DRIVE
 from cfcontroller.identify.grid import whole
 from cfcontroller.identify.log import Log
 from cfcontroller.identify.result import GOOD, Identification, looks_like_euler
 from cfcontroller.identify.solver import fit_percent
 
-_UNEVEN = 0.03  # the share of a mass from which an uneven motor is worth a note
+_EARLY = 0.25  # periods; time steps can make a force seem this early
 _CHECK_UNITS = "Check the units, and give them with --unit."
 
 
 def advice(result: Identification) -> dict[str, Any]:
     """The summary's keys that advise: remove the gravest obstacle, or else use the table."""
-    obstacles = list(_obstacles(result))
-    remarks = [*result.grid.log.findings, *_about_fit(result), *_about_log(result)]
+    obstacles = list(find_obstacles(result))
+    remarks = [*result.grid.log.findings, *_about_motors(result), *_about_delays(result)]
+    remarks += [*_about_fit(result), *_about_log(result)]
     notes = [obstacle.message for obstacle in obstacles] + [str(remark) for remark in remarks]
     recommendation = _use_it(result)
     if obstacles:  # one remedy at a time, since it may remove the other obstacles too
@@ -29,15 +31,20 @@ def advice(result: Identification) -> dict[str, Any]:
 
 def _use_it(result: Identification) -> str:
     text = "Put this [plant] in place of yours"
-    text += "." if "tau" in result.undetermined else ", and this tau in [player2]."
+    text += ", and this tau in [player2]." if result.drive2.tau else "."
     if result.drive1 != NO_DRIVE or result.drive2.delay:
         text += " A drive is late, so add each printed key to its player's table."
+    elif (
+        result.drive2.continuous or any(map(result.dead_band, (1, 2))) or result.motor2_acts_at_once
+    ):
+        text += " Add each printed key to its player's table."
+    text += " `--update rig.toml` does that for you."
     if any(name in result.parameters for name in result.undetermined):
         text += " Do not quote a value marked NOT DETERMINED."
     return text
 
 
-def _obstacles(result: Identification) -> Iterator[Finding]:
+def find_obstacles(result: Identification) -> Iterator[Finding]:
     """Reasons not to paste the table yet, the gravest first."""
     yield from _about_speeds(result.grid.log)
     if result.linear and (result.segment_fit < GOOD).any():
@@ -87,17 +94,75 @@ def _held_cart(result: Identification, held: int, moving: int) -> Finding:
     )
 
 
-def _about_fit(result: Identification) -> Iterator[Finding]:
-    mass = result.parameters[f"mass{result.clamp.moving + 1 if result.clamp else 1}"]
-    if mass.motor_error > _UNEVEN * mass.value and not (result.poor or result.linear):
+def _about_motors(result: Identification) -> Iterator[Finding]:
+    if result.poor:
+        return
+    for player in (1, 2):
+        if band := result.dead_band(player):
+            message = f"Motor {player} has a dead band: {band:.3g} N of its command move nothing."
+            remedy = f"With player{player}.dead_band set, the host makes up for it."
+            yield Finding("dead-band", message, remedy, "note")
+    for player, timing in enumerate(result.timings, start=1):
+        if (skew := result.parameters.get(f"skew{player}")) and skew.value:
+            size, weaker = abs(skew.value), "negative" if skew.value > 0 else "positive"
+            hidden = ""
+            if (name := f"dead_band{player}") in result.undetermined and not result.dead_band(
+                player
+            ):
+                hidden = (
+                    f" A dead band of up to {result.parameters[name].error:.2g} N may be there too."
+                )
+            yield Finding(
+                "uneven-motor",
+                f"Motor {player} is {2 * size / (1 + size):.0%} weaker for a {weaker} force, and "
+                "no key holds that. The values suit its mean gain, as the controller needs. The "
+                f"true masses and springs may differ from them by {size:.0%}, which the intervals "
+                f"include.{hidden}",
+                "For the true values, calibrate the motor in both directions.",
+            )
+        if timing and timing.known and not (timing.kind_known or result.linear or result.euler):
+            yield Finding(
+                "lag-kind-unknown",
+                f"The log does not show whether Player {player}'s lag is sampled or continuous.",
+                'Record quicker pushes. A physical lag is lag = "continuous".',
+            )
+    if result.motor2_acts_at_once:
         yield Finding(
-            "uneven-motor",
-            "A motor seems to have a dead band, or a gain that differs by direction. The values "
-            "suit its mean gain, as the controller needs. The true masses and springs may differ "
-            f"from them by {mass.motor_error / mass.value:.0%}, which the intervals include.",
-            "For the true values, calibrate the motor in both directions.",
+            "quick-motor",
+            "Motor 2 acts at once, so the game's lag has to be added in software.",
+            'Keep your player2.tau, and set player2.motor_tau = 0 and control.player2 = "host".',
+            "note",
         )
-    elif result.lacks_effect and (result.segment_fit < GOOD).any() and not result.poor:
+
+
+def _about_delays(result: Identification) -> Iterator[Finding]:
+    """Delays that no motor has, or that no key can hold."""
+    period = result.grid.log.period
+    for player, timing in enumerate(result.timings, start=1):
+        delay = result.parameters.get(f"delay{player}")
+        if delay is None or result.poor:
+            continue
+        # Without its command, u2 may be the samples of a force that moves within the period.
+        earliest = -period * (_EARLY if timing else 0.5 + _EARLY)
+        if delay.value + delay.error < earliest:
+            yield Finding(
+                "odd-delay",
+                f"Cart {player} moves {-1e3 * delay.value:.3g} ms before its logged force, which "
+                "no motor can make it do. The other values may be off too.",
+                "Check that each row holds the force from that time on, and that no filter "
+                "delays the logged force.",
+            )
+        elif delay.value - delay.error > (MAX_QUEUE + 1) * period:
+            yield Finding(
+                "odd-delay",
+                f"Player {player}'s force acts {1e3 * delay.value:.3g} ms late, and the key delay "
+                f"holds at most {MAX_QUEUE} periods.",
+                "Check that the forces and the positions were logged on one clock.",
+            )
+
+
+def _about_fit(result: Identification) -> Iterator[Finding]:
+    if result.lacks_effect and (result.segment_fit < GOOD).any() and not result.poor:
         message = (
             "The rig has an effect that the model lacks, or a force that the log does not hold."
         )
@@ -114,7 +179,7 @@ def _about_fit(result: Identification) -> Iterator[Finding]:
         yield Finding(
             "plant-fits-worse",
             f"[plant] fits {loss:.0f} points worse than the whole model, because it holds no delay "
-            "within a period, and no extra friction at breakaway.",
+            "within a period, no gain by direction, and no extra friction at breakaway.",
             "Compare the two in --plot.",
         )
     if result.euler:

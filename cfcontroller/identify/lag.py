@@ -4,6 +4,7 @@ At the sample times a sampled lag and a continuous one with a held command are t
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
@@ -12,11 +13,13 @@ from scipy.optimize import least_squares
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.identify.grid import Grid
-from cfcontroller.identify.uncertainty import COVERAGE, FLOOR, covariance
-from cfcontroller.model.actuators import lag_weights
+from cfcontroller.identify.uncertainty import COVERAGE, FAINT, FLOOR, covariance, negligible
+from cfcontroller.model.actuators import lag_weights, through_dead_band
 
 LATEST = 0.5  # s; the most that a drive's delay, or Player 1's delay and lag together, may be
 _SETTLED = 10 * LATEST
+_LOG_TAU, _GAIN, _DELAY, _OFFSET, _BAND = range(5)  # the delay is in periods
+_AS_GOOD = 1.1  # times the squared error
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Lag:
     delay: float
     u2: Array  # simulated, at each row
     delay_error: float = 0.0  # half the 95% interval
+    dead_band: float = 0.0  # of the command
+    dead_band_error: float = 0.0
 
 
 def lagged(command: Array, step: float, tau: float, start: float) -> Array:
@@ -53,12 +58,13 @@ def filled(t: Array, values: Array) -> Array:
 
 
 def fit_lag(grid: Grid, command: Array, u2: Array) -> Lag | None:
-    """Minimise the error of the simulated force. Gain, offset and dead time are fitted too."""
+    """Minimise the error of the simulated force, over tau, gain, offset, dead time and band."""
     t, size = grid.log.t, float(np.nanstd(u2))
     known = np.isfinite(u2) & np.isfinite(command)
     if size < 1e-12 or known.sum() < 20 or np.nanmax(np.abs(command)) < 1e-12:
         return None
     means = grid.mean_force(filled(t, command))
+    peak = float(np.abs(means).max())
     # The force is unknown at first and wherever the command was not logged, so it starts anew.
     fresh = np.r_[True, np.isnan(command[:-1])]
     fresh[grid.gaps] = True
@@ -67,8 +73,9 @@ def fit_lag(grid: Grid, command: Array, u2: Array) -> Lag | None:
     target = np.where(known, u2, 0.0)
 
     def simulate(x: Array) -> Array:
-        tau = np.exp(x[0])
-        drive = x[1] * grid.delayed(means, x[2] * grid.log.period) + x[3] * size
+        tau = np.exp(x[_LOG_TAU])
+        passed = through_dead_band(means, x[_BAND] * peak)
+        drive = x[_GAIN] * grid.delayed(passed, x[_DELAY] * grid.log.period) + x[_OFFSET] * size
         forced = np.interp(t, grid.times, lagged(drive, grid.step, tau, 0.0))
         decay = lag_weights(age, tau).alpha
         weight = decay * known
@@ -81,13 +88,62 @@ def fit_lag(grid: Grid, command: Array, u2: Array) -> Lag | None:
     low, high = np.log(grid.step / 20), np.log(t[-1] * 10)
     reach = max(2.0, LATEST / grid.log.period)
     log_taus, delays = np.linspace(low, high, 14)[1:-1], reach * np.array([0, 0.1, 0.3, 0.6])
-    starts = [np.array([x, 1.0, delay, 0.0]) for delay in delays for x in log_taus]
-    start = min(starts, key=lambda x: float(np.var(residual(x))))
-    bounds = ([low, -np.inf, -1, -np.inf], [high, np.inf, reach, np.inf])
-    best = least_squares(residual, start, bounds=bounds, x_scale="jac", max_nfev=60)
-    noise = max(float(np.std(best.fun)), 1e-6)
-    cov = covariance(best.jac / noise, best.fun / noise, np.array([1, 1e3, reach, 1e3]))
-    tau = float(np.exp(best.x[0]))
-    error = tau * float(np.hypot(COVERAGE * np.sqrt(cov[0, 0]), FLOOR))
-    delay, delay_error = grid.log.period * np.array([best.x[2], COVERAGE * np.sqrt(cov[2, 2])])
-    return Lag(tau, error, float(best.x[1]), float(delay), simulate(best.x), float(delay_error))
+    starts = [np.array([x, 1.0, delay, 0.0, 0.0]) for delay in delays for x in log_taus]
+    bounds = np.array([[low, -np.inf, -1, -np.inf, 0], [high, np.inf, reach, np.inf, 0.9]])
+
+    def descended(start: Array, free: list[int]) -> _Descent:
+        def whole(part: Array) -> Array:
+            x = start.copy()
+            x[free] = part
+            return x
+
+        found = least_squares(
+            lambda part: residual(whole(part)),
+            start[free],
+            bounds=bounds[:, free],
+            x_scale="jac",
+            max_nfev=60,
+        )
+        noise = max(float(np.std(found.fun)), 1e-6)
+        scale = np.array([1, 1e3, reach, 1e3, 1])[free]
+        cov = np.zeros((len(start), len(start)))
+        cov[np.ix_(free, free)] = covariance(found.jac / noise, found.fun / noise, scale)
+        return _Descent(whole(found.x), cov, noise**2)
+
+    even = [_LOG_TAU, _GAIN, _DELAY, _OFFSET]
+    best = descended(min(starts, key=lambda x: float(np.var(residual(x)))), even)
+    banded = descended(_with(best.x, _BAND, 0.05), [*even, _BAND])
+    has_band = banded.x[_BAND] > FAINT and not negligible(banded.x, banded.cov, [_BAND])
+    if has_band:
+        best = banded
+    # At the samples, a part of a period's delay can hide behind a short lag, or stand in for one.
+    if best.x[_LOG_TAU] < np.log(grid.log.period):
+        free = [_LOG_TAU, _GAIN, _OFFSET, *([_BAND] if has_band else [])]
+        start = _with(best.x, _LOG_TAU, np.log(grid.log.period / 2))
+        periods = np.floor(best.x[_DELAY]), np.ceil(best.x[_DELAY])
+        whole_periods = (descended(_with(start, _DELAY, delay), free) for delay in periods)
+        simpler = min(whole_periods, key=lambda found: found.variance)
+        if simpler.variance < _AS_GOOD * best.variance:
+            best = simpler
+    errors = COVERAGE * np.sqrt(np.diag(best.cov))
+    tau, band = float(np.exp(best.x[_LOG_TAU])), float(best.x[_BAND] * peak)
+    return Lag(
+        tau=tau,
+        error=tau * float(np.hypot(errors[_LOG_TAU], FLOOR)),
+        gain=float(best.x[_GAIN]),
+        delay=float(best.x[_DELAY] * grid.log.period),
+        u2=simulate(best.x),
+        delay_error=float(errors[_DELAY] * grid.log.period),
+        dead_band=band,
+        dead_band_error=float(np.hypot(errors[_BAND] * peak, FLOOR * band)),
+    )
+
+
+class _Descent(NamedTuple):
+    x: Array
+    cov: Array
+    variance: float  # of the residual
+
+
+def _with(x: Array, index: int, value: float) -> Array:
+    return np.where(np.arange(len(x)) == index, value, x)

@@ -27,6 +27,7 @@ class Log:
     u2: Array | None  # NaN only where there is a command
     u2_command: Array | None
     findings: tuple[Finding, ...]
+    as_sent: bool = False  # u1 and u2_command are known to be what the motors were given
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -46,7 +47,8 @@ def load_log(
     """Read a log or a recording. `names` and `units` are keyed by our column names."""
     path = Path(path)
     findings: list[Finding] = []
-    if path.suffix.lower() != ".mcap":
+    recorded = path.suffix.lower() == ".mcap"
+    if not recorded:
         columns, findings = read_table(path, names or {}, units or {})
     elif names or units:
         raise InputError("A recording has its own names and units. Drop --column and --unit.")
@@ -56,7 +58,7 @@ def load_log(
         columns = measured_columns(path)
     with naming(path):
         log = make_log(columns)
-    return replace(log, findings=(*findings, *log.findings))
+    return replace(log, findings=(*findings, *log.findings), as_sent=recorded)
 
 
 def make_log(columns: Mapping[str, ArrayLike], notes: Iterable[str] = ()) -> Log:

@@ -1,4 +1,4 @@
-"""The fit of a rig that has an effect which the model lacks, such as a dead band.
+"""The fit of a rig that has an effect which the model lacks, such as cogging.
 
 Short segments then give the narrowest intervals and the wrong damping: each segment's own first
 state hides what builds up over several swings. So such a rig is fitted on long runs.
@@ -34,14 +34,17 @@ def lacks_an_effect(fit: Fit, states: Array, noise: float) -> bool:
     return bool(np.median(miss[lively] - _MISS**2 * motion[lively]) > 4 * noise)
 
 
-def fit_long_runs(short: Fit, states: Array) -> Fit:
-    """Descend on the error that users see, with segments that grow until they are long."""
+def fit_long_runs(short: Fit, states: Array, absent: list[int]) -> Fit:
+    """Descend on the error that users see, with segments that grow until they are long.
+
+    The parameters in `absent` are held at zero.
+    """
     problem = short.problem
     last = _run_length(short)
     # Breakaway is far smaller than what the model misses here, and [plant] cannot hold it.
-    free = [i for i in problem.free if i not in (m.STICTION, m.CREEP)]
+    free = [i for i in problem.free if i not in (m.STICTION, m.CREEP, *absent)]
     theta, states = short.theta.copy(), states.copy()
-    theta[m.STICTION] = 0
+    theta[[m.STICTION, *absent]] = 0
     fit = replace(short, theta=theta)
     for length in (last // 27, last // 9, last // 3):
         if length > 1.5 * problem.length:
@@ -53,7 +56,7 @@ def fit_long_runs(short: Fit, states: Array) -> Fit:
 
 def _suited_to_the_plant(fit: Fit, free: list[int]) -> Fit:
     """Fit the rest without a slight delay, which no key can hold, and then the delay alone."""
-    theta = fit.problem.model.as_configured(fit.theta)
+    theta = fit.problem.model.timed_as_configured(fit.theta)
     if (theta == fit.theta).all():
         return fit
     kept = [i for i in free if i not in m.LATENESS]

@@ -6,23 +6,32 @@ States are [p1, p2, v1, v2].
 
 A short lag acts just like a delay. So for Player 1, DELAY1 is their sum, and SMEAR1 the square of
 the lag's time constant, which is what tells them apart.
+
+A motor passes f = sign(u) max(|u| - band, 0) of its command u, and gives f + skew |f|. The band is
+in newtons. Both come before the motor's delay and lag.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array
-from cfcontroller.identify.drives import as_keys, before_lag
+from cfcontroller.identify.drives import as_keys
 from cfcontroller.identify.grid import Grid, Segments
 from cfcontroller.identify.lag import lagged, smeared
+from cfcontroller.model.actuators import through_dead_band
 from cfcontroller.model.plant import Carts, Plant, discretize
 
-SIZE = 19
+SIZE = 23
 GAIN, RATIO, SPRING, DAMPER, WALL1, WALL2, VISCOUS1, VISCOUS2, DRY1, DRY2 = range(10)
-BIAS1, BIAS2, STICTION, CREEP, DELAY1, DELAY2, LOG_TAU, U2_START, SMEAR1 = range(10, SIZE)
+BIAS1, BIAS2, STICTION, CREEP, DELAY1, DELAY2, LOG_TAU, U2_START, SMEAR1 = range(10, 19)
+BAND1, BAND2, SKEW1, SKEW2 = range(19, SIZE)
+BANDS, SKEWS = [BAND1, BAND2], [SKEW1, SKEW2]
 LATENESS = [DELAY1, DELAY2, SMEAR1]
 _ORDER = [0, 2, 1, 3]  # from the product's [p1, v1, p2, v2]
+_OPENING = 0.1  # s at the start of a log, in which a force's zero is looked for
+_LARGEST_OFFSET = 0.05  # of the largest force
 
 
 def physical(theta: Array) -> Array:
@@ -70,9 +79,24 @@ class Model:
             states[..., :2] += late[:, :, None, None] * states[..., 2:]
         return np.asarray(states)
 
+    @cached_property
+    def zeros(self) -> Array:
+        """(2, 1): what each force reads at rest. A measured one is seldom exactly zero then."""
+        opening = self.forces[:, : max(1, round(_OPENING / self.grid.step))]
+        level = np.median(opening, axis=1)
+        at_rest = np.abs(level) < _LARGEST_OFFSET * np.abs(self.forces).max(axis=1)
+        return np.asarray(level * at_rest)[:, None]
+
+    def felt(self, theta: Array) -> Array:
+        """The two forces past each motor's dead band and skew."""
+        if not theta[BANDS + SKEWS].any():
+            return self.forces
+        passed = through_dead_band(self.forces - self.zeros, theta[BANDS, None])
+        return np.asarray(self.zeros + passed + theta[SKEWS, None] * np.abs(passed))
+
     def applied(self, theta: Array) -> Array:
         """The two motors' forces over each step."""
-        u1, u2 = self.forces
+        u1, u2 = self.felt(theta)
         if self.through_lag:
             ends = lagged(u2, self.grid.step, np.exp(theta[LOG_TAU]), theta[U2_START])
             steps = np.exp(theta[LOG_TAU]) / self.grid.step
@@ -84,14 +108,23 @@ class Model:
         return np.array([u1, self.grid.delayed(u2, theta[DELAY2])])
 
     def as_configured(self, theta: Array) -> Array:
-        """theta without what a configuration cannot hold: breakaway, and parts of a period."""
+        """theta without what a configuration cannot hold: breakaway, skew and some delays."""
+        plain = self.timed_as_configured(theta)
+        plain[[STICTION, *SKEWS]] = 0
+        return plain
+
+    def timed_as_configured(self, theta: Array) -> Array:
+        """theta with each drive as late as its nearest keys make it."""
         plain, period = theta.copy(), self.grid.log.period
-        plain[[STICTION, DELAY2]] = 0
-        tau1 = float(np.sqrt(theta[SMEAR1]))
-        drive1 = as_keys(theta[DELAY1] - tau1, tau1, period)
+        tau1, tau2 = float(np.sqrt(theta[SMEAR1])), float(np.exp(theta[LOG_TAU]))
+        slides = theta[[DRY1, DRY2]].any()
+        drive1 = as_keys(theta[DELAY1] - tau1, tau1, period, maybe_euler=not slides)
         plain[[DELAY1, SMEAR1]] = drive1.dead_time + drive1.tau, drive1.tau**2
         if self.through_lag:
-            plain[DELAY2] = before_lag(theta[DELAY2], np.exp(theta[LOG_TAU]), period).dead_time
+            drive2 = as_keys(theta[DELAY2], tau2, period, maybe_euler=False)
+            plain[DELAY2] = drive2.dead_time + drive2.tau - tau2
+        elif theta[DELAY2] > -period / 4:  # a continuous lag's force runs ahead of its samples
+            plain[DELAY2] = 0
         return plain
 
     def _sampled(self, thetas: Array) -> tuple[Array, Array]:

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array
+from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.identify import model as m
 from cfcontroller.identify.clamp import Clamp, find_clamp
 from cfcontroller.identify.grid import Grid, cut
+from cfcontroller.identify.log import Log
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Problem:
     linear: bool  # the best linear stand-in is wanted, even for a rig that is not linear
     clamp: Clamp | None
     latest: float = 0.05  # s; the longest delay that is tried, or two periods
+    motor_terms: tuple[int, ...] = ()  # dead bands and skews that may be freed, and are not yet
 
     @property
     def state_scale(self) -> Array:
@@ -38,6 +40,7 @@ class Problem:
         scale[[m.DELAY1, m.DELAY2]] = self.seconds / 10
         scale[m.SMEAR1] = (self.seconds / 10) ** 2 + size[m.SMEAR1]
         scale[m.U2_START] = force
+        scale[m.BANDS], scale[m.SKEWS] = 0.1 * force, 0.1
         return scale
 
     def bounds(self) -> tuple[Array, Array]:
@@ -54,6 +57,8 @@ class Problem:
         high[[m.DELAY1, m.DELAY2]] = max(2 * grid.log.period, self.latest)
         high[m.SMEAR1] = self.latest**2
         low[m.LOG_TAU], high[m.LOG_TAU] = np.log([grid.step / 10, grid.t[-1] * 10])
+        high[m.BANDS] = 0.9 * np.abs(self.model.forces).max(axis=1)
+        low[m.SKEWS], high[m.SKEWS] = -0.6, 0.6
         return low, high
 
     def first_states(self) -> Array:
@@ -93,7 +98,14 @@ def make_problem(grid: Grid, u2: Array, *, through_lag: bool, linear: bool, eule
         length = length * 3 // 2
     seconds = length * float(np.median(np.diff(grid.t)))
     motion = max(motion, 1e-6 * float(model.y.std()), 1e-12)
-    return Problem(model, sorted(free), length, seconds, motion, linear, clamp)
+    motors = () if linear or euler else _motor_terms(grid.log, varies)
+    return Problem(model, sorted(free), length, seconds, motion, linear, clamp, motor_terms=motors)
+
+
+def _motor_terms(log: Log, varies: Mask) -> tuple[int, ...]:
+    """A force that was measured beside its command is past the motor's dead band already."""
+    second = [m.BAND2, m.SKEW2] if log.u2 is None or log.u2_command is None else [m.SKEW2]
+    return (*([m.BAND1, m.SKEW1] if varies[0] else []), *(second if varies[1] else []))
 
 
 def _varies(force: Array) -> bool:

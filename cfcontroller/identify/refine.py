@@ -1,6 +1,6 @@
 """From the first search to the estimate: longer segments, then only the terms that are needed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,11 +10,10 @@ from cfcontroller.identify import model as m
 from cfcontroller.identify.grid import FIT_STEPS, cut, whole
 from cfcontroller.identify.long_runs import fit_long_runs, lacks_an_effect
 from cfcontroller.identify.solver import Fit
-from cfcontroller.identify.uncertainty import FLOOR, half_widths, negligible
-from cfcontroller.identify.uneven_motor import motor_half_widths
+from cfcontroller.identify.uncertainty import COVERAGE, FAINT, FLOOR, half_widths, negligible
 
 POOR = 60  # percent within segments, under which no value can be trusted
-_OPTIONAL = (*range(m.WALL1, m.BIAS1), *m.LATENESS)
+_OPTIONAL = (*range(m.WALL1, m.BIAS1), *m.LATENESS, *m.BANDS, *m.SKEWS)
 _MAIN = [0, 1, m.SPRING, m.DAMPER]  # in model.physical(theta)
 
 
@@ -24,7 +23,7 @@ class Estimate:
 
     fit: Fit
     error: Array  # half the 95% interval of each entry of model.physical(theta)
-    motor_error: Array  # what an uneven motor adds to that
+    lateness2_error: float  # the same for Player 2's delay and lag together
     states: Array  # at each sample
     lacks_effect: bool  # the rig does something that the model cannot
 
@@ -64,7 +63,7 @@ def refine(first: Fit, report: Callable[[float], None]) -> Estimate:
         # The shortest segments suffer most from it, so the intervals come from longer ones.
         if len(rungs[-1][0].segments) >= 8:
             full, covariance = rungs[-1]
-        fit = fit_long_runs(full, states)
+        fit = fit_long_runs(full, states, _absent(full, covariance, m.BANDS + m.SKEWS))
     elif (full.percent() < POOR).any():
         fit = full  # a poor fit cannot show that a term is absent
     else:
@@ -73,12 +72,14 @@ def refine(first: Fit, report: Callable[[float], None]) -> Estimate:
     values = m.physical(fit.theta)
     room = np.full(m.SIZE, np.inf)
     room[m.SPRING : m.BIAS1] = full.theta[m.SPRING : m.BIAS1]
+    room[m.BANDS] = full.theta[m.BANDS]
     error = half_widths(_slopes(full), covariance, room)
     moved = values - m.physical(full.theta)
     error = np.linalg.norm([error, moved, FLOOR * values], axis=0)
-    motor_error = motor_half_widths(fit if lacking else full)
+    lateness2 = _slopes(full)[[m.DELAY2, m.LOG_TAU]].sum(axis=0)
+    lateness2_error = COVERAGE * float(np.sqrt(abs(lateness2 @ covariance @ lateness2)))
     states[fit.segments.samples] = fit.states()
-    return Estimate(fit, error, motor_error, states, lacking)
+    return Estimate(fit, error, lateness2_error, states, lacking)
 
 
 def free_run(estimate: Estimate, theta: Array) -> Array:
@@ -126,9 +127,19 @@ def _log_variance(fit: Fit, covariance: Array) -> float:
     return float(np.log(np.abs(np.diag(slopes @ covariance @ slopes.T)) + 1e-100).sum())
 
 
+def _absent(fit: Fit, covariance: Array, terms: Sequence[int]) -> list[int]:
+    """Those of these terms that the log cannot tell from zero, or that are too faint to be real."""
+    least = np.zeros(m.SIZE)
+    least[m.BANDS] = FAINT * np.abs(fit.problem.model.forces).max(axis=1)
+    least[m.SKEWS] = FAINT
+    fitted = [i for i in terms if i in fit.problem.free]
+    dropped = negligible(fit.theta, covariance, fitted)
+    return dropped + [i for i in fitted if i not in dropped and abs(fit.theta[i]) < least[i]]
+
+
 def _simplified(full: Fit, covariance: Array) -> Fit:
     free = full.problem.free
-    dropped = negligible(full.theta, covariance, [i for i in _OPTIONAL if i in free])
+    dropped = _absent(full, covariance, _OPTIONAL)
     if all(i in dropped or i not in free for i in (m.DRY1, m.DRY2)):
         dropped.append(m.STICTION)
     theta = full.theta.copy()

@@ -8,52 +8,35 @@ import numpy as np
 from cfcontroller.common.arrays import Array
 from cfcontroller.identify import model as m
 from cfcontroller.identify.clamp import Clamp
-from cfcontroller.identify.drives import NO_DRIVE, Drive, as_keys, before_lag, sampled_tau
+from cfcontroller.identify.drives import NO_DRIVE, Drive
 from cfcontroller.identify.grid import Grid, make_grid
 from cfcontroller.identify.lag import Lag, filled, fit_lag
 from cfcontroller.identify.late_drives import with_late_drives
 from cfcontroller.identify.log import Log
+from cfcontroller.identify.parameter import ABSENT, Parameter, has_dry_friction
 from cfcontroller.identify.problem import Problem, make_problem
 from cfcontroller.identify.refine import POOR, Estimate, free_run, refine
-from cfcontroller.identify.solver import fit_percent
+from cfcontroller.identify.solver import Fit, fit_percent
 from cfcontroller.identify.starts import check_signs, search
+from cfcontroller.identify.timing import Timing, timing_of_player1, timing_of_player2
+from cfcontroller.identify.uneven_motor import looks_uneven, search_dead_bands, with_uneven_motors
 
 _INDEX = {"mass1": 0, "mass2": 1, "spring": m.SPRING, "damper": m.DAMPER}
 _INDEX |= {"wall_spring1": m.WALL1, "wall_spring2": m.WALL2}
 _INDEX |= {"friction1": m.VISCOUS1, "friction2": m.VISCOUS2}
 _INDEX |= {"dry_friction1": m.DRY1, "dry_friction2": m.DRY2}
 _INDEX |= {"delay1": m.DELAY1, "delay2": m.DELAY2, "tau": m.LOG_TAU}
+_INDEX |= {"dead_band1": m.BAND1, "dead_band2": m.BAND2, "skew1": m.SKEW1, "skew2": m.SKEW2}
 MAIN = ("mass1", "mass2", "spring", "damper")
 PLANT_UNITS = {"mass": "kg", "spring": "N/m", "damper": "N s/m", "wall_spring": "N/m"}
 PLANT_UNITS |= {"friction": "N s/m", "dry_friction": "N"}
+_MOTOR_UNITS = {"delay": "s", "tau": "s", "dead_band": "N", "skew": ""}
 GOOD = 90  # percent
 _MISS_SHARE = 0.5  # simulated cogging moves the values by about this share of what the fit misses
 
 
 def unit_of(name: str) -> str:
-    return (PLANT_UNITS | {"delay": "s", "tau": "s"})[name.rstrip("12")]
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """One estimate, in SI units."""
-
-    value: float
-    scatter: float  # half the 95% interval, at the motor's mean gain
-    motor_error: float = 0.0  # the uncertainty of that gain, which scales all values much alike
-    model_error: float = 0.0  # an allowance for any other effect that the model lacks
-
-    @property
-    def error(self) -> float:
-        """Half the 95% interval."""
-        return self.scatter + self.motor_error + self.model_error
-
-    @property
-    def determined(self) -> bool:
-        return self.scatter < 0.2 * abs(self.value)
-
-
-_ABSENT = Parameter(0.0, 0.0)
+    return (PLANT_UNITS | _MOTOR_UNITS)[name.rstrip("12")]
 
 
 @dataclass(frozen=True)
@@ -72,6 +55,7 @@ class Identification:
     linear: bool  # dry friction was left out on request
     lacks_effect: bool  # the rig does something that the model cannot
     clamp: Clamp | None
+    timings: tuple[Timing | None, Timing | None]  # of each player; None if it was not fitted
 
     @property
     def poor(self) -> bool:
@@ -93,28 +77,30 @@ class Identification:
             for name, found in self.parameters.items()
             if not (found.determined or self.rules_out(name)) and not name.startswith("delay")
         ]
-        return names if "tau" in self.parameters else [*names, "tau"]
+        # A lag that is too short to measure is known if the log shows that it is short.
+        timings = dict(zip(("tau1", "tau"), self.timings, strict=True))
+        names = [name for name in names if name not in timings]
+        if self.timings[0] and self.timings[0].drive.tau and not self.timings[0].known:
+            names.append("tau1")
+        return names if self.timings[1] and self.timings[1].known else [*names, "tau"]
 
     @property
     def drive1(self) -> Drive:
-        """Player 1's keys. A delay that the log cannot tell from zero is none."""
-        delay, tau = (self.parameters.get(name, _ABSENT) for name in ("delay1", "tau1"))
-        if not tau.value and delay.value <= delay.error:
-            return NO_DRIVE
-        return as_keys(delay.value, tau.value, self.grid.log.period)
+        """The timing that Player 1's keys give."""
+        return self.timings[0].drive if self.timings[0] else NO_DRIVE
 
     @property
     def drive2(self) -> Drive:
-        """Player 2's keys, from its force if that was logged, and else from the motion."""
-        if "tau" in self.undetermined:
-            return NO_DRIVE
-        tau, period = self.parameters["tau"].value, self.grid.log.period
-        if self.lag is None:
-            return before_lag(self.parameters.get("delay2", _ABSENT).value, tau, period)
-        if self.lag.delay <= self.lag.delay_error:
-            return before_lag(0.0, tau, period)
-        # At the samples no half period shows, so the nearest whole number is meant.
-        return before_lag(round(self.lag.delay / period) * period, tau, period)
+        """The timing that Player 2's keys give."""
+        return self.timings[1].drive if self.timings[1] and self.timings[1].known else NO_DRIVE
+
+    @property
+    def motor2_acts_at_once(self) -> bool:
+        return "tau" not in self.undetermined and not self.drive2.tau
+
+    def dead_band(self, player: int) -> float:
+        """Newtons of the command of Player 1 or 2 that move nothing; 0 if none was found."""
+        return self.parameters.get(f"dead_band{player}", ABSENT).value
 
     def rules_out(self, name: str) -> bool:
         """Whether a term is zero in a good fit, and surely small beside its like."""
@@ -124,7 +110,10 @@ class Identification:
         kin = sum(
             x.value for other, x in self.parameters.items() if unit_of(other) == unit_of(name)
         )
-        return name.startswith(("dry", "delay")) or found.error < 0.25 * kin
+        return (
+            name.startswith(("dry", "delay", "tau", "dead_band", "skew"))
+            or found.error < 0.25 * kin
+        )
 
     def _percent(self, simulated: Array) -> Array:
         percent = fit_percent(self.grid.log.p[self.grid.rows], simulated)
@@ -143,8 +132,7 @@ def identify(
     """Fit a log. `linear` leaves out dry friction and delay; `euler` steps as a simulator may."""
     grid = make_grid(log, one_step_per_row=euler)
     problem, lag = _pose(grid, linear, euler)
-    first = with_late_drives(search(problem))
-    estimate = refine(first, lambda done: report(0.8 * done))
+    first, estimate = _fitted(problem, lambda done: report(0.8 * done))
     report(0.8)
     result = _assemble(estimate, lag)
     report(0.9)
@@ -160,13 +148,25 @@ def identify(
     return result
 
 
+def _fitted(problem: Problem, report: Callable[[float], None]) -> tuple[Fit, Estimate]:
+    """The first search and the estimate, with uneven motors if either of them shows one."""
+    rough = search(problem)
+    first, done = with_late_drives(rough), 0.0
+    uneven = search_dead_bands(rough, first)
+    if uneven is None:
+        estimate = refine(first, lambda share: report(0.7 * share))
+        if not looks_uneven(estimate.fit):
+            return first, estimate
+        uneven, done = with_late_drives(search(with_uneven_motors(problem))), 0.7
+    return uneven, refine(uneven, lambda share: report(done + (1 - done) * share))
+
+
 def looks_like_euler(result: Identification) -> bool:
     """Euler steps answer a force half a period later than carts do."""
-    delay = result.parameters.get("delay1", _ABSENT).value / result.grid.log.period
+    delay = result.parameters.get("delay1", ABSENT).value / result.grid.log.period
     if result.drive1 != NO_DRIVE:
         return False
-    dry = [result.parameters.get(name) for name in ("dry_friction1", "dry_friction2")]
-    slides = any(friction is not None and friction.determined for friction in dry)
+    slides = has_dry_friction(result.parameters)
     return 0.25 < delay < 0.8 and not slides and result.grid.step <= 1.01 * result.grid.log.period
 
 
@@ -187,11 +187,12 @@ def _assemble(estimate: Estimate, lag: Lag | None) -> Identification:
     fit, problem = estimate.fit, estimate.fit.problem
     grid, values = problem.model.grid, m.physical(fit.theta)
     allowance = _MISS_SHARE * (1 - np.nanmin(fit.percent()) / 100) if estimate.lacks_effect else 0.0
+    skew = np.abs(values[m.SKEWS]).max()
     parameters = {
         name: Parameter(
             float(values[i]),
             float(estimate.error[i]),
-            float(estimate.motor_error[i]),
+            float(skew * abs(values[i])) if i < m.BIAS1 else 0.0,
             float(allowance * abs(values[i])),
         )
         for name, i in _INDEX.items()
@@ -199,14 +200,19 @@ def _assemble(estimate: Estimate, lag: Lag | None) -> Identification:
     }
     if problem.clamp:
         parameters = _with_held_cart(parameters, problem.clamp)
-    if tau1 := float(values[m.SMEAR1]):
-        tau1 = sampled_tau(float(values[m.DELAY1]) - tau1, tau1, grid.log.period)
-        lag1 = Parameter(tau1, float(estimate.error[m.SMEAR1]), model_error=allowance * tau1)
-        both = parameters["delay1"]
-        parameters["delay1"] = Parameter(both.value - tau1, both.error + lag1.error)
-        parameters["tau1"] = lag1
-    if lag is not None:
-        parameters["tau"] = Parameter(lag.tau, lag.error)
+    timing1 = timing2 = None
+    if "delay1" in parameters:
+        timing1 = timing_of_player1(estimate, parameters, allowance)
+        parameters["delay1"] = timing1.delay
+        if timing1.drive.tau:
+            parameters["tau1"] = timing1.tau
+    if lag is not None or "tau" in parameters:
+        timing2 = timing_of_player2(estimate, parameters, lag)
+        parameters["tau"] = timing2.tau
+        if "delay2" in parameters:
+            parameters["delay2"] = timing2.delay
+    if lag is not None and lag.dead_band:
+        parameters["dead_band2"] = Parameter(lag.dead_band, lag.dead_band_error)
     bare = problem.model.as_configured(fit.theta)
     simulated = free_run(estimate, fit.theta)
     return Identification(
@@ -222,6 +228,7 @@ def _assemble(estimate: Estimate, lag: Lag | None) -> Identification:
         linear=problem.linear,
         lacks_effect=estimate.lacks_effect,
         clamp=problem.clamp,
+        timings=(timing1, timing2),
     )
 
 

@@ -19,13 +19,14 @@ def search(problem: Problem, tries: int = 5, drives: Array | None = None) -> Fit
     """Scan natural frequency and damping, then descend from the best of different frequencies.
 
     The delays and Player 1's lag stay at zero, or as they are in the parameters `drives`.
+    The dead bands start from there too.
     """
     grid = problem.model.grid
     theta = np.zeros(m.SIZE)
     theta[m.GAIN] = problem.motion / problem.seconds**2 / np.abs(problem.model.forces).max()
     theta[m.CREEP] = np.log(0.03 * problem.state_scale[2])
     if drives is not None:
-        theta[m.LATENESS] = drives[m.LATENESS]
+        theta[m.LATENESS + m.BANDS] = drives[m.LATENESS + m.BANDS]
     segments = cut(grid, problem.length, _STEPS)
     blank = Fit.begin(problem, segments, theta, problem.first_states())
     taus = problem.seconds * np.array([0.2, 3] if problem.model.through_lag else [1])
@@ -39,7 +40,7 @@ def search(problem: Problem, tries: int = 5, drives: Array | None = None) -> Fit
     later = (m.STICTION, m.CREEP, m.U2_START, *m.LATENESS)
     smooth = [i for i in problem.free if i not in later]
     # Equal masses and no dry friction at first: else a poor start just freezes one cart.
-    rough = [i for i in smooth if i not in (m.RATIO, m.DRY1, m.DRY2)]
+    rough = [i for i in smooth if i not in (m.RATIO, m.DRY1, m.DRY2, *m.BANDS, *m.SKEWS)]
     found.sort(key=lambda pair: pair[0])
     fits = [fit.improved([], 1).improved(rough, 6, 2e-2) for _, fit in found[: 2 * tries]]
     fits = [fit.improved(smooth, 20, 3e-3) for fit in sorted(fits, key=Fit.variance)[:tries]]

@@ -6,8 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfcontroller.identify.advice import advice
-from cfcontroller.identify.drives import Drive
 from cfcontroller.identify.result import PLANT_UNITS, Identification
+
+KEY_UNITS = {
+    "tau": "s",
+    "lag": "the force moves within the period",
+    "motor_tau": "s; the motor's own lag, 0 if it acts at once",
+    "delay": "periods",
+    "dead_band": "N of command that move nothing",
+}
 
 
 def summary(result: Identification) -> dict[str, Any]:
@@ -17,14 +24,14 @@ def summary(result: Identification) -> dict[str, Any]:
     values.pop("tau1", None)
     tau1_error = errors.pop("tau1", None)
     nested = _paired(values)
-    plant = {key: nested[key] for key in PLANT_UNITS if key in nested}
     return {
-        "plant": plant | ({"discretization": "euler"} if result.euler else {}),
+        "plant": plant_keys(result),
         "tau": values.get("tau"),
-        "player1": _drive_keys(result.drive1),
-        "player2": _drive_keys(result.drive2),
+        "player1": player_keys(result, 1),
+        "player2": player_keys(result, 2),
         "dry_friction": nested.get("dry_friction"),
         "delay": nested.get("delay"),
+        "skew": nested.get("skew"),
         "uncertainty": _paired(errors) | ({"tau1": tau1_error} if tau1_error else {}),
         "undetermined": result.undetermined,
         "fit_percent": dict(zip(("p1", "p2"), result.fit.tolist(), strict=True)),
@@ -38,6 +45,13 @@ def summary(result: Identification) -> dict[str, Any]:
     }
 
 
+def plant_keys(result: Identification) -> dict[str, Any]:
+    """The keys for [plant]."""
+    nested = _paired({name: rounded(found.value) for name, found in result.parameters.items()})
+    plant = {key: nested[key] for key in PLANT_UNITS if key in nested}
+    return plant | ({"discretization": "euler"} if result.euler else {})
+
+
 def plant_table(result: Identification) -> str:
     """TOML for a configuration."""
     facts = summary(result)
@@ -48,20 +62,37 @@ def plant_table(result: Identification) -> str:
         names = [name for name in facts["undetermined"] if name.rstrip("12") == key]
         line = toml_line(key, value, PLANT_UNITS.get(key, f"with period = {facts['period']:.6g}"))
         lines.append(f"{line}; NOT DETERMINED: {', '.join(names)}" if names else line)
-    if "tau" not in facts["undetermined"]:
+    if "tau" in facts["player2"]:
         lines += ["", f"# For [player2]: tau = {facts['tau']!r}"]
     return "\n".join(lines)
 
 
+def player_keys(result: Identification, player: int) -> dict[str, Any]:
+    """The keys for [player1] or [player2]. One that has its default, or is unknown, is left out."""
+    timing, drive = result.timings[player - 1], (result.drive1, result.drive2)[player - 1]
+    continuous = timing is not None and timing.kind_known and drive.continuous
+    keys = {
+        "tau": rounded(drive.tau),
+        "lag": "continuous" if continuous else None,
+        "delay": drive.delay,
+        "dead_band": rounded(result.dead_band(player)),
+    }
+    found = {key: value for key, value in keys.items() if value}
+    # Player 2's tau is the game's, which must be above 0.
+    return {"motor_tau": 0.0} | found if player == 2 and result.motor2_acts_at_once else found
+
+
 def drive_tables(result: Identification) -> str:
     """TOML with the keys to add to [player1] and [player2]; empty if none was found."""
-    facts, lines = summary(result), []
-    units = {"tau": "s", "delay": f"periods of {facts['period']:.6g} s"}
-    for player, lag in (("player1", "tau1"), ("player2", "tau")):
-        if keys := facts[player]:
-            lines += ["", toml_heading(player, poor=result.poor)]
-            is_open = lag in facts["undetermined"] and "tau" in keys
-            lines += [toml_line(key, keys[key], units[key], undetermined=is_open) for key in keys]
+    lines = []
+    units = KEY_UNITS | {"delay": f"periods of {result.grid.log.period:.6g} s"}
+    for player, tau in ((1, "tau1"), (2, "tau")):
+        names = {"tau": tau, "dead_band": f"dead_band{player}"}
+        if keys := player_keys(result, player):
+            lines += ["", toml_heading(f"player{player}", poor=result.poor)]
+        for key, value in keys.items():
+            is_open = names.get(key) in result.undetermined
+            lines.append(toml_line(key, value, units[key], undetermined=is_open))
     return "\n".join(lines)
 
 
@@ -78,11 +109,6 @@ def toml_line(key: str, value: object, unit: str, *, undetermined: bool = False)
 def rounded(values: ArrayLike) -> Any:
     """A number or nested lists of them, to five digits."""
     return np.vectorize(lambda value: float(f"{value:.5g}"))(values).tolist()
-
-
-def _drive_keys(drive: Drive) -> dict[str, float]:
-    keys = {"tau": rounded(drive.tau), "delay": drive.delay}
-    return {key: value for key, value in keys.items() if value}
 
 
 def _paired(values: dict[str, float]) -> dict[str, Any]:

@@ -10,6 +10,8 @@ BLOCKS = 16
 COVERAGE = 2.45
 # Time steps and force noise bias a fit by about this share, and no residual shows it.
 FLOOR = 0.003
+# A dead band under this share of the largest force, or a skew under it, may be such a bias.
+FAINT = 0.01
 _KEEP = 3.5  # standard deviations; of ten absent terms, one would often pass two
 
 

@@ -1,66 +1,77 @@
-"""How far a dead band, or a gain that differs by direction, has moved the estimates.
+"""Motors with a dead band, or with a gain that differs by direction.
 
-Either acts mostly as a wrong force scale, which the scatter of the residuals does not show.
+Either acts much like a wrong force scale, so a model that has them knows the masses less well.
+They are therefore fitted only to a log that shows them.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.identify import model as m
+from cfcontroller.identify.late_drives import with_late_drives
+from cfcontroller.identify.problem import Problem
 from cfcontroller.identify.solver import Fit
+from cfcontroller.identify.starts import search
 
 _NUDGE = 0.01
-_BAND = 0.1  # of the largest force
-_MARGIN = 1.2  # one step, with a band of guessed width, finds only most of the shift
-_EXPLAINED = 0.1  # of the squared error; less may be chance
+_TRIAL_BAND = 0.1  # of the largest force
+_FIRST_BANDS = (0.15, 0.45)  # of the largest force; from zero, dry friction takes a band's place
+_NEAR_NOISE = 1.5  # times the sensors' noise; such a fit leaves no room for a wide band
+# Shares of the squared error that the motors' terms must remove.
+_AT_ALL = 0.1  # less may be chance
+_PLAINLY = 0.4
 
 
-def motor_half_widths(fit: Fit) -> Array:
-    """A half-width for each entry of model.physical(theta); zeros if the motors look even.
+def with_uneven_motors(problem: Problem) -> Problem:
+    """The problem with each motor's dead band and skew among its free parameters."""
+    return replace(problem, free=[*problem.free, *problem.motor_terms], motor_terms=())
 
-    It takes one Gauss-Newton step of a model that has both effects on each motor.
+
+def search_dead_bands(rough: Fit, even: Fit) -> Fit | None:
+    """A search that starts with wide dead bands, if it ends plainly better than `even`.
+
+    `rough` is the search with even motors and no delays, and `even` the same with delays.
     """
+    problem = with_uneven_motors(rough.problem)
+    noise = np.diff(problem.model.y, 6, axis=0).std() / np.sqrt(924)
+    if not rough.problem.motor_terms or even.variance() < (_NEAR_NOISE * noise) ** 2:
+        return None
+    peaks = np.abs(problem.model.forces).max(axis=1) * np.isin(m.BANDS, problem.free)
+    starts = np.zeros((len(_FIRST_BANDS), m.SIZE))
+    starts[:, m.BANDS] = np.outer(_FIRST_BANDS, peaks)
+    best = min((search(problem, 2, start) for start in starts), key=Fit.variance)
+    if best.variance() > (1 - _AT_ALL) * rough.variance():
+        return None
+    best = with_late_drives(best)
+    return best if best.variance() < (1 - _PLAINLY) * even.variance() else None
+
+
+def looks_uneven(fit: Fit) -> bool:
+    """Whether one Gauss-Newton step with the motors' terms removes more error than chance would."""
     problem, model = fit.problem, fit.problem.model
+    if not problem.motor_terms:
+        return False
     free = [i for i in problem.free if i not in (m.STICTION, m.CREEP)]
     rows = fit.linearised(free)[0].reshape(-1, len(free) + 1)
     residual, usual = rows[:, 0], rows[:, 1:]
 
-    def response(change: Array) -> Array:
-        bent = replace(problem, model=replace(model, forces=model.forces + _NUDGE * change))
+    def response(term: int) -> Array:
+        # A band of no width acts only on the noise about zero, so each term is tried at full size.
+        trial = np.zeros(m.SIZE)
+        trial[term] = _TRIAL_BAND * np.abs(model.forces).max() if term in m.BANDS else 1.0
+        forces = model.forces + _NUDGE * (model.felt(trial) - model.forces)
+        bent = replace(problem, model=replace(model, forces=forces))
         return np.asarray(replace(fit, problem=bent).linearised([])[0].ravel() - residual) / _NUDGE
 
-    bends = list(_bends(model.forces))
-    wider = np.column_stack([usual, *(response(bend) for bend in bends)])
-    before, after = _step(usual, residual), _step(wider, residual)
-    left = np.square(residual + wider @ after).sum()
-    if not left < (1 - _EXPLAINED) * np.square(residual + usual @ before).sum():
-        return np.zeros(m.SIZE)
-    theta = fit.theta.copy()
-    theta[free] += (after[: len(free)] - before) * problem.scale(theta)[free]
-    theta = np.clip(theta, *problem.bounds())
-    values = m.physical(fit.theta)
-    shift = m.physical(theta) - values
-    # The log cannot say which direction has the right gain.
-    lopsided = np.abs(after[len(free) :: 2]).max()
-    scaled = np.arange(m.SIZE) < m.BIAS1
-    return np.asarray(_MARGIN * np.hypot(shift, lopsided * values * scaled))
+    wider = np.column_stack([usual, *map(response, problem.motor_terms)])
+    return _error_left(wider, residual) < (1 - _AT_ALL) * _error_left(usual, residual)
 
 
-def _bends(forces: Array) -> Iterator[Array]:
-    """For each motor in turn, what a lopsided gain and then a dead band would add to `forces`."""
-    for motor in np.flatnonzero(forces.any(axis=1)):
-        # A force sensor's zero is seldom exact, and the usual force is that of rest.
-        own = (forces - np.median(forces[motor])) * (np.arange(2) == motor)[:, None]
-        band = _BAND * np.abs(own).max()
-        yield np.abs(own)
-        yield -np.clip(own, -band, band)
-
-
-def _step(columns: Array, residual: Array) -> Array:
-    """Least squares, damped so that what the log does not show stays where it is."""
+def _error_left(columns: Array, residual: Array) -> float:
+    """After least squares, damped so that what the log does not show stays where it is."""
     damping = 0.1 * np.linalg.norm(residual) * np.eye(columns.shape[1])
     target = np.append(-residual, np.zeros(len(damping)))
-    return np.asarray(np.linalg.lstsq(np.vstack([columns, damping]), target, rcond=None)[0])
+    step = np.linalg.lstsq(np.vstack([columns, damping]), target, rcond=None)[0]
+    return float(np.square(residual + columns @ step).sum())

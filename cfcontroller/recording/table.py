@@ -73,11 +73,14 @@ class GameClock:
         return (step - self._begins) * self._period
 
 
-def read_columns(recording: Recording) -> dict[str, Array]:
+def read_columns(recording: Recording, *, as_sent: bool = False) -> dict[str, Array]:
+    """With `as_sent`, u1 and u2_command are what the motors were given, dead bands included."""
     columns, rows = Columns(recording.plan.config), array("d")
     with recording.checked():
         for topic, tick in recording.messages():
             if topic == "tick":
+                if as_sent and "u1_sent" in tick:
+                    tick = tick | {"u1": tick["u1_sent"], "u2_command": tick["u2_sent"]}
                 rows.extend(columns.row(tick))
     matrix = np.frombuffer(rows).reshape(-1, len(columns.names))
     return dict(zip(columns.names, matrix.T, strict=True))
@@ -113,7 +116,7 @@ def measured_columns(path: Path) -> dict[str, Array]:
     config = recording.plan.config
     if not config.plant.axes:
         raise InputError(f"{path} is not a run of the two carts, which is all that identify fits.")
-    table = read_columns(recording)
+    table = read_columns(recording, as_sent=True)
     for finding in recording.findings():
         note(str(finding))
     found = {name: table[name] for name in ("t", "u1")}

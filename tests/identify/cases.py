@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tests.identify.rig import Rig, bursts, doublets, measured, steps
+from tests.identify.rig import Rig, bursts, doublets, measured, steps, tones
 
 BOTH = "t p1 p2 u1 u2 u2_command"
 ONE = "t p1 p2 u1"
@@ -53,7 +53,17 @@ CASES = {
     "free carts with stiction": Case(FREE, ONE, sensors=ROUGH),
 }
 
-# Rigs with an effect that the fitted model lacks.
+# Geared teaching carts with two quick motors on 8-bit PWM.
+SOUND = Rig((1.07, 1.07), 160.0, 0.5, (0.0, 0.0), (13.1, 13.1), (0.9, 0.9), tau=0.0)
+GEARED = replace(SOUND, dead_band=1.25, dead_band2=1.25, pwm_step=20.7 / 255)
+COMMANDS = "t p1 p2 u1 u2_command"
+
+
+def geared(rig=GEARED, keep=COMMANDS, force=6.0):
+    return Case(rig, keep, 0.015, force, tones, {"encoder": 2.275e-5})
+
+
+# Rigs with an uneven motor, or with cogging, which the fitted model lacks.
 LIGHT = Rig((1.1, 0.8), 450.0, 0.4, (320.0, 0.0), (1.5, 0.9), (0.35, 0.1))
 WORN = replace(LIGHT, dead_band=0.2, backward_gain=0.85, cogging=0.3)
 CLAMPED = replace(WORN, dry_friction=(0.35, 1e3))

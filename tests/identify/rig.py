@@ -20,6 +20,9 @@ class Rig:
     delay: float = 0.0  # of the first motor; under one period
     dead_band: float = 0.0  # newtons of the first motor's force that do nothing
     backward_gain: float = 1.0  # of the first motor, when it pulls
+    dead_band2: float = 0.0  # of the second motor's command
+    tau1: float = 0.0  # the first motor's lag, which `sampled_lag` makes sampled too
+    pwm_step: float = 0.0  # newtons; both commands are rounded to it
     cogging: float = 0.0  # newtons on cart 1, with a pitch of 20 mm
 
     def truth(self):
@@ -34,28 +37,42 @@ class Rig:
         (m1, m2), (k1, k2), (c1, c2) = self.mass, self.wall_spring, self.friction
         (p1, p2), v1, v2, a1, a2, u2, before = start, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
         rows = []
-        felt = np.sign(u1) * np.maximum(np.abs(u1) - self.dead_band, 0)
+        felt, f = self._passed(u1, self.dead_band), 0.0
+        passed = self._passed(command, self.dead_band2)
         felt = np.where(felt < 0, self.backward_gain * felt, felt)
         spans = np.diff(t, append=2 * t[-1] - t[-2]).tolist()
-        for span, force, wanted in zip(spans, felt.tolist(), command.tolist(), strict=True):
+        for span, force, wanted in zip(spans, felt.tolist(), passed.tolist(), strict=True):
             rows.append((p1, v1, p2, v2, u2))
             count = math.ceil(span / step - 1e-6)
             h = span / count
             for i in range(count):
-                fade = 1.0 if self.sampled_lag else math.exp(-(i + 0.5) * h / self.tau)
+                fade = self._fade((i + 0.5) * h, self.tau)
                 p1, p2 = p1 + v1 * h / 2, p2 + v2 * h / 2
                 w1, w2 = v1 + a1 * h / 2, v2 + a2 * h / 2
                 link = self.spring * (p2 - p1) + self.damper * (w2 - w1)
                 f1 = (force if (i + 0.5) * h > self.delay else before) + link - k1 * p1 - c1 * w1
+                f1 += (f - force) * self._fade((i + 0.5) * h, self.tau1)
                 f1 -= self.cogging * math.sin(2 * math.pi * p1 / 0.02)
                 f2 = wanted + (u2 - wanted) * fade - link - k2 * p2 - c2 * w2
                 n1 = self._speed(v1, f1, h / m1, self.dry_friction[0])
                 n2 = self._speed(v2, f2, h / m2, self.dry_friction[1])
                 a1, a2, v1, v2 = (n1 - v1) / h, (n2 - v2) / h, n1, n2
                 p1, p2 = p1 + v1 * h / 2, p2 + v2 * h / 2
-            u2, before = wanted + (u2 - wanted) * math.exp(-span / self.tau), force
+            u2, before = wanted + (u2 - wanted) * math.exp(-span / (self.tau or 1e-9)), force
+            f = force + (f - force) * math.exp(-span / (self.tau1 or 1e-9))
         columns = dict(zip(("p1", "v1", "p2", "v2", "u2"), np.array(rows).T, strict=True))
         return {"t": t, "u1": u1, "u2_command": command, **columns}
+
+    def _passed(self, command, band):
+        if self.pwm_step:
+            command = np.round(command / self.pwm_step) * self.pwm_step
+        return np.sign(command) * np.maximum(np.abs(command) - band, 0)
+
+    def _fade(self, seconds, tau):
+        """The share of the gap to its command that a motor has left, so far into a period."""
+        if not tau:
+            return 0.0
+        return 1.0 if self.sampled_lag else math.exp(-seconds / tau)
 
     def _speed(self, v, force, per_newton, dry):
         if v == 0 and abs(force) <= dry * self.breakaway:
@@ -73,6 +90,14 @@ def doublets(rng, t, size, shortest=0.06, longest=0.5):
             force[(t >= now) & (t < now + share * width)] = sign * level * size
             now += share * width
     return force
+
+
+def tones(rng, t, size):
+    """A sum of sines from 0.7 to 9 Hz that fades in, much as `excite` plays."""
+    rates = 2 * np.pi * np.geomspace(0.7, 9, 24) * rng.uniform(0.95, 1.05, 24)
+    force = np.sin(np.outer(t, rates) + rng.uniform(0, 2 * np.pi, 24)).sum(axis=1)
+    force *= np.clip(t - 0.1, 0, 1) ** 2
+    return size * force / np.abs(force).max()
 
 
 def steps(rng, t, size, hold=2.5):
@@ -100,9 +125,9 @@ def measured(rng, columns, keep, encoder=0.0, noise=0.0, force_noise=0.0, offset
     return log
 
 
-def rerun_percent(plant, log):
+def rerun_percent(plant, log, dead_band=0.0):
     """The fit to a log of a [plant] that starts at rest, apart from the sensors' offsets."""
-    again = Rig(**plant).run(log["t"], log["u1"] - np.median(log["u1"]))
+    again = Rig(**plant, dead_band=dead_band).run(log["t"], log["u1"] - np.median(log["u1"]))
     return np.array([100 - 100 * np.std(log[p] - again[p]) / np.std(log[p]) for p in ("p1", "p2")])
 
 
