@@ -4,7 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -43,6 +43,10 @@ def identify(
     euler: Annotated[
         bool, Option("--euler", help="The log comes from a simulator that takes Euler steps.")
     ] = False,
+    update: Annotated[
+        Path | None,
+        Option(metavar="RIG.TOML", help="Write the fit into this file, and keep a backup."),
+    ] = None,
     plot: Plot = None,
     force: Force = False,
     json: Json = False,
@@ -54,7 +58,7 @@ def identify(
 
     \b
     Examples:
-      cfcontroller identify excite.mcap --plot fit.png
+      cfcontroller identify excite.mcap --update rig.toml --plot fit.png
       cfcontroller identify log.csv --column p1=Encoder1 --unit p1=mm --unit p2=mm
       cfcontroller identify to_file.mat --column p1=2 --column p2=3 --column u1=4
       cfcontroller identify --partner first.mcap second.mcap third.mcap
@@ -64,6 +68,10 @@ def identify(
             raise InputError(
                 "--column, --unit, --linear, --euler and --plot are for a fit of the plant. "
                 "Leave them out with --partner."
+            )
+        if update:
+            raise InputError(
+                "--update is for a fit of the plant. With --partner, paste the printed keys."
             )
         _identify_partner(logs, json=json)
         return
@@ -81,24 +89,46 @@ def identify(
         from cfcontroller.io.figures import check_figure_path
 
         check_figure_path(plot, replace=force)
+    if update is not None:
+        from cfcontroller.identify.update import updatable
+
+        updatable(update)  # refuse a bad file before the long fit
     with progress("Fitting") as report:
         data = fitting.load_log(log, names, units)
         result = fitting.identify(data, linear=linear, euler=euler, report=report)
     facts = fitting.summary(result)
-    if json:
-        print_json(facts)
-    else:
+    if not json:
         say(fitting.plant_table(result))
         if drives := drive_tables(result):
             say(drives)
         _print_details(result, facts["undetermined"])
-    _print_advice(facts["recommendation"], facts["notes"])
     if plot is not None:
         from cfcontroller.identify.plot import fit_figure
         from cfcontroller.io.figures import save_figure
 
         save_figure(fit_figure(result, log.name), plot, replace=force)
+    if update is not None:  # last, so that no error can follow the change
+        facts = _update(update, result, facts, json=json)
+    if json:
+        print_json(facts)
+    _print_advice(facts["recommendation"], facts["notes"])
+    if plot is not None:
         note(f"Saved {plot}")
+
+
+def _update(
+    path: Path, result: "Identification", facts: dict[str, Any], *, json: bool
+) -> dict[str, Any]:
+    """Write the fit into the file, show the change, and return the summary that tells of it."""
+    from cfcontroller.identify.update import update_file
+
+    done = update_file(path, result)
+    show = note if json else say
+    if done.backup:
+        show(f"{done.edit.diff()}\n\nUpdated {path}. The old file is {done.backup}.")
+    else:
+        show(f"{path} has these values already.")
+    return done.added_to(facts)
 
 
 def _identify_partner(paths: list[Path], *, json: bool) -> None:
