@@ -1,4 +1,4 @@
-"""A second search, for a rig whose drives answer a period or more after their commands.
+"""A second search, for a rig whose drives answer well after their commands.
 
 The first search has no delay. On such a rig it ends far off, and the usual small delay that is
 fitted afterwards cannot bring it back.
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfcontroller.identify import model as m
-from cfcontroller.identify.drives import LATE
+from cfcontroller.identify.drives import LATE, SHORT_LAG
 from cfcontroller.identify.lag import LATEST
 from cfcontroller.identify.solver import Fit
 from cfcontroller.identify.starts import search
@@ -32,7 +32,9 @@ def with_late_drives(first: Fit) -> Fit:
     if fits[0].variance() > (_GOOD * problem.motion) ** 2:
         fits += [_started_late(wide, drives, delay) for delay in _TRIALS]
     best = min(fits, key=Fit.variance)
-    late = [i for i in drives if best.theta[i] > LATE * period]
+    # Player 1 has no lag until here, and a delay in the place of a short one spoils the masses.
+    least = {m.DELAY1: SHORT_LAG * period, m.DELAY2: LATE * period}
+    late = [i for i in drives if best.theta[i] > least[i]]
     if not late or best.variance() > _CLEAR_GAIN * first.variance():
         return first
     problem = best.problem

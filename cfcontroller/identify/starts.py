@@ -36,15 +36,26 @@ def search(problem: Problem, tries: int = 5, drives: Array | None = None) -> Fit
         min((_scanned(blank, rate, *shape) for shape in shapes), key=lambda pair: pair[0])
         for rate in np.geomspace(1, 2.2 * problem.length, 10) / problem.seconds
     ]
-    # These segments may leave out the log's start, and Player 2's first force would then run wild.
-    later = (m.STICTION, m.CREEP, m.U2_START, *m.LATENESS)
-    smooth = [i for i in problem.free if i not in later]
+    smooth = _smooth(problem)
     # Equal masses and no dry friction at first: else a poor start just freezes one cart.
     rough = [i for i in smooth if i not in (m.RATIO, m.DRY1, m.DRY2, *m.BANDS, *m.SKEWS)]
     found.sort(key=lambda pair: pair[0])
     fits = [fit.improved([], 1).improved(rough, 6, 2e-2) for _, fit in found[: 2 * tries]]
     fits = [fit.improved(smooth, 20, 3e-3) for fit in sorted(fits, key=Fit.variance)[:tries]]
     return min(fits, key=Fit.variance)
+
+
+def descend_from(problem: Problem, theta: Array) -> Fit:
+    """The search's last descent, from one given point."""
+    segments = cut(problem.model.grid, problem.length, _STEPS)
+    fit = Fit.begin(problem, segments, theta, problem.first_states())
+    return fit.improved([], 3).improved(_smooth(problem), 20, 3e-3)
+
+
+def _smooth(problem: Problem) -> list[int]:
+    # These segments may leave out the log's start, and Player 2's first force would then run wild.
+    later = (m.STICTION, m.CREEP, m.U2_START, *m.LATENESS)
+    return [i for i in problem.free if i not in later]
 
 
 def _scanned(blank: Fit, rate: float, damping: float, wall: float, tau: float) -> tuple[float, Fit]:

@@ -12,8 +12,9 @@ from cfcontroller.common.arrays import Array
 from cfcontroller.identify import model as m
 from cfcontroller.identify.late_drives import with_late_drives
 from cfcontroller.identify.problem import Problem
+from cfcontroller.identify.sliding import start_from_sliding
 from cfcontroller.identify.solver import Fit
-from cfcontroller.identify.starts import search
+from cfcontroller.identify.starts import descend_from, search
 
 _NUDGE = 0.01
 _TRIAL_BAND = 0.1  # of the largest force
@@ -41,7 +42,10 @@ def search_dead_bands(rough: Fit, even: Fit) -> Fit | None:
     peaks = np.abs(problem.model.forces).max(axis=1) * np.isin(m.BANDS, problem.free)
     starts = np.zeros((len(_FIRST_BANDS), m.SIZE))
     starts[:, m.BANDS] = np.outer(_FIRST_BANDS, peaks)
-    best = min((search(problem, 2, start) for start in starts), key=Fit.variance)
+    fits = [search(problem, 2, start) for start in starts]
+    if (start := start_from_sliding(problem)) is not None:
+        fits.append(descend_from(problem, start))
+    best = min(fits, key=Fit.variance)
     if best.variance() > (1 - _AT_ALL) * rough.variance():
         return None
     best = with_late_drives(best)
