@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import InlineTable, Item
+from tomlkit.items import Array, InlineTable, Item, Table, Whitespace
 
 from cfcontroller.common.errors import InputError
 from cfcontroller.config.build import make_config
@@ -83,12 +83,35 @@ def _with_changes(text: str, changes: Mapping[str, Change]) -> str:
     for key, change in changes.items():
         heading, name = key.split(".")
         table: Any = document[_as_typed(heading, document)]
-        name = _as_typed(name, table)
-        old = table.get(name)
-        table[name] = change.new
-        if isinstance(old, Item) and not isinstance(table, InlineTable):
-            _keep_comment_column(old, table[name])
+        if change.old is None:
+            _add(table, name, change.new)
+        else:
+            _replace(table, _as_typed(name, table), change.new)
     return tomlkit.dumps(document)
+
+
+def _add(table: Any, name: str, value: Any) -> None:
+    """Above the blank line that ends the table, since a comment below it is about the next one."""
+    lines = table.value.body if isinstance(table, Table) else []
+    after_keys = max((i + 1 for i, (key, _) in enumerate(lines) if key is not None), default=0)
+    blanks = (i for i in range(after_keys, len(lines)) if isinstance(lines[i][1], Whitespace))
+    end = next(blanks, len(lines))
+    tail = lines[end:]
+    del lines[end:]
+    table[name] = value
+    lines.extend(tail)
+
+
+def _replace(table: Any, name: str, value: Any) -> None:
+    old = table[name]
+    on_several_lines = isinstance(old, Array) and "\n" in old.as_string()
+    if on_several_lines and isinstance(value, list) and len(value) == len(old):
+        for index, entry in enumerate(value):  # each entry may have a comment of its own
+            old[index] = entry
+        return
+    table[name] = value
+    if isinstance(old, Item) and not isinstance(table, InlineTable):
+        _keep_comment_column(old, table[name])
 
 
 def _as_typed(name: str, table: Mapping[str, Any]) -> str:

@@ -65,6 +65,22 @@ def test_other_layouts(text):
     assert "# mine" in RIG.read_text()
 
 
+def test_comments_inside_a_list_stay():
+    masses = "mass = [\n  {},  # left\n  {},  # right\n]"
+    RIG.write_text(TEXT.replace("mass = 1", masses.format(1, 2)))
+    edited(RIG, {"plant.mass": [1.5, 2.5]}).save()
+    assert RIG.read_text() == TEXT.replace("mass = 1", masses.format(1.5, 2.5))
+
+
+def test_a_comment_above_a_heading_stays_with_it():
+    def commented(text):
+        return text.replace("[player", "# A motor\n[player")
+
+    RIG.write_text(commented(TEXT))
+    edited(RIG, VALUES).save()
+    assert RIG.read_text() == commented(EDITED)
+
+
 def test_each_change_has_a_backup_of_its_own_and_no_change_has_none():
     RIG.write_text(TEXT)
     backups = [edited(RIG, {"plant.spring": value}).save() for value in (1, 2, 2)]
