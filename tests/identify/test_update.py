@@ -48,7 +48,7 @@ def test_a_guessed_file_becomes_ready_for_trials():
 
     mine = load_config(RIG)
     assert mine.dead_band == pytest.approx([1.25, 1.25], rel=0.1)
-    assert (mine.game.tau, mine.motor2) == (0.1, (pytest.approx(0.02, rel=0.1), True))
+    assert (mine.game.tau, mine.motor2) == (0.4, (pytest.approx(0.02, rel=0.1), True))
     true = {f"plant.{key}": value for key, value in PLANT.items()} | {"plant.wall_spring": 0}
     true |= {f"player1.{key}": value for key, value in MOTOR.items()}
     true |= {"player2.motor_tau": 0.02, "player2.dead_band": 1.25}
@@ -95,7 +95,7 @@ def test_only_a_recording_takes_a_dead_band_away():
     ("tau", "example", "changes", "remedy"),
     [
         (0.0, "bench", ON_THE_RIG, 'control.player2 = "host"'),
-        (0.15, "geared", {}, "raise player2.tau"),
+        (0.15, "geared", {"player2.tau": 0.1}, "raise player2.tau"),
         (0.0, "bench", {"player2.bias": 0.1}, "Remove player2.bias"),
         (0.0, "steering", {}, "given as matrices"),
     ],
