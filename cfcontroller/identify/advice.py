@@ -15,6 +15,7 @@ from cfcontroller.identify.solver import fit_percent
 
 _EARLY = 0.25  # periods; time steps can make a force seem this early
 _CHECK_UNITS = "Check the units, and give them with --unit."
+_PUSH_HARDER = "If the carts hardly moved, record again with a larger `excite --amplitude`."
 
 
 def advice(result: Identification) -> dict[str, Any]:
@@ -38,6 +39,8 @@ def _use_it(result: Identification) -> str:
         result.drive2.continuous or any(map(result.dead_band, (1, 2))) or result.motor2_acts_at_once
     ):
         text += " Add each printed key to its player's table."
+    if result.drive2.continuous:
+        text += " If the game's lag is to be slower, give Player 2's as motor_tau and motor_lag."
     text += " `--update rig.toml` does that for you."
     if any(name in result.parameters for name in result.undetermined):
         text += " Do not quote a value marked NOT DETERMINED."
@@ -55,13 +58,17 @@ def find_obstacles(result: Identification) -> Iterator[Finding]:
             "Fit again without --linear.",
         )
     masses = [result.parameters[name].value for name in ("mass1", "mass2")]
+    # A recording takes no --unit. Carts that a dead band and friction nearly hold look very heavy.
+    recorded = result.grid.log.as_sent
     if not all(0.02 < mass < 200 for mass in masses):
-        yield Finding("unusual-mass", "These masses are unusual for carts.", _CHECK_UNITS)
+        remedy = f"{_PUSH_HARDER} Else check the rig's scales." if recorded else _CHECK_UNITS
+        yield Finding("unusual-mass", "These masses are unusual for carts.", remedy)
     if result.poor:
+        look = "Look at --plot for noise, an end stop, a third mass, or a force that the log lacks."
         yield Finding(
             "poor-fit",
             "The model fits poorly, so doubt every value, the zeros too.",
-            "Look at --plot for noise, an end stop, a third mass, or a force that the log lacks.",
+            f"{_PUSH_HARDER} {look}" if recorded else look,
         )
     if result.clamp:
         yield _held_cart(result, result.clamp.held + 1, result.clamp.moving + 1)
@@ -106,12 +113,10 @@ def _about_motors(result: Identification) -> Iterator[Finding]:
         if (skew := result.parameters.get(f"skew{player}")) and skew.value:
             size, weaker = abs(skew.value), "negative" if skew.value > 0 else "positive"
             hidden = ""
-            if (name := f"dead_band{player}") in result.undetermined and not result.dead_band(
-                player
-            ):
-                hidden = (
-                    f" A dead band of up to {result.parameters[name].error:.2g} N may be there too."
-                )
+            name = f"dead_band{player}"
+            if name in result.undetermined and not result.dead_band(player):
+                widest = result.parameters[name].error
+                hidden = f" A dead band of up to {widest:.2g} N may be there too."
             yield Finding(
                 "uneven-motor",
                 f"Motor {player} is {2 * size / (1 + size):.0%} weaker for a {weaker} force, and "

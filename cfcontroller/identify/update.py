@@ -82,11 +82,6 @@ def update_file(path: Path, result: Identification) -> Update:
 
 def _refuse_a_poor_fit(result: Identification) -> None:
     for obstacle in find_obstacles(result):
-        if obstacle.code == "poor-fit":
-            raise InputError(
-                f"{obstacle.message} If the carts hardly moved, record again with a larger "
-                f"`excite --amplitude`. {obstacle.remedy}"
-            )
         if obstacle.code != "half-period-late":  # on a real rig, that fit is sound
             raise InputError(str(obstacle))
 

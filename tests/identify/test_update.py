@@ -115,3 +115,11 @@ def test_a_poor_fit_is_refused():
     done = call("identify", "log.csv", "--update", RIG)
     assert (done.code, RIG.read_bytes()) == (2, before)
     assert "rig.toml is left as it is" in done.err
+
+
+def test_carts_that_hardly_moved_get_a_remedy_that_suits_a_recording():
+    guess = Path(config_file("geared", {"player1.dead_band": 0, "player2.dead_band": 0}))
+    log = excite_geared("e.mcap", load_config(guess), amplitude=2.6, seconds=3)
+    done = call("identify", log, "--update", RIG)
+    assert (done.code, list(Path().glob("*.bak*"))) == (2, [])
+    assert "larger `excite --amplitude`" in " ".join(done.err.split())
