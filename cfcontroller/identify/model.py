@@ -82,10 +82,21 @@ class Model:
     @cached_property
     def zeros(self) -> Array:
         """(2, 1): what each force reads at rest. A measured one is seldom exactly zero then."""
-        opening = self.forces[:, : max(1, round(_OPENING / self.grid.step))]
-        level = np.median(opening, axis=1)
-        at_rest = np.abs(level) < _LARGEST_OFFSET * np.abs(self.forces).max(axis=1)
-        return np.asarray(level * at_rest)[:, None]
+        return self._if_at_rest(np.median(self._opening, axis=1))[:, None]
+
+    @property
+    def force_noise(self) -> Array:
+        """(2,): the standard deviation of each logged force at rest; 0 if the log hides it."""
+        return self._if_at_rest(self._opening.std(axis=1)) * (not self.grid.log.as_sent)
+
+    @property
+    def _opening(self) -> Array:
+        return self.forces[:, : max(1, round(_OPENING / self.grid.step))]
+
+    def _if_at_rest(self, newtons: Array) -> Array:
+        """Zero in place of a figure of the opening that is too large for a motor at rest."""
+        small = np.abs(newtons) < _LARGEST_OFFSET * np.abs(self.forces).max(axis=1)
+        return np.asarray(newtons * small)
 
     def felt(self, theta: Array) -> Array:
         """The two forces past each motor's dead band and skew."""

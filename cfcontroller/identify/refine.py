@@ -119,6 +119,13 @@ def _slopes(fit: Fit) -> Array:
     return np.asarray((moved - m.physical(fit.theta)).T / nudges)
 
 
+def narrowest_bands(model: m.Model) -> Array:
+    """The least dead band of each motor that this log can show, in newtons."""
+    # A band about as wide as a logged force's noise fits better just by hiding that noise.
+    faint = FAINT * np.abs(model.forces).max(axis=1)
+    return np.asarray(np.maximum(faint, 1.5 * model.force_noise))
+
+
 def _log_variance(fit: Fit, covariance: Array) -> float:
     """How uncertain the masses, the spring and the damper are together."""
     clamp = fit.problem.clamp
@@ -130,8 +137,7 @@ def _log_variance(fit: Fit, covariance: Array) -> float:
 def _absent(fit: Fit, covariance: Array, terms: Sequence[int]) -> list[int]:
     """Those of these terms that the log cannot tell from zero, or that are too faint to be real."""
     least = np.zeros(m.SIZE)
-    least[m.BANDS] = FAINT * np.abs(fit.problem.model.forces).max(axis=1)
-    least[m.SKEWS] = FAINT
+    least[m.BANDS], least[m.SKEWS] = narrowest_bands(fit.problem.model), FAINT
     fitted = [i for i in terms if i in fit.problem.free]
     dropped = negligible(fit.theta, covariance, fitted)
     return dropped + [i for i in fitted if i not in dropped and abs(fit.theta[i]) < least[i]]

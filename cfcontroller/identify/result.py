@@ -15,7 +15,7 @@ from cfcontroller.identify.late_drives import with_late_drives
 from cfcontroller.identify.log import Log
 from cfcontroller.identify.parameter import ABSENT, Parameter, has_dry_friction
 from cfcontroller.identify.problem import Problem, make_problem
-from cfcontroller.identify.refine import POOR, Estimate, free_run, refine
+from cfcontroller.identify.refine import POOR, Estimate, free_run, narrowest_bands, refine
 from cfcontroller.identify.solver import Fit, fit_percent
 from cfcontroller.identify.starts import check_signs, search
 from cfcontroller.identify.timing import Timing, timing_of_player1, timing_of_player2
@@ -28,6 +28,7 @@ _INDEX |= {"dry_friction1": m.DRY1, "dry_friction2": m.DRY2}
 _INDEX |= {"delay1": m.DELAY1, "delay2": m.DELAY2, "tau": m.LOG_TAU}
 _INDEX |= {"dead_band1": m.BAND1, "dead_band2": m.BAND2, "skew1": m.SKEW1, "skew2": m.SKEW2}
 MAIN = ("mass1", "mass2", "spring", "damper")
+_BANDS = ("dead_band1", "dead_band2")
 PLANT_UNITS = {"mass": "kg", "spring": "N/m", "damper": "N s/m", "wall_spring": "N/m"}
 PLANT_UNITS |= {"friction": "N s/m", "dry_friction": "N"}
 _MOTOR_UNITS = {"delay": "s", "tau": "s", "dead_band": "N", "skew": ""}
@@ -198,6 +199,10 @@ def _assemble(estimate: Estimate, lag: Lag | None) -> Identification:
         for name, i in _INDEX.items()
         if i in problem.free
     }
+    # The fit may keep a narrower band to hide the force's noise, but it is not the motor's.
+    for name, least in zip(_BANDS, narrowest_bands(problem.model), strict=True):
+        if 0 < (band := parameters.get(name, ABSENT)).value < least:
+            parameters[name] = Parameter(0.0, band.value + band.error)
     if problem.clamp:
         parameters = _with_held_cart(parameters, problem.clamp)
     timing1 = timing2 = None

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cfcontroller.analysis.identify import identify, load_log, make_log, summary
-from tests.identify.cases import BOTH, ENCODER, GEARED, LIGHT, ONE, SOUND, Case, geared
+from tests.identify.cases import BOTH, CASES, ENCODER, GEARED, LIGHT, ONE, SOUND, Case, geared
 from tests.identify.recorded import excite_geared
 from tests.support import config
 
@@ -42,6 +42,11 @@ def test_the_kind_of_lag_is_found_and_sound_motors_get_no_dead_band(sampled, lag
         assert facts[player].pop("lag", None) == lag
         assert facts[player] == pytest.approx({"tau": tau}, rel=0.1)
     assert not facts["warnings"]
+
+
+def test_the_noise_of_a_measured_force_is_no_dead_band():
+    log = CASES["teaching rig, steps"].log(2, 12)
+    assert summary(identify(make_log(log)))["player1"] == {}
 
 
 def test_telemetry_of_a_continuous_lag_gives_no_negative_delay():
