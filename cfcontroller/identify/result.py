@@ -19,7 +19,13 @@ from cfcontroller.identify.refine import POOR, Estimate, free_run, narrowest_ban
 from cfcontroller.identify.solver import Fit, fit_percent
 from cfcontroller.identify.starts import check_signs, search
 from cfcontroller.identify.timing import Timing, timing_of_player1, timing_of_player2
-from cfcontroller.identify.uneven_motor import looks_uneven, search_dead_bands, with_uneven_motors
+from cfcontroller.identify.uneven_motor import (
+    band_share,
+    doubtful_bands,
+    looks_uneven,
+    search_dead_bands,
+    with_uneven_motors,
+)
 
 _INDEX = {"mass1": 0, "mass2": 1, "spring": m.SPRING, "damper": m.DAMPER}
 _INDEX |= {"wall_spring1": m.WALL1, "wall_spring2": m.WALL2}
@@ -188,21 +194,24 @@ def _assemble(estimate: Estimate, lag: Lag | None) -> Identification:
     fit, problem = estimate.fit, estimate.fit.problem
     grid, values = problem.model.grid, m.physical(fit.theta)
     allowance = _MISS_SHARE * (1 - np.nanmin(fit.percent()) / 100) if estimate.lacks_effect else 0.0
-    skew = np.abs(values[m.SKEWS]).max()
+    doubtful = doubtful_bands(fit)
+    scale_error = np.abs(values[m.SKEWS]).max() + band_share(problem, doubtful)
     parameters = {
         name: Parameter(
             float(values[i]),
             float(estimate.error[i]),
-            float(skew * abs(values[i])) if i < m.BIAS1 else 0.0,
+            float(scale_error * abs(values[i])) if i < m.BIAS1 else 0.0,
             float(allowance * abs(values[i])),
         )
         for name, i in _INDEX.items()
         if i in problem.free
     }
     # The fit may keep a narrower band to hide the force's noise, but it is not the motor's.
-    for name, least in zip(_BANDS, narrowest_bands(problem.model), strict=True):
+    for name, least, doubt in zip(_BANDS, narrowest_bands(problem.model), doubtful, strict=True):
         if 0 < (band := parameters.get(name, ABSENT)).value < least:
             parameters[name] = Parameter(0.0, band.value + band.error)
+        elif doubt:
+            parameters[name] = Parameter(band.value, max(band.value, band.error))
     if problem.clamp:
         parameters = _with_held_cart(parameters, problem.clamp)
     timing1 = timing2 = None

@@ -20,6 +20,7 @@ _NUDGE = 0.01
 _TRIAL_BAND = 0.1  # of the largest force
 _FIRST_BANDS = (0.15, 0.45)  # of the largest force; from zero, dry friction takes a band's place
 _NEAR_NOISE = 1.5  # times the sensors' noise; such a fit leaves no room for a wide band
+_DOUBTFUL = 3.0  # times a logged force's noise
 # Shares of the squared error that the motors' terms must remove.
 _AT_ALL = 0.1  # less may be chance
 _PLAINLY = 0.4
@@ -71,6 +72,19 @@ def looks_uneven(fit: Fit) -> bool:
 
     wider = np.column_stack([usual, *map(response, problem.motor_terms)])
     return _error_left(wider, residual) < (1 - _AT_ALL) * _error_left(usual, residual)
+
+
+def doubtful_bands(fit: Fit) -> Array:
+    """Each fitted dead band that may only be hiding its logged force's noise; else 0."""
+    bands = fit.theta[m.BANDS]
+    return np.where(bands < _DOUBTFUL * fit.problem.model.force_noise, bands, 0.0)
+
+
+def band_share(problem: Problem, bands: Array) -> float:
+    """The largest share of a typical push that these bands take. The masses move by as much."""
+    size = np.abs(problem.model.forces)
+    shares = bands * size.sum(axis=1) / np.maximum(np.square(size).sum(axis=1), 1e-12)
+    return float(shares.max())
 
 
 def _error_left(columns: Array, residual: Array) -> float:

@@ -46,7 +46,9 @@ def test_the_kind_of_lag_is_found_and_sound_motors_get_no_dead_band(sampled, lag
 
 def test_the_noise_of_a_measured_force_is_no_dead_band():
     log = CASES["teaching rig, steps"].log(2, 12)
-    assert summary(identify(make_log(log)))["player1"] == {}
+    result = identify(make_log(log))
+    assert summary(result)["player1"] == {}
+    assert abs(result.parameters["mass1"].value - 2.77) < result.parameters["mass1"].error
 
 
 def test_telemetry_of_a_continuous_lag_gives_no_negative_delay():
