@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-deploy lint
+.PHONY: demo test test-deploy lint campaign-motors
 
 # make demo ZMQ=1 uses ZeroMQ instead of a pty.
 demo: .venv/installed
@@ -13,6 +13,10 @@ test: .venv/installed-dev
 # Fails, where `make test` skips, if a toolchain is missing.
 test-deploy: .venv/installed-dev
 	$(BIN)/pytest -m deploy --require-toolchain -rP $(ARGS)
+
+# About 20 minutes: the first day on the geared rig and on 20 random ones.
+campaign-motors: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.motors $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -49,7 +49,9 @@ def line(name, truth, day):
         return f"{name}: {command} ended with {last.code}: {' '.join(last.err.split())[-400:]}"
     trials = last.json["trials"]
     counted = [trial["J1"] for trial in trials if trial["counted"]]
-    reported = [trial["J1"] for trial in trials if trial["counted"] or "hindsight" in trial["reason"]]
+    reported = [
+        trial["J1"] for trial in trials if trial["counted"] or "hindsight" in trial["reason"]
+    ]
     error = np.abs(np.divide(reported, day.true_J1) - 1).max()
     codes = sorted({finding["code"] for finding in last.json["findings"]})
     return (

@@ -97,7 +97,9 @@ def examine(config: Config, pulses: Pulses, at_rest: Array, play: Play) -> Advic
             continue
         # A motor that seems dead may have a wide dead band, so it alone is pushed harder.
         raised = np.array([gain == 0 for gain in wiring.motors])
-        if not raised.any() or amplitude >= pulses.ladder.wanted:
+        if not raised.any() and wiring.may_be_friction:
+            raised[:] = True
+        elif not raised.any() or amplitude >= pulses.ladder.wanted:
             break
     advice = advise(config, wiring)
     if not advice.keys:

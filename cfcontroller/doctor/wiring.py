@@ -16,6 +16,7 @@ _WORST_MISFIT = 0.35
 _CLEAR_LEAD = 1.5  # how many times worse the next best order must fit
 _TOLERANCE = 2.5  # a factor within this is the model's error, and no matter of units
 _ROUND_UNIT = 1.6  # a factor within this of a power of ten is that power
+_NEAR = 30.0  # friction and a dead band can take all but so small a part of a weak pulse
 _DEAD = 0.25  # a motor with less than this share of its force
 
 
@@ -30,6 +31,11 @@ class Wiring(NamedTuple):
     factors: list[float]  # what each reading must be multiplied by; exactly 1 if it is right
     motors: list[float | None]  # each one's gain: 1, -1, 0 or another number; None if not tried
     coupled: bool  # whether a reversed motor could be told from a reversed encoder
+
+    @property
+    def may_be_friction(self) -> bool:
+        """Whether a factor is so near 1 that carts which barely slide could have caused it."""
+        return any(abs(factor) != 1 and 1 / _NEAR < abs(factor) < _NEAR for factor in self.factors)
 
 
 class _Order(NamedTuple):

@@ -35,6 +35,12 @@ def test_a_sound_rig_is_sound(seed):
     assert (advice.verdict, furthest(bench) < 0.65 * LIMIT) == ("sound", True)
 
 
+def test_carts_that_barely_slide_are_not_taken_for_other_units():
+    true = GEARED | {"player1.dead_band": 0, "player2.dead_band": 0}
+    advice, _ = pulsed(config("geared", GUESS | {"plant.spring": 220}), true, **FREE)
+    assert advice.verdict == "sound"
+
+
 def test_light_carts_behind_wide_dead_bands_are_not_thrown():
     advice, bench = pulsed(config("geared", LIGHT_GUESS), LIGHT, **FREE)
     assert advice.verdict != "miswired"
