@@ -13,6 +13,7 @@ from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import plant as plant_table
 from cfcontroller.config import players
+from cfcontroller.config.board import Board, board_from, with_board_defaults
 from cfcontroller.config.calibration import Calibration
 from cfcontroller.config.forms import usual_forms
 from cfcontroller.config.keys import checked, plain, wrong
@@ -54,6 +55,7 @@ class Config:
     timeout: float
     x0: Array | None
     tolerance: Array | None  # trial.tolerance
+    board: Board | None  # its pins, if `cfcontroller firmware` is to drive them
     folder: Path  # what relative paths in the settings start from
     findings: tuple[Finding, ...]  # about plant.file
     stored: bool = False  # it came from a plan or a recording, so no code that it names is run
@@ -140,10 +142,13 @@ class Config:
         """A copy with other values: `config.changed({"player2.tau": 0.4})`."""
         settings = self.to_dict()
         for key, value in changes.items():
-            table, _, name = key.strip().lower().rpartition(".")
-            if table and not isinstance(settings.setdefault(table, {}), dict):
-                raise InputError(f"{self.source}: {key}: {table} is not a table")
-            (settings[table] if table else settings)[name] = value
+            *tables, name = key.strip().lower().split(".")
+            within = settings
+            for table in tables:
+                within = within.setdefault(table, {})
+                if not isinstance(within, dict):
+                    raise InputError(f"{self.source}: {key}: {table} is not a table")
+            within[name] = value
         changed = make_config(settings, source=self.source, folder=self.folder)
         same_law = changed.settings.control.law == self.settings.control.law
         return replace(changed, stored=self.stored and same_law)
@@ -184,7 +189,7 @@ def make_config(
         with np.errstate(all="ignore"):
             typed = usual_forms(plain(settings))
             typed = with_system(typed, system, player1_inputs, player2_inputs)
-            return _build(checked(typed), source, folder)
+            return _build(checked(with_board_defaults(typed)), source, folder)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
@@ -237,6 +242,7 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
         timeout=_timeout(settings),
         x0=None if x0 is None else vector("simulation.x0", x0, n, single=False),
         tolerance=None if within is None else vector("trial.tolerance", within, n, sign="above 0"),
+        board=board_from(settings, carts=carts is not None, measured=measured),
         folder=folder,
         findings=tuple(findings),
     )

@@ -2,11 +2,13 @@
 
 import operator
 import reprlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from functools import reduce
+from typing import Any, get_args
 
 import numpy as np
 from pydantic import ValidationError
+from pydantic.fields import FieldInfo
 
 from cfcontroller.common.errors import InputError
 from cfcontroller.config.schema import Section, Settings
@@ -14,16 +16,20 @@ from cfcontroller.config.spelling import misspells
 
 _MAX_DEPTH = 6
 _UPPER_CASE = {"a", "b1", "b2", "q", "r", "qn"}
-_TABLES: dict[str, type[Section]] = {
-    name: field.annotation
-    for name, field in Settings.model_fields.items()
-    if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
-}
-KEYS = dict(Settings.model_fields) | {
-    f"{table}.{name}": field
-    for table, model in _TABLES.items()
-    for name, field in model.model_fields.items()
-}
+
+
+def _fields(table: type[Section], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    """Every key with its tables in front, such as "board.cart1.pwm", and every table."""
+    for name, field in table.model_fields.items():
+        yield prefix + name, field
+    for name, field in table.model_fields.items():
+        for kind in get_args(field.annotation) or [field.annotation]:
+            if isinstance(kind, type) and issubclass(kind, Section):
+                yield from _fields(kind, f"{prefix}{name}.")
+
+
+KEYS = dict(_fields(Settings))
+_TABLES = {key.rpartition(".")[0] for key in KEYS} - {""}
 # What people write for something that has another name here.
 _OTHER_NAMES = {
     "ts": "period",
@@ -75,14 +81,16 @@ def checked(settings: dict[str, Any]) -> Settings:
         # A misspelt key also leaves one missing, and the misspelling is the one to report.
         first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
     path = [str(part) for part in first["loc"]]
-    key = ".".join(path[:2] if path[0] in _TABLES else path[:1])
+    depth = 1
+    while depth < len(path) and ".".join(path[:depth]) in _TABLES:
+        depth += 1
+    key = ".".join(path[:depth])
     if first["type"] == "extra_forbidden":
         raise InputError(f"{key[:80]}: unknown key. {_advice(key[:80])}")
     expected = KEYS[key].description or f"a [{key}] table"
     if first["type"] == "missing":
         raise InputError(f"{shown(key)}: missing; expected {expected}")
-    found = settings[path[0]]
-    raise wrong(key, expected, found[path[1]] if "." in key else found)
+    raise wrong(key, expected, reduce(operator.getitem, path[:depth], settings))
 
 
 def _advice(key: str) -> str:
@@ -112,8 +120,9 @@ def _advice(key: str) -> str:
 def _meant(name: str, siblings: list[str]) -> list[str]:
     """The keys that a name may stand for: in its own table if possible, else in any."""
     name = _OTHER_NAMES.get(name, name)
+    elsewhere = [key for key in KEYS if not key.startswith("board.")]  # pins are rarely meant
     for matches in (operator.eq, misspells):
-        for keys in (siblings, KEYS):
+        for keys in (siblings, elsewhere):
             if found := [key for key in keys if matches(name, key.rpartition(".")[2])]:
                 return found
     return []

@@ -151,6 +151,35 @@ class LinkTable(Section):
     keys: str | None = Field(None, description="the folder that `cfcontroller keygen` wrote")
 
 
+_A_PIN = 'a pin such as 7 or "A0"'
+TypedPin = int | str
+PinPair = Annotated[list[TypedPin], Field(min_length=2, max_length=2)]
+
+
+class BoardCartTable(Section):
+    encoder: PinPair = Field(description="the two pins of its lines, as [A, B]")
+    metres_per_count: float = Field(
+        ge=-0.01, le=0.01, description="the metres from one edge to the next, up to 0.01 either way"
+    )
+    pwm: TypedPin = Field(description=_A_PIN)
+    direction: TypedPin | PinPair = Field(description=f"{_A_PIN}, or two as [IN1, IN2]")
+    full_force: float = Field(ge=-1e6, le=1e6, description="the newtons at full duty")
+    home: TypedPin | None = Field(None, description=_A_PIN)
+    home_position: float | None = Field(
+        None, ge=-100, le=100, description="the metres at which the home switch closes"
+    )
+
+
+class BoardTable(Section):
+    type: Annotated[Literal["uno", "nano", "mega"], Word] = Field(
+        description='"uno", "nano" or "mega"'
+    )
+    emergency_stop: TypedPin = Field(description=f"{_A_PIN}, for a closed switch to ground")
+    enable: TypedPin = Field(description=f"{_A_PIN}, for the drivers' enable input")
+    cart1: BoardCartTable
+    cart2: BoardCartTable
+
+
 class Settings(Section):
     period: float = Field(0.015, ge=1e-4, le=60, description="seconds, from 0.0001 to 60")
     horizon: Annotated[Annotated[int, Field(ge=1, le=MAX_HORIZON)] | Literal["infinite"], Word] = (
@@ -165,3 +194,4 @@ class Settings(Section):
     trial: TrialTable = TrialTable.model_validate({})
     simulation: SimulationTable = SimulationTable.model_validate({})
     link: LinkTable = LinkTable.model_validate({})
+    board: BoardTable | None = None
