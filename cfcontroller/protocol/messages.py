@@ -9,6 +9,8 @@ VERSION = 1
 MAX_PAYLOAD = 4096
 INFO, STATE, START, COMMAND, STOP, RESET, TELEMETRY = range(1, 8)
 IDLE, RUNNING, TIMED_OUT, TRIPPED, EMERGENCY, FAILED = range(6)
+SKIPPED_1, SKIPPED_2, TOO_FAST = range(112, 115)  # a board has lost count of its encoders
+HOMING = range(116, 120)  # the first, plus 1 while cart 1 has yet to home, and 2 for cart 2
 WRAP = 1 << 32
 
 
@@ -19,6 +21,7 @@ class Info(NamedTuple):
     ny: int
     m1: int
     m2: int
+    fingerprint: int | None = None  # Optional: of the configuration that a board was flashed from
 
 
 class State(NamedTuple):
@@ -84,12 +87,16 @@ def _reals_or_nil(values: Any) -> list[float] | None:
     return None if values is None else _reals(values)
 
 
-def _reals_if_any(values: Any) -> list[float] | None:
+def _if_any(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """For a trailing element, which another rig may use for something else."""
-    try:
-        return _reals(values)
-    except ValueError:
-        return None
+
+    def read_or_ignore(value: Any) -> Any:
+        try:
+            return read(value)
+        except ValueError:
+            return None
+
+    return read_or_ignore
 
 
 def _extension(code: int, data: bytes) -> bytes:
@@ -98,8 +105,8 @@ def _extension(code: int, data: bytes) -> bytes:
 
 
 _LAYOUTS: dict[int, tuple[Any, tuple[Callable[[Any], Any], ...]]] = {
-    INFO: (Info, (_whole,) * 6),
-    STATE: (State, (*(_whole,) * 5, _reals, _reals, _reals_or_nil, _reals_if_any)),
+    INFO: (Info, (*(_whole,) * 6, _if_any(_whole))),
+    STATE: (State, (*(_whole,) * 5, _reals, _reals, _reals_or_nil, _if_any(_reals))),
     START: (Start, (_whole, _whole, _whole, _reals, _reals_or_nil)),
     COMMAND: (Command, (_whole, _whole, _reals, _reals_or_nil)),
     STOP: (Stop, ()),
@@ -130,7 +137,7 @@ def packer(*, single: bool) -> Callable[[Sequence[Any]], bytes]:
 
 def encode(message: Message, *, single: bool = False) -> bytes:
     items = [_TYPES[type(message)], *message]
-    if isinstance(message, State) and message.earlier is None:
+    if isinstance(message, Info | State) and items[-1] is None:
         del items[-1]
     return packer(single=single)(items)
 

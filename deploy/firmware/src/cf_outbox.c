@@ -54,13 +54,14 @@ static void end(cf_outbox *outbox, cf_framer *framer) {
 
 void cf_outbox_info(cf_outbox *outbox, const cf_settings *settings, uint32_t boot) {
     cf_framer framer;
-    begin(outbox, &framer, CF_INFO, 7);
+    begin(outbox, &framer, CF_INFO, settings->fingerprint ? 8 : 7);
     put_whole(&framer, CF_VERSION);
     put_whole(&framer, boot);
     put_whole(&framer, settings->period_us);
     put_whole(&framer, settings->ny);
     put_whole(&framer, settings->m1);
     put_whole(&framer, settings->m2);
+    if (settings->fingerprint) put_whole(&framer, settings->fingerprint);
     end(outbox, &framer);
 }
 

@@ -6,7 +6,7 @@
 #include "cf_frame.h"
 
 /* With every counter at its widest. */
-#define CF_INFO_BYTES (CF_FRAME_OVERHEAD + 16)
+#define CF_INFO_BYTES (CF_FRAME_OVERHEAD + 21)
 #define CF_STATE_BYTES (CF_FRAME_OVERHEAD + 30 + 5 * (CF_MAX_Y + 3 * CF_MAX_INPUTS))
 
 /* What acted in a period before a command last changed Player 1's forces. */

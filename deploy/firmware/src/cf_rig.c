@@ -50,8 +50,12 @@ static bool all_finite(const float *values, uint8_t count) {
     return true;
 }
 
+static bool is_sensor_mode(cf_mode mode) { return mode >= CF_FIRST_SENSOR_MODE; }
+
 static cf_mode hazard(const cf_settings *settings, const cf_sample *sample) {
+    uint8_t sensor_mode = settings->sensor_mode ? settings->sensor_mode() : 0;
     if (cf_board_emergency()) return CF_EMERGENCY;
+    if (sensor_mode) return (cf_mode)sensor_mode;
     if (!all_finite(sample->y, settings->ny)) return CF_FAILED;
     if (sample->u2_known && !all_finite(sample->u2, settings->m2)) return CF_FAILED;
     for (uint8_t i = 0; i < settings->ny; i++) {
@@ -95,10 +99,14 @@ static void tick(cf_rig *rig, uint32_t now_us) {
     memset(&rig->earlier, 0, sizeof rig->earlier);
 
     cf_mode found = hazard(settings, &sample);
+    /* The board latches these modes itself, if they are to last. */
+    if (is_sensor_mode(rig->device.mode)) rig->device.mode = CF_IDLE;
     bool restored = rig->stop_latched && rig->device.mode == CF_IDLE;
-    if (found == CF_IDLE && restored) found = CF_EMERGENCY;
+    if (restored && (found == CF_IDLE || is_sensor_mode(found))) found = CF_EMERGENCY;
     if (found == CF_EMERGENCY) rig->stop_latched = true;
     cf_device_advance(&rig->device, periods, found);
+    /* A RESET may then clear an earlier fault, so that this one shows. */
+    if (is_sensor_mode(found)) rig->device.hazard = false;
     drive(rig, began_us);
     report(rig, &sample, periods * settings->period_us);
 }

@@ -25,6 +25,10 @@ typedef struct {
     /* The rest are optional, so an initialiser may end here. */
     float force_limit2;      /* Player 2's own limit; 0 for the same as force_limit */
     uint32_t max_timeout_us; /* caps the timeout that a host asks for; 0 for no cap */
+    uint32_t fingerprint;    /* of the configuration that these came from, for INFO; 0 for none */
+    /* Called after each cf_board_read. It gives 0, or a mode from CF_FIRST_SENSOR_MODE on that says
+       why the measurements cannot be trusted. The rig is in that mode for as long as it is given. */
+    uint8_t (*sensor_mode)(void);
 } cf_settings;
 
 #endif
