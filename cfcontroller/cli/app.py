@@ -8,6 +8,7 @@ from cfcontroller import __version__
 from cfcontroller.cli.demo import demo
 from cfcontroller.cli.doctor import doctor
 from cfcontroller.cli.experiment import experiment
+from cfcontroller.cli.firmware import firmware
 from cfcontroller.cli.help import Command, Program
 from cfcontroller.cli.identify import identify
 from cfcontroller.cli.planning import init, plan, simulate
@@ -55,7 +56,7 @@ def _program(
 _GROUPS: dict[str, list[Any]] = {
     "Begin": [demo, init],
     "Design, with no rig": [plan, simulate, sensitivity, sweep],
-    "Get to know the rig": [doctor, excite, identify],
+    "Get to know the rig": [firmware, doctor, excite, identify],
     "Control it": [run, experiment, serve, ctl, keygen],
     "Work on recordings": [replay, report, export, repair],
 }

@@ -1,0 +1,1 @@
+"""From a configuration to the firmware on an Arduino."""
