@@ -48,6 +48,7 @@ def _own_folder(tmp_path, monkeypatch):
     """Recordings and sockets of one test stay away from the checkout and from other tests."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("CFCONTROLLER_SOCKET", str(tmp_path / "c.sock"))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
 
 
 @pytest.fixture(scope="session")

@@ -11,11 +11,11 @@ _IN, _OUT, _SUPPLY = "<--", "-->", "---"
 _ADVICE = """\
 Make every connection with the motors' supply off.
 
-- **Fit the pull-down resistor on the enable line.** Every pin floats for about a second at each boot,
-  and opening the serial port is a boot. If your drivers have no enable input, put such a resistor on
-  each PWM line.
-- **The emergency stop must also cut the motors' supply,** through a second contact with no processor
-  in the way. The board stops whenever its contact is open, so a broken wire stops it too.
+- **Fit the pull-down resistor on the enable line.** Every pin floats for about a second at each
+  boot, and opening the serial port is a boot. If your drivers have no enable input, put such a
+  resistor on each PWM line.
+- **The emergency stop must also cut the motors' supply,** through a second contact with no
+  processor in the way. The board stops whenever its contact is open, so a broken wire stops it too.
 - The board pulls its inputs up, so encoders with open-collector outputs need no resistors. Over a
   long cable, add 2.2 kohm from each line to 5V.
 - Twist the motors' leads, and keep them away from the encoders' cables.

@@ -142,6 +142,11 @@ def encode(message: Message, *, single: bool = False) -> bytes:
     return packer(single=single)(items)
 
 
+def is_fault(mode: int) -> bool:
+    """Whether a rig in this mode has latched. Homing ends by itself."""
+    return mode > RUNNING and mode not in HOMING
+
+
 def ahead(seq: int, of: int) -> int:
     """How far one wrapping counter is past another; negative if it is behind."""
     return (seq - of + WRAP // 2) % WRAP - WRAP // 2

@@ -1,8 +1,13 @@
 """Every way a run can fail: what happened, the likely cause, and what to do."""
 
 from cfcontroller.common.errors import RigFault
+from cfcontroller.protocol.messages import HOMING, SKIPPED_1, SKIPPED_2, TOO_FAST
 
 _CLEAR = "clear the fault with `run --reset` or `ctl reset`, or from Python with reset=True."
+_REBOOT = (
+    "Only a reboot clears this: put the carts on their marks, then start the command again or "
+    "press the board's reset button."
+)
 
 # For each cause: what happened, and the remedy.
 MESSAGES = {
@@ -15,6 +20,11 @@ MESSAGES = {
         "The rig does not match the configuration: {differences}. It is probably set up for "
         "another experiment.",
         "Change the configuration or the firmware so that they agree.",
+    ),
+    "reflash": (
+        "The board does not match the configuration: {differences}.",
+        "Reflash it with `cfcontroller firmware RIG.TOML -o FOLDER --flash PORT`, or use the "
+        "configuration that it was flashed from.",
     ),
     "busy": (
         "The rig is in run {run}, which this controller did not start. Another controller is "
@@ -61,6 +71,23 @@ MESSAGES = {
     "rig-fault": (
         "The rig latched fault mode {mode}. A sensor or a drive has probably failed.",
         "Look the mode up in its firmware, mend the cause, then " + _CLEAR,
+    ),
+    "lost-count": (
+        "Both lines of cart {cart}'s encoder changed at once (mode {mode}), so the board has lost "
+        "count and switched the motors off. The cart moved faster than the board can count, or a "
+        "line is loose or picks up the motors' noise.",
+        "Check that encoder's wiring and shielding, and the speeds in limits.state. " + _REBOOT,
+    ),
+    "too-many-edges": (
+        "The encoders gave more edges than the board can count (mode {mode}), so it has lost count "
+        "and switched the motors off. A cart moved too fast, or a line picks up noise.",
+        "Check the encoders' wiring and shielding, and lower the speeds in limits.state or use "
+        "coarser encoders. " + _REBOOT,
+    ),
+    "not-homed": (
+        "The board still waits for the carts to be homed (mode {mode}).",
+        "Start again and follow its guidance. If a switch is never seen, check its wire, and the "
+        "keys home and home_position.",
     ),
     "wrong-size": (
         "The sample's {name} has {found} numbers, where {expected} are due. The firmware probably "
@@ -119,6 +146,8 @@ MESSAGES = {
     ),
 }
 _MODES = {2: "command-timeout", 3: "rig-limit", 4: "emergency-stop"}
+_MODES |= {SKIPPED_1: "lost-count", SKIPPED_2: "lost-count", TOO_FAST: "too-many-edges"}
+_MODES |= dict.fromkeys(HOMING, "not-homed")
 
 
 def fault(cause: str, **facts: object) -> RigFault:
@@ -138,4 +167,4 @@ def still_latched(known: RigFault) -> RigFault:
 
 
 def latched(mode: int) -> RigFault:
-    return fault(_MODES.get(mode, "rig-fault"), mode=mode)
+    return fault(_MODES.get(mode, "rig-fault"), mode=mode, cart=mode - SKIPPED_1 + 1)

@@ -17,10 +17,12 @@ from cfcontroller.link.connection import Connection, OpenPort
 from cfcontroller.protocol.budget import wire_times
 from cfcontroller.protocol.messages import STOP, Outgoing
 from cfcontroller.safety.faults import fault
+from cfcontroller.service import zero_memory
 from cfcontroller.service.collector import Collector
 from cfcontroller.service.outputs import Outputs
 from cfcontroller.service.signals import Interrupted, StopRequest
 from cfcontroller.session.host import HostState
+from cfcontroller.session.known_rig import unchecked_board
 from cfcontroller.session.run import Environment
 from cfcontroller.session.session import Session
 from cfcontroller.session.states import Faulted
@@ -112,12 +114,34 @@ class Loop:
         check_player2(law)
         run = self.session.prepare(law, run_length(self.config, duration))
         assert self.session.rig.info
-        facts = {"link": str(self.address), "rig": self.session.rig.info._asdict()}
+        info = self.session.rig.info._asdict()
+        given = {name: value for name, value in info.items() if value is not None}
+        facts = {"link": str(self.address), "rig": given}
         self.outputs.begin(run, facts, self._epoch + time.perf_counter())
+        for finding in self._board_findings():
+            self.outputs.report(finding)
         self._counts_at_start = self._link_counts()
         if self._collector:
             self._collector.before_run()
         self.session.start(run, time.perf_counter())
+
+    def _board_findings(self) -> Iterator[Finding]:
+        assert self.session.rig.info
+        yield from unchecked_board(self.session.rig.info, self.config)
+        if seen := self._sighting():
+            yield from zero_memory.moved_zero(seen)
+            zero_memory.remember(seen._replace(off_centre=zero_memory.UNSEEN))  # if we are killed
+
+    def _sighting(self) -> zero_memory.Sighting | None:
+        return zero_memory.sighting(self.config, self.address.serial, self.session.rig)
+
+    def leave(self) -> list[Finding]:
+        """Call it before the port is closed for good. Gives what the operator must do then."""
+        seen = self._sighting()
+        if not seen or not self.outputs.last_run:
+            return []
+        zero_memory.remember(seen)
+        return list(zero_memory.left_off_centre(seen))
 
     def aim(self, player1: object, player2: object) -> None:
         """Move the targets of the run in progress."""
@@ -212,6 +236,8 @@ class Loop:
             before, self._counts_at_start = self._counts_at_start, None
             counts = {name: count - before[name] for name, count in self._link_counts().items()}
             self.outputs.end(self.session.result | counts, self._epoch + now)
+            if seen := self._sighting():
+                zero_memory.remember(seen)
         self.outputs.flush()
         if self._collector:
             self._collector.between_ticks(now, in_run=run is not None)

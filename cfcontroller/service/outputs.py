@@ -143,6 +143,12 @@ class Outputs:
         if lasting:
             self._lasting.append(finding)
 
+    def add_to_last_run(self, finding: Finding) -> None:
+        """For what shows only after a run has been summed up."""
+        self.warn(str(finding))
+        if self.last_run:
+            self.last_run = findings_first([finding], self.last_run)
+
     def warn(self, text: str, kind: str = "warning") -> None:
         """An event, for the recording and a service's log."""
         event = {"timestamp": time.time(), "step": 0, "kind": kind, "message": text}

@@ -47,3 +47,5 @@ def running(plan: Plan, options: LoopOptions) -> Iterator[Loop]:
             outputs.report(refusal, lasting=True)
         with suppress(Interrupted), stopping_the_rig(loop):  # a law may hang as it loads, too
             yield loop
+        for finding in loop.leave():
+            outputs.add_to_last_run(finding)

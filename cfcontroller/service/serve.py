@@ -185,7 +185,10 @@ class Service:
             plan = make()
             info = self._session.rig.info
             if info and (wrong := differences(info, plan.config)):
-                raise InputError(f"The rig does not match {self._files.config}: {'; '.join(wrong)}")
+                reflash = ". Stop the service, and reflash the board" * bool(plan.config.board)
+                raise InputError(
+                    f"The rig does not match {self._files.config}: {'; '.join(wrong)}{reflash}"
+                )
             choose_law(plan, self._law)  # refuse an unstable loop now, and not at the next start
             self._loop.outputs.use(plan)
         except (InputError, OSError) as error:
@@ -219,6 +222,8 @@ class Service:
         expires = request.get("expires")  # on the monotonic clock, which processes share
         if isinstance(expires, int | float) and time.monotonic() > expires:
             raise RigFault("refused", "This start came too late, so no run began.", "Start again.")
+        if self.state == "connecting" and self._session.homing:
+            raise RigFault("refused", "The carts are not homed yet.", self._session.guidance)
         if self.state != "idle":
             raise RigFault("refused", *_REFUSALS[self.state])
         asked = time.perf_counter()
@@ -246,6 +251,8 @@ class Service:
         session, run = self._session, self._session.run
         fault = session.fault and {"cause": session.fault.cause, "message": session.fault.message}
         in_between = session.state in (HostState.STARTING, HostState.STOPPING)
+        homing = session.homing and session.state is HostState.CONNECTING
+        guiding = homing or session.state is HostState.WAITING
         return {
             "state": self.state,
             "settled": not in_between and not session.resetting,
@@ -253,7 +260,7 @@ class Service:
             "rig_running": bool(session.rig.state and session.rig.state.mode == RUNNING),
             "settling": session.state is HostState.CONNECTING and bool(session.rig.idle),
             "link_problem": self._link_problem or None,
-            "guidance": session.guidance if session.state is HostState.WAITING else None,
+            "guidance": session.guidance if guiding else None,
             "fault": fault,
             "readings": session.rig.state and _finite(session.rig.state.y),
             "run": run and _progress(run),

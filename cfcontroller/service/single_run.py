@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 from cfcontroller.common.errors import RigFault
 from cfcontroller.plan import Plan
-from cfcontroller.protocol.messages import RUNNING
-from cfcontroller.safety.faults import fault
+from cfcontroller.protocol.messages import RUNNING, is_fault
+from cfcontroller.safety.faults import fault, latched
 from cfcontroller.service.loop import WAIT, Loop
 from cfcontroller.service.process import LoopOptions, running
 from cfcontroller.service.signals import StopRequest
+from cfcontroller.session.homing import LONGEST_HOMING
 from cfcontroller.session.host import HostState
 from cfcontroller.step.law import Law
 
@@ -70,14 +71,14 @@ def await_rig(loop: Loop, wait: float, *, reset: bool) -> None:
     """Turn the loop until the rig is idle or a signal comes. Raises if it will not be idle."""
     session, config = loop.session, loop.config
     deadline, heard = time.perf_counter() + wait, False
-    foreign_since = math.inf
+    foreign_since, home_by = math.inf, time.perf_counter() + LONGEST_HOMING
     while session.state is not HostState.IDLE and not loop.stop.cause:
         loop.turn()
         now, sample = time.perf_counter(), session.rig.state
         if loop.connection is None:
             raise RigFault("unplugged", "The link broke before the run began. Reconnect the rig.")
         if session.fault and not session.resetting:
-            if not (reset and sample and sample.mode > RUNNING):
+            if not (reset and sample and is_fault(sample.mode)):
                 raise session.fault
             session.reset(now)
             reset = False
@@ -86,7 +87,9 @@ def await_rig(loop: Loop, wait: float, *, reset: bool) -> None:
             foreign_since = min(foreign_since, now)
             if now > foreign_since + min(2 * config.timeout, wait if reset else 1.0):
                 raise fault("busy", run=sample.run)
-        if sample and session.rig.info and not heard:
+        if sample and session.homing and now > home_by:
+            raise latched(sample.mode)
+        if sample and session.rig.info and (session.homing or not heard):
             deadline, heard = now + _SETTLING * config.game.period + wait, True
         if now > deadline:
             raise fault("no-rig", seconds=wait, heard=_heard(loop))
@@ -97,5 +100,6 @@ def _heard(loop: Loop) -> str:
     if loop.session.rig.state:
         return "it sends STATE but no INFO, or is never idle"
     if loop.connection.garbage:
-        return f"{loop.connection.garbage} unreadable messages came"
+        hint = "; reflash the board if link.baud has changed" if loop.config.board else ""
+        return f"{loop.connection.garbage} unreadable messages came{hint}"
     return f"nothing came on {loop.connection.link.name}"

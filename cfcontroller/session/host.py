@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from cfcontroller.common.errors import LawError, RigFault
 from cfcontroller.common.findings import with_findings
 from cfcontroller.config import Config
-from cfcontroller.protocol.messages import RUNNING, Outgoing, State
+from cfcontroller.protocol.messages import HOMING, Outgoing, State, is_fault
 from cfcontroller.safety.faults import latched
 from cfcontroller.session.known_rig import KnownRig
 from cfcontroller.session.run import Environment, Run
@@ -41,8 +41,13 @@ class Host:
         self.run: Run | None = None
         self.result: dict[str, Any] | None = None  # the last run's summary
         self.repeats = 0
-        self.guidance = ""  # while it waits for a hand to let go
+        self.guidance = ""  # while it waits for a hand to home the carts, or to let go
         self._outgoing: list[Outgoing] = []
+
+    @property
+    def homing(self) -> bool:
+        """Whether the rig waits for someone to slide the carts to their home switches."""
+        return self.rig.state is not None and self.rig.state.mode in HOMING
 
     def send(self, message: Outgoing) -> None:
         self._outgoing.append(message)
@@ -70,7 +75,7 @@ class Host:
         if isinstance(self.fault, LawError):
             ending["traceback"] = self.fault.users_traceback()
         summary = run.summary(ended, silent=cause == "silence")
-        if not self.fault and self.rig.state and self.rig.state.mode > RUNNING:
+        if not self.fault and self.rig.state and is_fault(self.rig.state.mode):
             found = latched(self.rig.state.mode).finding
             late = replace(found, message=f"As the run ended: {found.message}", severity="warning")
             summary = with_findings(summary, [late])

@@ -1,10 +1,14 @@
 """What the host knows about the rig at the other end."""
 
 from collections import deque
+from collections.abc import Iterator
 
 from cfcontroller.common.arrays import Numbers
+from cfcontroller.common.errors import RigFault
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.estimation.idle_filter import settling_samples
+from cfcontroller.protocol.flashed import fingerprint
 from cfcontroller.protocol.messages import IDLE, VERSION, Info, State
 from cfcontroller.safety.faults import fault
 from cfcontroller.safety.sample_guard import SampleGuard
@@ -34,7 +38,7 @@ class KnownRig:
         wrong = differences(info, self._config)
         self.info = None if wrong else info
         if wrong:
-            raise fault("mismatch", differences="; ".join(wrong))
+            raise mismatch(wrong, self._config)
 
     def keep_if_idle(self, sample: State) -> None:
         """Keep the idle samples that came in a row. Raises if one is malformed."""
@@ -69,8 +73,26 @@ def differences(info: Info, config: Config) -> list[str]:
         "number of Player 1's inputs": (info.m1, game.m1),
         "number of Player 2's inputs": (info.m2, game.m2),
     }
-    return [
+    wrong = [
         f"its {name} is {theirs}, not {ours}"
         for name, (theirs, ours) in pairs.items()
         if theirs != ours
     ]
+    if config.board and info.fingerprint and info.fingerprint != fingerprint(config):
+        wrong.append("it was flashed with other values of [board], [limits], period or link.baud")
+    return wrong
+
+
+def mismatch(wrong: list[str], config: Config) -> RigFault:
+    """The fault for these `differences`."""
+    return fault("reflash" if config.board else "mismatch", differences="; ".join(wrong))
+
+
+def unchecked_board(info: Info, config: Config) -> Iterator[Finding]:
+    if config.board and not info.fingerprint:
+        yield Finding(
+            "board-unchecked",
+            "This rig was not flashed by `cfcontroller firmware`, so [board] does not apply to it.",
+            "That is as it should be with a simulator. Otherwise, reflash the board.",
+            "note",
+        )

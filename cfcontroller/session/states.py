@@ -5,8 +5,18 @@ connecting <-> idle [-> waiting] -> starting -> running -> stopping -> connectin
 """
 
 from cfcontroller.common.errors import RigFault
-from cfcontroller.protocol.messages import IDLE, RESET, RUNNING, STOP, TIMED_OUT, State, ahead
+from cfcontroller.protocol.messages import (
+    IDLE,
+    RESET,
+    RUNNING,
+    STOP,
+    TIMED_OUT,
+    State,
+    ahead,
+    is_fault,
+)
 from cfcontroller.safety.faults import fault, latched, still_latched
+from cfcontroller.session.homing import HOMED, homing_guidance
 from cfcontroller.session.host import Handler, Host, HostState
 from cfcontroller.session.run import Run
 
@@ -28,11 +38,24 @@ class Connecting(Listening):
 
     state = HostState.CONNECTING
 
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        self._guided = ""
+
     def sample(self, sample: State, now: float) -> None:
         _refuse_if_latched(sample)
         self.rig.keep_if_idle(sample)
+        if self.host.homing:
+            self._guide(homing_guidance(self.host.config, sample), now)
+        elif self._guided:
+            self._guide(HOMED, now)
         if self.rig.settled:
             self.host.enter(Idle(self.host), now)
+
+    def _guide(self, text: str, now: float) -> None:
+        if text != self._guided:
+            self._guided = text
+            self.host.guide(text, now)
 
 
 class Idle(Listening):
@@ -43,7 +66,7 @@ class Idle(Listening):
     def sample(self, sample: State, now: float) -> None:
         _refuse_if_latched(sample)
         self.rig.keep_if_idle(sample)
-        if sample.mode == RUNNING:  # another controller has it
+        if sample.mode != IDLE:  # another controller has it, or it must be homed again
             self.host.enter(Connecting(self.host), now)
 
     def rig_gone(self, now: float) -> None:
@@ -259,7 +282,7 @@ class Faulted(Handler):
         self._give_up_at = 0.0
 
     def reset(self, now: float) -> None:
-        if self.rig.state and self.rig.state.mode > RUNNING:
+        if self.rig.state and is_fault(self.rig.state.mode):
             self.resetting = True
             self._give_up_at = now + self.host.patience
         else:
@@ -267,11 +290,11 @@ class Faulted(Handler):
 
     def sample(self, sample: State, now: float) -> None:
         # A timeout merely follows from our own fault. Anything else is news.
-        if sample.mode > TIMED_OUT:
+        if sample.mode != TIMED_OUT and is_fault(sample.mode):
             news, known = latched(sample.mode), self.host.fault
             if known and known.cause != news.cause:
                 self.host.blame(news, now)
-        if self.resetting and sample.mode > RUNNING:
+        if self.resetting and is_fault(sample.mode):
             self.host.send((RESET, sample.seq))
         elif self.resetting:
             self._clear(now)
@@ -296,5 +319,5 @@ def _finish(host: Host, run: Run, cause: str, *, ended: float, now: float, confi
 
 
 def _refuse_if_latched(sample: State) -> None:
-    if sample.mode > RUNNING:
+    if is_fault(sample.mode):
         raise latched(sample.mode)

@@ -13,6 +13,7 @@ from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
 from cfcontroller.config.keys import KEYS, shown
 from cfcontroller.config.load import assignments
+from cfcontroller.protocol.flashed import fingerprint
 
 MAX_CONDITIONS = 24
 _TAU = "player2.tau"
@@ -21,6 +22,7 @@ _ONLY_SIMULATED = ("mass1", "mass2", "gain1", "gain2", "delay", "loss")
 _FIXED = {
     "period": "the rig has one period",
     "link": "a study keeps one link open",
+    "board": "the rig's wiring is the same in every trial",
     "control.law": "laws are named with --law",
     "limits.timeout": "it shapes no trial that counts",
     "limits.state": "the rig's travel is the same in every trial",
@@ -88,7 +90,13 @@ def _condition(config: Config, levels: tuple[Level, ...]) -> Condition:
         if config.motor2.continuous:
             changes["player2.motor_lag"] = "continuous"
     named = replace(config, source=f"{config.source} with {label[:200]}")
-    return Condition(label, named.changed(changes))
+    varied = named.changed(changes)
+    if fingerprint(varied) != fingerprint(config):
+        raise InputError(
+            f"--vary {label[:200]}: the board holds that value in its firmware. Make a study for "
+            "each value, and reflash the board between them."
+        )
+    return Condition(label, varied)
 
 
 def _levels(word: str, config: Config) -> list[Level]:

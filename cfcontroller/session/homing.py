@@ -1,0 +1,29 @@
+"""What to tell the person who slides the carts to their home switches."""
+
+from cfcontroller.config import Config
+from cfcontroller.protocol.messages import HOMING, State
+
+LONGEST_HOMING = 300.0  # seconds
+HOMED = "Homing is done. Keep your hands off the carts."
+_WRONG_WAY = 1.5  # times a switch's distance from zero, which its cart cannot read
+
+
+def homing_guidance(config: Config | None, sample: State) -> str:
+    """The next thing to do, for a sample in one of the HOMING modes."""
+    to_home = [n for n in (1, 2) if (sample.mode - HOMING.start) >> (n - 1) & 1]
+    carts = config.board.carts if config and config.board else ()
+    if to_home:
+        number = to_home[0]
+        place = f" at {carts[number - 1].home_position * 1e3:g} mm" if carts else ""
+        return (
+            f"Homing: the motors are off. Slide cart {number} slowly by hand until its "
+            f"switch{place} closes. If it is closed already, slide the cart off it first."
+        )
+    text = "Homing: both carts are homed. Bring them to the middle, and take your hands off."
+    for number, (cart, reading) in enumerate(zip(carts, sample.y, strict=False), start=1):
+        if cart.home_position and reading / cart.home_position > _WRONG_WAY:
+            return (
+                f"{text} Cart {number} reads as if it were beyond its switch, so the sign of "
+                f"board.cart{number}.metres_per_count or home_position is probably wrong."
+            )
+    return text
