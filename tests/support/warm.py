@@ -17,7 +17,8 @@ from subprocess import Popen
 _PROGRAMS = (["-m", "cfcontroller"], ["-m", "firmware_sim"])
 _OPTIONS = {"stdin", "stdout", "stderr", "text", "cwd", "env"}
 # A change to any other variable means a cold start, since a library may read it as it loads.
-_READ_LATER = {"CFCONTROLLER_SOCKET", "PYTEST_CURRENT_TEST", "OMP_NUM_THREADS", "MKL_NUM_THREADS"}
+_READ_LATER = {"CFCONTROLLER_SOCKET", "XDG_STATE_HOME", "PYTEST_CURRENT_TEST"}
+_READ_LATER |= {"OMP_NUM_THREADS", "MKL_NUM_THREADS"}
 _PR_SET_CHILD_SUBREAPER = 36
 
 
