@@ -1,5 +1,8 @@
 """doctor."""
 
+import json
+from contextlib import ExitStack
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -62,18 +65,20 @@ def doctor(
 
     found = [pc.wake_up(period, seconds), pc.real_time(), pc.msgpack_extension()]
     for gap in limit_findings(settings) if settings else ():
-        found.append(Check(gap.code, "limits", gap.message.rstrip("."), gap.remedy, warn=True))
+        found.append(Check.of(gap, "limits"))
     advice, signal = None, 0
     if address:
-        on_rig, at_rest = rig.check_idle(
-            settings, address, max(seconds, 10 * period), move=move, reset=reset
-        )
-        found += on_rig
-        if pulses and settings:
-            from cfcontroller.doctor.move import check_wiring
+        with ExitStack() as until_done:
+            seconds = max(seconds, 10 * period)
+            on_rig, fit = rig.check_idle(
+                settings, address, seconds, until_done, move=move, reset=reset, lockstep=lockstep
+            )
+            found += on_rig
+            if pulses and settings:
+                from cfcontroller.doctor.move import check_wiring
 
-            advice, signal = check_wiring(settings, pulses, address, at_rest, lockstep)
-            found = _with_advice(found, advice)
+                advice, signal = check_wiring(settings, pulses, address, fit, lockstep)
+                found = _with_advice(found, advice)
 
     ports, failed = pc.serial_ports(), any(item.verdict == "fail" for item in found)
     if as_json:
@@ -105,6 +110,8 @@ def _print_report(found: list[Check], ports: list[dict[str, str]], advice: "Advi
         + ("".join("\n  {port}  {description}".format(**p) for p in ports) or " none")
     )
     if advice and advice.keys:
-        say("Put these in the configuration, in place of any that are there:\n[sensors]")
-        for key, value in advice.keys.items():
-            say(f"{key.removeprefix('sensors.')} = {value}")
+        say("Put these in the configuration, in place of any that are there:")
+        for table, keys in groupby(advice.keys, lambda key: key.rpartition(".")[0]):
+            say(f"[{table}]")
+            for key in keys:
+                say(f"{key.rpartition('.')[2]} = {json.dumps(advice.keys[key])}")

@@ -24,6 +24,12 @@ class Check:
         self.remedy = remedy if fail or warn else ""
         self.finding = Finding(code, f"{check}: {detail}.", self.remedy, _SEVERITY[self.verdict])
 
+    @classmethod
+    def of(cls, finding: Finding, check: str) -> "Check":
+        """The line for what was found elsewhere."""
+        detail, warn = finding.message.rstrip("."), finding.severity == "warning"
+        return cls(finding.code, check, detail, finding.remedy, warn=warn)
+
     def to_dict(self) -> dict[str, str]:
         """As --json lists it."""
         line = {"check": self.check, "verdict": self.verdict, "detail": self.detail}

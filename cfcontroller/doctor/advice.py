@@ -6,10 +6,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from cfcontroller.config import Config
+from cfcontroller.config.board import Board
 from cfcontroller.doctor import Check
 from cfcontroller.doctor.wiring import Wiring
-
-_PASTE = "Paste the keys below, and run `doctor --move` again."
 
 
 class Advice(NamedTuple):
@@ -29,9 +28,36 @@ def unclear(why: str, remedy: str) -> Advice:
 def advise(config: Config, wiring: Wiring) -> Advice:
     """A finding for the readings' order, their signs, their units, and each motor."""
     findings = [_order(config, wiring), _signs(config, wiring), _units(config, wiring)]
-    findings += [_motor(number, gain) for number, gain in enumerate(wiring.motors, 1)]
+    findings += [_motor(config, number, gain) for number, gain in enumerate(wiring.motors, 1)]
     failed = any(item.verdict == "fail" for item in findings)
-    return Advice("miswired" if failed else "sound", findings, _keys(config, wiring))
+    keys = _board_keys(config, config.board, wiring) if config.board else _keys(config, wiring)
+    return Advice("miswired" if failed else "sound", findings, keys)
+
+
+def _paste(config: Config) -> str:
+    reflash = " reflash the board," if config.board else ""
+    return f"Paste the keys below,{reflash} and run `doctor --move` again."
+
+
+def _board_keys(config: Config, board: Board, wiring: Wiring) -> dict[str, Any]:
+    """A board must itself count and drive the right way, for its own limits and its homing."""
+    keys: dict[str, Any] = {}
+    readings = [wiring.measure.index(position) for position in config.plant.positions]
+    for cart, (reading, gain) in enumerate(zip(readings, wiring.motors, strict=True)):
+        table, wired, factor = (
+            f"board.cart{cart + 1}",
+            board.carts[reading],
+            wiring.factors[reading],
+        )
+        if reading != cart:
+            labels = [pin.label for pin in wired.encoder]
+            keys[f"{table}.encoder"] = [int(pin) if pin.isdigit() else pin for pin in labels]
+        (step,) = _times([factor], [wired.metres_per_count])
+        if step != board.carts[cart].metres_per_count:
+            keys[f"{table}.metres_per_count"] = step
+        if gain and gain < 0:
+            keys[f"{table}.full_force"] = -board.carts[cart].full_force
+    return keys
 
 
 def _keys(config: Config, wiring: Wiring) -> dict[str, Any]:
@@ -60,7 +86,7 @@ def _order(config: Config, wiring: Wiring) -> Check:
         "sensor-order",
         "sensor order",
         f"the readings are {found}" + (f", swapped from {configured}" if swapped else ""),
-        f"{_PASTE} If it is the two motors' cables that are swapped, swap those back instead.",
+        f"{_paste(config)} If it is the two motors' cables that are swapped, swap those back instead.",
         fail=swapped,
     )
 
@@ -69,7 +95,7 @@ def _signs(config: Config, wiring: Wiring) -> Check:
     each = zip(wiring.measure, wiring.factors, strict=True)
     wrong = [config.state_names[state] for state, factor in each if factor < 0]
     detail = f"reversed: {', '.join(wrong)}" if wrong else "no reading runs against the others"
-    remedy = _PASTE
+    remedy = _paste(config)
     if not wiring.coupled or len(wrong) == len(wiring.measure):
         remedy += (
             " Reversed motors would look the same here: push a cart forwards by hand, and if its "
@@ -85,7 +111,7 @@ def _units(config: Config, wiring: Wiring) -> Check:
         for state, size in zip(wiring.measure, sizes, strict=True)
         if size != 1
     ]
-    remedy = f"{_PASTE} The factor relies on plant.mass and the motors' newtons"
+    remedy = f"{_paste(config)} The factor relies on plant.mass and the motors' newtons"
     if any(not math.isclose(size, 10.0 ** round(math.log10(size))) for size in sizes):
         remedy += (
             ", and may be 15% off even if those are right, which would put the costs 30% off. "
@@ -100,7 +126,7 @@ def _units(config: Config, wiring: Wiring) -> Check:
     return Check("sensor-units", "sensor units", found, remedy, fail=wrong)
 
 
-def _motor(number: int, gain: float | None) -> Check:
+def _motor(config: Config, number: int, gain: float | None) -> Check:
     check = f"motor {number}"
     if gain is None:
         detail = "not tried, as it took no commands from the host"
@@ -114,4 +140,6 @@ def _motor(number: int, gain: float | None) -> Check:
         return Check("motor-dead", check, detail, remedy, fail=True)
     detail = "reversed: it pushes its cart backwards" if gain < 0 else "it pushes its cart forwards"
     remedy = f"Swap the two leads of motor {number}, or negate its force in the firmware."
+    if config.board:
+        remedy = _paste(config)
     return Check("motor-direction", check, detail, remedy, fail=gain < 0)

@@ -14,6 +14,7 @@ from cfcontroller.doctor.motors import Motor
 from cfcontroller.doctor.noise import common_step, noise_at_rest, step_in_motion
 from cfcontroller.doctor.pulses import Pulses
 from cfcontroller.doctor.response import Response
+from cfcontroller.doctor.rig import Fit
 from cfcontroller.doctor.wiring import CannotTell, Wiring, find_wiring
 from cfcontroller.io.console import note
 from cfcontroller.link.base import Address
@@ -52,25 +53,26 @@ class Moved(NamedTuple):
 
 
 def check_wiring(
-    config: Config, pulses: Pulses, address: Address, at_rest: Array | None, lockstep: bool
+    config: Config, pulses: Pulses, address: Address, rig: Fit | None, lockstep: bool
 ) -> Moved:
-    """Check the wiring of a rig whose idle readings were `at_rest`, or None if it is unfit.
-
-    Every way out sends STOP.
-    """
-    if at_rest is None:
+    """Check the wiring of the `rig`, which is None if it is unfit. Every way out sends STOP."""
+    if rig is None:
         return Moved(unclear("the rig was not moved", "Mend the failures above first."), 0)
     most = config.force_text(pulses.ladder.most, 3)
     note(f"Moving the carts in ever stronger rounds, with at most {most}. Ctrl-C stops it.")
     with catching() as stop:
         rounds = Rounds(pulses.round(0.0), address, lockstep, stop)
+        rounds.loop.connection = rig.connection  # to open it again would reboot an Uno
         try:
             with rounds.playing() as play:
-                advice = examine(config, pulses, at_rest, play)
+                advice = examine(config, pulses, rig.at_rest, play)
         except RigFault as fault:
             advice = unclear(f"the pulses were ended by {fault.cause}", fault.message)
         finally:
+            left = rounds.loop.leave()
             rounds.loop.hang_up()
+    for found in (*rounds.findings.values(), *left):
+        advice.findings.append(Check.of(found, "board"))
     for found in rounds.stop_findings():
         advice.findings.append(Check(found.code, "STOP", "not confirmed", str(found), fail=True))
     return Moved(advice, stop.signal)

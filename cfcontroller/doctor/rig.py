@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,16 @@ from cfcontroller.common.errors import RigFault
 from cfcontroller.config import Config
 from cfcontroller.doctor import Check, pc
 from cfcontroller.doctor.noise import sensor_noise
+from cfcontroller.io.console import note
 from cfcontroller.link.base import Address
 from cfcontroller.link.connection import Connection
-from cfcontroller.protocol.messages import RESET, RUNNING, Info, State, ahead
+from cfcontroller.protocol.messages import RESET, RUNNING, Info, State, ahead, is_fault
 from cfcontroller.safety.faults import fault, latched
 from cfcontroller.safety.sample_guard import SampleGuard
 from cfcontroller.safety.zero import zero_at_rest
-from cfcontroller.session.known_rig import differences
+from cfcontroller.service.loop import open_connection
+from cfcontroller.session.homing import LONGEST_HOMING, Guide
+from cfcontroller.session.known_rig import differences, mismatch
 
 _BOOT = 4.0  # seconds; opening the port reboots an Uno
 _MOST_SAMPLES = 100_000
@@ -26,17 +30,35 @@ _NEEDED_TO_MOVE = ("link", "rig", "INFO", "sensors")
 Heard = list[tuple[float, State]]
 
 
+class Fit(NamedTuple):
+    """A rig that may be moved."""
+
+    connection: Connection  # still open
+    at_rest: Array  # its idle readings, a row for each sample
+
+
 def check_idle(
-    config: Config | None, address: Address, seconds: float, *, move: bool, reset: bool
-) -> tuple[list[Check], Array | None]:
-    """The findings on the port and the rig, and its idle readings if it is fit to be moved."""
+    config: Config | None,
+    address: Address,
+    seconds: float,
+    until_done: ExitStack,
+    *,
+    move: bool,
+    reset: bool,
+    lockstep: bool,
+) -> tuple[list[Check], Fit | None]:
+    """The findings on the port and the rig, and the rig if it is fit to be moved.
+
+    The link stays open until `until_done` closes.
+    """
     found: list[Check] = []
     try:
-        with closing(Connection(address, 0.0)) as wire:
-            wire.open_side()
-            if reset:
-                _reset(wire)
-            info, heard, garbage = _listen(wire, seconds)
+        wire = open_connection(config, address, lockstep) if config else Connection(address, 0.0)
+        until_done.callback(wire.close)
+        wire.open_side()
+        if reset:
+            _reset(wire)
+        info, heard, garbage = _listen(config, wire, seconds)
         on_rig = list(findings(config, info, heard, garbage, trust_units=not move))
     except RigFault as problem:
         on_rig = [Check(problem.cause, "link", problem.cause, problem.message, fail=True)]
@@ -47,7 +69,7 @@ def check_idle(
     unfit = any(item.verdict == "fail" and item.check in _NEEDED_TO_MOVE for item in on_rig)
     if unfit or not config:
         return found, None
-    return found, _readings(config, [state for _, state in heard])
+    return found, Fit(wire, _readings(config, [state for _, state in heard]))
 
 
 def _reset(wire: Connection) -> None:
@@ -55,20 +77,30 @@ def _reset(wire: Connection) -> None:
     deadline = time.perf_counter() + _BOOT
     while time.perf_counter() < deadline:
         samples = [message for message in wire.receive(0.02) if isinstance(message, State)]
-        if samples and samples[-1].mode <= RUNNING:
+        if samples and not is_fault(samples[-1].mode):
             return
         if samples:
             wire.send((RESET, samples[-1].seq))
 
 
-def _listen(wire: Connection, seconds: float) -> tuple[Info | None, Heard, int]:
-    """The rig's INFO, its samples with their arrival times, and the garbage among them."""
-    info, heard, before = None, Heard(), 0
-    deadline = time.perf_counter() + _BOOT
+def _listen(
+    config: Config | None, wire: Connection, seconds: float
+) -> tuple[Info | None, Heard, int]:
+    """The rig's INFO, its samples with their arrival times, and the garbage among them.
+
+    A homing is guided first, unless the INFO shows that the board must be reflashed.
+    """
+    info, heard, before, guide = None, Heard(), 0, Guide(config, note)
+    deadline, home_by = time.perf_counter() + _BOOT, time.perf_counter() + LONGEST_HOMING
     while time.perf_counter() < deadline and len(heard) < _MOST_SAMPLES:
         for message in wire.receive(0.02):
             if isinstance(message, Info):
                 info = message
+                continue
+            stale = config and info and differences(info, config)
+            if not stale and wire.arrived < home_by and guide.follow(message):
+                heard.clear()
+                deadline = wire.arrived + _BOOT
             elif not heard:  # the measurement begins with the first sample
                 heard.append((wire.arrived, message))
                 deadline, before = wire.arrived + seconds, wire.garbage
@@ -96,7 +128,8 @@ def findings(
     last = heard[-1][1]
     if last.mode:
         problem = fault("busy", run=last.run) if last.mode == RUNNING else latched(last.mode)
-        forceless = "" if last.mode == RUNNING else " `doctor --reset` does so with no force."
+        can_reset = "--reset" in problem.message
+        forceless = " `doctor --reset` does so with no force." if can_reset else ""
         detail = f"it is in mode {last.mode}"
         yield Check(problem.cause, "rig", detail, problem.message + forceless, fail=True)
     if info is None:
@@ -109,7 +142,7 @@ def findings(
         "INFO",
         "; ".join(wrong)
         or "protocol {version}, {period_us} us, ny {ny}, m1 {m1}, m2 {m2}".format(**info._asdict()),
-        "Change the configuration or the firmware so that they agree.",
+        mismatch(wrong, config).finding.remedy if config else "",
         fail=wrong,
     )
     yield from _timing(heard, garbage, max(info.period_us, 1) / 1e6)
@@ -171,7 +204,7 @@ def _sensors(config: Config, states: list[State], trust_units: bool) -> Iterator
     yield sensor_noise(config, readings)
     motors_off = all(state.mode != RUNNING for state in states)
     if motors_off and (zero := zero_at_rest(config, readings)):
-        yield Check(zero.code, "zero", zero.message.rstrip("."), zero.remedy, warn=True)
+        yield Check.of(zero, "zero")
     if config.settings.sensors.telemetry:
         absent = states[-1].u2 is None
         yield Check(

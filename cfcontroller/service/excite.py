@@ -49,13 +49,15 @@ def excite_rig(shaking: Shaking, options: LoopOptions, request: Request) -> Endi
             with rounds.playing(reset=request.reset, wait=request.wait) as play:
                 found = find_amplitude(shaking, play)
         except RigFault:
-            for finding in rounds.stop_findings():
+            for finding in (*rounds.stop_findings(), *rounds.loop.leave()):
                 note(f"warning: {finding}")
             if not loop.stop.signal:
                 raise
             return Ending(None, loop.stop.signal)
         finally:
             loop.connection = rounds.loop.connection  # to open it again would reboot an Uno
+        for finding in rounds.findings.values():
+            loop.outputs.report(finding, lasting=True)
         plan = shaking.plan(found.amplitude)
         announce(plan)
         loop.outputs.use(plan)

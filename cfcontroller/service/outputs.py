@@ -57,7 +57,7 @@ class Outputs:
         self._unconfirmed: dict[str, int] = {}  # the ticks that each unclosed file should hold
         self._stopped: dict[str, Finding] = {}  # why the recorder gave up on a file
         self._lasting: list[Finding] = []  # reported for all runs to come
-        self._reported: dict[str, Finding] = {}  # since the run began, the newest of each code
+        self.reported: dict[str, Finding] = {}  # since the run began, the newest of each code
         self.last_run: dict[str, Any] | None = None
 
     def _new_recorder(self, plan: Plan) -> WorkerPipe:
@@ -97,7 +97,7 @@ class Outputs:
             self.emit(("file", (self._path, room)))
         self._ticks = 0
         self.last_run = None
-        self._reported = {finding.code: finding for finding in self._lasting}
+        self.reported = {finding.code: finding for finding in self._lasting}
         config = self._config
         self._watcher([("plant", Labels.of(config.plant))])
         travel = config.state_limit[(config.plant.positions or [0])[0]]
@@ -120,7 +120,7 @@ class Outputs:
         self.flush()
         summary = with_findings(summary, stop_findings(summary))
         self.emit(("summary", summary | {"timestamp": timestamp}))
-        self.last_run = findings_first(self._reported.values(), summary)  # recorded as events
+        self.last_run = findings_first(self.reported.values(), summary)  # recorded as events
         self.last_run["input_unit"] = self._config.plant.input_unit
         if self._path:
             self.last_run |= {"recording": self._path, "recording_lost": None}
@@ -139,7 +139,7 @@ class Outputs:
     def report(self, finding: Finding, *, lasting: bool = False) -> None:
         """Tell of it now, and list it in `last_run`: this run's, or if `lasting` every run's."""
         self.warn(str(finding))
-        self._reported[finding.code] = finding
+        self.reported[finding.code] = finding
         if lasting:
             self._lasting.append(finding)
 

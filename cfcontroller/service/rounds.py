@@ -7,6 +7,7 @@ from cfcontroller.common.errors import RigFault
 from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Record, Tick
 from cfcontroller.control.choice import choose_law
+from cfcontroller.io.console import note
 from cfcontroller.link.base import Address
 from cfcontroller.plan import Plan
 from cfcontroller.service.loop import Loop, stopping_the_rig
@@ -18,12 +19,17 @@ Play = Callable[[Plan], list[Tick]]  # plays a round, and raises RigFault unless
 
 
 class Rounds:
-    """A loop whose runs leave only their ticks. Whoever makes it hangs its link up."""
+    """A loop whose runs leave only their ticks. Whoever makes it hangs its link up.
+
+    `findings` are what the loop had to say of the rig and the link, the first of each code.
+    """
 
     def __init__(self, plan: Plan, address: Address, lockstep: bool, stop: StopRequest) -> None:
-        self._records: list[Record] = []  # of the present round
-        outputs = Outputs(plan, None, self._records.extend, lockstep)
-        self.loop = Loop(plan.config, address, lockstep, outputs, stop)
+        self._ticks: list[Tick] = []  # of the present round
+        self.findings: dict[str, Finding] = {}
+        self.loop = Loop(
+            plan.config, address, lockstep, Outputs(plan, None, self._watch, lockstep), stop
+        )
 
     @contextmanager
     def playing(self, *, reset: bool = False, wait: float = 10.0) -> Iterator[Play]:
@@ -32,19 +38,27 @@ class Rounds:
 
         def play(plan: Plan) -> list[Tick]:
             nonlocal reset
-            self._records.clear()
-            loop.connect()
+            self._ticks = []
             make_run(loop, Request(choose_law(plan, None), reset=reset, wait=wait))
             reset = False  # a fault that a round causes must stay
+            self.findings = loop.outputs.reported | self.findings
             if loop.session.fault:
                 raise loop.session.fault
             if loop.stop.cause:
                 raise RigFault(loop.stop.cause, "", "Run it again.")
-            return [message for topic, message in self._records if topic == "tick"]
+            return self._ticks
 
         with closing(loop.outputs), stopping_the_rig(loop):
+            loop.connect_afresh()
             yield play
 
     def stop_findings(self) -> Iterator[Finding]:
         """A warning if the rig did not confirm the last round's STOP."""
         return stop_findings(self.loop.outputs.last_run)
+
+    def _watch(self, records: list[Record]) -> None:
+        for topic, message in records:
+            if topic == "tick":
+                self._ticks.append(message)
+            elif topic == "guide":
+                note(message["text"])

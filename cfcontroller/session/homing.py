@@ -1,14 +1,33 @@
 """What to tell the person who slides the carts to their home switches."""
 
+from collections.abc import Callable
+
 from cfcontroller.config import Config
 from cfcontroller.protocol.messages import HOMING, State
 
 LONGEST_HOMING = 300.0  # seconds
-HOMED = "Homing is done. Keep your hands off the carts."
+_HOMED = "Homing is done. Keep your hands off the carts."
 _WRONG_WAY = 1.5  # times a switch's distance from zero, which its cart cannot read
 
 
-def homing_guidance(config: Config | None, sample: State) -> str:
+class Guide:
+    """Says each step of a homing once."""
+
+    def __init__(self, config: Config | None, say: Callable[[str], None]) -> None:
+        self._config, self._say = config, say
+        self._said = _HOMED
+
+    def follow(self, sample: State) -> bool:
+        """Take a sample. Gives whether the rig is still homing."""
+        homing = sample.mode in HOMING
+        text = _guidance(self._config, sample) if homing else _HOMED
+        if text != self._said:
+            self._said = text
+            self._say(text)
+        return homing
+
+
+def _guidance(config: Config | None, sample: State) -> str:
     """The next thing to do, for a sample in one of the HOMING modes."""
     to_home = [n for n in (1, 2) if (sample.mode - HOMING.start) >> (n - 1) & 1]
     carts = config.board.carts if config and config.board else ()

@@ -16,7 +16,7 @@ from cfcontroller.protocol.messages import (
     is_fault,
 )
 from cfcontroller.safety.faults import fault, latched, still_latched
-from cfcontroller.session.homing import HOMED, homing_guidance
+from cfcontroller.session.homing import Guide
 from cfcontroller.session.host import Handler, Host, HostState
 from cfcontroller.session.run import Run
 
@@ -40,22 +40,14 @@ class Connecting(Listening):
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
-        self._guided = ""
+        self._guide = Guide(host.config, lambda text: host.guide(text, host.rig.heard))
 
     def sample(self, sample: State, now: float) -> None:
         _refuse_if_latched(sample)
         self.rig.keep_if_idle(sample)
-        if self.host.homing:
-            self._guide(homing_guidance(self.host.config, sample), now)
-        elif self._guided:
-            self._guide(HOMED, now)
+        self._guide.follow(sample)
         if self.rig.settled:
             self.host.enter(Idle(self.host), now)
-
-    def _guide(self, text: str, now: float) -> None:
-        if text != self._guided:
-            self._guided = text
-            self.host.guide(text, now)
 
 
 class Idle(Listening):

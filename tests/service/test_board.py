@@ -142,6 +142,14 @@ def test_doctor_guides_the_homing_before_it_judges_the_rig(rig):
     assert verdicts["INFO"] == "ok" and "rig" not in verdicts
 
 
+def test_excite_guides_the_homing_before_its_rounds(rig):
+    board, log = Board(rig, HOMES), Path("err.log")
+    with log.open("w") as file, board.host("excite", stderr=file):
+        be_homed(board, log)
+        board.begin()
+    assert "Homing is done" in log.read_text()
+
+
 def test_a_service_shows_the_homing_and_refuses_to_start(rig):
     board = Board(rig, HOMES)
     with serving(board.file, *rig.args, "--lockstep"):  # which is patient with a script's pauses

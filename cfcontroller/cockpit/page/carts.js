@@ -125,7 +125,8 @@ export class Carts {
     if (!this.#setup) return;
     const positions = this.#setup.readings.map((index) => status?.readings?.[index] ?? NaN);
     const force = status?.connected && !status.rig_running ? 0 : NaN;
-    const targets = status?.guidance ? this.#setup.start : [0, 1].map((cart) => this.#configured(cart));
+    const releasing = status?.guidance && status.run; // a homing comes before any run
+    const targets = releasing ? this.#setup.start : [0, 1].map((cart) => this.#configured(cart));
     this.#show(positions, [force, force], targets);
   }
 
