@@ -5,12 +5,13 @@ here="$(cd "$(dirname "$0")" && pwd)"
 
 usage() {
     cat <<'TEXT'
-usage: sudo deploy/install.sh --config RIG.TOML --record-limit MB [--usb VID:PID] [--dry-run]
-       sudo deploy/install.sh --uninstall [--dry-run]
+usage: sudo install.sh --config RIG.TOML --record-limit MB [--usb VID:PID] [--dry-run]
+       sudo install.sh --uninstall [--dry-run]
 
   --config RIG.TOML   becomes /etc/cfcontroller/rig.toml; it needs a [link] table
   --record-limit MB   the most that /var/lib/cfcontroller may hold
   --usb VID:PID       the board that becomes /dev/cfrig (default 2341:0043, an Uno)
+  --package PATH      cfcontroller's wheel or checkout (default: the checkout that holds this script)
   --python PATH       3.11 or later, outside /home (default /usr/bin/python3)
   --root DIR          only stage the unit, the rules and the settings under DIR
   --dry-run           print each step and change nothing
@@ -22,15 +23,16 @@ TEXT
 
 fail() { echo "error: $1" >&2; exit 2; }
 
-config="" limit="" usb="" python=/usr/bin/python3 root="" dry="" uninstall=""
+config="" limit="" usb="" package="" python=/usr/bin/python3 root="" dry="" uninstall=""
 while [ $# -gt 0 ]; do
     case "$1" in
-        --config | --record-limit | --usb | --python | --root)
+        --config | --record-limit | --usb | --package | --python | --root)
             [ -n "${2:-}" ] || fail "$1 needs a value. See --help."
             case "$1" in
                 --config) config=$2 ;;
                 --record-limit) limit=$2 ;;
                 --usb) usb=${2,,} ;;
+                --package) package=$2 ;;
                 --python) python=$2 ;;
                 --root) root=$2 ;;
             esac
@@ -78,12 +80,20 @@ if [ -e "$etc/service.env" ]; then
 else
     [[ $limit =~ ^[1-9][0-9]{0,8}$ ]] || fail "--record-limit: expected whole megabytes, such as 2000."
 fi
+if [ -n "$package" ]; then
+    [ -e "$package" ] || fail "--package: $package does not exist. Give cfcontroller's wheel or checkout."
+    package=$(realpath -- "$package")  # pip would look a bare name up in its index
+elif [ -e "$here/../cfcontroller/__init__.py" ] && [ -e "$here/../pyproject.toml" ]; then
+    package=$here/..
+else
+    [ -n "$root" ] || fail "this script is not in a checkout. Give cfcontroller's wheel with --package."
+fi
 [ -n "$root" ] || "$python" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
     fail "$python is not Python 3.11 or later with venv. Install python3-venv, or give --python."
 
 umask 022
 on_system "$python" -m venv /opt/cfcontroller
-on_system /opt/cfcontroller/bin/pip install --quiet --disable-pip-version-check "$here/.."
+on_system /opt/cfcontroller/bin/pip install --quiet --disable-pip-version-check "$package"
 [ -z "$config" ] || on_system "$program" plan -- "$config"
 [ -e "$shortcut" ] || on_system ln -s "$program" "$shortcut"
 id cfcontroller >/dev/null 2>&1 ||

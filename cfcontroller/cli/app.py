@@ -17,6 +17,7 @@ from cfcontroller.cli.replaying import replay
 from cfcontroller.cli.running import excite, run
 from cfcontroller.cli.serving import ctl, keygen, serve
 from cfcontroller.cli.studies import sensitivity, sweep
+from cfcontroller.cli.unpack import unpack
 
 app = typer.Typer(
     cls=Program,
@@ -54,7 +55,7 @@ def _program(
 
 
 _GROUPS: dict[str, list[Any]] = {
-    "Begin": [demo, init],
+    "Begin": [demo, init, unpack],
     "Design, with no rig": [plan, simulate, sensitivity, sweep],
     "Get to know the rig": [firmware, doctor, excite, identify],
     "Control it": [run, experiment, serve, ctl, keygen],

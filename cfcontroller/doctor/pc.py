@@ -90,7 +90,8 @@ def port(name: str, period: float, usb_serial: Path = USB_SERIAL) -> Iterator[Ch
             "latency-timer",
             "FTDI latency timer",
             f"{batch} ms",
-            f"Run `echo 1 | sudo tee {timer}`. The udev rule of deploy/install.sh makes it last.",
+            f"Run `echo 1 | sudo tee {timer}`. The udev rule of deploy/install.sh makes it last; "
+            "`cfcontroller unpack udev` writes it out.",
             fail=batch / 1e3 > period / 2,
             warn=batch > 2,
         )

@@ -1,43 +1,58 @@
 """The files of a sketch: the core, the drivers or hardware.cpp, and the settings."""
 
+import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.firmware.header import settings_header
-from cfcontroller.firmware.shipped import shipped
+from cfcontroller.firmware.shipped import shipped_texts
 from cfcontroller.firmware.wiring import wiring_page
 
 USERS_FILE = "hardware.cpp"
 WIRING = "wiring.md"
-_SKETCH_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,62}")  # what the Arduino IDE opens
+# From Arduino's sketch specification. The reserved names are those of Windows's devices.
+_SKETCH_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,62}(?<!\.)")
+_RESERVED = re.compile(r"CON|PRN|AUX|NUL|COM\d|LPT\d", re.IGNORECASE)
+
+
+def main_file(folder: Path) -> str:
+    """The Arduino IDE needs it to be named as its folder."""
+    name = Path(os.path.realpath(folder)).name
+    if not _SKETCH_NAME.fullmatch(name) or _RESERVED.fullmatch(name):
+        raise InputError(
+            f"The Arduino IDE does not open a folder named {name!r}. It takes up to 63 letters, "
+            "digits, _ - and . with no - or . first, no . last, and no device's name such as AUX. "
+            "Choose a name such as rig_firmware."
+        )
+    return f"{name}.ino"
 
 
 def sketch_files(config: Config, folder: Path) -> dict[str, str]:
     """The text of each file, by its path within the folder."""
-    name = folder.resolve().name
-    if not _SKETCH_NAME.fullmatch(name):
-        raise InputError(
-            f"{folder}: the Arduino IDE opens only a folder whose name has up to 63 letters, "
-            "digits, _ - and . in it. Choose a name such as rig_firmware."
-        )
-    reference = shipped("deploy/firmware")
-    paths = [*reference.glob("src/*.[ch]"), *reference.glob("persistent.*")]
-    files = {path.relative_to(reference).as_posix(): _text(path) for path in paths}
+    files = shipped_texts("deploy/firmware", "firmware.ino", "persistent.*", "src/*.[ch]")
+    files[main_file(folder)] = files.pop("firmware.ino")
     files["src/cf_settings.h"] = _with_room(files["src/cf_settings.h"], config)
-    files[f"{name}.ino"] = _text(reference / "firmware.ino")
     files["settings.h"] = settings_header(config)
     if config.board:
-        files |= {path.name: _text(path) for path in shipped("deploy/drivers").glob("[a-z]*")}
+        files |= shipped_texts("deploy/drivers", "*.cpp", "*.h")
         files[WIRING] = wiring_page(config.board)
     else:
-        files[USERS_FILE] = _text(reference / USERS_FILE)
+        files |= shipped_texts("deploy/firmware", USERS_FILE)
     return files
 
 
-def _text(path: Path) -> str:
-    return path.read_text("utf-8")
+def sketch_findings(config: Config) -> Iterator[Finding]:
+    """What the configuration expects of the rig, and the sketch does not do."""
+    if config.settings.control.player2 == "rig":
+        yield Finding(
+            "no-player2",
+            'control.player2 is "rig", but the sketch has no gains: Player 2\'s command is zero.',
+            f'Set control.player2 = "host", unless {USERS_FILE} or another device plays Player 2.',
+        )
 
 
 def _with_room(header: str, config: Config) -> str:

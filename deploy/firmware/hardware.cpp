@@ -1,6 +1,7 @@
-// Your encoders and motor drivers. Fill in the three marked places, and set BUILT_IN_PLANT to 0.
+// Your sensors and motor drivers. Fill in the three marked places. BUILT_IN_PLANT must be 0.
 // Until read_sensors is filled in, the rig latches a fault and never raises ENABLE_PIN.
 #include "settings.h"
+// Include your libraries here, such as <Wire.h>.
 
 #if !BUILT_IN_PLANT
 
@@ -11,7 +12,8 @@ void begin_plant() {
 
 static bool read_sensors(float *y, float *u2) {
     // ======== YOUR CODE 2 of 3 ========
-    // Store p1, v1, p2, v2 in y[0] to y[3], in m and m/s. Store NAN for a sensor that has failed.
+    // Store the measurements in y, in the order of sensors.measure. For the carts' whole state,
+    // that is p1, v1, p2, v2, in m and m/s. Store NAN for a sensor that has failed.
     // If you measure Player 2's force, store it in u2[0], in N, and return true.
     y[0] = y[1] = y[2] = y[3] = u2[0] = NAN;
     return false;
@@ -40,6 +42,7 @@ bool cf_board_read(uint32_t, float *y, float *u2) {
 void cf_board_drive(uint32_t, bool running, const float *u1, const float *u2) {
     // Off first and on last, so that the drivers are never enabled with an old force.
     if (!running) digitalWrite(ENABLE_PIN, LOW);
+    // A player with several inputs has the others in u1[1], u2[1] and so on.
     set_motors(u1[0], u2 ? u2[0] : 0.0f);
     if (running) digitalWrite(ENABLE_PIN, HIGH);
 }
