@@ -86,7 +86,8 @@ def _order(config: Config, wiring: Wiring) -> Check:
         "sensor-order",
         "sensor order",
         f"the readings are {found}" + (f", swapped from {configured}" if swapped else ""),
-        f"{_paste(config)} If it is the two motors' cables that are swapped, swap those back instead.",
+        f"{_paste(config)} If it is the two motors' cables that are swapped, swap those back "
+        "instead.",
         fail=swapped,
     )
 
