@@ -123,7 +123,7 @@ def init(
         "rig.toml"
     ),
     example: Annotated[
-        str, Option(metavar="NAME", help="paper, lab, bench, geared or steering.")
+        str, Option(metavar="NAME", help="paper, lab, bench, geared, arduino or steering.")
     ] = "paper",
 ) -> None:
     """Write a commented configuration.
