@@ -28,7 +28,8 @@ def sanitized_core(folder):
 def emulator(folder):
     library = folder / "emulator.so"
     flags = [*_STRICT, "-std=gnu99", "-O2", "-shared", "-fPIC", "-isystem", "/usr/include/simavr"]
-    output_of("gcc", *flags, HERE / "emulator.c", "-lsimavr", "-o", library)
+    sources = HERE / "emulator.c", HERE / "carts.c"
+    output_of("gcc", *flags, *sources, "-lsimavr", "-lm", "-o", library)
     return library
 
 

@@ -1,12 +1,15 @@
 from contextlib import ExitStack, closing
+from functools import cache
 from pathlib import Path
 from shutil import which
 
 import pytest
 
-from tests.firmware import builds
+from cfcontroller.protocol.messages import HOMING
+from tests.firmware import builds, pin_maps
 from tests.firmware.rigs import CoreRig, PythonRig
 from tests.firmware.uno import Uno
+from tests.firmware.wired import WiredRig
 
 
 @pytest.fixture(scope="session")
@@ -56,3 +59,32 @@ def uno(emulator, sketch):
 def patient_sketch(emulator, tmp_path_factory):
     """For scripts that hold one command for many periods."""
     return builds.sketch(tmp_path_factory.mktemp("patient"), defines="-DMAX_TIMEOUT_US=60000000")
+
+
+@pytest.fixture(scope="session")
+def generated(emulator, tmp_path_factory):
+    """The binary for a pin map's name, built once."""
+    return cache(
+        lambda name: pin_maps.built(pin_maps.configured(name), tmp_path_factory.mktemp(name))
+    )
+
+
+@pytest.fixture
+def wire_up(emulator, generated):
+    """Gives a WiredRig for a pin map's name. Carts with switches are homed, unless told not to."""
+    with ExitStack() as stack:
+
+        def wire_up(name, positions=(0.0, 0.0), *, homed=True):
+            rig = WiredRig(emulator, generated(name), pin_maps.PIN_MAPS[name], positions)
+            stack.enter_context(closing(rig))
+            if homed and rig.state.mode in HOMING:
+                rig.wait_for(rig.homing())
+            return rig
+
+        yield wire_up
+
+
+@pytest.fixture(params=pin_maps.PIN_MAPS)
+def wired(request, wire_up):
+    """Each pin map in turn, idle."""
+    return wire_up(request.param)

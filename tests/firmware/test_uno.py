@@ -44,7 +44,8 @@ def begin(uno, u1, u2=None, timeout=1000):
 
 def test_matches_its_configuration(uno):
     config = load_config(builds.FIRMWARE / "uno.toml")
-    assert uno.infos[0][2:] == (round(config.game.period * 1e6), len(config.measured), 1, 1)
+    assert uno.infos[0][2:6] == (round(config.game.period * 1e6), len(config.measured), 1, 1)
+    assert uno.infos[0].fingerprint is None
     assert uno.baud == pytest.approx(config.settings.link.baud, rel=0.025)
     assert uno.tick().y == pytest.approx(config.initial_state())
 
