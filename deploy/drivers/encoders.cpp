@@ -57,8 +57,9 @@ INLINE void spend_an_edge() {
     }
 }
 
+// Without no_icf, the compiler makes one of two equal handlers call the other, at twice the cost.
 #define ON_EDGE(vector, of_cart1, of_cart2) \
-    ISR(vector) {                           \
+    ISR(vector, __attribute__((no_icf))) {  \
         if (of_cart1) follow(0);            \
         if (of_cart2) follow(1);            \
         spend_an_edge();                    \

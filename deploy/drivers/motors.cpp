@@ -61,7 +61,7 @@ void set_force(uint8_t index, float force) {
     float share = constrain(force / cart.full_force, -1.0f, 1.0f);
     int16_t duty = lround(share * steps_of(cart.pwm));
     if (sign(duty) != sign(duties[index])) {
-        set_duty(cart.pwm, 0);  // so that the old duty never drives the new way
+        set_duty(cart.pwm, 0);  // the bridge is off while its direction changes
         digitalWrite(cart.forward, duty > 0);
         if (cart.backward != NO_PIN) digitalWrite(cart.backward, duty < 0);
     }

@@ -6,14 +6,15 @@
 #define CRC_SIZE 2
 #define FULL_BLOCK 0xFF
 
+/* Long division by x^16 + x^12 + x^5 + 1, a byte at a time. Bit by bit, it took a fifth of the time
+   that an AVR spends on a message. */
 static uint16_t crc_add(uint16_t crc, uint8_t byte) {
-    crc = (uint16_t)(crc ^ (uint16_t)byte << 8);
-    for (uint8_t bit = 0; bit < 8; bit++) {
-        bool carry = crc & 0x8000u;
-        crc = (uint16_t)(crc << 1);
-        if (carry) crc ^= 0x1021u;
-    }
-    return crc;
+    uint8_t dividend = (uint8_t)(crc >> 8 ^ byte);
+    uint8_t quotient = (uint8_t)(dividend ^ dividend >> 4);
+    /* Take away the quotient times x^12 + x^5 + 1. */
+    uint8_t high = (uint8_t)(crc ^ quotient << 4 ^ quotient >> 3);
+    uint8_t low = (uint8_t)(quotient << 5 ^ quotient);
+    return (uint16_t)((uint16_t)high << 8 | low);
 }
 
 static int decoded(cf_deframer *deframer, uint8_t byte) {
