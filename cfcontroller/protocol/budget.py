@@ -6,7 +6,7 @@ from cfcontroller.config import Config
 from cfcontroller.protocol.framing import frame
 from cfcontroller.protocol.messages import RUNNING, WRAP, Command, State, encode
 
-_BITS_PER_BYTE = 10  # with a start and a stop bit
+BITS_PER_BYTE = 10  # with a start and a stop bit
 
 
 class WireTimes(NamedTuple):
@@ -26,4 +26,4 @@ def wire_times(config: Config, baud: int, *, with_earlier: bool) -> WireTimes:
     )
     command = Command(0xFFFF, step, u1 * length, u2 * length if config.host_runs_player2 else None)
     sizes = (len(frame(encode(message, single=True))) for message in (sample, command))
-    return WireTimes(*(_BITS_PER_BYTE * size / baud for size in sizes))
+    return WireTimes(*(BITS_PER_BYTE * size / baud for size in sizes))

@@ -42,6 +42,7 @@ def test_the_wiring_names_every_pin_in_the_table_and_the_diagram():
         ({"limits.state": [0.1, float("inf"), 0.1, 1]}, "count-rate"),
         ({"control.lookahead": 16}, "slow-link"),
         ({"period": 0.008}, "slow-link"),
+        ({"link.baud": 500000}, "busy-board"),
         ({"board.emergency_stop": 13}, "boot-pin"),
         ({"board.cart2.encoder": ["A0", "A1"], "board.cart2.pwm": 5}, "audible-pwm"),
     ],
@@ -55,6 +56,7 @@ def test_what_may_go_wrong_is_said(changes, code):
     [
         ({"limits.force": [20, 25]}, "sketch", "board.cart2.full_force"),
         ({"link.baud": 230400}, "sketch", "link.baud"),
+        ({"link.baud": 1000000}, "sketch", "loses bytes"),
         ({"period": 0.5, "limits.timeout": 2, "player2.tau": 2}, "sketch", "period"),
         ({}, "my sketch", "Arduino IDE"),
     ],
