@@ -82,7 +82,8 @@ void begin_encoders() {
 }
 
 void poll_encoders() {
-    for (uint32_t now_us = micros(); now_us - filled_us >= 1000; filled_us += 1000) {
+    // Signed, since micros() steps back when a flood of edges has held up the clock's interrupt.
+    for (uint32_t now_us = micros(); (int32_t)(now_us - filled_us) >= 1000; filled_us += 1000) {
         ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
             uint16_t left = edges_left + EDGES_PER_MS;
             edges_left = left < FULL_STORE ? left : FULL_STORE;

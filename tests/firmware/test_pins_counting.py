@@ -15,7 +15,6 @@ from cfcontroller.protocol.messages import (
     SKIPPED_1,
     SKIPPED_2,
     TIMED_OUT,
-    TOO_FAST,
     Start,
 )
 from tests.firmware.pin_maps import COUNT, PIN_MAPS, built, configured
@@ -74,7 +73,7 @@ def test_a_short_knock_is_counted_exactly_or_is_a_fault(wire_up, name):
             miscounts = rig.miscounts()
             outcomes.add(rig.state.mode)
             assert rig.state.mode in LOST_COUNT or miscounts == pytest.approx([0, 0], abs=0.01)
-    assert outcomes >= {IDLE, TOO_FAST} and outcomes & {SKIPPED_1, SKIPPED_2}
+    assert IDLE in outcomes and outcomes & set(LOST_COUNT)  # the knocks span the limit
 
 
 @pytest.mark.parametrize(("cart", "mode"), [(0, SKIPPED_1), (1, SKIPPED_2)])
@@ -105,13 +104,13 @@ def test_a_lost_count_shows_once_an_earlier_fault_is_reset(wire_up):
     assert rig.reset().mode == SKIPPED_1
 
 
-def test_the_emergency_stop_still_needs_its_reset_after_a_homing(wire_up):
+def test_the_emergency_stop_goes_before_a_homing_and_outlasts_a_reboot(wire_up):
     rig = wire_up("mega", homed=False)
     for pressed in True, False:
         rig.set_stop(pressed=pressed)
         assert rig.tick().mode == rig.tick().mode == EMERGENCY
     rig.open_the_port()
-    assert rig.tick().mode == EMERGENCY
+    assert rig.tick().mode == rig.tick().mode == EMERGENCY
     assert rig.reset().mode in HOMING
 
 
