@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-deploy lint campaign-motors
+.PHONY: demo test test-deploy lint campaign-motors campaign-board
 
 # make demo ZMQ=1 uses ZeroMQ instead of a pty.
 demo: .venv/installed
@@ -17,6 +17,10 @@ test-deploy: .venv/installed-dev
 # About 20 minutes: the first day on the geared rig and on 20 random ones.
 campaign-motors: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.motors $(ARGS)
+
+# About 20 minutes: the generated sketch in an emulator. It needs the tools of test-deploy.
+campaign-board: .venv/installed-dev
+	$(BIN)/python -m benchmarks.board $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -19,7 +19,7 @@ _BAUD_ERROR = 0.025
 _GOOD_BAUDS = "115200 or 250000"
 _FASTEST_BAUD = 500_000  # beyond it, bytes are lost while the encoders' interrupts run
 
-# Seconds of the chip's time, on its slowest pins. `make bench-board` checks them in an emulator.
+# Seconds of the chip's time, on its slowest pins. `make campaign-board` checks them in an emulator.
 _PER_EDGE = 6e-6
 _PER_BYTE = 26e-6  # to encode and send it, or to receive and decode it
 _PER_PERIOD = 1e-3  # to read the sensors and set the forces

@@ -219,8 +219,9 @@ class WiredRig(Chip):
             yield
 
     def wait_for(self, action):
+        deadline = self.seconds + 30
         for _ in action:
-            assert self.now_us < 600e6, "it never ends"
+            assert self.seconds < deadline, "it never ends"
             self.tick()
 
     # A scripted host
