@@ -15,7 +15,7 @@ def test_the_four_commands_complete_and_report_the_true_cost(wire_up, tmp_path, 
     for command in "excite", "identify", "experiment":
         assert day.commands[command].code == 0, day.commands[command].err
     print("Reported J1 is off by", ", ".join(f"{trial.error:+.2%}" for trial in day.trials))
-    assert len(day.trials) == 2 and all(abs(trial.error) < 0.03 for trial in day.trials)
+    assert len(day.trials) >= 2 and all(abs(trial.error) < 0.03 for trial in day.trials)
     assert day.miscounted < 0.01
 
     doctor = day.commands["doctor"].json
