@@ -148,7 +148,7 @@ class Config:
                 within = within.setdefault(table, {})
                 if not isinstance(within, dict):
                     raise InputError(f"{self.source}: {key}: {table} is not a table")
-            within[name] = value
+            within[name] = plain(value) if isinstance(value, Mapping) else value  # a copy
         changed = make_config(settings, source=self.source, folder=self.folder)
         same_law = changed.settings.control.law == self.settings.control.law
         return replace(changed, stored=self.stored and same_law)

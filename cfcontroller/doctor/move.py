@@ -62,6 +62,7 @@ def check_wiring(
     note(f"Moving the carts in ever stronger rounds, with at most {most}. Ctrl-C stops it.")
     with catching() as stop:
         rounds = Rounds(pulses.round(0.0), address, lockstep, stop)
+        rounds.loop.reconfigure(config)  # a board was flashed with the limits that the rounds lack
         rounds.loop.connection = rig.connection  # to open it again would reboot an Uno
         try:
             with rounds.playing() as play:

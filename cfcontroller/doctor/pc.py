@@ -106,7 +106,7 @@ def baud_rate(config: Config, baud: int) -> Check:
         f"at {baud} baud a sample takes {state * 1e3:.1f} ms and a command {command * 1e3:.1f} ms "
         f"of the {game.period * 1e3:g} ms period, and an Uno's USB chip adds up to "
         f"{_UNO_USB_DELAY * 1e3:g} ms",
-        "Raise the baud rate on both sides (a 16 MHz AVR does 1000000), or shorten the look-ahead.",
+        "Raise the baud rate on both sides (250000 suits a 16 MHz AVR), or shorten the look-ahead.",
         fail=max(state, command) > game.period,
         warn=state + _UNO_USB_DELAY + command > game.period,
     )
