@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfcontroller.analysis.scenario import Scenarios
-from cfcontroller.common.arrays import HUGE, Array, Mask, beyond, transform, within
+from cfcontroller.common.arrays import HUGE, Array, Mask, beyond, transform
 from cfcontroller.control.pipeline import Pipeline
 from cfcontroller.game.costs import cost_forms, step_costs
 from cfcontroller.model.actuators import across_dead_band, through_dead_band
@@ -56,12 +56,12 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
     A run goes on past what would stop a live one, since a cost cut short would look good.
     """
     rig, config, true = law.rig, law.rig.config, scenarios.model
-    measured, bounds, timeout = list(config.measured), state_bounds(config), config.timeout_periods
+    bounds, timeout, u_op = state_bounds(config), config.timeout_periods, config.op.u
     runs, friction = scenarios.runs, scenarios.friction()
 
     pipeline = Pipeline(Setup(law, runs, simulated=True, ideal_motor2=scenarios.ideal_motor2))
     for error in scenarios.idle_noise.swapaxes(0, 1):
-        pipeline.idle_filter.add(scenarios.x0[:, measured] + error)
+        pipeline.idle_filter.add(transform(config.C, scenarios.x0) + error)
     step = pipeline.open()
     link = _CommandLink(step.sent, scenarios.delay)
 
@@ -82,11 +82,14 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
             return link.held.at(k)
         own = player2(k, z, rig.player2_gain(k))
         if has_dead_band:
-            own = across_dead_band(own, config.dead_band[true.u2_command])
+            at_op = u_op[true.u2_command]
+            own = across_dead_band(own + at_op, config.dead_band[true.u2_command]) - at_op
         return np.hstack([link.held.at(k), own])
 
     def acting(given: Array) -> Array:
-        return through_dead_band(given, scenarios.dead_band) if has_dead_band else given
+        if not has_dead_band:
+            return given
+        return through_dead_band(given + u_op, scenarios.dead_band) - u_op
 
     z = scenarios.first_state(true, config.game)
     first_force = (
@@ -99,15 +102,15 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
 
     for k in range(scenarios.steps + 1):
         x, u2 = z[:, true.x], z[:, true.u2]
-        if not within(x, bounds):
-            stopped = stopped | beyond(x, bounds)
+        if not bounds.holds(x):
+            stopped = stopped | bounds.left_by(x)
             diverged = diverged | beyond(z, HUGE)
         if k == scenarios.steps:
             yield Truth(x, no_force, u2, stopped, diverged)
             return
 
         arrived = ~scenarios.sample_lost[:, k]
-        y = x[:, measured] + scenarios.noise[:, k]
+        y = transform(config.C, x) + scenarios.noise[:, k]
         telemetry = None
         if config.settings.sensors.telemetry:
             telemetry = u2 + scenarios.telemetry_noise[:, k]

@@ -23,7 +23,7 @@ MAX_DELAY = 64
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """Each array has one row for each run."""
+    """Each array has one row for each run. States are departures from the operating point."""
 
     game: Game  # what all the runs share, such as a partner of its own
     plant: Plant  # a stack
@@ -99,7 +99,7 @@ def draw(
     loss: Array | float = 0.0,
 ) -> Scenarios:
     """Scenarios of the rig `true`. What is given here replaces its own, run by run."""
-    game, ny, idle = true.game, len(nominal.measured), settling_samples(nominal)
+    game, ny, idle = true.game, nominal.ny, settling_samples(nominal)
 
     def each(value: object, *shape: int) -> Any:
         return np.broadcast_to(np.asarray(value), (runs, *shape))
@@ -132,7 +132,7 @@ def draw(
         ideal_motor2=actuators.ideal_motor2,
         dead_band=each(actuators.dead_band, game.m1 + game.m2),
         dry_friction=each(true.dry_friction if dry_friction is None else dry_friction, 2),
-        x0=each(true.initial_state(), game.n),
+        x0=each(true.start, game.n),
         starts_at_nash=each(true.settings.player2.start == "nash"),
         delay=each(delay).astype(np.intp),
         idle_noise=errors[:, :idle, :ny],

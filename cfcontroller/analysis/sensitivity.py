@@ -51,7 +51,7 @@ def nash_sensitivity(plan: Plan) -> Sensitivity:
 def step_by_step(plan: Plan) -> StepByStep:
     """The linear runs of REF and CF from simulation.x0, compared at each step."""
     config, game = plan.config, plan.config.game
-    steps, x0 = _steps(plan), config.initial_state()
+    steps, x0 = _steps(plan), config.start
     ref, cf = planned_law(plan, "ref"), planned_law(plan, "cf")
     model = ref.rig.model
     BP_w = compensate(game, plan.K2_nash).BP_w

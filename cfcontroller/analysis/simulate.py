@@ -56,8 +56,13 @@ def one_scenario(
 ) -> Scenarios:
     """The truth that `simulate`'s arguments describe."""
     config, rig = plan.config, true_config(plan.config, true)
-    if (rig.game.period, rig.measured) != (config.game.period, config.measured):
+    if (rig.game.period, rig.C.tolist()) != (config.game.period, config.C.tolist()):
         raise InputError("true: the period and sensors.measure must stay as planned.")
+    if not all(map(np.array_equal, rig.op, config.op)):
+        raise InputError(
+            "true: x_op and u_op must stay as planned. Try another operating point against "
+            "`firmware-sim --true`."
+        )
     ours, theirs = config.settings.player2, rig.settings.player2
     if config.host_runs_player2 and (ours.plays, ours.target) != (theirs.plays, theirs.target):
         raise InputError(
@@ -93,6 +98,8 @@ def one_run(plan: Plan, law: LawChoice | Law, scenario: Scenarios) -> Simulation
         costs = np.nan_to_num(total_costs(game, x, u1, u2), nan=np.inf, posinf=np.inf)
     t = np.arange(steps + 1, dtype=float) * game.period
     J1, J2, ISE1, ISE2 = costs.tolist()
+    op = plan.config.op
+    x, u1, u2 = x + op.x, u1 + op.u[: game.m1], u2 + op.u[game.m1 :]
     peak = float(np.abs(u1).max())
     return Simulation(t, x, u1, u2, w, J1, J2, ISE1, ISE2, peak, stopped_at, stopped_by=stopped_by)
 
@@ -111,4 +118,4 @@ def _no_lag(plan: Plan, scenario: Scenarios) -> Iterator[Truth]:
 
     states, inputs = rollout(dynamics, nash, scenario.x0, range(scenario.steps))
     for x, u in zip(states, (*inputs, np.zeros_like(inputs[0])), strict=True):
-        yield Truth(x, u[:, model.u1], u[:, model.u2_command], beyond(x, bounds), beyond(x, HUGE))
+        yield Truth(x, u[:, model.u1], u[:, model.u2_command], bounds.left_by(x), beyond(x, HUGE))

@@ -17,15 +17,16 @@ _COASTING = 10.0  # seconds
 
 def approach_facts(plan: Plan) -> dict[str, Any] | None:
     """The planned approach from rest at zero, if there is one."""
-    if plan.config.begin != "approach":
+    if not plan.config.approaches:
         return None
     rig = RigModel.of(plan)
-    path, model = gentlest_route(rig).path(rig.state()), rig.model
+    path, model, op = gentlest_route(rig).path(rig.state()), rig.model, plan.config.op
+    u = np.abs(path.u + op.u)
     return {
         "seconds": len(path.u) * plan.config.game.period,
-        "peak_force": float(np.abs(path.u[:, model.u1]).max()),
-        "peak_command2": float(np.abs(path.u[:, model.u2_command]).max()),
-        "peak_state": np.abs(path.z[:, model.x]).max(axis=0).tolist(),
+        "peak_force": float(u[:, model.u1].max()),
+        "peak_command2": float(u[:, model.u2_command].max()),
+        "peak_state": np.abs(path.z[:, model.x] + op.x).max(axis=0).tolist(),
     }
 
 
@@ -34,12 +35,14 @@ def coasting_findings(plan: Plan, law: str, run: Simulation) -> Iterator[Finding
     config, rig = plan.config, RigModel.of(plan)
     if config.settings.trial.park or run.stopped_at is not None:
         return
+    if config.unstable or config.op.u.any():  # it leaves x_op after STOP, parked or not
+        return
     z, no_force = np.zeros(rig.model.size), np.zeros(config.game.m1 + config.game.m2)
-    z[rig.model.x] = run.x[-1]  # the rest stays zero, so no lag, queue or bias pushes
+    z[rig.model.x] = run.x[-1] - config.op.x  # the rest stays zero, so no lag, queue or bias pushes
     steps = range(min(config.periods(_COASTING), 10_000))
     with np.errstate(all="ignore"):
         x = rollout(rig.advance, lambda k, z: no_force, z, steps).z[1:, rig.model.x]
-    if len(past := np.argwhere(np.abs(x) > config.state_limit)):
+    if len(past := np.argwhere(~config.state_room.inside(x))):
         step, state = past[0]
         name, seconds = config.state_names[state], (step + 1) * config.game.period
         yield Finding(

@@ -153,7 +153,7 @@ def _identify_partner(paths: list[Path], *, json: bool) -> None:
 
 
 def _partner_rows(partner: "Partner") -> Iterator[tuple[str, ...]]:
-    from cfcontroller.recording.table import numbered
+    from cfcontroller.model.description import numbered
 
     def row(name: str, value: float, error: float, *, is_open: bool) -> tuple[str, ...]:
         return name, f"{value:.4g}", _two_digits(error), "NOT DETERMINED" if is_open else ""

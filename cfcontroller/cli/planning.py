@@ -123,7 +123,10 @@ def init(
         "rig.toml"
     ),
     example: Annotated[
-        str, Option(metavar="NAME", help="paper, lab, bench, geared, arduino or steering.")
+        str,
+        Option(
+            metavar="NAME", help="paper, lab, bench, geared, arduino, steering, tank or cart-pole."
+        ),
     ] = "paper",
 ) -> None:
     """Write a commented configuration.

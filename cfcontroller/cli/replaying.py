@@ -58,10 +58,10 @@ def replay(
     """
     from cfcontroller.config import load_config
     from cfcontroller.io.files import atomic_write
+    from cfcontroller.model.description import numbered
     from cfcontroller.recording.export import csv_line
     from cfcontroller.recording.reader import Recording
     from cfcontroller.recording.replay import Replay
-    from cfcontroller.recording.table import numbered
     from cfcontroller.sinks.terminal import Labels
 
     if (speed is not None and not 1e-6 <= speed < math.inf) or not tolerance < math.inf:

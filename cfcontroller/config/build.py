@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,24 +12,26 @@ import numpy as np
 from cfcontroller.common.arrays import Array, frozen
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding
+from cfcontroller.config import limits, naming, players, sensors
 from cfcontroller.config import plant as plant_table
-from cfcontroller.config import players
 from cfcontroller.config.board import Board, board_from, with_board_defaults
 from cfcontroller.config.calibration import Calibration
 from cfcontroller.config.forms import usual_forms
 from cfcontroller.config.keys import checked, plain, wrong
-from cfcontroller.config.schema import PlayerTable, SensorsTable, Settings
+from cfcontroller.config.schema import PlayerTable, Settings
 from cfcontroller.config.state_space import Inputs, with_system
 from cfcontroller.config.values import vector, weight
 from cfcontroller.game.definition import Game, Weights
-from cfcontroller.model.description import PlantDescription, describe_carts, describe_matrices
+from cfcontroller.model.description import PlantDescription, describe_carts
 from cfcontroller.model.plant import Carts, Plant, discretize
+from cfcontroller.model.ranges import OperatingPoint, Range
+from cfcontroller.model.scales import Scales, own_scales, si_scales
 
-DEFAULT_MARGIN = 1.0  # newtons
+_USUAL_DISTURBANCE = 0.1  # of each input's scale
 
 
 class PlayerLimits(NamedTuple):
-    """The largest force of each player, in newtons."""
+    """The largest size of each player's input."""
 
     player1: float
     player2: float
@@ -36,7 +39,11 @@ class PlayerLimits(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Config:
-    """Made by `load_config`, `make_config` or `example_config`."""
+    """Made by `load_config`, `make_config` or `example_config`.
+
+    States and inputs are absolute here, as they were typed. Those of `game`, of `start` and of the
+    two `rooms` are departures from the operating point.
+    """
 
     source: str
     settings: Settings
@@ -47,10 +54,14 @@ class Config:
     dry_friction: Array  # newtons on each cart
     dead_band: Array  # for each of [u1; u2], in newtons of command
     motor2: players.Motor  # behind any lag in software
-    measured: tuple[int, ...]
+    op: OperatingPoint
+    scales: Scales  # what thresholds are measured in
+    C: Array  # y = C x
+    measured: tuple[int, ...]  # the entry of x that each measurement is; empty unless all are such
     calibration: Calibration | None  # None: the rig sends SI units
     noise: Array
-    state_limit: Array  # inf where there is none
+    state_range: Range
+    input_range: Range  # of what is sent, for each of [u1; u2]
     target_rate: Array  # how fast `ctl target` moves each state, per second; inf if unknown
     timeout: float
     x0: Array | None
@@ -69,8 +80,44 @@ class Config:
 
     @property
     def force_limits(self) -> PlayerLimits:
-        force = self.settings.limits.force
-        return PlayerLimits(*force) if isinstance(force, list) else PlayerLimits(force, force)
+        sizes = np.split(self.input_range.furthest, [self.game.m1])
+        return PlayerLimits(*(float(size.max()) for size in sizes))
+
+    @cached_property
+    def state_room(self) -> Range:
+        return self.state_range.about(self.op.x)
+
+    @cached_property
+    def input_room(self) -> Range:
+        return self.input_range.about(self.op.u)
+
+    @cached_property
+    def state_limit(self) -> Array:
+        """How far each state may go from x_op in both directions; inf if nothing limits it."""
+        return frozen(self.state_room.nearest)
+
+    @property
+    def output_range(self) -> Range:
+        """What the measurements can be while x is within its limits."""
+        return self.state_range.through(self.C)
+
+    @property
+    def ny(self) -> int:
+        """The number of measurements."""
+        return len(self.C)
+
+    @property
+    def start(self) -> Array:
+        """simulation.x0 less x_op. Raises if there is none."""
+        return self.initial_state() - self.op.x
+
+    @cached_property
+    def disturbance(self) -> Array:
+        """sensors.disturbance, or its default, for each of [u1; u2]."""
+        typed = self.settings.sensors.disturbance
+        if typed is None:
+            return frozen(_USUAL_DISTURBANCE * self.scales.input)
+        return limits.for_each_input(typed, self.game.m1, self.game.m2)
 
     @property
     def begin(self) -> str:
@@ -78,10 +125,31 @@ class Config:
         return self.settings.trial.begin or "now"
 
     @property
-    def margin(self) -> float | None:
-        """limits.unexplained, or None if the response monitor only warns."""
-        margin = self.settings.limits.unexplained
-        return DEFAULT_MARGIN if margin is None and self.begin == "approach" else margin
+    def approaches(self) -> bool:
+        """Whether the host drives the plant to its start."""
+        return self.begin in ("approach", "catch")
+
+    @property
+    def unstable(self) -> bool:
+        """Whether the plant leaves its operating point by itself, and ever faster."""
+        A = self.game.A if self.continuous is None else self.continuous.A * self.game.period
+        poles = np.linalg.eigvals(A)
+        growth = np.abs(poles) - 1 if self.continuous is None else poles.real
+        return bool(growth.max() > 1e-6)  # rounding splits a free mass's double pole by 1e-8
+
+    @property
+    def holds(self) -> bool:
+        """Whether the host keeps the plant at its operating point, where it would else park it."""
+        asked = self.begin == "catch" or self.settings.trial.between == "hold"
+        return asked or (self.scales.own and self.unstable)
+
+    @property
+    def margin(self) -> Array | None:
+        """limits.unexplained for each of [u1; u2], or None if the response monitor only warns."""
+        typed = self.settings.limits.unexplained
+        if typed is None:
+            return self.scales.input if self.approaches else None
+        return limits.for_each_input(typed, self.game.m1, self.game.m2)
 
     @property
     def host_runs_player2(self) -> bool:
@@ -116,8 +184,8 @@ class Config:
         return self.plant.state_names
 
     def force_text(self, force: float, digits: int = 6) -> str:
-        """A force for a message, with its unit if that is known."""
-        return f"{force:.{digits}g} {self.plant.input_unit}".rstrip()
+        """Player 1's input for a message, with its unit if that is known."""
+        return self.plant.inputs[0].text(force, digits)
 
     def periods(self, seconds: float, whole: Any = math.ceil) -> int:
         """Seconds as whole periods; 0.6 / 0.015 counts as 40 despite rounding."""
@@ -188,15 +256,14 @@ def make_config(
             raise wrong("settings", "a dictionary of tables", settings)
         with np.errstate(all="ignore"):
             typed = usual_forms(plain(settings))
-            typed = with_system(typed, system, player1_inputs, player2_inputs)
-            return _build(checked(with_board_defaults(typed)), source, folder)
+            typed, findings = with_system(typed, system, player1_inputs, player2_inputs)
+            return _build(checked(with_board_defaults(typed)), source, folder, findings)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def _build(settings: Settings, source: str, folder: Path) -> Config:
-    settings, findings = plant_table.without_file(settings, folder)
-    settings = players.without_files(settings, folder)
+def _build(settings: Settings, source: str, folder: Path, findings: list[Finding]) -> Config:
+    settings, about_the_file = plant_table.without_file(settings, folder)
     table = settings.plant
     carts = plant_table.carts(table)
     given = carts.plant() if carts else plant_table.matrices(table)
@@ -204,8 +271,11 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
     plant = discretize(given, settings.period, table.discretization) if continuous else given
     if not all(np.isfinite(M).all() for M in (plant.A, plant.B1, plant.B2)):
         raise InputError("plant: it overflows within one period; check the values and their units")
-    n = len(plant.A)
-    description = describe_carts(carts) if carts else describe_matrices(n)
+    (n, m1), m2 = plant.B1.shape, plant.B2.shape[1]
+    if carts:
+        naming.refuse_for_carts(settings)
+    description = describe_carts(carts) if carts else naming.describe_matrices(settings, n, m1, m2)
+    settings = players.without_files(settings, folder, description)
     game = Game(
         frozen(plant.A),
         frozen(plant.B1),
@@ -219,43 +289,51 @@ def _build(settings: Settings, source: str, folder: Path) -> Config:
     )
     if settings.link.serial and settings.link.zmq:
         raise InputError("link: expected either serial or zmq, found both")
-    measured = _measured(settings.sensors.measure, description)
-    limit, x0 = settings.limits.state, settings.simulation.x0
-    within = settings.trial.tolerance
-    limit = math.inf if limit is None else limit
-    state_limit = vector("limits.state", limit, n, sign="above 0", infinite=True)
+    C, measured = sensors.measurements(settings.sensors, description)
+    description = naming.with_outputs(description, len(C), measured)
+    op = limits.operating_point(settings, C, m1, m2)
+    state_range = limits.state_range(settings.limits, description, op.x)
+    input_range = limits.input_range(settings, description, m1, op.u)
+    room = state_range.about(op.x).nearest
+    if not carts and naming.is_described(settings.model_dump(exclude_none=True)):
+        sizes = np.where(np.isfinite(room), room, np.where(op.x, np.abs(op.x), 1.0))
+        scales = own_scales(plant, C, input_range, sizes)
+    else:
+        scales, settings = si_scales(plant, C), _with_usual_disturbance(settings)
+    x0, within = settings.simulation.x0, settings.trial.tolerance
     return Config(
         source=source,
         settings=settings,
-        game=players.in_full(game, settings, description, state_limit),
+        game=players.in_full(game, settings, description, op.x, state_range),
         plant=description,
         carts=carts,
         continuous=continuous,
         dry_friction=plant_table.dry_friction(table),
-        dead_band=players.dead_band(game, settings),
+        dead_band=players.dead_band(game, settings, input_range),
         motor2=players.motor2(settings),
+        op=op,
+        scales=scales,
+        C=C,
         measured=measured,
-        calibration=_calibration(settings.sensors, len(measured)),
-        noise=vector("sensors.noise", settings.sensors.noise, len(measured), sign="0 or more"),
-        state_limit=state_limit,
-        target_rate=players.target_rate(settings, state_limit),
+        calibration=sensors.calibration(settings.sensors, len(C)),
+        noise=vector("sensors.noise", settings.sensors.noise, len(C), sign="0 or more"),
+        state_range=state_range,
+        input_range=input_range,
+        target_rate=players.target_rate(settings, room),
         timeout=_timeout(settings),
         x0=None if x0 is None else vector("simulation.x0", x0, n, single=False),
         tolerance=None if within is None else vector("trial.tolerance", within, n, sign="above 0"),
         board=board_from(settings, carts=carts is not None, measured=measured),
         folder=folder,
-        findings=tuple(findings),
+        findings=(*findings, *about_the_file),
     )
 
 
-def _calibration(table: SensorsTable, count: int) -> Calibration | None:
-    if table.scale is None and table.offset is None:
-        return None
-    scale = vector("sensors.scale", 1.0 if table.scale is None else table.scale, count)
-    offset = vector("sensors.offset", 0.0 if table.offset is None else table.offset, count)
-    if not scale.all():
-        raise wrong("sensors.scale", "numbers other than 0", table.scale)
-    return Calibration(scale.tolist(), offset.tolist())
+def _with_usual_disturbance(settings: Settings) -> Settings:
+    """Written out, as stored plans and studies have it."""
+    disturbance = settings.sensors.disturbance or _USUAL_DISTURBANCE
+    table = settings.sensors.model_copy(update={"disturbance": disturbance})
+    return settings.model_copy(update={"sensors": table})
 
 
 def _weights(name: str, table: PlayerTable, B: Array) -> Weights:
@@ -263,18 +341,6 @@ def _weights(name: str, table: PlayerTable, B: Array) -> Weights:
     Q = weight(f"{name}.q", table.q, n)
     QN = Q if table.qn is None else weight(f"{name}.qn", table.qn, n)
     return Weights(Q, weight(f"{name}.r", table.r, m, definite=True), QN)
-
-
-def _measured(measure: str | list[int], plant: PlantDescription) -> tuple[int, ...]:
-    n = len(plant.states)
-    if measure == "state":
-        return tuple(range(n))
-    if measure == "positions" and plant.axes:
-        return tuple(plant.positions)
-    if isinstance(measure, list) and 0 < len(measure) == len(set(measure) & set(range(n))):
-        return tuple(measure)
-    expected = f'different state indices from 0 to {n - 1} ("positions" is for the two carts)'
-    raise wrong("sensors.measure", expected, measure)
 
 
 def _timeout(settings: Settings) -> float:

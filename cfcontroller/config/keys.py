@@ -15,7 +15,7 @@ from cfcontroller.config.schema import Section, Settings
 from cfcontroller.config.spelling import misspells
 
 _MAX_DEPTH = 6
-_UPPER_CASE = {"a", "b1", "b2", "q", "r", "qn"}
+_UPPER_CASE = {"a", "b1", "b2", "c", "q", "r", "qn"}
 
 
 def _fields(table: type[Section], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
@@ -103,7 +103,9 @@ def _advice(key: str) -> str:
         )
     if key == "plant.b":
         return "Give each player's columns of B, as B1 and B2."
-    if key in ("plant.c", "plant.d"):
+    if key == "plant.c":
+        return "Q weighs the states. Give what is measured as sensors.measure or sensors.C."
+    if key == "plant.d":
         return "Q weighs the states, and sensors.measure says which are measured. Remove it."
     siblings = [other for other in KEYS if other.rpartition(".")[0] == table]
     meant = _meant(name, siblings)
@@ -120,7 +122,7 @@ def _advice(key: str) -> str:
 def _meant(name: str, siblings: list[str]) -> list[str]:
     """The keys that a name may stand for: in its own table if possible, else in any."""
     name = _OTHER_NAMES.get(name, name)
-    elsewhere = [key for key in KEYS if not key.startswith("board.")]  # pins are rarely meant
+    elsewhere = [key for key in KEYS if not key.startswith(("board.", "world."))]  # rarely meant
     for matches in (operator.eq, misspells):
         for keys in (siblings, elsewhere):
             if found := [key for key in keys if matches(name, key.rpartition(".")[2])]:

@@ -12,7 +12,7 @@ from cfcontroller.config.matlab_text import NUMBER
 from cfcontroller.config.toml_text import parse_toml
 from cfcontroller.io.files import read_text
 
-EXAMPLES = ("paper", "lab", "bench", "geared", "arduino", "steering")
+EXAMPLES = ("paper", "lab", "bench", "geared", "arduino", "steering", "tank", "cart-pole")
 MAX_CONFIG_BYTES = 1 << 20
 
 
@@ -40,7 +40,7 @@ def starter_text(name: str) -> str:
 
 
 def example_config(name: str = "paper") -> Config:
-    """The "paper", "lab", "bench", "geared", "arduino" or "steering" example."""
+    """One of the examples that `cfcontroller init` writes, such as "paper" or "lab"."""
     return make_config(parse_toml(example_text(name), name), source=name)
 
 

@@ -12,6 +12,7 @@ from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding
 from cfcontroller.config.corrections import with_forward_slashes
 from cfcontroller.config.model_checks import delay, is_descriptor, is_real
+from cfcontroller.config.model_extras import Extras, of_variables
 from cfcontroller.config.schema import MAX_STATES, PlantTable
 from cfcontroller.config.state_space import split_inputs
 from cfcontroller.io.files import read_arrays
@@ -41,6 +42,7 @@ class Model:
     sample_time: SampleTime | None
     beside: dict[str, Any]  # the variables of the file or struct that holds it
     has_first_form: bool
+    extras: Extras
     findings: list[Finding]  # signs that it may be the wrong one, though it loads
 
 
@@ -87,9 +89,10 @@ def read_model(path: Path, table: PlantTable) -> Model:
     scope = _chosen(list(_scopes(_Scope("", variables))), table.struct, path)
     A = _matrix(scope, "A", path)
     findings = _ignored_dynamics(scope, A, path)
-    B1, B2 = _inputs(scope, table, path)
+    B1, B2, columns = _inputs(scope, table, path)
     sample_time = _sample_time(scope) or _sample_time(_Scope("", variables))
-    return Model(A, B1, B2, sample_time, scope.variables, scope.has_first_form, findings)
+    extras = of_variables(scope.variables, len(np.atleast_1d(A)), columns)
+    return Model(A, B1, B2, sample_time, scope.variables, scope.has_first_form, extras, findings)
 
 
 def _variables(path: Path, typed: str) -> dict[str, Any]:
@@ -221,11 +224,13 @@ def _ignored_dynamics(scope: _Scope, A: Array, path: Path) -> list[Finding]:
     return [Finding("model-dynamics-ignored", problem, f"{remedy} It is ignored for now.")]
 
 
-def _inputs(scope: _Scope, table: PlantTable, path: Path) -> tuple[Array, Array]:
-    """B1 and B2."""
+def _inputs(scope: _Scope, table: PlantTable, path: Path) -> tuple[Array, Array, list[int]]:
+    """B1 and B2, and the file's number for each of their columns."""
     shared_out = table.player1_inputs is not None or table.player2_inputs is not None
     if scope.has_b1_and_b2 and not shared_out:
-        return _matrix(scope, "B1", path), _matrix(scope, "B2", path)
+        B1, B2 = _matrix(scope, "B1", path), _matrix(scope, "B2", path)
+        n = len(np.atleast_1d(_matrix(scope, "A", path)))
+        return B1, B2, list(range((B1.size + B2.size) // n))
     if not scope.find("B"):
         raise InputError(
             f"{path} has no B for plant.player1_inputs and plant.player2_inputs to share out. "
@@ -239,13 +244,14 @@ def _inputs(scope: _Scope, table: PlantTable, path: Path) -> tuple[Array, Array]
             + _held(scope)
         )
     if shared_out:
-        return split_inputs(B, [], table.player1_inputs, table.player2_inputs, owner=name)
+        first, second = split_inputs(B, [], table.player1_inputs, table.player2_inputs, owner=name)
+        return B[:, first], B[:, second], first + second
     if B.shape[1] > 2:
         raise InputError(
             f"{name} has {B.shape[1]} columns. Say under [plant] whose each is, counted from 0, as "
             f"in player1_inputs = [0] and player2_inputs = {list(range(1, min(B.shape[1], 9)))}"
         )
-    return B[:, :1], B[:, 1:]
+    return B[:, :1], B[:, 1:], [0, 1]
 
 
 def _sample_time(scope: _Scope) -> SampleTime | None:

@@ -11,6 +11,7 @@ from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding
 from cfcontroller.config.keys import checked, shown
+from cfcontroller.config.model_extras import with_extras
 from cfcontroller.config.model_file import read_model
 from cfcontroller.config.sampling import sampling
 from cfcontroller.config.schema import MAX_INPUTS, MAX_STATES, PlantTable, Settings
@@ -37,13 +38,16 @@ def without_file(settings: Settings, folder: Path) -> tuple[Settings, list[Findi
         plant = table.model_dump(exclude_none=True, exclude={"file", *_WITH_A_FILE})
         plant |= {"a": model.A.tolist(), "b1": model.B1.tolist(), "b2": model.B2.tolist()}
         inline = {"plant": plant | {"time": time}, "period": period}
-        settings = checked(settings.model_dump(exclude_unset=True) | inline)
+        typed = settings.model_dump(exclude_unset=True) | inline
+        m1 = model.B1.size // len(np.atleast_1d(model.A))
+        typed, notes = with_extras(typed, model.extras, m1, table.file)
+        settings = checked(typed)
     except (ValueError, OSError) as error:
         raise InputError(f"plant.file: {error}") from None
     findings = [replace(found, message=f"plant.file: {found.message}") for found in model.findings]
     for finding in findings:
         warnings.warn(str(finding), stacklevel=2)
-    return settings, findings
+    return settings, findings + notes
 
 
 def _require_one_kind(table: PlantTable) -> None:

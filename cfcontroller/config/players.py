@@ -15,18 +15,21 @@ from cfcontroller.config.values import numbers, vector, weight, wrong_shape
 from cfcontroller.game.definition import Game
 from cfcontroller.model.actuators import Drives, lag_weights
 from cfcontroller.model.description import PlantDescription
+from cfcontroller.model.ranges import Range
 
 
-def without_files(settings: Settings, folder: Path) -> Settings:
+def without_files(settings: Settings, folder: Path, plant: PlantDescription) -> Settings:
     """With each target file's columns in place of its name."""
     tables = {}
     for name, table in (("player1", settings.player1), ("player2", settings.player2)):
-        target = targets.without_file(f"{name}.target", table.target, folder)
+        target = targets.without_file(f"{name}.target", table.target, folder, plant)
         tables[name] = table.model_copy(update={"target": target})
     return settings.model_copy(update=tables)
 
 
-def in_full(game: Game, settings: Settings, plant: PlantDescription, state_limit: Array) -> Game:
+def in_full(
+    game: Game, settings: Settings, plant: PlantDescription, x_op: Array, limits: Range
+) -> Game:
     """The paper's game with the actuators, the targets and the partner that the settings give."""
     player2 = settings.player2
     wanted = {"player1.target": settings.player1.target, "player2.target": player2.target}
@@ -36,7 +39,7 @@ def in_full(game: Game, settings: Settings, plant: PlantDescription, state_limit
     return replace(
         game,
         drives=_drives(game, settings),
-        targets=targets.make_targets(wanted, plant, game.period, game.horizon, state_limit),
+        targets=targets.make_targets(wanted, plant, game.period, game.horizon, x_op, limits),
         plays=None if player2.plays is None else _plays(game, player2.plays),
         R_command=R_command,
         team_share=settings.control.team_share or game.team_share,
@@ -44,7 +47,7 @@ def in_full(game: Game, settings: Settings, plant: PlantDescription, state_limit
 
 
 def target_rate(settings: Settings, state_limit: Array) -> Array:
-    """By default, a target takes two seconds from zero to limits.state."""
+    """By default, a target takes two seconds from x_op to the nearer limit."""
     rate = settings.limits.target_rate
     if rate is None:
         return frozen(state_limit / 2)
@@ -81,12 +84,12 @@ def motor2(settings: Settings) -> Motor:
     return motor
 
 
-def dead_band(game: Game, settings: Settings) -> Array:
+def dead_band(game: Game, settings: Settings, input_range: Range) -> Array:
     """For each of [u1; u2]."""
     players = (settings.player1, game.m1), (settings.player2, game.m2)
-    limits, bands = np.broadcast_to(settings.limits.force, 2), []
+    limits, bands = np.split(input_range.furthest, [game.m1]), []
     for number, (table, inputs) in enumerate(players, start=1):
-        key, limit = f"player{number}.dead_band", limits[number - 1]
+        key, limit = f"player{number}.dead_band", limits[number - 1].min()
         typed = 0.0 if table.dead_band is None else table.dead_band
         bands.append(vector(key, typed, inputs, sign="0 or more"))
         if (bands[-1] >= limit).any():

@@ -37,6 +37,13 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
 
+_UNITS = 'a unit in quotes, such as "V", or a list of them'
+_NAMES = "a list of names in quotes"
+Pair = Annotated[list[Positive], Field(min_length=2, max_length=2)]
+Margin = Annotated[float, Field(gt=0, allow_inf_nan=True)]
+_EACH = "one number, or one for each player"
+
+
 class PlantTable(Section):
     mass: Any = None
     spring: Any = None
@@ -57,6 +64,9 @@ class PlantTable(Section):
     discretization: Annotated[Literal["zoh", "euler"], Word] = Field(
         "zoh", description='"zoh" or "euler"'
     )
+    states: list[str] | None = Field(None, description=_NAMES)
+    units: str | list[str] | None = Field(None, description=_UNITS)
+    x_op: Any = None
 
 
 class PlayerTable(Section):
@@ -69,6 +79,9 @@ class PlayerTable(Section):
     )
     lag: LagKind = Field(None, description=_LAG_KINDS)
     dead_band: Any = None
+    unit: str | list[str] | None = Field(None, description=_UNITS)
+    u_op: Any = None
+    range: Any = None
 
 
 class Player1Table(PlayerTable):
@@ -105,31 +118,39 @@ class SensorsTable(Section):
     measure: Annotated[Literal["state", "positions"] | list[int], Word] = Field(
         "state", description='"state", "positions" or a list of state indices counted from 0'
     )
+    c: Any = None
     scale: Any = None
     offset: Any = None
     noise: Any = 0.0
     telemetry: bool = Field(True, description="true or false")
     telemetry_noise: float = Field(
-        0.0, ge=0, le=1e12, description="a standard deviation in newtons, 0 or more"
+        0.0, ge=0, le=1e12, description="a standard deviation, 0 or more"
     )
-    disturbance: Positive = Field(0.1, description="a standard deviation in newtons, above 0")
+    disturbance: Positive | Pair | None = Field(
+        None, description=f"a standard deviation above 0: {_EACH}"
+    )
 
 
 class LimitsTable(Section):
-    force: Positive | Annotated[list[Positive], Field(min_length=2, max_length=2)] = Field(
-        description="the largest force in newtons, above 0: one number, or one for each player"
+    force: Positive | Pair | None = Field(
+        None, description=f"the largest force in newtons, above 0: {_EACH}"
     )
-    unexplained: float | None = Field(
-        None, gt=0, allow_inf_nan=True, description="a margin in newtons, above 0, or inf for none"
+    unexplained: Margin | Pair | None = Field(
+        None, description=f"a margin above 0, or inf for none: {_EACH}"
     )
     state: Any = None
+    state_min: Any = None
+    state_max: Any = None
     target_rate: Any = None
     timeout: float | None = Field(None, gt=0, le=600, description="seconds, above 0 and up to 600")
 
 
 class TrialTable(Section):
-    begin: Annotated[Literal["now", "approach", "release"] | None, Word] = Field(
-        None, description='"now", "approach" or "release"'
+    begin: Annotated[Literal["now", "approach", "release", "catch"] | None, Word] = Field(
+        None, description='"now", "approach", "release" or "catch"'
+    )
+    between: Annotated[Literal["stop", "hold"] | None, Word] = Field(
+        None, description='"stop" or "hold"'
     )
     park: bool | None = Field(None, description="true or false")
     tolerance: Any = None
@@ -149,6 +170,12 @@ class LinkTable(Section):
     )
     telemetry: str | None = Field(None, description="a serial port or a ZeroMQ endpoint")
     keys: str | None = Field(None, description="the folder that `cfcontroller keygen` wrote")
+
+
+class WorldTable(Section):
+    inputs: list[str] | None = Field(None, description=_NAMES)
+    outputs: list[str] | None = Field(None, description=_NAMES)
+    substeps: int | None = Field(None, ge=1, le=10_000, description="a whole number, 1 to 10,000")
 
 
 _A_PIN = 'a pin such as 7 or "A0"'
@@ -190,8 +217,9 @@ class Settings(Section):
     player2: Player2Table
     control: ControlTable = ControlTable.model_validate({})
     sensors: SensorsTable = SensorsTable.model_validate({})
-    limits: LimitsTable
+    limits: LimitsTable = LimitsTable.model_validate({})
     trial: TrialTable = TrialTable.model_validate({})
     simulation: SimulationTable = SimulationTable.model_validate({})
     link: LinkTable = LinkTable.model_validate({})
     board: BoardTable | None = None
+    world: WorldTable | None = None

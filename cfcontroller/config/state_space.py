@@ -1,6 +1,6 @@
 """A python-control or scipy.signal state-space object as the [plant] table.
 
-We read only its attributes, so neither library is imported. C and D are not used.
+We read only its attributes, so neither library is imported.
 """
 
 import math
@@ -10,13 +10,15 @@ from typing import Any
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.config.keys import plain, shown, wrong
+from cfcontroller.config.model_extras import of_system, with_extras
 from cfcontroller.config.schema import PlantTable
 from cfcontroller.config.values import numbers, wrong_shape
 
 # One player's inputs: column indices of B or python-control's labels, alone or in a list.
 Inputs = int | str | Sequence[int | str]
-_KEYS_BESIDE_A_SYSTEM = ("time", "discretization")
+_KEYS_BESIDE_A_SYSTEM = ("time", "discretization", "states", "units", "x_op")
 
 
 def with_system(
@@ -24,11 +26,11 @@ def with_system(
     system: Any,
     player1_inputs: Inputs | None,
     player2_inputs: Inputs | None,
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], list[Finding]]:
     """The settings with the system's matrices inline, so that plans and recordings stand alone."""
     if system is None:
         if player1_inputs is None and player2_inputs is None:
-            return settings
+            return settings, []
         raise InputError(
             "player1_inputs and player2_inputs share out the inputs of a state-space object. "
             "Pass it as system=..., or drop them."
@@ -40,13 +42,15 @@ def with_system(
     if B.ndim != 2:
         raise wrong_shape("system.B", "a matrix with a column for each input", B)
     labels = list(getattr(system, "input_labels", []))
-    B1, B2 = split_inputs(B, labels, player1_inputs, player2_inputs, owner="system")
+    first, second = split_inputs(B, labels, player1_inputs, player2_inputs, owner="system")
+    B1, B2 = B[:, first], B[:, second]
     dt = _dt(system)
     time = _time(dt, table.get("time"))
     plant = table | {"a": A.tolist(), "b1": B1.tolist(), "b2": B2.tolist(), "time": time}
     if time == "discrete":
-        return settings | {"plant": plant, "period": _period(dt, settings.get("period"))}
-    return settings | {"plant": plant}
+        settings = settings | {"period": _period(dt, settings.get("period"))}
+    extras = of_system(system, len(B))
+    return with_extras(settings | {"plant": plant}, extras, len(first), "system")
 
 
 def _require_state_space(system: Any) -> None:
@@ -77,7 +81,7 @@ def _plant_table(settings: dict[str, Any]) -> dict[str, Any]:
     if rivals:
         raise InputError(
             f"plant: given twice, by system and by {', '.join(rivals)}. Remove those keys; "
-            "only plant.time and plant.discretization go with a system."
+            "the system gives the matrices."
         )
     return table
 
@@ -89,8 +93,8 @@ def split_inputs(
     player2_inputs: Inputs | None,
     *,
     owner: str,
-) -> tuple[Array, Array]:
-    """B1 and B2, with their columns in the order given. Each input has exactly one owner."""
+) -> tuple[list[int], list[int]]:
+    """Each player's columns of B, in the order given. Each input has exactly one owner."""
     count = B.shape[1]
     if count < 2:
         raise InputError(f"{owner}: it has one input. Give B a column for each player's force.")
@@ -109,7 +113,7 @@ def split_inputs(
                 f"{owner}: {name} belongs to neither player. Add it to player1_inputs or "
                 "player2_inputs, or remove its column from B and D."
             )
-    return B[:, first], B[:, second]
+    return first, second
 
 
 def _columns(argument: str, inputs: Inputs | None, count: int, labels: list[str]) -> list[int]:

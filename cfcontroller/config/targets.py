@@ -16,6 +16,7 @@ from cfcontroller.config.values import vector
 from cfcontroller.game.definition import Targets
 from cfcontroller.io.files import read_text
 from cfcontroller.model.description import PlantDescription
+from cfcontroller.model.ranges import Range
 
 MAX_FILE_BYTES = 16 << 20
 MAX_ROWS = 200_000
@@ -29,17 +30,19 @@ _SI = ("", "s", "m", "m/s", "rad", "rad/s")
 Columns = dict[str, list[float]]
 
 
-def without_file(key: str, target: Any, folder: Path) -> Any:
+def without_file(key: str, target: Any, folder: Path, plant: PlantDescription) -> Any:
     """The target with a file's columns in place of its name, so that a plan holds them."""
     if not isinstance(target, str):
         return target
     try:
-        return _read_columns(folder / target)
+        units = {state.name.lower(): state.unit for state in plant.states if state.unit}
+        return _read_columns(folder / target, units)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
 
 
-def _read_columns(path: Path) -> Columns:
+def _read_columns(path: Path, units: dict[str, str]) -> Columns:
+    """`units` has those that are known, by the lower-case name of their state."""
     text = read_text(path, MAX_FILE_BYTES).replace("\N{MINUS SIGN}", "-")
     lines = {n: line for n, line in enumerate(text.split("\n"), start=1) if line.strip(' \t,;"')}
     rows_at = (n for n, line in lines.items() if _NUMBER.search(line) and not _COMMENT.match(line))
@@ -50,12 +53,14 @@ def _read_columns(path: Path) -> Columns:
     headings = [line for line in above if not _COMMENT.match(line)] or above
     if not headings or len(lines) > MAX_ROWS:
         raise InputError(f"{path}: expected a row of headings, then 1 to {MAX_ROWS:,} of numbers")
-    if unit := _NOT_SI.search(" ".join(above)):
-        raise InputError(f"{path} mentions {unit[0]}, so it is not in SI units. Convert it.")
+    ours = {word.lower() for word in _NOT_SI.findall(" ".join(units.values()))}
+    for word in _NOT_SI.findall(" ".join(above)):
+        if word.lower() not in ours:
+            raise InputError(f"{path} mentions {word}, so it is not in SI units. Convert it.")
     # A row of units may follow it.
     heading = ([line for line in headings if _TIME.search(line)] or headings)[-1].lstrip("#% ")
     separator = next((mark for mark in "\t;," if mark in heading), " ")
-    names = [_column_name(path, cell) for cell in _cells(path, heading, separator)]
+    names = [_column_name(path, cell, units) for cell in _cells(path, heading, separator)]
     if len(set(names)) < len(names):
         raise InputError(f"{path} has two columns with one heading. Keep one.")
     rows = []
@@ -85,48 +90,60 @@ def _cells(path: Path, line: str, separator: str) -> list[str]:
     return cells
 
 
-def _column_name(path: Path, heading: str) -> str:
+def _column_name(path: Path, heading: str, units: dict[str, str]) -> str:
     match = _UNIT.fullmatch(heading)
-    if match and match["unit"].strip() not in _SI:
-        raise InputError(f"{path}: the column {heading[:40]!r} is not in SI units. Convert it.")
     name = (match["name"] if match else heading).lower()
+    unit, ours = match["unit"].strip() if match else "", units.get(name, "")
+    if unit not in (_SI if ours in _SI else ("", ours)):
+        wanted = "SI units" if ours in _SI else ours
+        raise InputError(f"{path}: the column {heading[:40]!r} is not in {wanted}. Convert it.")
     return "t" if name == "time" else name
 
 
 def make_targets(
-    typed: dict[str, Any], plant: PlantDescription, period: float, horizon: int | None, limit: Array
+    typed: dict[str, Any],
+    plant: PlantDescription,
+    period: float,
+    horizon: int | None,
+    x_op: Array,
+    limits: Range,
 ) -> Targets | None:
-    """`typed` has Player 1's and then Player 2's target under its key, or None for zero."""
+    """`typed` has Player 1's and then Player 2's target under its key, or None for x_op."""
     if all(target is None for target in typed.values()):
         return None
-    paths, states = [], plant.state_names
+    paths, states, room = [], plant.state_names, limits.about(x_op).nearest
     for key, target in typed.items():
         if isinstance(target, dict):
-            path = _sampled(key, _checked(key, target, states), plant, period, horizon, limit)
+            columns = _checked(key, target, states)
+            path = _sampled(key, columns, plant, period, horizon, x_op, room)
         else:
-            state = [0.0] * len(states) if target is None else target
+            state = x_op.tolist() if target is None else target
             path = vector(key, state, len(states), single=False)[None]
-        refuse_outside(key, path, states, limit, period)
-        paths.append(path)
+        refuse_outside(key, path, states, limits, period)
+        paths.append(path - x_op)
     both = np.stack(per_step(max(map(len, paths)), *paths), axis=1)
     changes = np.flatnonzero((both[1:] != both[:-1]).any(axis=(1, 2)))
     return Targets(frozen(both[: changes[-1] + 2 if len(changes) else 1]))
 
 
-def refuse_outside(key: str, path: Array, states: list[str], limit: Array, period: float) -> None:
+def refuse_outside(key: str, path: Array, states: list[str], limits: Range, period: float) -> None:
     """`path` has a row for each step."""
-    outside = np.argwhere(~(np.abs(path) < limit))
+    outside = np.argwhere(~((path > limits.low) & (path < limits.high)))
     if len(outside):
         step, i = outside[0]
         when = f" at {step * period:.4g} s" if len(path) > 1 else ""
+        limit = limits.limit_passed(i, path[step, i])
         raise InputError(
             f"{key}: {states[i]} is {path[step, i]:.4g}{when}, which is not inside limits.state "
-            f"({limit[i]:g}). Check its units, and shrink or slow the target."
+            f"({limit:g}). Check its units, and shrink or slow the target."
         )
 
 
 def _checked(key: str, columns: dict[str, Any], states: list[str]) -> dict[str, Array]:
-    unknown = [name for name in columns if name not in ("t", *states)]
+    """Under the states' names. Columns come in lower case, and x0 is always the first state."""
+    names = {f"x{i}": name for i, name in enumerate(states)}
+    names |= {name.lower(): name for name in ("t", *states)}
+    unknown = [name for name in columns if name not in names]
     if unknown or "t" not in columns or len(columns) < 2:
         expected = f"the column t and one or more of {', '.join(states)}"
         raise wrong(key, expected, list(columns))
@@ -137,7 +154,7 @@ def _checked(key: str, columns: dict[str, Any], states: list[str]) -> dict[str, 
     t = arrays["t"]
     if t[0] < 0 or (np.diff(t) <= 0).any():
         raise wrong(f"{key}.t", "seconds from 0 on, each later than the last", columns["t"])
-    return arrays
+    return {names[name]: values for name, values in arrays.items()}
 
 
 def _sampled(
@@ -146,6 +163,7 @@ def _sampled(
     plant: PlantDescription,
     period: float,
     horizon: int | None,
+    x_op: Array,
     limit: Array,
 ) -> Array:
     """A row for each step, up to the first at which nothing changes any more.
@@ -160,7 +178,7 @@ def _sampled(
             "period. Check that t is in seconds, or shorten it."
         )
     times = np.arange(int(min(last, horizon or last)) + 1, dtype=float) * period
-    path = np.zeros((len(times), len(states)))
+    path = np.tile(x_op, (len(times), 1))
     for i, name in enumerate(states):
         if name in columns:
             path[:, i] = np.interp(times, t, columns[name])

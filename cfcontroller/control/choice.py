@@ -11,8 +11,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from cfcontroller.common import law_names
 from cfcontroller.common.errors import InputError
 from cfcontroller.control.laws import built_in_law
@@ -61,9 +59,17 @@ def choose_law(plan: Plan, choice: LawChoice | Law = None, folder: Path = Path()
 def check_trial(plan: Plan) -> None:
     """Refuse a trial.begin that cannot work, whatever the law."""
     config = plan.config
+    if config.settings.trial.between == "hold" and config.settings.trial.begin in (
+        "now",
+        "release",
+    ):
+        raise InputError(
+            f"{config.source}: trial.between: a plant that is held must be driven to its next "
+            'start. Set trial.begin to "approach" or "catch".'
+        )
     if config.begin == "now":
         return
-    if (np.abs(config.initial_state()) >= config.state_limit).any():
+    if (config.state_room.share(config.start) >= 1).any():
         raise InputError(
             f"{config.source}: simulation.x0: it lies outside limits.state. Shrink it."
         )
@@ -73,7 +79,7 @@ def check_trial(plan: Plan) -> None:
         gentlest_route(RigModel.of(plan))
     else:
         raise InputError(
-            f'{config.source}: trial.begin: "approach" moves both players, so it needs '
+            f'{config.source}: trial.begin: "{config.begin}" moves both players, so it needs '
             'control.player2 = "host". Set that, or set begin = "release" or "now".'
         )
 

@@ -29,7 +29,7 @@ class Answer(NamedTuple):
     def of(cls, step: Step, rig: RigModel) -> "Answer":
         """For a step that was asked for a command."""
         m1 = rig.model.u1.stop
-        u1_ahead, u2_ahead = step.command.as_message(m1)
+        u1_ahead, u2_ahead = step.command.as_message(rig)
         clipped = rig.limits.reached(step.command.forces[0, 0])
         return cls(max(step.number, 0), u1_ahead[:m1], u1_ahead, u2_ahead, clipped)
 
@@ -55,7 +55,9 @@ class Controller:
         """[x; u2] at the last step."""
         if not self._run.opened:
             return np.array([])
-        return np.array(self._run.last.estimate.state[0, : self._rig.model.u2.stop])
+        model, op = self._rig.model, self._rig.config.op
+        departures = self._run.last.estimate.state[0, : model.u2.stop]
+        return np.array(departures + np.append(op.x, op.u[model.u2_command]))
 
     @property
     def tau(self) -> float:
@@ -73,7 +75,7 @@ class Controller:
         """The last answer's u1_ahead and u2_ahead, after any lag in software and dead band."""
         if not self._run.opened:
             return [], None
-        return self._run.last.sent.as_message(self._rig.model.u1.stop)
+        return self._run.last.sent.as_message(self._rig)
 
     def settle(self, y: ArrayLike) -> None:
         """Take a measurement of the rig at rest, before the first step."""

@@ -16,6 +16,7 @@ from cfcontroller.control.stages.play_law import PlayLaw
 from cfcontroller.control.stages.software_lag import SoftwareLag
 from cfcontroller.control.trial.phases import Trial
 from cfcontroller.estimation.idle_filter import IdleFilter
+from cfcontroller.estimation.kalman import Estimate
 from cfcontroller.safety.lag import LagMonitor
 from cfcontroller.safety.response import ResponseMonitor
 from cfcontroller.safety.standstill import StandstillMonitor
@@ -64,15 +65,18 @@ class Pipeline:
         """The stage of that class."""
         return next(stage for stage in self._stages if isinstance(stage, kind))
 
-    def open(self) -> Step:
-        """START's command, from the idle samples so far. It may be called again after more."""
+    def open(self, belief: Estimate | None = None) -> Step:
+        """START's command, from the idle samples so far. It may be called again after more.
+
+        A run that takes over from another has that one's `belief` instead.
+        """
         rig, every_run = self._setup.rig, np.ones(self._setup.runs, bool)
-        no_y = np.zeros((len(every_run), len(rig.config.measured)))
+        no_y = np.zeros((len(every_run), rig.config.ny))
         start = Step(START, arrived=~every_run, asked=every_run, y=no_y)
         start.command = Command(rig.no_forces(len(every_run)), 0)
         start.applied = start.command.at(0)
         start.trusted = every_run
-        start.estimate = self.idle_filter.belief()
+        start.estimate, start.carried_on = belief or self.idle_filter.belief(), bool(belief)
         for stage in self._stages:
             stage.open(start)
             self._end_at_alarm(start)

@@ -7,6 +7,7 @@ import numpy as np
 from cfcontroller.common.arrays import Numbers
 from cfcontroller.common.findings import Finding
 from cfcontroller.control.pipeline import Pipeline
+from cfcontroller.estimation.kalman import Estimate
 from cfcontroller.safety.sample_guard import SampleGuard
 from cfcontroller.step.record import Step
 from cfcontroller.step.stage import Setup
@@ -22,7 +23,13 @@ class RunController:
         self._pipeline = Pipeline(setup)
         self.trial = self._pipeline.trial
         self.guard = SampleGuard(setup.rig.config)
-        self._no_y = np.zeros((1, len(setup.rig.config.measured)))
+        self._no_y = np.zeros((1, setup.rig.config.ny))
+        op, model = setup.rig.config.op, setup.rig.model
+        self._y_op, self._u1_op, self._u2_op = (
+            op.y[None],
+            op.u[None, model.u1],
+            op.u[None, model.u2_command],
+        )
         self.opened = False
 
     @property
@@ -37,12 +44,12 @@ class RunController:
     def settle(self, y: Numbers) -> None:
         """Take a measurement of the idle rig."""
         self.guard.check_form(y, None, None)
-        self._pipeline.idle_filter.add(np.array([y]))
+        self._pipeline.idle_filter.add(y - self._y_op)
 
-    def open(self) -> Step:
+    def open(self, belief: Estimate | None = None) -> Step:
         """The step that holds START's command. It may be called again after more idle samples."""
         with np.errstate(all="ignore"):
-            start = self._pipeline.open()
+            start = self._pipeline.open(belief)
         self.opened = True
         return start
 
@@ -61,9 +68,9 @@ class RunController:
             number,
             arrived=_YES,
             asked=_YES if asked else _NO,
-            y=np.array([y], float),
-            telemetry=np.array([telemetry], float) if telemetry else None,
-            u1_reported=np.array([u1], float) if u1 else None,
+            y=y - self._y_op,
+            telemetry=telemetry - self._u2_op if telemetry else None,
+            u1_reported=u1 - self._u1_op if u1 else None,
         )
 
     def advance(self, step: Step) -> None:

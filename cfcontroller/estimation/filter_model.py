@@ -1,24 +1,29 @@
 """What a Kalman filter assumes: how the rig moves, and how its forces and sensors err."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Index
 from cfcontroller.estimation.kalman import Estimate, Sensors
-from cfcontroller.game.definition import Game, model_of
+from cfcontroller.game.definition import model_of
 from cfcontroller.model.friction import DryFriction
 from cfcontroller.plan.rig_model import RigModel
 
 # A sensor declared exact still rounds to float32, and zero variance would make a solve singular.
-VARIANCE_FLOOR = 1e-14
+_VARIANCE_FLOOR = 1e-14
+
+
+def _floor(scale: Array, at_op: Array) -> Array:
+    return _VARIANCE_FLOOR * (scale**2 + at_op**2)
 
 
 class Drift(NamedTuple):
     """An unknown force beside each input: d[k+1] = kept d[k] + noise."""
 
-    step: float  # the noise's standard deviation
-    first: float  # that of d at step 0
+    step: Array  # the noise's standard deviation
+    first: Array  # that of d at step 0
     kept: float = 1.0
 
 
@@ -26,6 +31,8 @@ class FilterModel:
     """z[k+1] = F z[k] + G u[k] + noise of covariance Q, and the sensors on z.
 
     Each force may be off by `sensors.disturbance` in each period, and u2 may wander by as much.
+    A plant with scales of its own may also be off by `x_wander` in each state, since its model can
+    be wrong in ways that no force explains.
     With a `drift`, z = [x; u2; d]. With `friction`, u ends with the friction on each cart.
     """
 
@@ -36,7 +43,8 @@ class FilterModel:
         drift: Drift | None = None,
         friction: DryFriction | None = None,
         more_noise: Array | float = 0.0,
-        u2_wander: float | None = None,
+        x_wander: Array | None = None,
+        u2_wander: Array | None = None,
     ) -> None:
         self.rig, self.friction, self._drift = rig, friction, drift
         config = rig.config
@@ -54,23 +62,26 @@ class FilterModel:
             on_x[:, model.x] = friction.B
             self._G = np.concatenate([self._G, on_x], axis=-1)
 
-        force_variance = settings.disturbance**2
-        pushes = game.B1 @ game.B1.T + game.B2 @ game.B2.T
-        u2_variance = u2_wander**2 if u2_wander else force_variance * (1 - game.alpha**2)
+        scales, force = config.scales, config.disturbance
+        pushes = np.hstack([game.B1, game.B2]) * force
+        x_variance = _floor(scales.state, config.op.x)
+        if scales.own:
+            x_variance += (scales.moved_by(force) if x_wander is None else x_wander) ** 2
+        if u2_wander is None:
+            u2_wander = force[model.u2_command] * math.sqrt(1 - game.alpha**2)
         self.Q = np.zeros((model.size, model.size))
-        self.Q[model.x, model.x] = force_variance * pushes + VARIANCE_FLOOR * np.eye(game.n)
-        self.Q[model.u2, model.u2] = u2_variance * np.eye(game.m2)
+        self.Q[model.x, model.x] = pushes @ pushes.T + np.diag(x_variance)
+        self.Q[model.u2, model.u2] = np.diag(u2_wander**2)
         if drift:
             self._F[:, model.disturbance, model.disturbance] *= drift.kept
-            self.Q[model.disturbance, model.disturbance] = drift.step**2 * np.eye(game.m1 + game.m2)
+            self.Q[model.disturbance, model.disturbance] = np.diag(drift.step**2)
 
-        entries = np.arange(model.size)
-        measured = entries[model.x][list(config.measured)]
-        variance = config.noise**2 + more_noise**2 + VARIANCE_FLOOR
-        self.without_telemetry = Sensors(measured, variance)
-        telemetry_variance = np.full(game.m2, settings.telemetry_noise**2 + VARIANCE_FLOOR)
+        z, player2 = np.eye(model.size), model.u2_command
+        variance = config.noise**2 + more_noise**2 + _floor(scales.output, config.op.y)
+        self.without_telemetry = Sensors(config.C @ z[model.x], variance)
+        of_telemetry = settings.telemetry_noise**2 + _floor(scales.input, config.op.u)[player2]
         self.with_telemetry = Sensors(
-            np.append(measured, entries[model.u2]), np.append(variance, telemetry_variance)
+            np.vstack([self.without_telemetry.C, z[model.u2]]), np.append(variance, of_telemetry)
         )
         self.usual = self.with_telemetry if settings.telemetry else self.without_telemetry
 
@@ -119,7 +130,7 @@ class FilterModel:
         state[:, known] = belief.state
         P = np.zeros((*belief.covariance.shape[:-2], *self.Q.shape))
         P[..., known, known] = belief.covariance
-        P[..., unknown, unknown] = self._drift.first**2 * np.eye(unknown.stop - unknown.start)
+        P[..., unknown, unknown] = np.diag(self._drift.first**2)
         return Estimate(state, P)
 
 
@@ -128,16 +139,6 @@ def controllers_model(rig: RigModel) -> FilterModel:
     settings = rig.config.settings
     if settings.control.reject_disturbance and rig.player2_plays:
         # The drift takes up the friction too. Modelled, it would excuse a cart that sticks short.
-        size = settings.sensors.disturbance
+        size = rig.config.disturbance
         return FilterModel(rig, drift=Drift(step=0.6 * size, first=5 * size))
     return FilterModel(rig, friction=rig.friction)
-
-
-def unit_response(game: Game) -> Array:
-    """About how far one newton on each input, for one period, moves each entry of x."""
-    B = np.hstack([game.B1, game.B2])
-    response = np.linalg.norm(B, axis=1)
-    for _ in range(game.n):  # a force reaches some entries only through others
-        B = game.A @ B
-        response = np.where(response > 0, response, np.linalg.norm(B, axis=1) / 2)
-    return np.asarray(response)

@@ -19,6 +19,15 @@ def settling_samples(config: Config) -> int:
     return 1 if config.exact_state else 20
 
 
+def unknown_start_of_drives(rig: RigModel) -> Array:
+    """A covariance of z. A drive that was off may begin at zero, and not at its u_op."""
+    model, u_op = rig.model, rig.config.op.u
+    deviation = np.zeros(model.size)
+    deviation[model.u2] = u_op[model.u2_command]
+    deviation[model.force1] = u_op[: model.force1.stop - model.force1.start]
+    return np.diag(deviation**2)
+
+
 class IdleFilter:
     """A Kalman filter on [x; disturbance]: whatever holds the carts is a constant force."""
 
@@ -28,16 +37,18 @@ class IdleFilter:
         self._begin = begin
         self._model = model = make_model(rig.config.game, lag=None, disturbed=True)
         assumed = FilterModel(rig)
-        self._sensors = assumed.without_telemetry
+        C = rig.config.C @ np.eye(model.size)[model.x]
+        self._sensors = assumed.without_telemetry._replace(C=C)
         self._Q = np.zeros((model.size, model.size))
         self._Q[model.x, model.x] = assumed.Q[rig.model.x, rig.model.x]
-        ignorance = _UNKNOWN * np.eye(model.size)
+        scales = rig.config.scales
+        ignorance = _UNKNOWN * np.diag(np.append(scales.state, scales.input) ** 2)
         self._first = update_for(ignorance, self._sensors)
         # A hand changes its force at will, and the plant is moving when the run begins.
-        self._by_hand = begin == "release"
+        self._by_hand = begin in ("release", "catch")
+        self._hand_force = rig.config.force_limits.player1 / scales.input[0] * scales.input
         self._new_grip = np.zeros_like(self._Q)
-        grip = rig.config.force_limits.player1**2 * np.eye(model.G.shape[1])
-        self._new_grip[model.disturbance, model.disturbance] = grip
+        self._new_grip[model.disturbance, model.disturbance] = np.diag(self._hand_force**2)
         self._state: Array | None = None
         self._P = self._first.covariance
 
@@ -50,7 +61,7 @@ class IdleFilter:
         exact = self._rig.config.exact_state
         from_this_alone = transform(self._first.gain, y)
         if exact:
-            from_this_alone[:, self._sensors.seen] = y
+            from_this_alone[:, self._model.x] = y
         if self._state is None or exact:
             self._state = from_this_alone
             return
@@ -74,27 +85,33 @@ class IdleFilter:
         """z and its covariance at step 0, before that step's sample."""
         assert self._state is not None
         rig, settings = self._rig, self._rig.config.settings
-        x_part, u2_part = rig.model.x, rig.model.u2
+        x_part, u2_part, player2 = rig.model.x, rig.model.u2, rig.model.u2_command
         x = self._state[:, self._model.x]
         P_x = (self._P + self._Q)[..., self._model.x, self._model.x]
         if self._by_hand:  # it has been let go, and moves on for a period
             game = rig.config.game
-            pushes = (rig.config.force_limits.player1 / 4) ** 2 * self._model.G @ self._model.G.T
-            x, P_x = transform(game.A, x), predicted_covariance(P_x, game.A, pushes[x_part, x_part])
+            pushes = self._model.G[x_part] * self._hand_force / 4
+            x, P_x = transform(game.A, x), predicted_covariance(P_x, game.A, pushes @ pushes.T)
+        if rig.config.scales.own and self._begin == "now" and rig.config.x0 is not None:
+            # What holds such a plant at x0 need not be a force, so x0 is as good a guess.
+            unseen = ~rig.config.C.any(axis=0)
+            P_x = P_x + (unseen * (rig.config.start - x) ** 2)[:, :, None] * np.eye(x.shape[1])
+        approaches = self._begin in ("approach", "catch")
         nash = rig.start_gain[:, x_part]
 
         z_from_x = np.zeros((rig.model.size, x.shape[1]))
         z_from_x[x_part] = np.eye(x.shape[1])
         z = rig.state(x)
         # `start` is a guess, and the other reading of it is the Nash command away.
-        u2_variance = transform(rig.start_gain, z) ** 2 + settings.sensors.disturbance**2
-        if settings.player2.start == "nash" and self._begin != "approach":
+        u2_variance = transform(rig.start_gain, z) ** 2 + rig.config.disturbance[player2] ** 2
+        if settings.player2.start == "nash" and not approaches:
             z_from_x[u2_part] = nash
             z[:, u2_part] = rig.start_force(z)
         P = np.empty((len(z), rig.model.size, rig.model.size))
         P[:] = z_from_x @ P_x @ z_from_x.T
 
-        if self._begin == "approach":  # the drives were off
+        if approaches:  # the drives were off
             u2_variance = np.zeros_like(u2_variance)
         P[:, u2_part, u2_part] += u2_variance[:, :, None] * np.eye(len(nash))
+        P += unknown_start_of_drives(rig)
         return Estimate(z, P[0] if len(z) == 1 else P)

@@ -9,7 +9,6 @@ m - C z is the innovation, and S its covariance. Each function takes one filter 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cfcontroller.common.arrays import Array, transform, transposed
 
@@ -22,9 +21,9 @@ class Estimate(NamedTuple):
 
 
 class Sensors(NamedTuple):
-    """Measurements of single entries of z, each with independent noise."""
+    """The measurements m = C z, each with independent noise."""
 
-    seen: NDArray[np.intp]  # indices into z, which stand for C
+    C: Array
     variance: Array  # the diagonal of R
 
 
@@ -39,7 +38,7 @@ class Update(NamedTuple):
 
     def innovation(self, predicted: Array, measured: Array) -> Array:
         """m - C z, for each row."""
-        return measured - predicted.take(self.sensors.seen, axis=-1)
+        return measured - transform(self.sensors.C, predicted)
 
     def corrected(self, predicted: Array, innovation: Array) -> Array:
         """z + M innovation, for each row."""
@@ -53,17 +52,21 @@ def predicted_covariance(P: Array, F: Array, Q: Array) -> Array:
 
 def update_for(P: Array, sensors: Sensors) -> Update:
     """How a prediction with the covariance P is corrected by these sensors."""
-    seen, variance = sensors
-    CP = P[..., seen, :]
-    S = CP[..., seen] + variance[..., None] * np.eye(len(seen))
+    C, variance = sensors
+    CP = transposed(_times(transposed(P), C.T))
+    S = _times(CP, C.T) + variance[..., None] * np.eye(len(C))
     # A stack of divisions is many times quicker than a stack of solves.
-    gain = transposed(CP / S if len(seen) == 1 else np.asarray(np.linalg.solve(S, CP), float))
-    kept = np.broadcast_to(np.eye(P.shape[-1]), P.shape).copy()  # I - M C
-    kept[..., seen] -= gain
+    gain = transposed(CP / S if len(C) == 1 else np.asarray(np.linalg.solve(S, CP), float))
+    kept = np.eye(P.shape[-1]) - _times(gain, C)
     # Joseph's form stays positive when a measurement is far sharper than the prediction.
     from_noise = (gain * variance[..., None, :]) @ transposed(gain)
     deviation = np.sqrt(S.diagonal(axis1=-2, axis2=-1))
     return Update(sensors, gain, kept @ P @ transposed(kept) + from_noise, S, deviation)
+
+
+def _times(stack: Array, matrix: Array) -> Array:
+    """stack @ matrix as one product, where numpy would make one for each of the stack."""
+    return np.asarray(stack.reshape(-1, len(matrix)).dot(matrix)).reshape(*stack.shape[:-1], -1)
 
 
 def has_settled(P: Array, P_next: Array, share: float) -> bool:

@@ -73,8 +73,8 @@ class LagFilter:
     def __init__(self, config: Config, runs: int) -> None:
         game, sensors = config.game, config.settings.sensors
         self._period = game.period
-        self._least_drive = sensors.disturbance
-        self._telemetry_variance = sensors.telemetry_noise**2 + (1e-4 * sensors.disturbance) ** 2
+        self._least_drive = config.disturbance[game.m1 :]
+        self._telemetry_variance = sensors.telemetry_noise**2 + (1e-4 * self._least_drive) ** 2
         self._configured_beta = beta = float(game.lag.beta)
         self._state = np.tile([0.0, beta], (runs, game.m2, 1))
         self._P = np.tile(np.diag([0.0, _FIRST_VARIANCE]), (runs, game.m2, 1, 1))
@@ -134,7 +134,7 @@ class LagFilter:
         expected = P[:, _U2, _U2] + drive**2 * P[:, _BETA, _BETA] + Q[:, _U2, _U2] + u2_noise
         P[:, _BETA, _BETA] += (innovation**2 > _GATE**2 * expected) * (innovation / drive) ** 2
 
-        sensors = Sensors(np.array([_U2]), u2_noise[:, None])
+        sensors = Sensors(np.eye(2)[[_U2]], u2_noise[:, None])
         update = update_for(predicted_covariance(P, F, Q), sensors)
         state, P = update.corrected(state, innovation[:, None]), update.covariance
         state[:, _BETA] = np.clip(state[:, _BETA], _LEAST_BETA, _MOST_BETA)

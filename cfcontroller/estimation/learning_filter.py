@@ -24,16 +24,18 @@ _REMEMBERED = 0.97  # of the evidence on jitter, in each step
 class Jitter:
     """Learns how far off its moment a sample is read. A moving plant turns that into noise."""
 
-    def __init__(self) -> None:
+    def __init__(self, scale: Array) -> None:
+        """`scale` is each measurement's."""
+        self._weights = scale**-2.0
         self._unexplained = self._motion = 0.0
 
     def variance(self, innovation: Array, expected: Array, move: Array) -> Array:
         """What to add to each measurement's, from its innovation and its move in this period."""
         self._unexplained = _REMEMBERED * self._unexplained + float(
-            (innovation**2 - expected).sum()
+            (innovation**2 - expected) @ self._weights
         )
         self._unexplained = max(self._unexplained, 0.0)
-        self._motion = _REMEMBERED * self._motion + float(move @ move)
+        self._motion = _REMEMBERED * self._motion + float(move**2 @ self._weights)
         share = min(self._unexplained / max(self._motion, 1e-300), 1.0)  # of a period, squared
         usual = share * move**2
         return np.asarray(np.maximum(usual, (innovation / _OUTLIER) ** 2 - expected))
@@ -47,7 +49,11 @@ class ErrorShapes:
         config, model = rig.config, rig.model
         self._B = np.zeros_like(model.G)
         self._B[model.x] = np.hstack([config.game.B1, config.game.B2])
-        self._force = 5 * config.settings.sensors.disturbance  # of an unknown offset or friction
+        self._force = 5 * config.disturbance  # of an unknown offset or friction
+        # A sensor's wrong zero, or a wrong operating point, is a push that no input could give.
+        self._drifts = np.zeros((model.size, config.game.n * config.scales.own))
+        if config.scales.own:
+            self._drifts[model.x] = np.diag(config.scales.moved_by(self._force))
         self._rougher = None
         if config.plant.axes:
             self._rougher = DryFriction(config.game, config.dry_friction + self._force)
@@ -68,7 +74,7 @@ class ErrorShapes:
         forces = [
             _SHARE * motors,
             *(_SHARE * self._rig.passive_forces @ x),
-            np.full(len(u), self._force),
+            self._force,
         ]
         if self._rougher:
             friction = self._rig.friction
@@ -76,7 +82,7 @@ class ErrorShapes:
             forces.append(self._rougher.forces(x, motors) - configured)
         lag = np.zeros_like(z)
         lag[model.u2] = _SHARE * (model.predict(z, u) - z)[model.u2]
-        return np.column_stack([*(self._B * force for force in forces), lag])
+        return np.column_stack([*(self._B * force for force in forces), lag, self._drifts])
 
 
 class LearningFilter:
@@ -87,12 +93,16 @@ class LearningFilter:
         self._z = z = slice(rig.model.size)
         size = z.stop + shapes.count
         # Unseen, u2 follows our own commands through a lag whose error is part of theta.
-        self._assumed = FilterModel(rig, u2_wander=rig.config.settings.sensors.disturbance / 100)
+        self._assumed = FilterModel(
+            rig, u2_wander=rig.config.disturbance[rig.model.u2_command] / 100
+        )
         self._Q = _WANDER**2 * np.eye(size)
         self._Q[z, z] = self._assumed.Q
         self.state = np.zeros(size)
         self.state[z] = belief.state[0, z]
-        self._jitter = Jitter()
+        scales = rig.config.scales
+        self._jitter = Jitter(scales.output)
+        self._x_of_y = scales.least_change(rig.config.C)
         self.unexplained = np.zeros(z.stop)  # by how much the newest sample is beyond noise
         self._P = np.eye(size)
         self._P[z, z] = belief.covariance[z, z]
@@ -107,17 +117,18 @@ class LearningFilter:
             return
         sensors = self._assumed.sensors(telemetry)
         measured, of_y = self._assumed.measured(y, telemetry)[0], slice(y.shape[1])
-        seen, variance = sensors.seen, sensors.variance.copy()
-        innovation = measured - self.state[seen]
-        expected, move = self._P[seen, seen] + variance, (self.state - before)[seen][of_y]
+        C, variance = sensors.C @ np.eye(len(self.state))[self._z], sensors.variance.copy()
+        innovation = measured - C @ self.state
+        expected, move = (C @ self._P * C).sum(axis=1) + variance, C[of_y] @ (self.state - before)
         variance[of_y] += self._jitter.variance(innovation[of_y], expected[of_y], move)
-        update = update_for(self._P, Sensors(seen, variance))
+        update = update_for(self._P, Sensors(C, variance))
         self.state, self._P = update.corrected(self.state, innovation), update.covariance
         theta = self.state[self._z.stop :]
         np.clip(theta, -_PLAUSIBLE, _PLAUSIBLE, out=theta)
-        residual = (measured - self.state[seen])[of_y]
+        residual = (measured - C @ self.state)[of_y]
         slack = _OUTLIER * np.sqrt(sensors.variance[of_y]) + np.abs(move)
-        self.unexplained[seen[of_y]] = np.sign(residual) * np.maximum(np.abs(residual) - slack, 0.0)
+        beyond_noise = np.sign(residual) * np.maximum(np.abs(residual) - slack, 0.0)
+        self.unexplained[self._rig.model.x] = self._x_of_y @ beyond_noise
 
     def _predict(self, u: Array) -> None:
         model, z = self._rig.model, self.state[self._z]

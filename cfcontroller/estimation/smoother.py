@@ -1,6 +1,6 @@
 """A Kalman smoother that trusts the model only as far as the measurements bear it out.
 
-    x[k+1] = A x[k] + B (u[k] + d[k]),    d[k+1] = d[k] + noise,    y[k] = x[k][seen] + noise
+    x[k+1] = A x[k] + B (u[k] + d[k]),    d[k+1] = d[k] + noise,    y[k] = C x[k] + noise
 
 d takes up what the model gets wrong. How quickly it may change is chosen by maximum likelihood for
 each stretch of the run, and so is the size of the sensors' noise for the whole of it.
@@ -22,11 +22,12 @@ _STRETCH = 50  # steps that share one drift
 class Evidence(NamedTuple):
     """One run, with a row for each step."""
 
-    seen: list[int]  # the entries of x that y measures
+    C: Array
     y: Array  # NaN where there was no sample
     u: Array  # the forces [u1, u2] that acted until the next step
     x0: Array
     x0_deviation: Array
+    drift_shape: Array  # the standard deviation of each entry of [x; d], for a drift of 1
 
 
 class Tuning(NamedTuple):
@@ -50,6 +51,7 @@ class Smoother:
     def __init__(self, plant: Plant, evidence: Evidence) -> None:
         self._model = make_model(plant, lag=None, disturbed=True)
         self._evidence = evidence
+        self._C = evidence.C @ np.eye(self._model.size)[self._model.x]
         self._sampled: Mask = np.asarray(np.isfinite(evidence.y).all(axis=1))
 
     def tune(self, noises: Array, drifts: Array) -> Tuning:
@@ -71,29 +73,28 @@ class Smoother:
     def states(self, tuning: Tuning) -> Array:
         """x at each step, given all the samples. The backward pass inverts no covariance."""
         forwards = list(self._filter(tuning.noise[None], tuning.drift[:, None]))
-        F, seen = self._model.F, self._evidence.seen
+        F = self._model.F
         smoothed = np.empty((len(forwards), self._model.size))
         adjoint = np.zeros(self._model.size)  # how the later samples would move this step's state
         for k in reversed(range(len(forwards))):
             forward = forwards[k]
             adjoint = F.T @ adjoint
-            adjoint[seen] += forward.weighted_innovation[0] - forward.gain[0].T @ adjoint
+            adjoint += (forward.weighted_innovation[0] - forward.gain[0].T @ adjoint) @ self._C
             smoothed[k] = forward.predicted[0] + forward.P[0] @ adjoint
         return smoothed[:, self._model.x]
 
     def _filter(self, noise: Array, drift: Array) -> Iterator[_Forward]:
         """A filter for each row of `noise`, with a column of `drift` each."""
-        model, evidence, seen = self._model, self._evidence, self._evidence.seen
+        model, evidence = self._model, self._evidence
         count, size = len(noise), model.size
-        drifting = np.zeros((size, size))
-        drifting[model.disturbance, model.disturbance] = np.eye(evidence.u.shape[1])
-        sensors = Sensors(np.array(seen), noise**2)
+        drifting = np.diag(evidence.drift_shape**2)
+        sensors = Sensors(self._C, noise**2)
 
         z = np.zeros((count, size))
         z[:, model.x] = evidence.x0
         P = (10 * drift[0, :, None, None]) ** 2 * drifting
         P[:, model.x, model.x] = np.diag(evidence.x0_deviation**2)
-        no_gain, no_innovation = np.zeros((count, size, len(seen))), np.zeros_like(noise)
+        no_gain, no_innovation = np.zeros((count, size, len(self._C))), np.zeros_like(noise)
         for k, sampled in enumerate(self._sampled):
             if sampled:
                 update = update_for(P, sensors)

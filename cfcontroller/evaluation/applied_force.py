@@ -59,13 +59,14 @@ class _Resolution:
 
 
 class ForceAudit:
-    """Compares what the rig reports with what the host asked for."""
+    """Compares what the rig reports with what the host asked for. Its forces are absolute."""
 
     def __init__(self, config: Config, wire_delay: float) -> None:
         """`wire_delay`: the seconds that a sample and its answer are known to be under way."""
         self._wire_share = min(wire_delay / config.game.period, 1.0)
         self.sent: Command | None = None  # what the rig held in the step last asked about
         self._m1 = config.game.m1
+        self._u_op, self._text = config.op.u[: self._m1], config.force_text
         self._period_us = config.game.period * 1e6
         self._limit = config.force_limits.player1
         self._tolerance = _SAME * self._limit
@@ -83,7 +84,9 @@ class ForceAudit:
         commanded = self._u1(self.sent, step.number)
         acted = Acted(commanded)
         if following.u1_reported is not None:
-            acted = self._reported(following.u1_reported[0].tolist(), following.earlier)
+            acted = self._reported(
+                (following.u1_reported[0] + self._u_op).tolist(), following.earlier
+            )
             self._resolution.note(acted.last)
             if self._differs(commanded, acted.last):
                 self._mismatch(commanded, acted.last)
@@ -96,7 +99,7 @@ class ForceAudit:
         return acted
 
     def _u1(self, command: Command, k: int) -> Numbers:
-        u1: Numbers = command.at(k)[0, : self._m1].tolist()
+        u1: Numbers = (command.at(k)[0, : self._m1] + self._u_op).tolist()
         return u1
 
     def _reported(self, u1: Numbers, earlier: Numbers | None) -> Acted:
@@ -126,7 +129,7 @@ class ForceAudit:
             return []
         at_its_limit = self._capped == self.mismatches and self._cap > self._peak - self._tolerance
         if at_its_limit:
-            cause = f"The rig seems to limit it to {self._peak:.4g} N."
+            cause = f"The rig seems to limit it to {self._text(self._peak, 4)}."
             remedy = "Lower limits.force to that, or raise the rig's limit."
         else:
             cause = "Commands were probably lost or late, or the rig limits the force or its rate."
@@ -134,6 +137,6 @@ class ForceAudit:
         steps = "one step" if self.mismatches == 1 else f"{self.mismatches} steps"
         message = (
             f"The force that the rig reports differs from the command in {steps}, "
-            f"by up to {self._worst:.3g} N. {cause}"
+            f"by up to {self._text(self._worst, 3)}. {cause}"
         )
         return [Finding("force-mismatch", message, remedy)]

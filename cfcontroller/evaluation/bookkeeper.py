@@ -35,8 +35,8 @@ class Player2(NamedTuple):
     w: Numbers
 
 
-def _listed(row: Array | None) -> Numbers:
-    return [] if row is None else list(row[0].tolist())
+def _listed(row: Array | None, at_op: Array) -> Numbers:
+    return [] if row is None else list((row[0] + at_op).tolist())
 
 
 class Bookkeeper:
@@ -44,10 +44,12 @@ class Bookkeeper:
 
     def __init__(self, law: Law, run: int, emit: Emit, wire_delay: float = 0.0) -> None:
         self._rig = rig = law.rig
-        self._run = run
+        self.run = run
         self._emit = emit
         self._game = game = rig.config.game
         self._names = rig.config.state_names
+        self._op = op = rig.config.op
+        self._u1_op, self._u2_op = op.u[rig.model.u1], op.u[rig.model.u2_command]
         self._running_cost = cost_forms(game)
         self._terminal_cost = cost_forms(game, terminal=True)
         self._dead_band = rig.limits.dead_band[rig.model.u1]
@@ -115,7 +117,7 @@ class Bookkeeper:
             self._charge(self._running_cost, z, acted, targets)
             self._game_steps += 1
         elif self._was_scored and self._game_steps == self._game.horizon:
-            self._charge(self._terminal_cost, z, Acted([0.0] * self._game.m1), targets)
+            self._charge(self._terminal_cost, z, Acted(self._u1_op.tolist()), targets)
         self._was_scored = step.phase.scored
         self.misses += timing.missed
 
@@ -132,10 +134,12 @@ class Bookkeeper:
             sent = self._forces.sent if given else None
             tick["u2_sent"] = tick["u2_command"]
             if sent and rig.hosted:
-                tick["u2_sent"] = sent.at(step.number)[0, rig.model.u2_command].tolist()
+                tick["u2_sent"] = _listed(
+                    sent.at(step.number)[:, rig.model.u2_command], self._u2_op
+                )
         self._clipped += tick["clipped"] and step.phase.scored
         if targets is not None:
-            tick["target1"], tick["target2"] = targets.tolist()
+            tick["target1"], tick["target2"] = (targets + self._op.x).tolist()
         self._diagnostics.add(step, tick)
         self._emit(("tick", tick))
 
@@ -143,6 +147,7 @@ class Bookkeeper:
         """Each force costs for the share of the period in which it acted."""
         x_and_u2 = z[: self._rig.model.u2.stop].tolist()
         v = np.array([x_and_u2 + acted.last, x_and_u2 + (acted.earlier or acted.last)])
+        v[:, len(x_and_u2) :] -= self._u1_op
         last, earlier = step_costs(forms, v, targets)
         self._costs += last + acted.share * (earlier - last)
 
@@ -155,26 +160,26 @@ class Bookkeeper:
             nash = rig.nash_gain(step.k).dot(z) if step.phase.scored else np.zeros(self._game.m2)
             command = step.command.at(step.number)[0, rig.model.u2_command]
         w = self._game.B2.dot(z[rig.model.u2] - nash)
-        return Player2(nash.tolist(), command.tolist(), w.tolist())
+        return Player2((nash + self._u2_op).tolist(), (command + self._u2_op).tolist(), w.tolist())
 
     def _tick(self, step: Step, timing: Timing, u1: Numbers, player2: Player2) -> Tick:
-        z = step.estimate.state[0].tolist()
+        z, model = step.estimate.state, self._rig.model
         answer = Answer.of(step, self._rig) if step.asked[0] else None
         J1, J2, _, _ = self._costs.tolist()
         return {
-            "run": self._run,
+            "run": self.run,
             "step": step.number,
             "t": step.number * self._game.period,
             "timestamp": timing.timestamp,
-            "y": step.y[0].tolist() if step.arrived[0] else [],
-            "telemetry": _listed(step.telemetry),
-            "u1_reported": _listed(step.u1_reported),
+            "y": _listed(step.y if step.arrived[0] else None, self._op.y),
+            "telemetry": _listed(step.telemetry, self._u2_op),
+            "u1_reported": _listed(step.u1_reported, self._u1_op),
             "u1_ahead": answer.u1_ahead if answer else [],
             "u2_ahead": (answer.u2_ahead or []) if answer else [],
             "clipped": bool(answer and answer.clipped),
-            "x": dict(zip(self._names, z, strict=False)),
+            "x": dict(zip(self._names, _listed(z[:, model.x], self._op.x), strict=True)),
             "u1": u1,
-            "u2": z[self._rig.model.u2],
+            "u2": _listed(z[:, model.u2], self._u2_op),
             "u2_nash": player2.nash,
             "u2_command": player2.command,
             "w": player2.w,

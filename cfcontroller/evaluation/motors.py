@@ -70,13 +70,14 @@ def _first_coefficient(terms: Array, target: Array) -> Gain | None:
 
 def short_peak_findings(config: Config, reported: Array, expected: Array) -> list[Finding]:
     """Player 2's force as its telemetry gave it, and as its lag makes it of the host's commands."""
-    sensors = config.settings.sensors
+    sensors, force = config.settings.sensors, config.plant.inputs[-1]
+    beyond = " from u_op" * bool(config.op.u[config.game.m1 :].any())
     found, due = np.abs(reported).max(initial=0), np.abs(expected).max(initial=0)
-    if found >= _SHORT_PEAK * due - 3 * sensors.telemetry_noise - sensors.disturbance:
+    if found >= _SHORT_PEAK * due - 3 * sensors.telemetry_noise - config.disturbance[-1]:
         return []
     message = (
-        f"Player 2's force peaked at {found:.3g} N, where its commands should give {due:.3g} N. "
-        "The rig probably limits it."
+        f"Player 2's force peaked at {force.text(found, 3)}{beyond}, where its commands should "
+        f"give {force.text(due, 3)}. The rig probably limits it."
     )
     remedy = "Lower its limits.force to that, or raise the rig's limit."
     return [Finding("player2-limited", message, remedy)]

@@ -8,7 +8,6 @@ from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.control.laws.linear import LinearLaw
-from cfcontroller.estimation.filter_model import unit_response
 from cfcontroller.game.costs import costs_by_step
 from cfcontroller.step.law import Law
 
@@ -19,18 +18,19 @@ _NOISIER, _QUIETER = 3.0, 16.0  # ratios of standard deviations
 class Prediction(NamedTuple):
     """The model's run from a measured start, on a perfect link."""
 
-    z: Array  # a row for each step
+    z: Array  # a row for each step, as departures from the operating point
     J1: Array  # up to and with each step
 
 
 def predict(law: Law, start: Array, last_step: int) -> Prediction | None:
-    """From [x; u2] at the game's step 0. A user's law is not run again, so it has none."""
+    """From the absolute [x; u2] at step 0. A user's law is not run again, so it has none."""
     if not isinstance(law, LinearLaw):
         return None
-    game, model = law.rig.config.game, law.rig.model
+    game, model, op = law.rig.config.game, law.rig.model, law.rig.config.op
     targets = game.targets.first(last_step + 1) if game.targets else None
     with np.errstate(all="ignore"):
-        z, u = law.rollout(law.rig.state(start[model.x], start[model.u2]), last_step)
+        first = law.rig.state(start[model.x] - op.x, start[model.u2] - op.u[model.u2_command])
+        z, u = law.rollout(first, last_step)
         costs = costs_by_step(game, z[:, model.x], u[:, model.u1], z[:, model.u2], targets)
         return Prediction(z, np.cumsum(costs[:, 0]))
 
@@ -41,7 +41,7 @@ def cost_findings(config: Config, predicted: Array, measured: Array) -> list[Fin
         return []  # no prediction holds the constant force that the first expects
     step = int(np.argmax(predicted >= 0.99 * predicted[-1]))
     # What noise and small forces cost even at rest.
-    jitter = unit_response(config.game) * 10 * config.settings.sensors.disturbance
+    jitter = config.scales.moved_by(10 * config.disturbance)
     floor = (step + 1) * config.game.player1.Q.diagonal() @ jitter**2
     expected, found = predicted[step], measured[step]
     if expected / _FAR - floor <= found <= expected * _FAR + floor:
@@ -59,10 +59,7 @@ def noise_findings(config: Config, shown: Array | None) -> list[Finding]:
     if shown is None:
         return []
     # Less than this could be the model's own error.
-    response = unit_response(config.game)[list(config.measured)]
-    noticeable = (
-        response * 10 * config.settings.sensors.disturbance / (2 if config.exact_state else 20)
-    )
+    noticeable = config.scales.read_by(10 * config.disturbance) / (2 if config.exact_state else 20)
     noisier = (shown > np.maximum(_NOISIER * config.noise, noticeable)).all()
     quieter = (shown * _QUIETER <= config.noise).all()
     if not (noisier or quieter):

@@ -14,7 +14,6 @@ import numpy as np
 from cfcontroller.common.arrays import Array, transform
 from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Tick
-from cfcontroller.estimation.filter_model import unit_response
 from cfcontroller.estimation.smoother import Evidence, Smoother
 from cfcontroller.evaluation.motors import short_peak_findings, weak_motor_findings
 from cfcontroller.game.costs import costs_by_step
@@ -30,7 +29,7 @@ _DRIFTS = np.array([0.1, 0.5, 2.5, 12.0, 60.0])  # times sensors.disturbance
 
 
 class Smoothed(NamedTuple):
-    """The first steps of a run as all its samples show them, with a row for each."""
+    """The first steps of a run as all its samples show them, with a row for each. Absolute."""
 
     x: Array
     u2: Array
@@ -41,7 +40,7 @@ class Smoothed(NamedTuple):
 
 
 class _Kept(NamedTuple):
-    """The ticks so far, with a row for each."""
+    """The ticks so far, with a row for each, as departures from the operating point."""
 
     y: Array
     x: Array
@@ -61,8 +60,8 @@ class RunSmoother:
         config, game = rig.config, rig.config.game
         self.needed = not config.exact_state  # else x was measured, and stays as it is
         self.room = min(_MOST_STEPS, max(int(_MOST_WORK / (game.n + game.m1 + game.m2) ** 3), 20))
-        self._no_sample = [math.nan] * len(config.measured)
-        self._widths = [len(config.measured), game.n, game.m1, game.m2, game.m2, game.m2, 1]
+        self._no_sample = [math.nan] * config.ny
+        self._widths = [config.ny, game.n, game.m1, game.m2, game.m2, game.m2, 1]
         self._widths.append(2 * game.n if game.targets else 0)
         self._numbers = array("d")
         self._steps = 0
@@ -100,21 +99,23 @@ class RunSmoother:
         x, u2 = kept.x, kept.u2
         game = range(self._game.start, min(self._game.stop, len(x)))
         w = transform(config.game.B2, u2 - kept.nash)
-        unchanged = Smoothed(x, u2, np.zeros((len(x), 4)), game, w, None)
+        x_op, u2_op = config.op.x, config.op.u[config.game.m1 :]
+        unchanged = Smoothed(x + x_op, u2 + u2_op, np.zeros((len(x), 4)), game, w, None)
         if np.isfinite(kept.y).all(axis=1).sum() < _FEWEST_SAMPLES:
             return unchanged
 
         command, reported = kept.command, kept.reported * config.settings.sensors.telemetry
-        response = unit_response(config.game) * 10 * config.settings.sensors.disturbance
-        start_deviation = response + config.noise.max()
+        scales, disturbance = config.scales, config.disturbance
+        noisiest = (config.noise / scales.output).max()
+        start_deviation = scales.moved_by(10 * disturbance) + noisiest * scales.state
+        drift_shape = np.append(scales.own * scales.moved_by(disturbance), disturbance)
         forces = self._mean_forces(kept, self._lagged(u2, command, reported))
         y = kept.y if self.needed else kept.y[:_NOISE_STEPS]
-        evidence = Evidence(list(config.measured), y, forces, x[0], start_deviation)
+        evidence = Evidence(config.C, y, forces, x[0], start_deviation, drift_shape)
         smoother = Smoother(config.game, evidence)
         try:
             with np.errstate(all="ignore"):
-                drifts = _DRIFTS * config.settings.sensors.disturbance
-                tuning = smoother.tune(self._noises(response[list(config.measured)]), drifts)
+                tuning = smoother.tune(self._noises(scales.read_by(10 * disturbance)), _DRIFTS)
                 better_x = smoother.states(tuning) if self.needed else x
         except np.linalg.LinAlgError:  # a sensor that no force reaches, with no noise to speak of
             return unchanged
@@ -133,7 +134,7 @@ class RunSmoother:
         w = transform(config.game.B2, better_u2 - nash)
         change = self._costs(better_x, better_u2, kept.targets, last_step)
         change -= self._costs(x, u2, kept.targets, last_step)
-        return Smoothed(better_x, better_u2, change, game, w, tuning.noise)
+        return Smoothed(better_x + x_op, better_u2 + u2_op, change, game, w, tuning.noise)
 
     def _effect(self, gain: Callable[[int], Array], change_in_x: Array, steps: range) -> Array:
         """What a change in x does to Player 2's command. Its k = 0 is the first of `steps`."""
@@ -159,12 +160,14 @@ class RunSmoother:
 
     def _kept(self) -> _Kept:
         rows = np.array(self._numbers).reshape(-1, sum(self._widths))
-        return _Kept(*np.hsplit(rows, np.cumsum(self._widths)[:-1]))
+        op, u1, u2 = self._rig.config.op, self._rig.model.u1, self._rig.model.u2_command
+        at_op = np.concatenate([op.y, op.x, op.u[u1], *[op.u[u2]] * 3, [0.0], op.x, op.x])
+        return _Kept(*np.hsplit(rows - at_op[: rows.shape[1]], np.cumsum(self._widths)[:-1]))
 
     def _noises(self, response: Array) -> Array:
         """Candidates a factor of two apart, around the configured noise if there is any."""
         configured = self._rig.config.noise
-        response = np.maximum(response, 1e-9)
+        response = np.maximum(response, 1e-9 * self._rig.config.scales.output)
         shape = configured if configured.all() else np.maximum(configured, response)
         top = max(math.ceil(math.log2(16 * (response / shape).min())), 3)
         return np.outer(2.0 ** np.arange(-5, min(top, 14) + 1), shape)

@@ -45,7 +45,7 @@ def refuse_the_impossible(config: Config) -> None:
             f"{config.source}: link.baud: above {_FASTEST_BAUD} the board loses bytes while it "
             f"counts the encoders. Choose {_GOOD_BAUDS}."
         )
-    if len(config.measured) > MOST_MEASUREMENTS:
+    if config.ny > MOST_MEASUREMENTS:
         raise InputError(
             f"{config.source}: sensors.measure: the firmware sends at most {MOST_MEASUREMENTS} "
             "measurements. Measure fewer, or use the bridge."

@@ -40,7 +40,7 @@ const uint32_t PERIOD_US = {flashed.period_us};
 // The rig enforces these limits whatever the host sends.
 const cf_settings SETTINGS = {{
     PERIOD_US,
-    {len(config.measured)},  // measurements
+    {config.ny},  // measurements
     {game.m1},  // inputs of Player 1
     {game.m2},  // inputs of Player 2
     {limit1},  // Player 1's force limit

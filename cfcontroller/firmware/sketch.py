@@ -58,7 +58,7 @@ def sketch_findings(config: Config) -> Iterator[Finding]:
 def _with_room(header: str, config: Config) -> str:
     """The core's capacities, raised for a plant that is larger than the carts."""
     needed = {
-        "CF_MAX_Y": len(config.measured),
+        "CF_MAX_Y": config.ny,
         "CF_MAX_INPUTS": max(config.game.m1, config.game.m2),
     }
 

@@ -8,13 +8,28 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.model.plant import Carts
+from cfcontroller.model.scales import Scales
 
 
 class Quantity(NamedTuple):
-    """One entry of x."""
+    """One entry of x, u or y."""
 
     name: str
     unit: str  # empty if it is not known
+
+    @property
+    def label(self) -> str:
+        """For an axis or a heading, such as "h1 (m)"."""
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def text(self, value: float, digits: int = 6) -> str:
+        """A value for a message, with its unit if that is known."""
+        return f"{value:.{digits}g} {self.unit}".rstrip()
+
+
+def numbered(name: str, count: int) -> list[str]:
+    """u1 if there is one, and otherwise u1_0, u1_1 and so on."""
+    return [name] if count == 1 else [f"{name}_{i}" for i in range(count)]
 
 
 class Axis(NamedTuple):
@@ -32,10 +47,16 @@ class PlantDescription:
     """The names and units of a plant's states, and its mechanical parts if they are known."""
 
     states: tuple[Quantity, ...]
-    input_unit: str = ""
+    inputs: tuple[Quantity, ...]  # [u1; u2]
+    outputs: tuple[Quantity, ...] = ()  # the measurements
     axes: tuple[Axis, ...] = ()  # one for each input, or none
     # For each kind of spring or damper, the matrix from x to its force on each axis.
     passive_elements: tuple[Array, ...] = ()
+
+    @property
+    def input_unit(self) -> str:
+        """Player 1's."""
+        return self.inputs[0].unit
 
     @property
     def state_names(self) -> list[str]:
@@ -60,15 +81,17 @@ class PlantDescription:
         names = [(self.axis_of(i) or self.states[i]).name for i in sorted(states)]
         return " and ".join(dict.fromkeys(names))
 
+    def owners_of_outputs(self, outputs: Iterable[int]) -> str:
+        """What these measurements belong to."""
+        chosen = [self.outputs[i] for i in outputs]
+        if set(chosen) <= set(self.states):
+            return self.owners_of_states(map(self.states.index, chosen))
+        return " and ".join(output.name for output in chosen)
+
     def owners_of_inputs(self, inputs: Iterable[int]) -> str:
         """What these entries of [u1; u2] drive."""
         driven = {axis.input: axis.name for axis in self.axes}
-        return " and ".join(driven.get(i, f"input {i} of [B1 B2]") for i in inputs)
-
-
-def describe_matrices(n: int) -> PlantDescription:
-    """A plant of which only A, B1 and B2 are known."""
-    return PlantDescription(tuple(Quantity(f"x{i}", "") for i in range(n)))
+        return " and ".join(driven.get(i, f"the input {self.inputs[i].name}") for i in inputs)
 
 
 def describe_carts(carts: Carts) -> PlantDescription:
@@ -89,7 +112,7 @@ def describe_carts(carts: Carts) -> PlantDescription:
             Quantity("p2", "m"),
             Quantity("v2", "m/s"),
         ),
-        input_unit="N",
+        inputs=(Quantity("u1", "N"), Quantity("u2", "N")),
         axes=(
             Axis("cart 1", position=0, speed=1, input=0, mass=carts.mass[0]),
             Axis("cart 2", position=2, speed=3, input=1, mass=carts.mass[1]),
@@ -98,14 +121,18 @@ def describe_carts(carts: Carts) -> PlantDescription:
     )
 
 
-def passive_forces(plant: PlantDescription, A: Array, B: Array, *, euler: bool) -> Array:
+def passive_forces(
+    plant: PlantDescription, A: Array, B: Array, scales: Scales, *, euler: bool
+) -> Array:
     """kinds x m x n: from x to the mean force over a period, for each part that may be off alone.
 
     A and B = [B1 B2] are the sampled plant's. With no parts known, all of A is one kind.
     """
     identity = np.eye(len(A))
     if not plant.axes:
-        return np.asarray([np.linalg.pinv(B) @ (A - identity)])
+        metres, newtons = scales.state[:, None], scales.input[:, None]
+        nearest = newtons * np.linalg.pinv(B / metres * newtons.T) / metres.T
+        return np.asarray([nearest @ (A - identity)])
     middle_of_period = identity if euler else (identity + A) / 2
     elements = np.reshape(plant.passive_elements, (-1, len(plant.axes), len(A)))
     return np.asarray(elements @ middle_of_period)

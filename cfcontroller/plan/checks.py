@@ -10,6 +10,7 @@ from cfcontroller.config import Config
 from cfcontroller.model.plant import Plant, controllable_states, spectral_radius
 from cfcontroller.plan.tables import JOINT_DESIGNS
 
+_NEWTONS = (0.5, 2000.0)  # limits.force, for which thresholds in newtons make sense
 _LONG_PATH = 10  # games
 _LONG_TIMEOUT = 0.25  # seconds; at a slow period, the default of three periods is not long
 
@@ -36,6 +37,19 @@ def limit_findings(config: Config) -> Iterator[Finding]:
             "The host cannot make up for player2.dead_band, since the rig runs Player 2.",
             'Add it to the command in the firmware, or set control.player2 = "host".',
         )
+    if config.unstable:
+        yield _after_stop(config)
+    if (
+        not config.scales.own
+        and not config.carts
+        and not _NEWTONS[0] <= max(config.force_limits) <= _NEWTONS[1]
+    ):
+        yield Finding(
+            "assumed-newtons",
+            f"limits.force is {max(config.force_limits):g}, but the monitors and the estimator "
+            "take the inputs for newtons on a rig of about 20 N.",
+            "Set player1.unit, and their thresholds will follow from the limits and the model.",
+        )
     if not np.isfinite(config.state_limit).any():
         yield Finding(
             "no-state-limit",
@@ -44,18 +58,31 @@ def limit_findings(config: Config) -> Iterator[Finding]:
         )
 
 
+def _after_stop(config: Config) -> Finding:
+    doubling = config.game.period * math.log(2) / math.log(spectral_radius(config.game.A))
+    return Finding(
+        "unstable-plant",
+        "This plant is unstable. STOP, at the end of a run or after any fault, sets its inputs to "
+        f"zero. Nothing holds it then, and its error doubles every {doubling:.2g} s.",
+        'Make sure that it can fall safely. trial.between = "hold" keeps it up through a study.',
+        "note" if config.holds else "warning",
+    )
+
+
 def plant_findings(config: Config) -> Iterator[Finding]:
     """Where the plant, its sensors or its targets are probably not what was meant."""
     game = config.game
-    if (reach := controllable_states(game)) < game.n:
+    metres = config.scales.state[:, None]  # the test of rank has a threshold
+    scaled = Plant(game.A / metres * metres.T, game.B1 / metres, game.B2 / metres)
+    if (reach := controllable_states(scaled)) < game.n:
         yield Finding(
             "uncontrollable",
             f"The plant is uncontrollable: the players reach {reach} of its {game.n} state "
             "directions.",
             "Check A, B1 and B2.",
         )
-    sensors = np.eye(game.n)[:, list(config.measured)]
-    if (seen := controllable_states(Plant(game.A.T, sensors, sensors))) < game.n:
+    sensors = config.C.T * metres
+    if (seen := controllable_states(Plant(scaled.A.T, sensors, sensors))) < game.n:
         yield Finding(
             "unobservable",
             f"The sensors reveal {seen} of the plant's {game.n} state directions, so the rest "

@@ -153,6 +153,7 @@ def _beyond_the_paper(config: Config) -> dict[str, Any]:
         "player2.bias": drives.bias2 if drives.biased else None,
         "player2.plays": game.plays,
         "player2.r_command": game.R_command,
+        "plant.x_op": config.op.x if game.targets and config.op.x.any() else None,
         "control.team_share": settings.control.team_share,
     }
     # A path as it was typed: the last digits of a sampled one may differ between machines.

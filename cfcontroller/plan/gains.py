@@ -57,6 +57,7 @@ def gain_findings(config: Config) -> Iterator[Finding]:
     """Why u1 = -K x - L w is not what these settings play. `export.law_gains` is."""
     game, law = config.game, config.settings.control.law
     present = {
+        "the operating point": config.op.x.any() or config.op.u.any(),
         "the targets": game.targets is not None,
         "the actuators' delay, lag, gain or bias": not game.drives.ideal,
         "player2.plays": game.plays is not None,

@@ -20,7 +20,7 @@ class RigModel:
     """The plant behind each of the plan's time constants, and the gains that Player 2 plays.
 
     The host commands u1, and Player 2's command too if it runs Player 2. Otherwise that command
-    is part of the rig.
+    is part of the rig. States and inputs are departures from the operating point.
     """
 
     def __init__(self, plan: Plan, design: str | None = None) -> None:
@@ -32,7 +32,7 @@ class RigModel:
         self.hosted = config.host_runs_player2
         self.player2_plays = not len(plan.excitation)  # an excitation run is no game
         self.limits = ForceLimits(config)
-        self.commanded = slice(len(self.limits.bound))  # the part of u that the host sends
+        self.commanded = slice(self.limits.count)  # the part of u that the host sends
         self.taus = plan.taus
         self.cache = plan.cache
         # One for each tau, and a last one for the motor itself if a trial's other phases use it.
@@ -107,8 +107,7 @@ class RigModel:
     def _as_sent(self, command: Array) -> Array:
         if not self.hosted:
             return command
-        bound = self.limits.bound[self.model.u2_command]
-        return np.asarray(np.minimum(np.maximum(command, -bound), bound))
+        return self.limits.acting.part(self.model.u2_command).clip(command)
 
     def state(self, x: Array | float = 0.0, u2: Array | float = 0.0) -> Array:
         """z for x, or for each row of x, with no command under way and the configured targets."""
@@ -158,8 +157,9 @@ class RigModel:
         """kinds x m x n: from x to the force of each kind of spring or damper on each input."""
         config, game = self.config, self.config.game
         euler = config.settings.plant.discretization == "euler"
-        return passive_forces(config.plant, game.A, np.hstack([game.B1, game.B2]), euler=euler)
+        B = np.hstack([game.B1, game.B2])
+        return passive_forces(config.plant, game.A, B, config.scales, euler=euler)
 
     def no_forces(self, runs: int) -> Array:
         """A look-ahead of zeros."""
-        return np.zeros((runs, self.lookahead, len(self.limits.bound)))
+        return np.zeros((runs, self.lookahead, self.limits.count))

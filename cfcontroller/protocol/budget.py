@@ -19,7 +19,7 @@ class WireTimes(NamedTuple):
 def wire_times(config: Config, baud: int, *, with_earlier: bool) -> WireTimes:
     """`with_earlier`: the sample has its optional last element."""
     game, length, most = config.game, config.settings.control.lookahead, WRAP - 1
-    y, u1, u2 = ([0.1] * size for size in (len(config.measured), game.m1, game.m2))
+    y, u1, u2 = ([0.1] * size for size in (config.ny, game.m1, game.m2))
     step = game.horizon or most
     sample = State(
         most, most, RUNNING, 0xFFFF, step, y, u1, u2, [0.1, *u1] if with_earlier else None

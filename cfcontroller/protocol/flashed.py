@@ -18,8 +18,8 @@ class Flashed(NamedTuple):
     @classmethod
     def of(cls, config: Config) -> "Flashed":
         period_us = round(config.game.period * 1e6)
-        scale = config.calibration.scale if config.calibration else [1.0] * len(config.measured)
-        limits = config.state_limit[list(config.measured)].tolist()
+        scale = config.calibration.scale if config.calibration else [1.0] * config.ny
+        limits = config.output_range.furthest.tolist()
         return cls(
             period_us=period_us,
             baud=config.settings.link.baud,

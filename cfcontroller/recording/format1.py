@@ -28,7 +28,7 @@ TOPICS = {
         "force_limit travel",
         optional="lockstep link rig law_sha256",
     ),
-    "idle": _keys(required="timestamp y u1_ahead u2_ahead"),
+    "idle": _keys(required="timestamp y u1_ahead u2_ahead", optional="belief covariance"),
     "tick": _keys(
         required="timestamp run step t "
         "y telemetry u1_reported "  # from the rig
@@ -43,7 +43,7 @@ TOPICS = {
         required="timestamp steps cause",
         optional="run law completed message stop_confirmed warnings findings traceback "
         "J1 J2 ISE1 ISE2 costs_estimated costs_partial peak_force clipped "
-        "game_step game_steps approaches start_met parked "
+        "game_step game_steps approaches start_met parked held "
         "tau_estimate tau_measured smoothed_steps force_mismatches glitches start J1_predicted "
         "misses lost late skipped garbage repeats unsent reaction_us interval_ms",
     ),

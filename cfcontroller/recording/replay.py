@@ -7,6 +7,8 @@ from operator import sub
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
+
 from cfcontroller.common import law_names
 from cfcontroller.common.arrays import Numbers
 from cfcontroller.common.errors import InputError, LawError, RigFault
@@ -14,6 +16,7 @@ from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Record
 from cfcontroller.control.choice import choose_law
 from cfcontroller.control.run_controller import RunController
+from cfcontroller.estimation.kalman import Estimate
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.step.law import Law
@@ -94,8 +97,12 @@ class Replay:
 
     def _idle(self, note: dict[str, Any]) -> None:
         self._controller.settle(note["y"])
+        belief = None
+        if "belief" in note and len(note["belief"]) == self.law.rig.model.size:  # from the hold
+            z = np.array([note["belief"]], float)
+            belief = Estimate(z, np.array(note["covariance"], float).reshape(z.size, z.size))
         if note["u1_ahead"]:
-            self._compare(self._controller.open(), note)
+            self._compare(self._controller.open(belief), note)
 
     def _tick(self, tick: dict[str, Any]) -> None:
         controller = self._controller
@@ -108,7 +115,8 @@ class Replay:
         asked = bool(tick["u1_ahead"])
         step = controller.sample(tick["step"], tick["y"], telemetry, applied, asked=asked)
         if self._follows_targets:
-            step.targets = tick["target1"] + tick["target2"]
+            targets = np.array([tick["target1"], tick["target2"]], float)
+            step.targets = (targets - self.law.rig.config.op.x).ravel().tolist()
         controller.advance(step)
         if asked:
             self.u1_ahead = self._compare(step, tick)
@@ -116,7 +124,7 @@ class Replay:
 
     def _compare(self, step: Step, recorded: dict[str, Any]) -> Numbers:
         """Returns our u1_ahead. From here on, the step has what the rig was really sent."""
-        u1_ahead, u2_ahead = step.command.as_message(self._m1)
+        u1_ahead, u2_ahead = step.command.as_message(self.law.rig)
         u1, u2 = recorded["u1_ahead"], recorded["u2_ahead"]
         ours, theirs = u1_ahead + (u2_ahead or []), u1 + u2
         if ours == theirs:
@@ -128,7 +136,7 @@ class Replay:
         if gap > self._tolerance:
             self._mismatch(max(step.number, 0))
         if bool(u2) == bool(u2_ahead):
-            step.command = Command.from_message(step.command.step, u1, u2, self._m1)
+            step.command = Command.from_message(step.command.step, u1, u2, self.law.rig)
         return u1_ahead
 
     def _mismatch(self, step: int) -> None:
@@ -159,4 +167,4 @@ def _is_the_recorded(law: Law, header: dict[str, Any]) -> bool:
 
 def _shape(plan: Plan) -> tuple[object, ...]:
     game = plan.config.game
-    return game.period, plan.config.measured, game.m1, game.m2
+    return game.period, plan.config.C.tolist(), game.m1, game.m2

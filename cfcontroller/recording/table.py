@@ -12,13 +12,10 @@ from cfcontroller.common.topics import Tick
 from cfcontroller.config import Config
 from cfcontroller.evaluation.smoothing import RunSmoother
 from cfcontroller.io.console import note
+from cfcontroller.model.description import numbered
 from cfcontroller.recording.reader import Recording
 
 _SCALARS = ("J1", "J2", "tau", "clipped", "missed", "reaction_us", "offset_us", "timestamp")
-
-
-def numbered(name: str, count: int) -> list[str]:
-    return [name] if count == 1 else [f"{name}_{i}" for i in range(count)]
 
 
 class Columns:
@@ -27,7 +24,7 @@ class Columns:
         self.u1, self.u2 = numbered("u1", game.m1), numbered("u2", game.m2)
         self.u2_command = numbered("u2_command", game.m2)
         self.w = [f"w_{name}" for name in states]
-        self.measured = [f"{states[i]}_measured" for i in config.measured]
+        self.measured = [f"{output.name}_measured" for output in config.plant.outputs]
         # Each player's target, for each state. A game without targets has no such columns.
         self.targets = [f"{name}_target{i}" for i in (1, 2) for name in states if game.targets]
         self.names = [

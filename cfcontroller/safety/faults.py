@@ -100,12 +100,12 @@ MESSAGES = {
         "Check both before the next run.",
     ),
     "state-limit": (
-        "The state is past limits.state: {name} is {value:.4g} and its limit is {limit:g}. The "
+        "The state is past limits.state: {name} is {value} and its limit is {limit:g}. The "
         "start may be too far out, or the model or a force's sign is wrong.",
-        "Move the carts back and check those.",
+        "Move the plant back and check those.",
     ),
     "unexplained": (
-        "The motion of {who} contradicts the forces, by {force:.2g} N. {causes}.",
+        "The motion of {who} contradicts the forces, by {force}. {causes}.",
         "Check the wiring with `cfcontroller doctor --move`; if the rig is sound, fit the model "
         "with `cfcontroller identify`, or raise limits.unexplained.",
     ),
@@ -115,9 +115,8 @@ MESSAGES = {
         "Check both with `cfcontroller doctor --move`; for a coarse encoder, set sensors.noise.",
     ),
     "jump": (
-        "The readings of {who} jumped further than any force could move it, twice in a row. An "
-        "encoder may be frozen, reversed, swapped or slipping, or the cart hit something or is "
-        "blocked.",
+        "The readings of {who} jumped further than any force could move it, twice in a row. "
+        "{causes}.",
         "Check those with `cfcontroller doctor --move`, check sensors.noise, and that the rig "
         "reads them at even times.",
     ),
@@ -130,6 +129,11 @@ MESSAGES = {
         "Nobody held the plant at simulation.x0 and let go within {seconds:g} s. The readings may "
         "not reach x0.",
         "Check sensors.offset and trial.tolerance, then start again.",
+    ),
+    "no-catch": (
+        "The plant did not come within trial.tolerance of plant.x_op in {seconds:g} s.",
+        "Bring it there by hand and let go. If you did, check sensors.offset, or widen the "
+        "tolerance.",
     ),
     "diverged": (
         "The estimate or the force is no longer a finite number. The model probably has an "

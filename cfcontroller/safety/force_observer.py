@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from cfcontroller.common.arrays import Array, Mask, beyond, every, some, within
-from cfcontroller.estimation.filter_model import Drift, FilterModel, unit_response
+from cfcontroller.common.arrays import Array, Mask, beyond, every, some, transform, within
+from cfcontroller.estimation.filter_model import Drift, FilterModel
+from cfcontroller.estimation.idle_filter import unknown_start_of_drives
 from cfcontroller.estimation.kalman import Estimate, steady_gain
 from cfcontroller.estimation.observer import Observer, Prior
 from cfcontroller.plan.rig_model import RigModel
@@ -39,21 +40,21 @@ class ForceObserver:
     _estimate: Estimate  # of [z; d], at the last step observed
     _prior: Prior
 
-    def __init__(self, rig: RigModel, runs: int, margin: float) -> None:
+    def __init__(self, rig: RigModel, runs: int, margin: Array) -> None:
         """`margin` is the size of a force that counts as unexplained."""
         self._rig = rig
-        config, measured = rig.config, list(rig.config.measured)
-        self._slack = margin * unit_response(config.game)
-        self.response = unit_response(config.game)[measured]  # of y, to a newton for a period
+        config, scales = rig.config, rig.config.scales
+        self._slack = scales.moved_by(margin)
         self.assumed = FilterModel(
             rig,
             # It leaks, or a force that the sensors cannot tell from another would grow uncertain.
             drift=Drift(step=0.2 * margin, first=margin, kept=0.999),
-            more_noise=self._slack[measured],
-            u2_wander=margin if config.settings.sensors.telemetry else None,
+            more_noise=scales.read_by(margin),
+            x_wander=self._slack,
+            u2_wander=margin[rig.model.u2_command] if config.settings.sensors.telemetry else None,
         )
         self._observer = Observer(self.assumed)
-        self._model, self._seen = self.assumed.model, self.assumed.without_telemetry.seen
+        self._model, self._C = self.assumed.model, self.assumed.without_telemetry.C
         self._no_run = np.zeros(runs, bool)
         self.recent: deque[Moment] = deque(maxlen=_MEMORY)
 
@@ -71,10 +72,10 @@ class ForceObserver:
             return none
         F = assumed.transition(0, 0)
         gain = steady_gain(F, assumed.Q, sensors)
-        error_dynamics = F - gain @ F[sensors.seen]
+        error_dynamics = F - gain @ sensors.C @ F
         if not np.isfinite(gain).all() or np.abs(np.linalg.eigvals(error_dynamics)).max() >= 1:
             return none  # the sensors miss an undamped mode, of which the planner warns
-        driven = gain * noise[: len(sensors.seen)]
+        driven = gain * noise[: len(sensors.C)]
         P = solve_discrete_lyapunov(error_dynamics, driven @ driven.T)
         return np.asarray(np.sqrt(np.abs(P.diagonal()))[self._model.disturbance])
 
@@ -84,6 +85,8 @@ class ForceObserver:
         P[..., self._model.x, self._model.x] += np.diag((10 * self._slack) ** 2)
         if self._rig.hosted:  # u2 has followed our own commands, so it is no guess
             P[..., self._model.u2, :] = P[..., :, self._model.u2] = 0.0
+            u2 = self._model.u2
+            P[..., u2, u2] = unknown_start_of_drives(self._rig)[u2, u2]
         self._estimate = Estimate(state, P)
 
     def prepare(self, last: Step) -> None:
@@ -92,7 +95,7 @@ class ForceObserver:
     def innovation(self, step: Step, prior: Prior | None = None) -> Innovation:
         prior = prior or self._prior
         predicted = self._observer.predict(prior, step.applied)
-        value = step.y - predicted.take(self._seen, 1)
+        value = step.y - transform(self._C, predicted)
         if not every(step.arrived):
             value[~step.arrived] = 0.0
         normalised = value / self._deviation(prior)
@@ -128,13 +131,13 @@ class ForceObserver:
         """The last steps' y, oldest first, with NaN where there was no sample."""
         known = [self.recent[i].y for i in range(-min(count, len(self.recent)), 0)]
         while len(known) < count:
-            known.insert(0, np.full((len(self._no_run), len(self._seen)), np.nan))
+            known.insert(0, np.full((len(self._no_run), len(self._C)), np.nan))
         return known
 
     def _deviation(self, prior: Prior) -> Array:
         """The standard deviation of y's innovation."""
         assert prior.matrices.update
-        return prior.matrices.update.innovation_deviation[..., : len(self._seen)]
+        return prior.matrices.update.innovation_deviation[..., : len(self._C)]
 
     def _by_model_errors(self, step: Step) -> Array:
         """The innovation that large forces on a wrong model could make."""
@@ -143,7 +146,8 @@ class ForceObserver:
             self.assumed, step.number - 1, states, step.applied, self._prior.tau_index
         )
         lost = np.isnan(self.recent_readings(min(step.number, 3) + 1)[1:]).sum(axis=0)
-        return np.asarray(_INNOVATION_PER_LOAD * load[:, None] * self.response * (1 + lost))
+        response = self._rig.config.scales.output_response
+        return np.asarray(_INNOVATION_PER_LOAD * load[:, None] * response * (1 + lost))
 
     def _blame_the_last(self, step: Step, suspects: Mask) -> Mask:
         """The suspects whose sample is sound if the last one is left out, as it then is.
@@ -159,7 +163,7 @@ class ForceObserver:
         second = self.innovation(step, prior)
 
         # It must have been the last sample that strayed, and not this one.
-        strayed = last.y - predicted[:, self._seen]
+        strayed = last.y - transform(self._C, predicted)
         cleared = suspects & beyond(np.nan_to_num(strayed) / self._deviation(last_prior), _ORDINARY)
         cleared &= np.abs(second.value).max(axis=1) < np.abs(strayed).max(axis=1) / 2
         cleared &= ~beyond(second.normalised, IMPOSSIBLE)

@@ -74,7 +74,7 @@ class ModelErrors:
         on_motor = self._assumed.rig.on_motor(moment.tau_index)
         F = self._assumed.transition(moment.step - 1, moment.tau_index if on_motor else 0)
         errors = F @ self._errors + self._B * forces[:, None, :]
-        removed = moment.update.gain @ errors[:, moment.update.sensors.seen]
+        removed = moment.update.gain @ (moment.update.sensors.C @ errors)
         self._errors = errors - moment.used[:, None, None] * removed
 
         # With a true d of zero, the observer's error in d is minus its estimate.
@@ -111,9 +111,10 @@ class ModelErrors:
 def peak_force(
     assumed: FilterModel, k: int, states: list[Array], applied: Array, tau_index: Index
 ) -> Array:
-    """For each run, the largest single force in any of these states."""
+    """For each run, the largest single force in any of these states, over its input's scale."""
     forces = [_forces(assumed, max(k, 0), z, applied, tau_index) for z in states]
-    return np.asarray(np.abs(forces).max(axis=(0, 2)))
+    newtons = np.resize(assumed.rig.config.scales.input, forces[0].shape[1])
+    return np.asarray((np.abs(forces) / newtons).max(axis=(0, 2)))
 
 
 def _forces(assumed: FilterModel, k: int, before: Array, applied: Array, tau_index: Index) -> Array:

@@ -16,7 +16,6 @@ import numpy as np
 from cfcontroller.common.arrays import Array, Mask, some
 from cfcontroller.common.errors import RigFault
 from cfcontroller.common.findings import Finding
-from cfcontroller.config.build import DEFAULT_MARGIN
 from cfcontroller.safety.faults import fault
 from cfcontroller.safety.force_observer import IMPOSSIBLE, ForceObserver, Innovation
 from cfcontroller.safety.frozen import StallWatch
@@ -45,14 +44,14 @@ class ResponseMonitor(Monitor):
         """With no limits.unexplained it only warns. An excitation run has no model to trust."""
         margin = setup.rig.config.margin
         return setup.rig.player2_plays and (
-            setup.reporting if margin is None else margin < math.inf
+            setup.reporting if margin is None else bool(np.isfinite(margin).all())
         )
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         config, runs = self.rig.config, setup.runs
         self.stops_run = config.margin is not None
-        self._margin = margin = config.margin or DEFAULT_MARGIN
+        self._margin = margin = config.scales.input if config.margin is None else config.margin
         self._observer = observer = ForceObserver(self.rig, runs, margin)
 
         # What d may be even while nothing moves.
@@ -63,9 +62,9 @@ class ResponseMonitor(Monitor):
             self._least_bound += margin
         self._errors = ModelErrors(observer.assumed, runs, self._least_bound / 2)
         self._unfitted = 0  # how many of the observer's steps the fit has not seen
-        largest_change = np.full(len(config.measured), np.inf)
+        largest_change = np.full(config.ny, np.inf)
         if config.plant.axes:
-            braking = 2 * self._least_bound.max() * observer.response
+            braking = 2 * config.scales.read_by(self._least_bound)
             largest_change = braking + math.sqrt(12) * config.noise  # an encoder's step more
         self._stalls = StallWatch(largest_change, runs)
         self._excesses = np.zeros(runs, int)  # samples in a row
@@ -124,7 +123,8 @@ class ResponseMonitor(Monitor):
         run = int(alarmed.argmax())
         if jumped[run]:
             jumps = ~(np.abs(innovation.normalised[run]) <= IMPOSSIBLE)
-            return Alarm(alarmed, fault("jump", who=self._owners(jumps)).finding)
+            causes = _JUMPS if self.rig.config.plant.axes else _ANY_PLANT
+            return Alarm(alarmed, fault("jump", who=self._owners(jumps), causes=causes).finding)
         if frozen[run].any():
             return Alarm(alarmed, fault("frozen", who=self._owners(frozen[run])).finding)
         return Alarm(alarmed, self._unexplained(run, observer.d[run], excess[run]).finding)
@@ -149,27 +149,25 @@ class ResponseMonitor(Monitor):
 
     def _owners(self, measurements: Mask) -> str:
         """The carts, or else the states, that some of the measurements belong to."""
-        config = self.rig.config
-        return config.plant.owners_of_states(
-            config.measured[i] for i in np.flatnonzero(measurements)
-        )
+        return self.rig.config.plant.owners_of_outputs(np.flatnonzero(measurements).tolist())
 
     def _unexplained(self, run: int, d: Array, excess: Array) -> RigFault:
         config = self.rig.config
-        worst = int(excess.argmax())
+        worst, size = int(excess.argmax()), np.abs(d) / config.scales.input
         # A wrong reading of one cart shows on the other too, through the spring.
-        suspect = (excess > min(1, excess[worst] / 2)) | (np.abs(d) > abs(d[worst]) / 2)
+        suspect = (excess > min(1, excess[worst] / 2)) | (size > size[worst] / 2)
+        force = config.plant.inputs[worst].text(abs(d[worst]), 2)
         who = config.plant.owners_of_inputs(np.flatnonzero(suspect).tolist())
         if not config.plant.axes:
-            return fault("unexplained", who=who, force=abs(d[worst]), causes=_ANY_PLANT)
+            return fault("unexplained", who=who, force=force, causes=_ANY_PLANT)
         last_samples = [y[run] for y in self._observer.recent_readings(_IN_A_ROW + 1)]
         axis = next(axis for axis in config.plant.axes if axis.input == worst)
         own = [i for i, state in enumerate(config.measured) if config.plant.axis_of(state) is axis]
         travel = np.ptp(last_samples, axis=0)[own]
-        slack = self._margin * self._observer.response
+        slack = config.scales.read_by(self._margin)
         still = bool(own) and (travel <= (slack + 5 * config.noise)[own]).all()
         causes = _STANDS_STILL if still else _MOVES_WRONGLY
-        return fault("unexplained", who=who, force=abs(d[worst]), causes=causes)
+        return fault("unexplained", who=who, force=force, causes=causes)
 
 
 _STANDS_STILL = (
@@ -178,5 +176,9 @@ _STANDS_STILL = (
 _MOVES_WRONGLY = (
     "An encoder may be reversed, frozen or swapped with the other, a motor reversed or dead, a "
     "cart blocked, or the track tilted (see control.reject_disturbance)"
+)
+_JUMPS = (
+    "An encoder may be frozen, reversed, swapped or slipping, or the cart hit something or is "
+    "blocked"
 )
 _ANY_PLANT = "A sensor may be reversed, swapped or frozen, or an actuator reversed, dead or blocked"

@@ -3,24 +3,23 @@
 from cfcontroller.common.arrays import HUGE, Numbers
 from cfcontroller.config import Config
 from cfcontroller.safety.faults import fault
-from cfcontroller.safety.state_limits import state_bounds
+from cfcontroller.safety.state_limits import past_its_limit
 
 
 class SampleGuard:
     """Raises the RigFault that a bad sample calls for. Absent telemetry or u1 is None."""
 
     def __init__(self, config: Config) -> None:
-        game, measured = config.game, list(config.measured)
-        self._names = [config.state_names[i] for i in measured]
-        self._sizes = {"y": len(measured), "u2": game.m2, "u1": game.m1}
-        self._limits: Numbers = state_bounds(config)[measured].tolist()
+        game, self._outputs, self._range = config.game, config.plant.outputs, config.output_range
+        self._sizes = {"y": config.ny, "u2": game.m2, "u1": game.m1}
+        self._ends = list(zip(self._range.low.tolist(), self._range.high.tolist(), strict=True))
 
     def check(self, y: Numbers, u2: Numbers | None, u1: Numbers | None) -> None:
         """Refuse a wrong size, a number that is not finite, or a measurement past its limit."""
         self.check_form(y, u2, u1)
-        for name, value, limit in zip(self._names, y, self._limits, strict=True):
-            if abs(value) > limit:
-                raise fault("state-limit", name=name, value=value, limit=limit)
+        for i, (low, high) in enumerate(self._ends):
+            if not low <= y[i] <= high:
+                raise past_its_limit(self._outputs[i], y[i], self._range, i)
 
     def check_form(self, y: Numbers, u2: Numbers | None, u1: Numbers | None) -> None:
         """The same without the limits, which an idle rig may be past."""

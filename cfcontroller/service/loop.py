@@ -23,7 +23,7 @@ from cfcontroller.service.outputs import Outputs
 from cfcontroller.service.signals import Interrupted, StopRequest
 from cfcontroller.session.host import HostState
 from cfcontroller.session.known_rig import unchecked_board
-from cfcontroller.session.run import Environment
+from cfcontroller.session.run import Environment, Run
 from cfcontroller.session.session import Session
 from cfcontroller.session.states import Faulted
 from cfcontroller.step.law import Law
@@ -63,7 +63,7 @@ class Loop:
         self.address = address
         self.outputs = outputs
         self.stop = stop
-        self._lockstep = lockstep
+        self.lockstep = lockstep
         self._collector = collector
         self._epoch = time.time() - time.perf_counter()
         self.session = self._new_session()
@@ -74,9 +74,9 @@ class Loop:
 
     def _new_session(self) -> Session:
         wire_delay = 0.0
-        if self.address.has_baud_rate and not self._lockstep:
+        if self.address.has_baud_rate and not self.lockstep:
             wire_delay = sum(wire_times(self.config, self.address.baud, with_earlier=False))
-        environment = Environment(self.outputs.emit, self._epoch, self._lockstep, wire_delay)
+        environment = Environment(self.outputs.emit, self._epoch, self.lockstep, wire_delay)
         return Session(self.config, environment)
 
     def reconfigure(self, config: Config) -> None:
@@ -92,7 +92,7 @@ class Loop:
 
     def connect(self, open_port: OpenPort | None = None) -> None:
         if self.connection is None:
-            self.connection = open_connection(self.config, self.address, self._lockstep, open_port)
+            self.connection = open_connection(self.config, self.address, self.lockstep, open_port)
         self.connection.open_side()
 
     def connect_afresh(self) -> None:
@@ -111,6 +111,10 @@ class Loop:
 
     def start(self, law: Law, duration: float | None) -> None:
         """Only when the session is idle."""
+        self.session.start(self.prepare(law, duration), time.perf_counter())
+
+    def prepare(self, law: Law, duration: float | None) -> Run:
+        """All of a start that takes time: the controller, and the file to record in."""
         check_player2(law)
         run = self.session.prepare(law, run_length(self.config, duration))
         assert self.session.rig.info
@@ -123,7 +127,17 @@ class Loop:
         self._counts_at_start = self._link_counts()
         if self._collector:
             self._collector.before_run()
-        self.session.start(run, time.perf_counter())
+        return run
+
+    def take_over(self, run: Run, other: "Loop") -> None:
+        """Go on with the rig's run, which the other loop is passing on, over its connection."""
+        self.connection = other.connection
+        self.send(self.session.take_over(run, other.session, time.perf_counter()))
+
+    def passed_on(self) -> None:
+        """Another loop has taken over, so sum up our run."""
+        self.session.passed_on(time.perf_counter())
+        self._hand_over(time.perf_counter())
 
     def _board_findings(self) -> Iterator[Finding]:
         assert self.session.rig.info

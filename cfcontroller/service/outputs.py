@@ -26,7 +26,7 @@ Watcher = Callable[[list[Record]], None]  # takes a batch, without waiting for a
 
 def stop_findings(summary: dict[str, Any] | None) -> Iterator[Finding]:
     """A warning if the rig did not confirm the end of this run, whatever ended it."""
-    if summary and not summary["stop_confirmed"]:
+    if summary and not summary["stop_confirmed"] and not summary.get("held"):
         yield Finding(
             "unconfirmed-stop",
             f"The rig did not confirm STOP for run {summary['run']}, so its motors may be on until "

@@ -69,7 +69,7 @@ def differences(info: Info, config: Config) -> list[str]:
             info.period_us,
             info.period_us if abs(info.period_us - game.period * 1e6) < 1 else period_us,
         ),
-        "number of measurements (sensors.measure)": (info.ny, len(config.measured)),
+        "number of measurements (sensors.measure)": (info.ny, config.ny),
         "number of Player 1's inputs": (info.m1, game.m1),
         "number of Player 2's inputs": (info.m2, game.m2),
     }

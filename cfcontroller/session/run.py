@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfcontroller.common.arrays import Numbers
+from cfcontroller.common.arrays import Numbers, transform
 from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.common.topics import Emit
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.control.trial import start
+from cfcontroller.control.trial.catch import CatchWatch
 from cfcontroller.control.trial.release import ReleaseWatch
 from cfcontroller.control.trial.target_mover import TargetMover
+from cfcontroller.estimation.kalman import Estimate
 from cfcontroller.evaluation.bookkeeper import Bookkeeper
 from cfcontroller.protocol.messages import COMMAND, START, Outgoing, State
 from cfcontroller.safety.faults import fault
 from cfcontroller.session.pacing import Arrival, Pacing
-from cfcontroller.step.law import Law
 from cfcontroller.step.record import Step
 from cfcontroller.step.stage import Setup
 
@@ -46,15 +47,21 @@ class Unbooked(NamedTuple):
 class Run:
     """`offer` START, then `take` each sample and `answer` the newest. `account` follows that."""
 
-    def __init__(self, law: Law, number: int, steps: int | None, environment: Environment) -> None:
-        self.law = law
+    def __init__(self, setup: Setup, number: int, environment: Environment) -> None:
+        self.law = law = setup.law
         self.number = number
         self._config = config = law.rig.config
-        self.controller = RunController(Setup(law, steps=steps, whole_trial=True, reporting=True))
+        self.controller = RunController(setup)
         self._trial = self.controller.trial
         self.steps = self._trial.game_steps
-        self._m1 = config.game.m1
-        self.release = ReleaseWatch(config) if config.begin == "release" else None
+        self.watch: ReleaseWatch | CatchWatch | None = None  # what START must wait for
+        if self._trial.begin == "release":
+            self.watch = ReleaseWatch(config)
+        elif self._trial.begin == "catch":
+            self.watch = CatchWatch(law.rig)
+        self.passes_on = False  # another run takes over at its end, in place of STOP
+        self._first_step = 0  # the rig's count at our step 0
+        self._cut_short = False
         self.target_mover: TargetMover | None = None  # once the operator has asked for one
         self.step = -1  # of the newest sample
         self.over = False  # whether that was the last
@@ -78,6 +85,11 @@ class Run:
         miss = self._trial.miss
         return fault("missed-start", tries=self._trial.approaches, miss=miss) if miss else None
 
+    @property
+    def ending(self) -> str:
+        """The summary's cause, for a run that is over."""
+        return "missed-start" if self.missed else "completed"
+
     def aim(self, player1: object, player2: object) -> None:
         """Have the targets move to these states. Raises InputError if they cannot."""
         mover = self.target_mover or TargetMover(self.law)
@@ -93,7 +105,7 @@ class Run:
         timestamp = self._environment.epoch + now
         notes = [{"timestamp": timestamp, "y": y, "u1_ahead": [], "u2_ahead": []} for y in idle]
         if offering:
-            u1_ahead, u2_ahead = self.controller.open().command.as_message(self._m1)
+            u1_ahead, u2_ahead = self.controller.open().command.as_message(self.law.rig)
             notes[-1] |= {"u1_ahead": u1_ahead, "u2_ahead": u2_ahead or []}
         for note in notes:
             self._environment.emit(("idle", note))
@@ -101,20 +113,43 @@ class Run:
     def offer(self, idle: list[Numbers], seq: int, now: float) -> Outgoing:
         """START, with forces from the newest idle samples."""
         self.settle(idle, now, offering=True)
-        forces = self.controller.last.sent.as_message(self._m1)
+        forces = self.controller.last.sent.as_message(self.law.rig)
         return (START, self.number, seq, self._config.timeout_periods, *forces)
+
+    def carry_on(self, before: "Run", sample: State, now: float) -> None:
+        """Open with the belief of the run `before`, so that this sample is our step 0."""
+        self._books.run = self.number
+        self._first_step, self.watch = sample.step, None
+        theirs, rig = before.law.rig.model, self.law.rig
+        state, P = before.controller.last.estimate
+        known, ours = slice(theirs.size), theirs.as_state_of(rig.model)
+        z, P = transform(ours, state[:, known]), ours @ P[known, known] @ ours.T
+        z[:, rig.model.signals] = rig.config.game.signals
+        note = {"timestamp": self._environment.epoch + now, "y": sample.y}
+        note |= {"belief": z[0].tolist(), "covariance": P.ravel().tolist()}
+        u1_ahead, u2_ahead = self.controller.open(Estimate(z, P)).command.as_message(rig)
+        self._environment.emit(("idle", note | {"u1_ahead": u1_ahead, "u2_ahead": u2_ahead or []}))
+
+    def end_with_next_sample(self) -> None:
+        """Another thread may call this."""
+        self._cut_short = True
+
+    def is_new(self, state: State) -> bool:
+        return state.step - self._first_step > self.step
 
     def take(self, state: State, now: float) -> None:
         """A newer sample of this run. One that still waits for its answer will get none."""
+        if self._first_step:
+            state = state._replace(step=state.step - self._first_step)
         if self._waiting:
             self._advance(self._waiting, overtaken=True)
         if state.step - self.step > self._longest_gap:
             raise fault("step-jump", before=self.step, after=state.step)
         self.arrived = now
-        if self.last_step is None or state.step < self.last_step:
+        if not self._cut_short and (self.last_step is None or state.step < self.last_step):
             self._waiting = state
         else:
-            if state.step == self.last_step:
+            if state.step == self.last_step or self.passes_on:
                 self._advance(state)
             self.over = True
         self.step = state.step
@@ -124,7 +159,12 @@ class Run:
         if self._waiting is None:
             return None
         step = self._advance(self._waiting, asked=True)
-        return (COMMAND, self.number, step.number, *step.sent.as_message(self._m1))
+        return (
+            COMMAND,
+            self.number,
+            self._first_step + step.number,
+            *step.sent.as_message(self.law.rig),
+        )
 
     def answer_left(self, now: float) -> None:
         """The newest sample's answer has gone out."""
@@ -199,14 +239,16 @@ class Run:
         findings = []
         if trial.game_step is not None:
             facts["game_step"] = trial.game_step
-        if self.release:
-            facts["start_met"] = self.release.let_go
+        if self.watch:
+            facts["start_met"] = self.watch.ready
         if trial.route:
             facts |= {"approaches": trial.approaches, "start_met": trial.game_step is not None}
             error = np.subtract(x, config.initial_state()) if x else np.zeros(config.game.n)
             if (np.abs(error) > start.tolerance(config)).any():
                 facts["start_met"] = False
-                message = f"In hindsight the approach missed: {start.describe(config, error)}."
+                message = (
+                    f"In hindsight the approach missed: {start.describe(self.law.rig, error)}."
+                )
                 remedy = "Do not compare this run's costs with others'."
                 findings.append(Finding("start-off", message, remedy, step=trial.game_step))
         if trial.parked is not None:

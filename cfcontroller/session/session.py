@@ -7,8 +7,9 @@ from cfcontroller.config import Config
 from cfcontroller.protocol.messages import Info, Outgoing, State, ahead
 from cfcontroller.session.host import Host, HostState
 from cfcontroller.session.run import Environment, Run
-from cfcontroller.session.states import Connecting, Faulted, Starting, Waiting
+from cfcontroller.session.states import Connecting, Faulted, PassingOn, Running, Starting, Waiting
 from cfcontroller.step.law import Law
+from cfcontroller.step.stage import Setup
 
 
 class Session(Host):
@@ -39,13 +40,46 @@ class Session(Host):
         """A fresh controller under a number that differs from the rig's last."""
         assert self.rig.state
         number = (self.rig.state.run + self._random.randrange(0xFFFE)) % 0xFFFF + 1
-        return Run(law, number, steps, self._environment)
+        return Run(
+            Setup(law, steps=steps, whole_trial=True, reporting=True), number, self._environment
+        )
+
+    def prepare_to_hold(self, law: Law) -> Run:
+        """A run that only keeps the plant at its operating point, until another takes over."""
+        run = Run(Setup(law, only_holds=True), 0, self._environment)
+        run.passes_on = True
+        return run
+
+    @property
+    def passing_on(self) -> bool:
+        """Whether its run is over, and another session must `take_over`."""
+        return isinstance(self._handler, PassingOn)
+
+    def take_over(self, run: Run, other: "Session", now: float) -> list[Outgoing]:
+        """Go on with the rig's run, and answer the sample with which the other's ended."""
+        sample = other.rig.state
+        assert other.passing_on and other.run and sample
+        self.rig.info, self.rig.state, self.rig.heard = other.rig.info, sample, now
+        self.result, run.number = None, other.run.number
+        self.enter(Running(self, run, sample.seq), now)
+        try:
+            run.carry_on(other.run, sample, now)
+            self._handler.sample(sample, now)
+            self._handler.caught_up(now)
+        except RigFault as error:
+            self._handler.failed(error, now)
+        return self._take_outgoing()
+
+    def passed_on(self, now: float) -> None:
+        """Another session has taken over, so there is time for the summary."""
+        assert isinstance(self._handler, PassingOn)
+        self._handler.passed_on(now)
 
     def start(self, run: Run, now: float) -> None:
         """Only when idle. The next sample sends START, unless a hand must let go first."""
         assert self.state is HostState.IDLE and self.rig.state
         self.result = None
-        first = Waiting if run.release else Starting
+        first = Waiting if run.watch else Starting
         self.enter(first(self, run, self.rig.state.seq, now), now)
 
     def stop(self, cause: str, now: float, error: RigFault | None = None) -> list[Outgoing]:

@@ -141,7 +141,7 @@ class Starting(Driving):
 
 
 class Waiting(Starting):
-    """Guides the person who holds the plant. The rig stays idle until they let go."""
+    """Guides the person who holds the plant. The rig stays idle until it is let go or caught."""
 
     state = HostState.WAITING
 
@@ -155,15 +155,15 @@ class Waiting(Starting):
         if sample.mode != IDLE:
             self.not_our_run(sample, now)
             return
-        release = self.run.release
-        assert release
+        watch = self.run.watch
+        assert watch
         if self.rig.idle:  # the newest is kept back for START
             self.run.settle(self.rig.take_idle(), now)
         self.rig.keep_if_idle(sample)
-        release.add(sample.y)
-        if release.let_go:
+        watch.add(sample.y)
+        if watch.ready:
             self.host.enter(Starting(self.host, self.run, sample.seq, now), now)
-        elif now >= self._guide_at and (text := release.guidance()) != self.host.guidance:
+        elif now >= self._guide_at and (text := watch.guidance()) != self.host.guidance:
             self._guide_at = now + _GUIDE_EVERY
             self.host.guide(text, now)
 
@@ -172,7 +172,7 @@ class Waiting(Starting):
 
     def clock(self, now: float) -> None:
         if now > self._give_up_at:
-            raise fault("no-release", seconds=_LONGEST_WAIT)
+            raise fault(f"no-{self.host.config.begin}", seconds=_LONGEST_WAIT)
         super().clock(now)
 
 
@@ -185,12 +185,14 @@ class Running(Driving):
         run = self.run
         if sample.mode != RUNNING or sample.run != run.number:
             self.not_our_run(sample, now)
-        elif sample.step <= run.step:
+        elif not run.is_new(sample):
             self.host.repeats += 1
         else:
             run.take(sample, now)
-            if run.over:
-                self.stop("missed-start" if run.missed else "completed", now)
+            if run.over and run.passes_on:
+                self.host.enter(PassingOn(self.host, run, self.offered), now)
+            elif run.over:
+                self.stop(run.ending, now)
 
     def caught_up(self, now: float) -> None:
         if command := self.run.answer():
@@ -200,6 +202,21 @@ class Running(Driving):
         # Counted from the last new step: a rig whose step stands still is as good as silent.
         if now - self.run.arrived > self.host.timeout:
             raise fault("silence", seconds=now - self.run.arrived)
+
+
+class PassingOn(Driving):
+    """Our run is over, and the rig's goes on. Another session must take over at once."""
+
+    state = HostState.STOPPING
+
+    def sample(self, sample: State, now: float) -> None:
+        """The newest is left for the other session to answer."""
+
+    def passed_on(self, now: float) -> None:
+        self.host.sum_up(self.run, self.run.ending, ended=self.run.arrived, confirmed=False)
+        assert self.host.result
+        self.host.result["held"] = True
+        self.host.enter(Connecting(self.host), now)
 
 
 class Stopping(Handler):

@@ -1,6 +1,7 @@
 """The record of one step. The stages fill it in, and the bookkeeping reads it.
 
 Every array has one row for each run. A sweep has thousands of runs, and a live rig has one.
+States, measurements and forces are departures from the operating point. Messages are absolute.
 """
 
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ import numpy as np
 from cfcontroller.common.arrays import Array, Index, Mask, Numbers, every, some
 from cfcontroller.common.findings import Finding
 from cfcontroller.estimation.kalman import Estimate
+from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.step.law import Law
 
 START = -1  # the number of the step whose command travels in the START message
@@ -40,17 +42,19 @@ class Command(NamedTuple):
         return Command(forces, np.where(where, newer.step, self.step))
 
     @classmethod
-    def from_message(cls, step: Index, u1_ahead: Numbers, u2_ahead: Numbers, m1: int) -> "Command":
+    def from_message(
+        cls, step: Index, u1_ahead: Numbers, u2_ahead: Numbers, rig: RigModel
+    ) -> "Command":
         """A single run's command. `u2_ahead` is empty if the rig runs Player 2."""
-        forces = np.array(u1_ahead, float).reshape(1, -1, m1)
+        forces = np.array(u1_ahead, float).reshape(1, -1, rig.model.u1.stop)
         if u2_ahead:
             u2 = np.array(u2_ahead, float).reshape(1, forces.shape[1], -1)
             forces = np.concatenate((forces, u2), axis=2)
-        return cls(forces, step)
+        return cls(forces - rig.limits.u_op, step)
 
-    def as_message(self, m1: int) -> tuple[Numbers, Numbers | None]:
+    def as_message(self, rig: RigModel) -> tuple[Numbers, Numbers | None]:
         """A single run's u1_ahead and u2_ahead. The latter is None if the rig runs Player 2."""
-        forces = self.forces[0]
+        forces, m1 = rig.limits.absolute(self.forces[0]), rig.model.u1.stop
         if forces.shape[1] == m1:
             return forces.ravel().tolist(), None
         return forces[:, :m1].ravel().tolist(), forces[:, m1:].ravel().tolist()
@@ -59,7 +63,7 @@ class Command(NamedTuple):
 class Phase(NamedTuple):
     """A stretch of a run with its own law: the steps from `begins` up to `ends`."""
 
-    name: str  # approach, game, park or end
+    name: str  # hold, approach, game, park or end
     law: Law
     begins: int  # the rig's step at which the law's own k is 0
     ends: int | None  # the step at which the next phase is chosen; None for never
@@ -85,10 +89,11 @@ class Step:
     number: int
     arrived: Mask
     asked: Mask  # the runs that are to get a command; of a backlog, only the newest sample is
-    y: Array  # runs x ny, in SI units
+    y: Array  # runs x ny, after any calibration
     telemetry: Array | None = None  # runs x m2: Player 2's force
     u1_reported: Array | None = None  # runs x m1: what the rig says it applied in the last period
-    earlier: Numbers | None = None  # microseconds and forces before that took over, if it tells
+    earlier: Numbers | None = None  # the message's own `earlier`, if the rig tells it
+    carried_on: bool = False  # for START: the plant is under control already
     targets: Numbers | None = None  # the operator has moved them to here
 
     # What the pipeline starts each step with, in the forces that act in the game.

@@ -16,6 +16,7 @@ class Setup(NamedTuple):
     runs: int = 1
     steps: int | None = None  # cuts the game short of its horizon
     whole_trial: bool = False  # with the phases of the configuration's [trial] around the game
+    only_holds: bool = False  # no game: the plant is kept at its operating point, with no end
     simulated: bool = False  # the runs go on past an alarm, since a cost cut short would look good
     reporting: bool = False  # someone reads the findings
     ideal_motor2: bool = False  # a simulated actuator has the game's lag, with none in software

@@ -22,6 +22,9 @@ _ONLY_SIMULATED = ("mass1", "mass2", "gain1", "gain2", "delay", "loss")
 _FIXED = {
     "period": "the rig has one period",
     "link": "a study keeps one link open",
+    "world": "it is the simulator's",
+    "trial.between": "it holds for the whole study",
+    "plant.x_op": "the rig has one operating point",
     "board": "the rig's wiring is the same in every trial",
     "control.law": "laws are named with --law",
     "limits.timeout": "it shapes no trial that counts",
@@ -57,11 +60,15 @@ class Level(NamedTuple):
 def with_trial_defaults(config: Config) -> Config:
     """Nobody attends each trial of a study, so it approaches, parks and is monitored."""
     settings = config.settings
+    falls = config.scales.own and config.unstable
+    begin = settings.trial.begin or ("catch" if falls else "approach")
+    margin = config.scales.input[[0, -1]].tolist() if config.scales.own else 1.0
     return config.changed(
         {
-            "trial.begin": settings.trial.begin or "approach",
+            "trial.begin": begin,
+            "trial.between": settings.trial.between or ("hold" if begin == "catch" else None),
             "trial.park": settings.trial.park is not False,
-            "limits.unexplained": settings.limits.unexplained or config.margin or 1.0,
+            "limits.unexplained": settings.limits.unexplained or margin,
         }
     )
 

@@ -1,6 +1,8 @@
 """Runs a study's open trials, one after another, on one open link."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -8,12 +10,13 @@ from typing import NamedTuple
 from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.plan import Plan
 from cfcontroller.recording.destination import Destination
+from cfcontroller.service.keeper import Keeper
 from cfcontroller.service.loop import Loop, run_length
 from cfcontroller.service.outputs import stop_findings
 from cfcontroller.service.process import LoopOptions, running
 from cfcontroller.service.single_run import PORT_WAIT, await_port, await_rig, play_out
 from cfcontroller.study.attempt import Attempt, read_attempt
-from cfcontroller.study.design import Slot
+from cfcontroller.study.design import Arm, Slot
 from cfcontroller.study.folder import StudyFolder
 
 ATTEMPTS = 3  # at one trial, in a row
@@ -48,8 +51,9 @@ def conduct(
         with running(slots[0].arm.plan, replace(options, destination=destination)) as loop:
             await_port(options.address.serial, min(patience.wait, PORT_WAIT), loop.stop)
             conductor = Conductor(folder, loop, destination, patience, on_attempt)
-            for slot in slots:
-                conductor.fill(slot)
+            with conductor.keeping():
+                for slot in slots:
+                    conductor.fill(slot)
     except RigFault as fault:
         return Ending(fault)
     return Ending(signal=loop.stop.signal)
@@ -66,6 +70,22 @@ class Conductor:
     on_attempt: Callable[[Attempt], None]
     _plan: Plan | None = None  # that the recorder attaches
     _boot: int | None = None  # the rig's, once it has answered
+    _keeper: Keeper | None = None  # while it holds the plant between two trials
+
+    @contextmanager
+    def keeping(self) -> Iterator[None]:
+        """The block in which trials are played. However it ends, a plant that is held gets STOP."""
+        try:
+            yield
+        except BaseException:
+            with suppress(RigFault):  # the first cause stands
+                self._stop_holding()
+            raise
+        self._stop_holding()
+
+    def _stop_holding(self) -> None:
+        if self._keeper:
+            self._keeper.stop()
 
     def fill(self, slot: Slot) -> None:
         for _ in range(ATTEMPTS):
@@ -89,7 +109,10 @@ class Conductor:
             return None
         name = self.folder.next_name(slot)
         loop.outputs.record_to(replace(self.destination, name=name))
-        play_out(loop, slot.arm.law, self.folder.design.duration)
+        if slot.arm.plan.config.settings.trial.between != "hold":
+            play_out(loop, slot.arm.law, self.folder.design.duration)
+        elif not self._play_and_hold(slot.arm):
+            return None
         loop.outputs.await_recorder()
 
         summary = loop.outputs.last_run
@@ -103,13 +126,36 @@ class Conductor:
             raise RigFault(finding.code, finding.message, finding.remedy)
         return attempt
 
+    def _play_and_hold(self, arm: Arm) -> bool:
+        """Play a trial that ends with no STOP. False if a signal came before it began."""
+        loop, keeper = self.loop, Keeper(arm.plan, self.loop)
+        run = loop.prepare(arm.law, self.folder.design.duration)
+        run.passes_on = True
+        if self._keeper is None:
+            loop.session.start(run, time.perf_counter())
+        elif not self._keeper.give_to(run):
+            return False
+        self._keeper = None
+        while loop.session.run and not loop.session.passing_on:
+            loop.turn()
+        if loop.session.passing_on:
+            self._keeper = keeper
+            keeper.take_over()
+            loop.passed_on()
+        return True
+
     def _get_ready(self, plan: Plan) -> None:
         """Take the trial's settings, and wait until the rig is idle."""
         loop, first = self.loop, self._boot is None
         if not first and plan is not self._plan:
             loop.outputs.use(plan)
         self._plan = plan
+        info = loop.session.rig.info
         loop.reconfigure(plan.config)  # which also forgets the idle samples before the pause
+        if self._keeper:  # the rig is still in its run, in which it sends no INFO
+            self._keeper.check()
+            loop.session.rig.info = info
+            return
         loop.connect_afresh()
         await_rig(loop, self.patience.wait, reset=self.patience.reset and first)
         if loop.stop.cause:

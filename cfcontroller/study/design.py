@@ -92,6 +92,7 @@ def study_settings(plan: Plan) -> dict[str, Any]:
     settings = plan.config.to_dict()
     del settings["link"], settings["control"]["law"]
     settings["limits"].pop("timeout", None)
+    settings.pop("world", None)
     if settings["limits"].get("unexplained") == math.inf:
         settings["limits"]["unexplained"] = "inf"  # JSON has no such number
     return settings

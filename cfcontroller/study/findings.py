@@ -46,7 +46,8 @@ def _stray_starts(counted: list[Attempt]) -> Iterator[str]:
         config = attempt.slot.arm.plan.config
         error = np.subtract(attempt.summary["start"], config.initial_state())
         if (np.abs(error) > start.tolerance(config)).any():
-            yield f"In trial {attempt.slot.number}, {start.describe(config, error)}."
+            miss = start.describe(attempt.slot.arm.law.rig, error)
+            yield f"In trial {attempt.slot.number}, {miss}."
 
 
 def trial_findings(counted: list[Attempt]) -> Iterator[Finding]:

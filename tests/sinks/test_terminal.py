@@ -1,6 +1,6 @@
 """The live panel takes its names and units from the plant's description."""
 
-from cfcontroller.model.description import describe_matrices
+from cfcontroller import example_config
 from cfcontroller.recording.reader import Recording
 from cfcontroller.sinks.terminal import Labels, Terminal
 from tests.recording.sample import SAMPLE
@@ -23,6 +23,6 @@ def test_two_carts_show_their_positions_in_metres():
 
 
 def test_a_plant_of_matrices_shows_its_states_with_no_units():
-    lines = panel(describe_matrices(4))
+    lines = panel(example_config("steering").plant)
     assert [line.split()[0] for line in lines[:5]] == ["x0", "x1", "x2", "x3", "u1"]
     assert lines[0].endswith("+0.0100") and lines[4].endswith("+1.000  clipped")

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Index, Mask, frozen, some, transform, within
+from cfcontroller.common.arrays import Array, Index, Mask, frozen, some, transform
 from cfcontroller.control.laws.stability import stable_time_constants
 from cfcontroller.model.rollout import Trajectory, rollout
 from cfcontroller.plan.rig_model import RigModel
@@ -26,7 +26,7 @@ class LinearLaw(Law):
         rig = self.rig
         gain = self._ahead[tau_index, rig.gain_index(k)]
         ahead = transform(gain, z).reshape(len(z), rig.lookahead, -1)
-        if within(ahead, rig.limits.bound):
+        if rig.limits.acting.holds(ahead):
             return ahead
         over = rig.limits.exceeded(ahead) & asked
         if some(over):  # a clipped force changes all that follows it
@@ -66,7 +66,7 @@ class LinearLaw(Law):
         rig, model = self.rig, self.rig.models.select(tau_index)
         both_players = np.concatenate([self.gains[tau_index], rig.player2_gains], axis=1)
         steps = len(both_players)
-        ahead = np.zeros((steps, rig.lookahead, len(rig.limits.bound), model.size))
+        ahead = np.zeros((steps, rig.lookahead, rig.limits.count, model.size))
         Phi = np.broadcast_to(np.eye(model.size), (steps, model.size, model.size))  # z[k+j] by z[k]
         for j in range(min(rig.lookahead, rig.horizon or rig.lookahead)):
             if rig.horizon:  # its last j steps have no step k + j, and keep their zeros

@@ -18,7 +18,7 @@ LawFunction = Callable[[int, Array, Array], Any]
 
 
 class OwnLaw(Law):
-    """u1 = function(k, x, u2).
+    """u1 = function(k, x, u2), all of them absolute.
 
     The function may have state, so it is called once for each answered step and never for a
     prediction. Its force therefore fills the whole look-ahead, and START carries none.
@@ -39,13 +39,13 @@ class OwnLaw(Law):
         return self._held(0, z, 0, np.zeros((len(z), self.rig.config.game.m1)))
 
     def forces(self, k: int, z: Array, tau_index: Index, asked: Mask) -> Array:
-        model = self.rig.model
+        model, op = self.rig.model, self.rig.config.op
         u1 = np.zeros((len(asked), self.rig.config.game.m1))
         for run in asked.nonzero()[0]:
-            own = z[run].copy()  # the function may change its arguments
+            x, u2 = z[run, model.x] + op.x, z[run, model.u2] + op.u[model.u2_command]
             doing = f"The law {self.name} failed at step {k}"
-            returned = call_users_code(doing, self._functions[run], k, own[model.x], own[model.u2])
-            u1[run] = self._checked(returned, k)
+            returned = call_users_code(doing, self._functions[run], k, x, u2)
+            u1[run] = self._checked(returned, k) - op.u[model.u1]
         return self._held(k, z, tau_index, u1)
 
     def _held(self, k: int, z: Array, tau_index: Index, u1: Array) -> Array:
@@ -68,9 +68,11 @@ class OwnLaw(Law):
             return forces.astype(np.float64).ravel()
         shown = reprlib.repr(returned.tolist() if isinstance(returned, np.ndarray) else returned)
         expected = "one finite number" if m1 == 1 else f"{m1} finite numbers"
+        unit = self.rig.config.plant.input_unit
+        unit = "newtons" if unit in ("N", "") else unit
         raise LawError(
             f"The law {self.name} returned {shown} at step {k}. That is no force.",
-            f"Make it return {expected}: Player 1's force in newtons.",
+            f"Make it return {expected}: Player 1's force in {unit}.",
         )
 
 

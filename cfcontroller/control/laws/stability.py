@@ -27,7 +27,7 @@ class ClosedLoop:
         self._both_players = np.vstack([gain, rig.player2_gain(k)])
         self._believed = rig.models.select(tau_index)
         assumed = FilterModel(rig)
-        C = np.eye(rig.model.size)[assumed.usual.seen]
+        C = assumed.usual.C
         self._correcting = C.T @ C  # M C
         if not rig.config.exact_sensors:
             F = assumed.transition(k, tau_index)

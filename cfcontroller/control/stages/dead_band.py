@@ -16,17 +16,20 @@ class DeadBand(Stage):
 
     def read(self, step: Step) -> None:
         if step.u1_reported is not None:
-            u1 = self.rig.model.u1
-            acted = through_dead_band(step.u1_reported, self.rig.limits.dead_band[u1])
+            limits, u1 = self.rig.limits, self.rig.model.u1
+            u_op = limits.u_op[u1]
+            acted = through_dead_band(step.u1_reported + u_op, limits.dead_band[u1]) - u_op
             np.copyto(step.applied[:, u1], acted, where=step.arrived[:, None])
 
     def answer(self, step: Step) -> None:
         limits, forces = self.rig.limits, step.command.forces.copy()
-        sent = across_dead_band(step.sent.forces, limits.dead_band)
+        sent = across_dead_band(
+            step.sent.forces + limits.u_op, limits.dead_band
+        )  # the band is about 0
         # The smallest forces stay within the band. The estimator must know that they do not act.
-        acting = through_dead_band(sent, limits.dead_band)
+        acting = through_dead_band(sent, limits.dead_band) - limits.u_op
         straight = slice(None if step.motors is None else -step.motors.shape[-1])
-        small = np.abs(forces) < limits.dead_band
+        small = np.abs(forces + limits.u_op) < limits.dead_band
         np.copyto(forces[..., straight], acting[..., straight], where=small[..., straight])
         step.command = step.command._replace(forces=forces)
-        step.motors = np.minimum(np.maximum(sent, -limits.most_sent), limits.most_sent)
+        step.motors = limits.sent.clip(sent - limits.u_op)

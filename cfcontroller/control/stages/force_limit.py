@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cfcontroller.common.arrays import some, within
+from cfcontroller.common.arrays import some
 from cfcontroller.safety.faults import fault
 from cfcontroller.step.record import Alarm, Step
 from cfcontroller.step.stage import Stage
@@ -13,7 +13,7 @@ class ForceLimit(Stage):
 
     def answer(self, step: Step) -> None:
         limits, forces = self.rig.limits, step.command.forces
-        if within(forces, limits.bound):
+        if limits.acting.holds(forces):
             return
         # Checked before clipping, which would turn an infinite force into the largest one.
         diverged = step.asked & ~np.isfinite(forces).all(axis=(1, 2))

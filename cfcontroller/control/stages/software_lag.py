@@ -33,6 +33,7 @@ class SoftwareLag(Stage):
         self._lag, self._motor = game.lag, lag_weights(game.period, *config.motor2)
         self._lead = self._motor.weight_of_start + 1 - self._lag.weight_of_start
         self._matrices = [self._matrix(straight) for straight in range(self.rig.lookahead + 1)]
+        self._range = self.rig.limits.acting.part(self.rig.model.u2_command)
         self._starts_at_command = config.settings.player2.start == "nash" and config.begin == "now"
         self._state = np.zeros((2, setup.runs, game.m2))  # u2 and f
         # u2 - f, oldest first. The telemetry shows it only after the actuator's delay.
@@ -41,6 +42,8 @@ class SoftwareLag(Stage):
     def open(self, start: Step) -> None:
         if self._starts_at_command:
             self._state = np.array([start.command.at(0)[:, self.rig.model.u2_command]] * 2)
+        elif start.carried_on:
+            self._state = np.array([start.estimate.state[:, self.rig.model.u2]] * 2)
         self.answer(start)
 
     def prepare(self, last: Step) -> None:
@@ -58,9 +61,8 @@ class SoftwareLag(Stage):
     def answer(self, step: Step) -> None:
         inputs = self.rig.model.u2_command
         known = np.concatenate((self._state.swapaxes(0, 1), step.command.forces[..., inputs]), 1)
-        bound = self.rig.limits.bound[inputs]
         sent = self._matrices[self._straight(step)] @ known
-        step.motors = np.minimum(np.maximum(sent, -bound), bound)
+        step.motors = self._range.clip(sent)
 
     def _straight(self, step: Step) -> int:
         """How many of the look-ahead's first entries are meant for the motor itself."""

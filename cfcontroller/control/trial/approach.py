@@ -63,7 +63,9 @@ class Approach(Law):
     def _follow(self, path: Trajectory) -> None:
         self._path = path
         config, x = self.rig.config, self.rig.model.x
-        self._peak = max(float(np.abs(path.u).max()), 20 * config.settings.sensors.disturbance)
+        self._peak = max(map(config.scales.newtons, (path.u, 20 * config.disturbance)))
+        # A plant that falls by itself may need all that the motors have.
+        self._most = np.inf if config.holds else _HEADROOM * self._peak * config.scales.input
         travel = np.abs(path.z[:, x]).max(axis=0)
         room = np.where(np.isfinite(config.state_limit), config.state_limit, 2 * travel)
         self._astray = np.maximum(_ASTRAY * room, 10 * self._route.aim[x])
@@ -100,7 +102,7 @@ class Approach(Law):
         return error
 
     def _force(self, k: int, error: Array) -> Array:
-        wanted, most = self._path.u[k] - self._gains[k].dot(error), _HEADROOM * self._peak
+        wanted, most = self._path.u[k] - self._gains[k].dot(error), self._most
         return self.rig.limits.clip(np.minimum(np.maximum(wanted, -most), most))
 
     def learn(self, step: Step) -> None:
@@ -129,6 +131,6 @@ class Approach(Law):
         P = np.diag((_AT_THE_END * weights) ** 2)
         weights[model.x.stop :] = 0.0  # on the way, the forces are only a means
         Q = np.diag((_ON_THE_WAY * weights) ** 2)
-        R = np.eye(G.shape[1])
+        R = np.diag(self.rig.config.scales.input**-2.0)
         R[model.u2_command] *= _PLAYER2_COMMAND
         self._gains[first:] = [step.K for step in backward_pass(P, self._F[first:], G, Q, R)]

@@ -1,6 +1,6 @@
 """A run as a row of phases. Each has its own law and its own k; the estimator carries on.
 
-approach (up to three times) -> game -> park -> end
+hold (after a catch) -> approach (up to three times) -> game -> park -> end
 """
 
 from collections import deque
@@ -12,9 +12,11 @@ from cfcontroller.control.laws.off import Off
 from cfcontroller.control.laws.rejecting import Rejecting
 from cfcontroller.control.trial import start
 from cfcontroller.control.trial.approach import Approach
+from cfcontroller.control.trial.hold import Hold
 from cfcontroller.control.trial.park import Park
 from cfcontroller.control.trial.route import gentlest_route
 from cfcontroller.estimation.kalman import Estimate
+from cfcontroller.step.law import Law
 from cfcontroller.step.record import Phase, Step
 from cfcontroller.step.stage import Setup, Stage
 
@@ -37,20 +39,26 @@ class Trial(Stage):
         self.game_law = Rejecting(law) if rejecting else law
         self.game_steps = min(filter(None, (setup.steps, rig.horizon)), default=None)
         self.begin = begin = rig.config.begin if setup.whole_trial else "now"
-        park = setup.whole_trial and bool(rig.config.settings.trial.park)
-        self.route = gentlest_route(rig) if begin == "approach" else None
+        table = rig.config.settings.trial
+        park = setup.whole_trial and bool(table.park or table.between == "hold")
+        self.route = gentlest_route(rig) if begin in ("approach", "catch") else None
         self._parks = park
         # Designed now: between two ticks there is no time for it.
-        self._park = Park(rig.outside_game, self.game_steps or 0) if park or self.route else None
+        self._park: Law | None = None
+        if park or self.route or setup.only_holds:
+            kind = Hold if rig.config.holds else Park
+            self._park = kind(rig.outside_game, self.game_steps or 0)
+        self._approach = Approach(self.route, self.game_law) if self.route else None
         self._recent: deque[Array] = deque(maxlen=_AT_REST)
         self.approaches = 0
         self.game_step: int | None = None  # the rig's step at the game's step 0
         self.last_step: int | None = None  # the one that is answered with STOP, once it is known
         self.miss: str | None = None  # how the last approach missed, if the game was given up
         self.parked: bool | None = None
-        if self.route:
-            self.approaches = 1
-            self.phase = Phase("approach", Approach(self.route, self.game_law), 0, self.route.steps)
+        if self._park and (begin == "catch" or setup.only_holds):
+            self.phase = Phase("hold", self._park, 0, _LONGEST_PARK if self.route else None)
+        elif self.route:
+            self.phase = self._first_approach(0)
         else:
             self.phase = self._game(0)
 
@@ -64,7 +72,20 @@ class Trial(Stage):
             self.phase.law.learn(step)
         elif self.phase.name == "park":
             self._watch_for_rest(step.number, step.estimate)
+        elif self.phase.name == "hold":
+            self._approach_once_steady(step)
         self._put_in_phase(step, self._phase_at(step.number))
+
+    def _approach_once_steady(self, step: Step) -> None:
+        if self._approach and (self._at_rest(step.estimate) or step.number >= _LONGEST_PARK):
+            self._approach.begin(step.estimate)
+            self.phase = self._first_approach(step.number)
+
+    def _first_approach(self, step: int) -> Phase:
+        assert self._approach and self.route
+        self.approaches = 1
+        self._recent.clear()
+        return Phase("approach", self._approach, step, step + self.route.steps)
 
     def _put_in_phase(self, step: Step, phase: Phase) -> None:
         step.phase = phase
@@ -91,7 +112,7 @@ class Trial(Stage):
                 self.approaches += 1
                 phase.law.set_out()
                 return phase._replace(begins=step, ends=step + self.route.steps)
-            self.miss = start.describe(self.rig.config, error)
+            self.miss = start.describe(self.rig, error)
         return self._wind_down(phase, step)
 
     def _wind_down(self, phase: Phase, step: int) -> Phase:
@@ -109,11 +130,14 @@ class Trial(Stage):
             self.last_step = ends
         return Phase("game", self.game_law, step, ends)
 
-    def _watch_for_rest(self, step: int, estimate: Estimate) -> None:
+    def _at_rest(self, estimate: Estimate) -> bool:
         self._recent.append(estimate.state[0, self.rig.model.x])
-        if self.parked or len(self._recent) < _AT_REST:
-            return
-        if (np.ptp(self._recent, axis=0) <= 0.9 * start.tolerance(self.rig.config)).all():
+        if len(self._recent) < _AT_REST:
+            return False
+        return bool((np.ptp(self._recent, axis=0) <= 0.9 * start.tolerance(self.rig.config)).all())
+
+    def _watch_for_rest(self, step: int, estimate: Estimate) -> None:
+        if not self.parked and self._at_rest(estimate):
             self.parked = True
             self.last_step = min(step + 1, self.last_step or step)
             self.phase = self.phase._replace(ends=self.last_step)

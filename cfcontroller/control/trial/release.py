@@ -15,17 +15,17 @@ _BY_HAND = 4.0  # times the tolerance of an approach, unless trial.tolerance is 
 
 
 class ReleaseWatch:
-    """Takes the idle samples. `let_go` turns true when the held plant moves as a free one would."""
+    """Takes the idle samples. `ready` turns true when the held plant moves as a free one would."""
 
     def __init__(self, config: Config) -> None:
         """Raises if letting go at x0 could not be seen."""
         self._config = config
-        measured, x0, A = list(config.measured), config.initial_state(), config.game.A
-        self._target = x0[measured]
+        C, x0, A = config.C, config.start, config.game.A
+        self._target = C @ config.initial_state()
         scale = _BY_HAND if config.tolerance is None else 1.0
-        self._tolerance = scale * start.tolerance(config)[measured]
+        self._tolerance = scale * np.abs(C) @ start.tolerance(config)
         # From rest, the first period's move is a third of the second's.
-        first_move = (A @ A @ x0 - A @ x0)[measured] / 3
+        first_move = C @ (A @ A @ x0 - A @ x0) / 3
         self._telling = np.abs(first_move) > np.maximum(self._tolerance / 100, config.noise)
         self._threshold = np.sign(first_move) * np.maximum(np.abs(first_move) / 2, 6 * config.noise)
         refusal = f'{config.source}: trial.begin: "release"'
@@ -41,14 +41,14 @@ class ReleaseWatch:
         self._near: deque[Array] = deque(maxlen=_STEADY)
         self._last: Array | None = None
         self._grace = 0
-        self.let_go = False
+        self.ready = False
 
     def add(self, y: Numbers) -> None:
         now, last = np.array(y), self._last
         self._last = now
         if self._grace and last is not None:
             moved = (now - last)[self._telling] / self._threshold[self._telling]
-            self.let_go |= bool((moved >= 1).all())
+            self.ready |= bool((moved >= 1).all())
         self._grace = max(self._grace - 1, 0)
         if (np.abs(now - self._target) <= self._tolerance).all():
             self._near.append(now)
@@ -64,12 +64,11 @@ class ReleaseWatch:
         if self._near or self._last is None:
             return "Hold it still."
         config, moves = self._config, []
-        for state, gap, allowed in zip(
-            config.measured, self._target - self._last, self._tolerance, strict=True
-        ):
-            axis = config.plant.axis_of(state)
+        for i, gap in enumerate(self._target - self._last):
+            state, output = config.measured[i] if config.measured else -1, config.plant.outputs[i]
+            axis, allowed = config.plant.axis_of(state), self._tolerance[i]
             if abs(gap) > allowed and not axis:
-                moves.append(f"{config.state_names[state]} by {gap:+.2g}")
+                moves.append(f"{output.name} by {gap:+.2g} {output.unit}".rstrip())
             elif abs(gap) > allowed and axis and state == axis.position:
                 moves.append(f"{axis.name} by {gap * 1e3:+.0f} mm")
         return f"Move {' and '.join(moves)}." if moves else "Hold it still."

@@ -37,12 +37,12 @@ class Route:
     def __init__(self, rig: RigModel, steps: int, caution: float) -> None:
         self._rig, self.steps = rig, steps
         self.target = start.target(rig)
-        force_tolerance = np.full(rig.model.size - rig.config.game.n, start.FORCE_TOLERANCE)
+        force_tolerance = start.force_tolerance(rig)
         self.tolerance = np.append(start.tolerance(rig.config), force_tolerance)
         self.aim = np.append(start.aim(rig.config), force_tolerance)
 
         model = rig.model
-        F, G, R = model.F, model.G, np.diag(rig.limits.bound**-2.0)
+        F, G, R = model.F, model.G, np.diag(rig.limits.acting.half_width**-2.0)
         Q = np.zeros_like(F)
         Q[model.x, model.x] = np.diag(caution / rig.config.state_limit**2)
         regulator = backward_pass(np.zeros_like(F), [F] * steps, G, Q, R)
@@ -117,7 +117,7 @@ def _search(rig: RigModel) -> Route:
             if option.arrives and option.force <= _GENTLE and option.travel <= _GENTLE_TRAVEL:
                 roomy = [other for other in options if other.travel <= _GENTLE_TRAVEL]
                 return _first_nearly_as_gentle(roomy, option)
-    refusal = f'{config.source}: trial.begin: "approach" cannot reach simulation.x0'
+    refusal = f'{config.source}: trial.begin: "{config.begin}" cannot reach simulation.x0'
     if not options:
         raise InputError(
             f"{refusal}: the two players' forces do not steer the plant there. Choose an x0 that "
@@ -155,8 +155,10 @@ def _largest_in_reach(options: list[_Option], rig: RigModel) -> str:
         )
     if not reached:
         return ""
-    largest = 0.99 * reached * rig.config.initial_state()  # with room for the rounding
-    return f" The largest in reach is about x0 = [{', '.join(f'{x + 0:.3g}' for x in largest)}]."
+    largest = rig.config.op.x + 0.99 * reached * rig.config.start  # with room for the rounding
+    digits = 6 if rig.config.op.x.any() else 3
+    listed = ", ".join(f"{x + 0:.{digits}g}" for x in largest)
+    return f" The largest in reach is about x0 = [{listed}]."
 
 
 def _first_nearly_as_gentle(options: list[_Option], best: _Option) -> Route:
@@ -169,7 +171,7 @@ def _try(route: Route, rig: RigModel) -> _Option:
     path = route.path(rig.state())
     return _Option(
         route,
-        force=float((np.abs(path.u) / rig.limits.bound).max()),
-        travel=float((np.abs(path.z[:, rig.model.x]) / rig.config.state_limit).max()),
+        force=float(rig.limits.acting.share(path.u).max()),
+        travel=float(rig.config.state_room.share(path.z[:, rig.model.x]).max()),
         arrives=bool((np.abs(path.z[-1] - route.target) <= route.aim / 10).all()),
     )

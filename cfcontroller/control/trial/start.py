@@ -4,17 +4,18 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.config import Config
-from cfcontroller.estimation.filter_model import unit_response
 from cfcontroller.plan.rig_model import RigModel
 
 _BY_UNIT = {"m": 5e-4, "m/s": 0.02}  # for the states of an axis
-_OF_THE_START = 0.025  # for any other plant: a share of the largest entry of x0
-FORCE_TOLERANCE = 0.1  # newtons, for Player 2's force
+_OF_THE_START = 0.025  # for any other plant, a share of x0
+_OF_THE_ROOM = 0.01  # a share of the way from x_op to the nearer limit
+_RESPONSES = 3.0  # and likewise of the noise
+_OF_A_FORCE = 0.1  # newtons, or what stands for them
 
 
 def target(rig: RigModel) -> Array:
     """z at the game's step 0, as simulation.x0 and player2.start give it."""
-    z = rig.state(rig.config.initial_state())
+    z = rig.state(rig.config.start)
     if rig.config.settings.player2.start == "nash":
         z[rig.model.u2] = rig.start_force(z)
     return z
@@ -22,27 +23,53 @@ def target(rig: RigModel) -> Array:
 
 def tolerance(config: Config) -> Array:
     """trial.tolerance, or its default, for each entry of x."""
-    return _default_tolerance(config) if config.tolerance is None else config.tolerance
+    return default_tolerance(config) if config.tolerance is None else config.tolerance
 
 
 def aim(config: Config) -> Array:
     """The error that an approach's gains are designed for. A tighter one would make them wild."""
-    return np.maximum(tolerance(config), _default_tolerance(config))
+    if config.begin == "catch":  # its tolerance is wide, for the catching
+        return default_tolerance(config)
+    return np.maximum(tolerance(config), default_tolerance(config))
 
 
-def _default_tolerance(config: Config) -> Array:
+def default_tolerance(config: Config) -> Array:
     if config.plant.axes:
         return np.array([_BY_UNIT[state.unit] for state in config.plant.states])
-    size = 0.0 if config.x0 is None else _OF_THE_START * np.abs(config.x0).max()
-    jitter = unit_response(config.game).max() * config.settings.sensors.disturbance
-    return np.full(config.game.n, max(size, jitter))
+    scales = config.scales
+    of_the_start = _OF_THE_START * np.abs(0 * config.op.x if config.x0 is None else config.start)
+    if not scales.own:  # all states are taken to be of one size
+        jitter = scales.moved_by(config.disturbance)
+        return np.full(config.game.n, max(of_the_start.max(), jitter.max()))
+    room = np.nan_to_num(config.state_limit, posinf=0.0)
+    # Of a measurement that is one state's alone.
+    alone = (config.C != 0) & (np.count_nonzero(config.C, axis=1) == 1)[:, None]
+    noise = (alone * config.noise[:, None] / np.where(alone, np.abs(config.C), 1.0)).max(axis=0)
+    least = _RESPONSES * np.maximum(scales.response, noise)
+    return np.asarray(np.max([of_the_start, _OF_THE_ROOM * room, least], axis=0))
 
 
-def describe(config: Config, error: Array) -> str:
+def force_tolerance(rig: RigModel) -> Array:
+    """For the entries of z after x."""
+    model, newton = rig.model, rig.config.scales.input
+    newtons = np.ones(model.size)
+    for inputs, parts in (
+        (model.u1, (model.force1, model.queue1)),
+        (model.u2_command, (model.u2, model.queue2)),
+    ):
+        for part in parts:
+            newtons[part] = np.resize(newton[inputs], part.stop - part.start)
+    return _OF_A_FORCE * newtons[model.x.stop :]
+
+
+def describe(rig: RigModel, error: Array) -> str:
     """In words, the entry that is furthest out of x - x0, or of z less the start."""
-    forces = len(error) - config.game.n
-    allowed = np.append(tolerance(config), [FORCE_TOLERANCE] * forces)
+    config = rig.config
+    allowed = np.append(tolerance(config), force_tolerance(rig))[: len(error)]
+    units = [state.unit for state in config.plant.states]
+    units += [force.unit for force in config.plant.inputs[config.game.m1 :]] + [""] * len(error)
     names = config.state_names + ["Player 2's force"] * config.game.m2
-    names += ["a force on its way through an actuator"] * forces
+    names += ["a force on its way through an actuator"] * len(error)
     i = int(np.argmax(np.abs(error) / allowed))
-    return f"{names[i]} is off by {error[i]:+.2g}, where {allowed[i]:.2g} is allowed"
+    off = f"{error[i]:+.2g} {units[i]}".rstrip()
+    return f"{names[i]} is off by {off}, where {allowed[i]:.2g} is allowed"

@@ -40,8 +40,9 @@ class TargetMover:
         for i, typed in enumerate((player1, player2)):
             if typed is not None:
                 key = f"player{i + 1}.target"
-                goals[i] = vector(key, typed, config.game.n, single=False)
-                refuse_outside(key, goals[i : i + 1], config.state_names, config.state_limit, 0.0)
+                goal = vector(key, typed, config.game.n, single=False)
+                refuse_outside(key, goal[None], config.state_names, config.state_range, 0.0)
+                goals[i] = goal - config.op.x
         if ((goals != self.present) & np.isinf(self._longest_step)).any():
             raise InputError(
                 "Nothing bounds how fast that target would move. Set limits.state or "
