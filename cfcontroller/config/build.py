@@ -139,9 +139,11 @@ class Config:
 
     @property
     def holds(self) -> bool:
-        """Whether the host keeps the plant at its operating point, where it would else park it."""
-        asked = self.begin == "catch" or self.settings.trial.between == "hold"
-        return asked or (self.scales.own and self.unstable)
+        """Whether the host brings the plant to its operating point, before and after a game.
+
+        The carts are parked wherever they are, and approach from there.
+        """
+        return self.scales.own or self.begin == "catch" or self.settings.trial.between == "hold"
 
     @property
     def margin(self) -> Array | None:

@@ -112,6 +112,6 @@ class IdleFilter:
 
         if approaches:  # the drives were off
             u2_variance = np.zeros_like(u2_variance)
+            P += unknown_start_of_drives(rig)
         P[:, u2_part, u2_part] += u2_variance[:, :, None] * np.eye(len(nash))
-        P += unknown_start_of_drives(rig)
         return Estimate(z, P[0] if len(z) == 1 else P)

@@ -25,6 +25,7 @@ _MOST_STEPS = 4000  # about a second's work for the two carts
 _MOST_WORK = 2e7  # steps times the cube of the smoother's size
 _NOISE_STEPS = 300  # enough to judge the noise by, where nothing needs smoothing
 _FEWEST_SAMPLES = 10
+_WIDE = 100.0  # periods of a newton
 _DRIFTS = np.array([0.1, 0.5, 2.5, 12.0, 60.0])  # times sensors.disturbance
 
 
@@ -108,6 +109,8 @@ class RunSmoother:
         scales, disturbance = config.scales, config.disturbance
         noisiest = (config.noise / scales.output).max()
         start_deviation = scales.moved_by(10 * disturbance) + noisiest * scales.state
+        if scales.own:  # the idle samples may have told little about states that are not measured
+            start_deviation += _WIDE * scales.response
         drift_shape = np.append(scales.own * scales.moved_by(disturbance), disturbance)
         forces = self._mean_forces(kept, self._lagged(u2, command, reported))
         y = kept.y if self.needed else kept.y[:_NOISE_STEPS]

@@ -65,7 +65,7 @@ def _after_stop(config: Config) -> Finding:
         "This plant is unstable. STOP, at the end of a run or after any fault, sets its inputs to "
         f"zero. Nothing holds it then, and its error doubles every {doubling:.2g} s.",
         'Make sure that it can fall safely. trial.between = "hold" keeps it up through a study.',
-        "note" if config.holds else "warning",
+        "note" if config.scales.own else "warning",
     )
 
 

@@ -7,7 +7,7 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
+from scipy.linalg import matrix_balance, solve_discrete_lyapunov
 
 from cfcontroller.common.arrays import Array, Mask, beyond, every, some, transform, within
 from cfcontroller.estimation.filter_model import Drift, FilterModel
@@ -76,8 +76,11 @@ class ForceObserver:
         if not np.isfinite(gain).all() or np.abs(np.linalg.eigvals(error_dynamics)).max() >= 1:
             return none  # the sensors miss an undamped mode, of which the planner warns
         driven = gain * noise[: len(sensors.C)]
-        P = solve_discrete_lyapunov(error_dynamics, driven @ driven.T)
-        return np.asarray(np.sqrt(np.abs(P.diagonal()))[self._model.disturbance])
+        # Balanced, since the states' units may differ by many orders of magnitude.
+        balanced, (size, _) = matrix_balance(error_dynamics, permute=False, separate=True)
+        driven /= size[:, None]
+        P = solve_discrete_lyapunov(balanced, driven @ driven.T)
+        return np.asarray((size * np.sqrt(np.abs(P.diagonal())))[self._model.disturbance])
 
     def open(self, belief: Estimate) -> None:
         """Start from the belief about step 0. Whoever lets the carts go may move them a little."""
@@ -85,8 +88,9 @@ class ForceObserver:
         P[..., self._model.x, self._model.x] += np.diag((10 * self._slack) ** 2)
         if self._rig.hosted:  # u2 has followed our own commands, so it is no guess
             P[..., self._model.u2, :] = P[..., :, self._model.u2] = 0.0
-            u2 = self._model.u2
-            P[..., u2, u2] = unknown_start_of_drives(self._rig)[u2, u2]
+            if self._rig.config.approaches:
+                u2 = self._model.u2
+                P[..., u2, u2] = unknown_start_of_drives(self._rig)[u2, u2]
         self._estimate = Estimate(state, P)
 
     def prepare(self, last: Step) -> None:

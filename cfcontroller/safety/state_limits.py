@@ -11,6 +11,9 @@ from cfcontroller.safety.faults import fault
 from cfcontroller.step.record import Alarm, Step
 from cfcontroller.step.stage import Monitor
 
+_SETTLING = 10  # steps
+_SURE = 3.0  # standard deviations
+
 
 def state_bounds(config: Config) -> Range:
     """The room that x has about x_op, with HUGE where there is no limit."""
@@ -36,6 +39,12 @@ class StateMonitor(Monitor):
         states = step.estimate.state
         if self._bounds.holds(states):
             return None
+        if self.rig.config.scales.own:  # a guess at a state that is not measured ends no run
+            doubt = _SURE * np.sqrt(np.abs(step.estimate.covariance.diagonal(0, -2, -1)))
+            if step.number < _SETTLING:  # a wrong response first looks like a wrong hidden state
+                doubt[..., self.rig.model.x] += ~self.rig.config.C.any(axis=0) * HUGE / 2
+            generous = Range(self._bounds.low - doubt, self._bounds.high + doubt)
+            states = np.where(generous.inside(states), 0.0, states)
         outside = self._bounds.left_by(states) & step.trusted  # a mere prediction ends no run
         if not some(outside):
             return None

@@ -1,6 +1,6 @@
 """A run as a row of phases. Each has its own law and its own k; the estimator carries on.
 
-hold (after a catch) -> approach (up to three times) -> game -> park -> end
+hold (at an operating point) -> approach (up to three times) -> game -> park -> end
 """
 
 from collections import deque
@@ -55,7 +55,7 @@ class Trial(Stage):
         self.last_step: int | None = None  # the one that is answered with STOP, once it is known
         self.miss: str | None = None  # how the last approach missed, if the game was given up
         self.parked: bool | None = None
-        if self._park and (begin == "catch" or setup.only_holds):
+        if self._park and (setup.only_holds or (self.route and rig.config.holds)):
             self.phase = Phase("hold", self._park, 0, _LONGEST_PARK if self.route else None)
         elif self.route:
             self.phase = self._first_approach(0)

@@ -10,6 +10,7 @@ _BY_UNIT = {"m": 5e-4, "m/s": 0.02}  # for the states of an axis
 _OF_THE_START = 0.025  # for any other plant, a share of x0
 _OF_THE_ROOM = 0.01  # a share of the way from x_op to the nearer limit
 _RESPONSES = 3.0  # and likewise of the noise
+_UNWEIGHED = 3.0  # times as much for a state in nobody's cost, and again if it is not measured
 _OF_A_FORCE = 0.1  # newtons, or what stands for them
 
 
@@ -46,7 +47,10 @@ def default_tolerance(config: Config) -> Array:
     alone = (config.C != 0) & (np.count_nonzero(config.C, axis=1) == 1)[:, None]
     noise = (alone * config.noise[:, None] / np.where(alone, np.abs(config.C), 1.0)).max(axis=0)
     least = _RESPONSES * np.maximum(scales.response, noise)
-    return np.asarray(np.max([of_the_start, _OF_THE_ROOM * room, least], axis=0))
+    weighed = (config.game.player1.Q + config.game.player2.Q).diagonal() > 0
+    allowed = np.max([of_the_start, _OF_THE_ROOM * room, least], axis=0)
+    unweighed = np.where(config.C.any(axis=0), _UNWEIGHED, _UNWEIGHED**2)
+    return np.asarray(allowed * np.where(weighed, 1.0, unweighed))
 
 
 def force_tolerance(rig: RigModel) -> Array:
