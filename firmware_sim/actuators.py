@@ -38,14 +38,18 @@ class Push(NamedTuple):
 class Amplifier:
     """What a rig can put out: a command within its full scale, in whole steps of its PWM."""
 
-    def __init__(self, conditions: Conditions, configured_limit: float) -> None:
+    def __init__(self, conditions: Conditions, configured_limit: Array) -> None:
+        """`configured_limit` is the largest size of each input."""
         bits = conditions.pwm_bits
-        self._most = conditions.force_limit or (configured_limit if bits else math.inf)
+        most = conditions.force_limit or (configured_limit if bits else math.inf)
+        self._most = np.zeros(len(configured_limit)) + most
         self._step = self._most / (2**bits - 1) if bits else None
 
     def applied(self, command: Forces) -> Array:
-        within = np.array([min(max(force, -self._most), self._most) for force in command])
-        return np.round(within / self._step) * self._step if self._step else within
+        within = np.minimum(np.maximum(command, -self._most), self._most)
+        return np.asarray(
+            within if self._step is None else np.round(within / self._step) * self._step
+        )
 
 
 def past_dead_band(command: Array, dead_band: Array) -> Array:
@@ -58,6 +62,7 @@ class Actuator:
 
     The lag is d force / dt = (goal - force) / tau. A continuous one moves all the time, and with a
     tau of 0 at once. A sampled one holds its force, and catches up as each period ends.
+    Commands and forces are absolute. The gain scales the departure from `rest`, which is u_op.
     """
 
     def __init__(
@@ -66,6 +71,7 @@ class Actuator:
         *,
         delay: int,
         dead_band: Array,
+        rest: Array,
         tau: float,
         continuous: bool,
         gain: Array | float = 1.0,
@@ -73,7 +79,7 @@ class Actuator:
     ) -> None:
         self._none = np.zeros(len(dead_band))
         self._period, self._delay, self._dead_band = period, delay, dead_band
-        self._gain, self._bias = gain, bias
+        self._rest, self._gain, self._bias = rest, gain, bias
         self.tau, self.continuous = tau, continuous
         self.direct = not (tau or delay or continuous)  # then `force` is unused
         self.switch_off()
@@ -85,6 +91,7 @@ class Actuator:
             game.period,
             delay=table.delay or 0,
             dead_band=config.dead_band[: game.m1],
+            rest=config.op.u[: game.m1],
             tau=table.tau or 0.0,
             continuous=bool(table.tau) and table.lag == "continuous",
         )
@@ -96,6 +103,7 @@ class Actuator:
             game.period,
             delay=config.settings.player2.delay or 0,
             dead_band=config.dead_band[game.m1 :],
+            rest=config.op.u[game.m1 :],
             tau=config.motor2.tau,
             continuous=config.motor2.continuous,
             gain=game.drives.gain2,
@@ -106,6 +114,11 @@ class Actuator:
         self.force = self._none
         self._waiting = deque([self._none] * self._delay)
 
+    def switch_on(self) -> None:
+        """Begin a run as if the force had long been at rest."""
+        self.force = self._rest
+        self._waiting = deque([self._rest + np.sign(self._rest) * self._dead_band] * self._delay)
+
     def passed(self, command: Array) -> Array:
         """What its dead band leaves of a command."""
         return past_dead_band(command, self._dead_band)
@@ -113,7 +126,7 @@ class Actuator:
     def _goal(self, command: Array) -> Array:
         """The force that it heads for in this period."""
         due = self._waiting[0] if self._waiting else command
-        return self._gain * self.passed(due) + self._bias
+        return self._rest + self._gain * (self.passed(due) - self._rest) + self._bias
 
     def push(self, command: Array, running: bool) -> Push:
         """Its force from now on, for as long as this command and this period last."""

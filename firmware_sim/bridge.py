@@ -92,7 +92,7 @@ class Hardware:
     ) -> None:
         """`feed_watchdog()` says whether the loop stood still for longer than the timeout."""
         self._read, self._write, self._estop, self._m2 = read, write, estop, config.game.m2
-        self._limits = config.state_limit[list(config.measured)].tolist()
+        self._limits = list(zip(*(side.tolist() for side in config.output_range), strict=True))
         self._calibration = config.calibration
         self._u2: Forces | None = None
         self._written: object = None
@@ -122,7 +122,9 @@ class Hardware:
         if not all(map(math.isfinite, y + (self._u2 or []))):
             return Reading(y, FAILED)
         si = self._calibration.to_si(y) if self._calibration else y
-        if any(abs(value) > limit for value, limit in zip(si, self._limits, strict=True)):
+        if any(
+            not low <= value <= high for value, (low, high) in zip(si, self._limits, strict=True)
+        ):
             return Reading(y, TRIPPED)
         return Reading(y, TIMED_OUT if stood_still and (self._running or starting) else IDLE)
 

@@ -34,12 +34,13 @@ class SimulatedCarts:
         self._drive1, self._drive2 = Actuator.of_player1(true), Actuator.of_player2(true)
         self._positions = true.plant.positions or list(range(true.game.n))
         self._noise = true.noise if conditions.noise is None else conditions.noise
-        self._amplifier1 = Amplifier(conditions, true.force_limits.player1)
-        self._amplifier2 = Amplifier(conditions, true.force_limits.player2)
+        most1, most2 = np.split(true.input_range.furthest, [true.game.m1])
+        self._amplifier1 = Amplifier(conditions, most1)
+        self._amplifier2 = Amplifier(conditions, most2)
         self._random = np.random.default_rng(conditions.seed)
         self._mishap = Mishap(conditions) if conditions.mishap else None
         self._hand = Hand(true.initial_state(), conditions.hand) if conditions.hand else None
-        self.x = np.zeros(true.game.n) if conditions.free else true.initial_state().copy()
+        self.x = (true.op.x if conditions.free else true.initial_state()).copy()
         # The commands that the rig applies, dead bands included. u1 may be slewing to `_wanted`.
         self.u1 = self._wanted = np.zeros(true.game.m1)
         self.u2_sent = np.zeros(true.game.m2)
@@ -102,8 +103,9 @@ class SimulatedCarts:
         game = self._game
         forces = self._push().mean(game.period) * self._coupling().gains
         self._drives_follow(game.period)
-        u1, u2 = np.split(forces + self._conditions.slope, [game.m1])
-        self.x = game.A @ self.x + game.B1 @ u1 + game.B2 @ u2
+        op = self._config.op
+        u1, u2 = np.split(forces + self._conditions.slope - op.u, [game.m1])
+        self.x = op.x + game.A @ (self.x - op.x) + game.B1 @ u1 + game.B2 @ u2
 
     def read(self, now: float, starting: bool) -> Reading:
         conditions = self._conditions
@@ -129,14 +131,18 @@ class SimulatedCarts:
 
     def _sensed(self) -> list[float]:
         seen = self.x.copy()
-        seen[self._measured] += self._noise * self._random.standard_normal(len(self._measured))
+        noise = self._noise * self._random.standard_normal(self._config.ny)
+        if self._measured:
+            seen[self._measured] += noise
         if mean := self._conditions.read_jitter:  # with a long tail, as a busy PC's delays have
             seen[0::2] += self.x[1::2] * self._random.exponential(mean)
         if size := self._conditions.encoder_step:
             seen[self._positions] = np.round(seen[self._positions] / size) * size
         if self._mishap:
             seen = self._mishap.sensed(seen, self._struck)
-        y: list[float] = seen[self._measured].tolist()
+        y: list[float] = (
+            seen[self._measured] if self._measured else self._config.C @ seen + noise
+        ).tolist()
         if self._from(self._conditions.nan_at):
             y[0] = math.nan
         calibration = self._config.calibration
@@ -146,6 +152,9 @@ class SimulatedCarts:
         self._step, settings = step, self._config.settings
         if not step:
             self._drives_off()
+        if step == 0:
+            self._drive1.switch_on()
+            self._drive2.switch_on()
         changed_tau = self._from(self._conditions.tau_change_at) and self._conditions.tau_after
         self._drive2.tau = changed_tau or self._config.motor2.tau
         if step == 0 and settings.player2.start == "nash":

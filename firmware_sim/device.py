@@ -9,6 +9,7 @@ from cfcontroller.protocol import messages as wire
 from cfcontroller.protocol.messages import IDLE, RUNNING, TIMED_OUT, WRAP, Message
 
 Forces = list[float]
+Ends = tuple[float, float]  # the least and the greatest
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,19 @@ class Specification:
     force_limit: float  # Player 1's
     force_limit2: float | None = None  # Player 2's, if it differs
     max_timeout: int = 0xFFFF  # periods; caps the timeout that a host asks for
+    ranges: tuple[Ends, ...] = ()  # for each of [u1; u2], in place of the two force limits
 
     @classmethod
     def of(cls, config: Config) -> "Specification":
         game, limits = config.game, config.force_limits
-        sizes = len(config.measured), game.m1, game.m2
-        return cls(game.period, *sizes, limits.player1, limits.player2, config.timeout_periods)
+        sizes = config.ny, game.m1, game.m2
+        ranges = tuple(zip(*(side.tolist() for side in config.input_range), strict=True))
+        return cls(game.period, *sizes, *limits, config.timeout_periods, ranges)
+
+    def ends(self) -> tuple[Ends, ...]:
+        """What each of [u1; u2] is clipped to in a run."""
+        limits = [self.force_limit] * self.m1 + [self.force_limit2 or self.force_limit] * self.m2
+        return self.ranges or tuple((-limit, limit) for limit in limits)
 
 
 class Device:
@@ -37,6 +45,8 @@ class Device:
         self.mode, self.run, self.step = IDLE, 0, 0
         self._timeout = max(100_000 // period_us, 2)  # until a START sets it
         self.starting = False
+        self.too_old = 0  # how many STARTs and RESETs it has refused for their age
+        self._ends = specification.ends()
         self._hazard = IDLE
         self._held_step = 0
         self._u1: Forces = []
@@ -46,15 +56,16 @@ class Device:
         """Player 1's force now, and Player 2's command if the host sends it."""
         if self.mode != RUNNING:
             return [0.0] * self._spec.m1, None
-        spec = self._spec
-        u1 = self._entry(self._u1, spec.m1, spec.force_limit)
+        m1 = self._spec.m1
+        u1 = self._entry(self._u1, self._ends[:m1])
         if not self._u2:
             return u1, None
-        return u1, self._entry(self._u2, spec.m2, spec.force_limit2 or spec.force_limit)
+        return u1, self._entry(self._u2, self._ends[m1:])
 
-    def _entry(self, ahead: Forces, size: int, limit: float) -> Forces:
+    def _entry(self, ahead: Forces, ends: tuple[Ends, ...]) -> Forces:
+        size = len(ends)
         at = min((self.step - self._held_step) * size, len(ahead) - size)
-        return [min(max(force, -limit), limit) for force in ahead[at : at + size]]
+        return [min(max(ahead[at + i], low), high) for i, (low, high) in enumerate(ends)]
 
     def advance(self, hazard: int = IDLE) -> None:
         """A period has ended. `hazard` is the fault mode that the sensors call for, if any."""
@@ -94,7 +105,9 @@ class Device:
                     self._hold(step, u1, u2)
 
     def _fresh(self, seq: int, periods: int) -> bool:
-        return (self.seq - seq) % WRAP <= periods
+        fresh = (self.seq - seq) % WRAP <= periods
+        self.too_old += not fresh
+        return fresh
 
     def _hold(self, step: int, u1: Forces, u2: Forces | None) -> bool:
         valid = _usable(u1, self._spec.m1) and (u2 is None or _usable(u2, self._spec.m2))

@@ -72,7 +72,7 @@ class ContinuousPlant:
     def __init__(self, config: Config, conditions: Conditions, *, driven: bool) -> None:
         """`driven`: whether the drives are on."""
         self._rates = _rates(config, driven, conditions.back_emf or 0.0)
-        self._conditions = conditions
+        self._conditions, self._op = conditions, config.op
         self._mass = np.array(config.carts.mass if config.carts else ())
         self._sliding = np.zeros(2) + (conditions.coulomb or config.dry_friction)
         self._sticks = bool(self._sliding.any()) or conditions.mishap == "blocked"
@@ -87,11 +87,12 @@ class ContinuousPlant:
         return np.asarray(expm(square * seconds)[:n])
 
     def move(self, x: Array, push: Push, seconds: float, coupling: Coupling) -> Array:
-        """The state after `seconds`."""
+        """The state after `seconds`. It is absolute, as x and the forces are."""
         conditions = self._conditions
         in_steps = conditions.nonlinear or self._sticks
         count, step = substeps(seconds) if in_steps else (1, round(seconds, 12))
-        steady = push.steady * coupling.gains + conditions.slope
+        steady = push.steady * coupling.gains + conditions.slope - self._op.u
+        x = x - self._op.x
         fading, fade = push.fading * coupling.gains, push.fade(step)
         fades = bool(fading.any())
         for _ in range(count):
@@ -109,7 +110,7 @@ class ContinuousPlant:
             for p in (0, 2):
                 if conditions.end_stop and abs(x[p]) > conditions.end_stop:
                     x[p], x[p + 1] = math.copysign(conditions.end_stop, x[p]), 0.0
-        return x
+        return x + self._op.x
 
     def _dry_friction(self, z: Array, fading: Array, blocked: Mask) -> list[Contact]:
         """Cart by cart, since numpy is slow on pairs and this runs 2,000 times a second."""

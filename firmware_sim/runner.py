@@ -10,6 +10,8 @@ from firmware_sim.rig import Rig
 
 _PATIENCE = 10.0  # seconds that lockstep waits before it takes the host for dead
 _WAIT = 0.02  # the longest that a request to end goes unnoticed
+_LONG_PERIOD = 20_000_000  # ns; in lockstep, an idle rig does not wait out a longer one
+_IDLE_PERIOD = 15_000_000  # ns of wall time that it takes instead
 
 
 class Runner:
@@ -27,19 +29,33 @@ class Runner:
         self._rate = 1 / (1 + rig.conditions.clock_skew)
         self._origin = self._wall() * self._rate
         self._answered, self._abandoned = -1, 0
+        self._too_old = 0
 
     def _clock(self) -> int:
         return round(self._wall() * self._rate - self._origin)
 
     def run(self, *, lockstep: bool = False, pausable: bool = True) -> None:
         rig = self._rig
+        hurries = lockstep and rig.period > _LONG_PERIOD
+        if hurries:
+            self._pace(_IDLE_PERIOD)
         while not rig.unplugged and not self._ending():
             device = rig.device
             if lockstep and device.mode == wire.RUNNING and device.run != self._abandoned:
+                if hurries:
+                    self._pace(_IDLE_PERIOD)
                 self._lockstep()
             else:
                 self._answered = -1
                 self._wall_clock(pausable)
+                if hurries and device.too_old > self._too_old:  # the host cannot keep up
+                    self._pace(min(2 * rig.period / self._rate, rig.period))
+                self._too_old = device.too_old
+
+    def _pace(self, wall_period: float) -> None:
+        """From now on, a period takes so many nanoseconds of wall time."""
+        now, self._rate = self._clock(), self._rig.period / wall_period
+        self._origin = self._wall() * self._rate - now
 
     def _wall_clock(self, pausable: bool) -> None:
         rig = self._rig
