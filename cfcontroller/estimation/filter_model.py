@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Index
+from cfcontroller.config import Config
 from cfcontroller.estimation.kalman import Estimate, Sensors
 from cfcontroller.game.definition import model_of
+from cfcontroller.model.augmented import make_model
 from cfcontroller.model.friction import DryFriction
 from cfcontroller.plan.rig_model import RigModel
 
@@ -33,6 +35,7 @@ class FilterModel:
     Each force may be off by `sensors.disturbance` in each period, and u2 may wander by as much.
     A plant with scales of its own may also be off by `x_wander` in each state, since its model can
     be wrong in ways that no force explains.
+    A `free_partner` on the rig may command anything, if there is telemetry to show it.
     With a `drift`, z = [x; u2; d]. With `friction`, u ends with the friction on each cart.
     """
 
@@ -45,6 +48,7 @@ class FilterModel:
         more_noise: Array | float = 0.0,
         x_wander: Array | None = None,
         u2_wander: Array | None = None,
+        free_partner: bool = False,
     ) -> None:
         self.rig, self.friction, self._drift = rig, friction, drift
         config = rig.config
@@ -72,6 +76,8 @@ class FilterModel:
         self.Q = np.zeros((model.size, model.size))
         self.Q[model.x, model.x] = pushes @ pushes.T + np.diag(x_variance)
         self.Q[model.u2, model.u2] = np.diag(u2_wander**2)
+        if (free_partner or scales.own) and settings.telemetry and not rig.hosted:
+            self.Q[: model.u2.stop, : model.u2.stop] += _any_command(config)
         if drift:
             self._F[:, model.disturbance, model.disturbance] *= drift.kept
             self.Q[model.disturbance, model.disturbance] = np.diag(drift.step**2)
@@ -132,6 +138,13 @@ class FilterModel:
         P[..., known, known] = belief.covariance
         P[..., unknown, unknown] = np.diag(self._drift.first**2)
         return Estimate(state, P)
+
+
+def _any_command(config: Config) -> Array:
+    """The covariance that [x; u2] gets in a step from a command as large as Player 2's range."""
+    model = make_model(config.game, config.game.lag)
+    pushes = model.G[:, model.u2_command] * config.input_range.half_width[model.u2_command]
+    return pushes @ pushes.T
 
 
 def controllers_model(rig: RigModel) -> FilterModel:

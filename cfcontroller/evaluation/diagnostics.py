@@ -19,6 +19,9 @@ _EXPLAINED_BY = {
     "standstill": _RESPONSE,
     "weak-motor": _RESPONSE,
     "player2-limited": {"lag-mismatch"},
+    "partner-differs": _RESPONSE,
+    "lag-mismatch": {"partner-differs"},
+    "wrong-zero": {"partner-differs"},
 }
 
 
@@ -59,10 +62,13 @@ class Diagnostics:
         findings = of_monitors + self._glitch_findings()
         if self._rig.player2_plays and not config.settings.control.adapt_lag:
             findings += self._smoother.player2_limit_findings()
+        if self._rig.player2_plays:
+            findings += self._smoother.partner_findings()
         findings += noise_findings(config, smoothed.noise)
         findings += self._smoother.motor_findings(smoothed)
-        codes = {finding.code for finding in findings}
-        findings = [found for found in findings if not codes & _EXPLAINED_BY.get(found.code, set())]
+        for code, causes in _EXPLAINED_BY.items():
+            if any(finding.code in causes for finding in findings):
+                findings = [finding for finding in findings if finding.code != code]
         facts = {
             "smoothed_steps": len(smoothed.x) if smoothed.cost_change.any() else 0,
             "glitches": self._glitches,

@@ -16,6 +16,7 @@ from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Tick
 from cfcontroller.estimation.smoother import Evidence, Smoother
 from cfcontroller.evaluation.motors import short_peak_findings, weak_motor_findings
+from cfcontroller.evaluation.partner import partner_findings
 from cfcontroller.game.costs import costs_by_step
 from cfcontroller.model.actuators import LagWeights, delayed, lag_response
 from cfcontroller.plan import Plan
@@ -160,6 +161,13 @@ class RunSmoother:
             return []
         by_commands = self._lagged(kept.u2, kept.command, 0 * kept.reported)
         return short_peak_findings(config, kept.u2, by_commands)
+
+    def partner_findings(self) -> list[Finding]:
+        """Only where the rig runs Player 2, and the host hears what it applies."""
+        config, kept = self._rig.config, self._kept()
+        if self._rig.hosted or not (config.settings.sensors.telemetry and kept.reported.any()):
+            return []
+        return partner_findings(config, kept.u2, self._drive2(kept.command))
 
     def _kept(self) -> _Kept:
         rows = np.array(self._numbers).reshape(-1, sum(self._widths))

@@ -51,6 +51,7 @@ class ForceObserver:
             drift=Drift(step=0.2 * margin, first=margin, kept=0.999),
             more_noise=scales.read_by(margin),
             x_wander=self._slack,
+            free_partner=True,
             u2_wander=margin[rig.model.u2_command] if config.settings.sensors.telemetry else None,
         )
         self._observer = Observer(self.assumed)

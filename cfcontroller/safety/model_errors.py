@@ -71,7 +71,11 @@ class ModelErrors:
         if before is None:
             return
         forces = _forces(self._assumed, moment.step - 1, before, moment.applied, moment.tau_index)
-        on_motor = self._assumed.rig.on_motor(moment.tau_index)
+        rig = self._assumed.rig
+        if rig.config.settings.sensors.telemetry and not rig.hosted:
+            # A partner's force may change at any time between two samples.
+            forces[:, -rig.config.game.m2 :] = (z - before)[:, model.u2]
+        on_motor = rig.on_motor(moment.tau_index)
         F = self._assumed.transition(moment.step - 1, moment.tau_index if on_motor else 0)
         errors = F @ self._errors + self._B * forces[:, None, :]
         removed = moment.update.gain @ (moment.update.sensors.C @ errors)

@@ -158,8 +158,10 @@ class ResponseMonitor(Monitor):
         suspect = (excess > min(1, excess[worst] / 2)) | (size > size[worst] / 2)
         force = config.plant.inputs[worst].text(abs(d[worst]), 2)
         who = config.plant.owners_of_inputs(np.flatnonzero(suspect).tolist())
+        unseen = not self.rig.hosted and not config.settings.sensors.telemetry
+        partner = _UNSEEN_PARTNER if unseen and suspect[config.game.m1 :].any() else ""
         if not config.plant.axes:
-            return fault("unexplained", who=who, force=force, causes=_ANY_PLANT)
+            return fault("unexplained", who=who, force=force, causes=_ANY_PLANT + partner)
         last_samples = [y[run] for y in self._observer.recent_readings(_IN_A_ROW + 1)]
         axis = next(axis for axis in config.plant.axes if axis.input == worst)
         own = [i for i, state in enumerate(config.measured) if config.plant.axis_of(state) is axis]
@@ -167,7 +169,7 @@ class ResponseMonitor(Monitor):
         slack = config.scales.read_by(self._margin)
         still = bool(own) and (travel <= (slack + 5 * config.noise)[own]).all()
         causes = _STANDS_STILL if still else _MOVES_WRONGLY
-        return fault("unexplained", who=who, force=force, causes=causes)
+        return fault("unexplained", who=who, force=force, causes=causes + partner)
 
 
 _STANDS_STILL = (
@@ -181,4 +183,5 @@ _JUMPS = (
     "An encoder may be frozen, reversed, swapped or slipping, or the cart hit something or is "
     "blocked"
 )
+_UNSEEN_PARTNER = ". With no telemetry, a Player 2 who plays otherwise looks the same"
 _ANY_PLANT = "A sensor may be reversed, swapped or frozen, or an actuator reversed, dead or blocked"

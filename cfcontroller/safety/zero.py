@@ -105,6 +105,8 @@ class ZeroMonitor(Monitor):
         self._steps = last.number + 1
         if self.rig.config.settings.sensors.telemetry:
             self._z = last.estimate.state[0, : model.size].copy()
+            if last.u2_measured is not None and not self.rig.hosted:  # it may not play as planned
+                self._z[model.u2] = last.u2_measured[0]
         elif last.number:  # from the commands alone, since the estimator takes a part of d for u2
             self._z = model.predict(self._z, applied)
 

@@ -65,7 +65,11 @@ class Approach(Law):
         config, x = self.rig.config, self.rig.model.x
         self._peak = max(map(config.scales.newtons, (path.u, 20 * config.disturbance)))
         # A plant that falls by itself may need all that the motors have.
-        self._most = np.inf if config.holds and config.unstable else _HEADROOM * self._peak * config.scales.input
+        self._most = (
+            np.inf
+            if config.holds and config.unstable
+            else _HEADROOM * self._peak * config.scales.input
+        )
         travel = np.abs(path.z[:, x]).max(axis=0)
         room = np.where(np.isfinite(config.state_limit), config.state_limit, 2 * travel)
         self._astray = np.maximum(_ASTRAY * room, 10 * self._route.aim[x])
