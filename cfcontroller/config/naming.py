@@ -94,4 +94,4 @@ def _units(key: str, typed: str | list[str] | None, count: int) -> list[str]:
     if len(units) != count or not usable_units(units):
         several = f", or a list of {count}" * (count > 1)
         raise wrong(key, f'a unit of up to 16 characters, such as "m^3/s"{several}', typed)
-    return units
+    return list(units)

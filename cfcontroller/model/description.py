@@ -10,6 +10,8 @@ from cfcontroller.common.arrays import Array
 from cfcontroller.model.plant import Carts
 from cfcontroller.model.scales import Scales
 
+_ALIKE = 1e-10  # inputs whose effects differ by less than this share push alike
+
 
 class Quantity(NamedTuple):
     """One entry of x, u or y."""
@@ -131,7 +133,7 @@ def passive_forces(
     identity = np.eye(len(A))
     if not plant.axes:
         metres, newtons = scales.state[:, None], scales.input[:, None]
-        nearest = newtons * np.linalg.pinv(B / metres * newtons.T) / metres.T
+        nearest = newtons * np.linalg.pinv(B / metres * newtons.T, _ALIKE) / metres.T
         return np.asarray([nearest @ (A - identity)])
     middle_of_period = identity if euler else (identity + A) / 2
     elements = np.reshape(plant.passive_elements, (-1, len(plant.axes), len(A)))

@@ -70,6 +70,8 @@ class ResponseMonitor(Monitor):
         self._excesses = np.zeros(runs, int)  # samples in a row
         self._after_a_glitch = np.zeros(runs, bool)
         self._checked: Step | None = None
+        unseen = not self.rig.hosted and not config.settings.sensors.telemetry
+        self._or_the_partner = _UNSEEN_PARTNER if unseen else ""
 
     def open(self, start: Step) -> None:
         self._observer.open(start.estimate)
@@ -123,7 +125,7 @@ class ResponseMonitor(Monitor):
         run = int(alarmed.argmax())
         if jumped[run]:
             jumps = ~(np.abs(innovation.normalised[run]) <= IMPOSSIBLE)
-            causes = _JUMPS if self.rig.config.plant.axes else _ANY_PLANT
+            causes = (_JUMPS if self.rig.config.plant.axes else _ANY_PLANT) + self._or_the_partner
             return Alarm(alarmed, fault("jump", who=self._owners(jumps), causes=causes).finding)
         if frozen[run].any():
             return Alarm(alarmed, fault("frozen", who=self._owners(frozen[run])).finding)
@@ -158,8 +160,7 @@ class ResponseMonitor(Monitor):
         suspect = (excess > min(1, excess[worst] / 2)) | (size > size[worst] / 2)
         force = config.plant.inputs[worst].text(abs(d[worst]), 2)
         who = config.plant.owners_of_inputs(np.flatnonzero(suspect).tolist())
-        unseen = not self.rig.hosted and not config.settings.sensors.telemetry
-        partner = _UNSEEN_PARTNER if unseen and suspect[config.game.m1 :].any() else ""
+        partner = self._or_the_partner if suspect[config.game.m1 :].any() else ""
         if not config.plant.axes:
             return fault("unexplained", who=who, force=force, causes=_ANY_PLANT + partner)
         last_samples = [y[run] for y in self._observer.recent_readings(_IN_A_ROW + 1)]

@@ -116,8 +116,8 @@ def play(name, changes=None, *, units=None, start=None, law=None, seed=0, gains=
             u2 += (1 - np.exp(-period / tau)) * (sent[-1][1] - u2)
     except RigFault as fault:
         cause, message = fault.cause, str(fault)
-    ticks = [tick for topic, tick in records if topic == "tick"]
     summary = run.summary(0.0, silent=False)
+    ticks = [tick for topic, tick in records if topic == "tick"]
     return Played(cause, summary, np.array(states), np.array(sent), ticks, message)
 
 
