@@ -18,7 +18,7 @@ from firmware_sim.conditions import Conditions
 from firmware_sim.device import Forces, Specification
 from firmware_sim.ports import open_port, open_zmq
 from firmware_sim.rig import Rig
-from firmware_sim.runner import Runner
+from firmware_sim.runner import PATIENCE, Runner
 from firmware_sim.watchdog import Watchdog, Write, elapsed_ns
 from firmware_sim.world import Reading
 
@@ -43,15 +43,17 @@ def run_bridge(
     emergency_stop: Callable[[], bool] = lambda: False,
     keys: str | Path | None = None,
     insecure_bind: bool = False,
+    lockstep: bool = False,
 ) -> None:
     """Serve as the rig until a signal comes. Call it from the main thread.
 
     `read()` returns (y, u2), with None for an unknown u2. `write(u1, u2_command)` sets the forces;
     it is called with zeros first, last, and on every fault. While `read` blocks, the zeros come
-    from another thread.
+    from another thread. `lockstep` waits for each command, and is only for a simulation that
+    moves on by a period in each `read`.
     """
     config = config if isinstance(config, Config) else load_config(config)
-    watchdog = Watchdog(config, write)
+    watchdog = Watchdog(config, write, PATIENCE if lockstep else 0.0)
     hardware = Hardware(
         config,
         lambda: watchdog.call(read),
@@ -74,7 +76,8 @@ def run_bridge(
     ):
         rig = Rig(specification, hardware, Conditions(), framed=link.framed)
         print(link.name, flush=True)
-        Runner(rig, link, None, lambda: bool(stop.signal), elapsed_ns).run(pausable=False)
+        runner = Runner(rig, link, None, lambda: bool(stop.signal), elapsed_ns)
+        runner.run(lockstep=lockstep, pausable=lockstep)
 
 
 class Hardware:

@@ -30,9 +30,9 @@ class Conditions(BaseModel):
 
     seed: Annotated[int, Field(ge=0)] = _flag(0, "seeds every random draw")
     physics: Literal["discrete", "continuous"] | None = _flag(
-        None, "discrete (the planner's model; default) or continuous"
+        None, "discrete (the planner's model; default) or continuous (default with --plant)"
     )
-    free: bool = _flag(False, "nobody holds the carts: they start at rest at zero, and never stop")
+    free: bool = _flag(False, "nobody holds the plant, so it moves between runs too")
     hand: Annotated[float, Field(gt=0, le=600)] | None = _flag(
         None, "with --free: someone takes this many seconds to bring them to x0, then lets go"
     )
@@ -63,7 +63,9 @@ class Conditions(BaseModel):
 
     noise: Moment = _flag(None, "standard deviation of every measurement; default sensors.noise")
     read_jitter: Seconds = _flag(0.0, "the carts are read late, by this many seconds on average")
-    encoder_step: Size = _flag(None, "positions are multiples of this")
+    encoder_step: Size = _flag(
+        None, "the carts' positions, or else all measurements, are multiples of this"
+    )
     coulomb: Size = _flag(None, "dry friction on each cart, in newtons; default plant.dry_friction")
     breakaway: Annotated[float, Field(ge=1, le=100)] = _flag(
         1.0, "a cart at rest needs this many times its dry friction to start"
@@ -78,14 +80,16 @@ class Conditions(BaseModel):
     back_emf: Size = _flag(None, "the N s/m of plant.friction that go when the drives are off")
     slew_limit: Size = _flag(None, "newtons per second that Player 1's force can change")
     end_stop: Size = _flag(None, "metres from zero at which a cart stops dead")
-    travel_limit: Size = _flag(None, "metres from zero at which the rig trips")
+    travel_limit: Size = _flag(None, "how far from the operating point the rig trips")
 
     mishap: MishapKind | None = _flag(None, ", ".join(get_args(MishapKind)))
     mishap_at: Moment = _flag(None, "it strikes this many seconds into each run; default always")
-    mishap_cart: Annotated[int, Field(ge=1, le=2)] | None = _flag(
-        None, "1 or 2; default 1, or both if frozen or blocked"
+    mishap_cart: Annotated[int, Field(ge=1, le=64)] | None = _flag(
+        None, "the cart, player or measurement, from 1; default 1, or all if frozen or blocked"
     )
-    glitch_size: Annotated[float, Field(ge=-1e12, le=1e12)] = _flag(0.01, "metres, in one sample")
+    glitch_size: Annotated[float, Field(ge=-1e12, le=1e12)] = _flag(
+        0.01, "in the measurement's unit, for one sample"
+    )
 
     @property
     def nonlinear(self) -> bool:

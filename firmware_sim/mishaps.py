@@ -1,46 +1,96 @@
-"""Bad wiring and failed parts of the two carts. The rig's own checks see none of them."""
+"""Bad wiring and failed parts. The rig's own checks see none of them.
+
+--mishap-cart counts from 1. It names a cart, or on any other plant a player or a measurement.
+Each method's `struck` says whether the mishap has happened.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.common.errors import InputError
 from firmware_sim.conditions import Conditions
 
-_BOTH_BY_DEFAULT = ("frozen-encoder", "blocked", "swapped-encoders")
+_MOTOR_GAINS = {"reversed-motor": -1.0, "dead-motor": 0.0, "blocked": 1.0}
+_ALL_BY_DEFAULT = ("frozen-encoder", "blocked")
 
 
-class Mishap:
-    """The one that the conditions ask for. Each method's `struck` says whether it has happened."""
+def _victims(conditions: Conditions, owners: Sequence[int], count: int, what: str) -> Mask:
+    """Which entries it strikes, given the number of the one of `count` that each belongs to."""
+    named = conditions.mishap_cart
+    if named and named > count:
+        raise InputError(f"--mishap-cart {named}: there is no such {what}. Give 1 to {count}.")
+    if not named and conditions.mishap in _ALL_BY_DEFAULT:
+        return np.ones(len(owners), bool)
+    return np.asarray(np.array(owners) == (named or 1))
 
-    def __init__(self, conditions: Conditions) -> None:
+
+class MotorMishap:
+    """A drive whose absolute force is lost or reversed, or a cart that cannot move."""
+
+    def __init__(self, conditions: Conditions, m1: int, m2: int) -> None:
         self._kind = conditions.mishap
-        self._glitch_size = conditions.glitch_size
-        cart = conditions.mishap_cart or (None if self._kind in _BOTH_BY_DEFAULT else 1)
-        self._carts: Mask = np.array([cart in (None, 1), cart in (None, 2)])
-        self._states: Mask = np.repeat(self._carts, 2)  # each cart's position and speed
-        self._before: Array | None = None  # the last reading
-        self._was_struck = False
+        self._inputs = np.zeros(m1 + m2, bool)
+        if self._kind in _MOTOR_GAINS:
+            self._inputs = _victims(conditions, [1] * m1 + [2] * m2, 2, "player")
+        self._gains = np.where(self._inputs, _MOTOR_GAINS.get(self._kind or "", 1.0), 1.0)
 
-    def sensed(self, x: Array, struck: bool) -> Array:
-        """What the encoders make of the state."""
-        just_now = struck and not self._was_struck
-        self._was_struck = struck
-        seen = x.copy()
-        if struck and self._kind == "reversed-encoder":
-            seen[self._states] *= -1
-        elif struck and self._kind == "swapped-encoders":
-            seen = seen[[2, 3, 0, 1]]
-        elif struck and self._kind == "frozen-encoder" and self._before is not None:
-            seen[self._states] = self._before[self._states]
-        elif just_now and self._kind == "glitch":
-            seen[::2] += self._glitch_size * self._carts
-        self._before = seen.copy()
-        return seen
-
-    def motor_gains(self, struck: bool) -> Array:
-        """The share of each drive's force that reaches its cart."""
-        gain = {"reversed-motor": -1.0, "dead-motor": 0.0}.get(self._kind or "", 1.0)
-        return np.where(self._carts & struck, gain, 1.0)
+    def gains(self, struck: bool) -> Array | float:
+        """The share of each drive's force that reaches the plant."""
+        return self._gains if struck else 1.0
 
     def blocked(self, struck: bool) -> Mask:
         """Which carts cannot move."""
-        return self._carts & (struck and self._kind == "blocked")
+        return self._inputs & (struck and self._kind == "blocked")
+
+
+class SensorMishap:
+    """A sensor that freezes, glitches, counts backwards, or is swapped with the next."""
+
+    def __init__(self, conditions: Conditions, cart_entries: Sequence[int], ny: int) -> None:
+        """`cart_entries`: the entry of the carts' state that each signal is, or none."""
+        self._kind = None if conditions.mishap in _MOTOR_GAINS else conditions.mishap
+        self._before: Array | None = None  # the last reading
+        self._was_struck = False
+        if not self._kind:
+            return
+        if cart_entries:
+            owners = [entry // 2 + 1 for entry in cart_entries]
+            self._signals = _victims(conditions, owners, 2, "cart")
+            glitching = self._signals & (np.array(cart_entries) % 2 == 0)  # only a position
+        else:
+            self._signals = glitching = _victims(conditions, range(1, ny + 1), ny, "measurement")
+        self._glitch = conditions.glitch_size * glitching
+        if self._kind == "swapped-encoders":
+            self._order = _swapped(list(cart_entries), ny, (conditions.mishap_cart or 1) - 1)
+
+    def sensed(self, signals: Array, struck: bool) -> Array:
+        """What the sensors make of the signals."""
+        just_now = struck and not self._was_struck
+        self._was_struck = struck
+        seen = signals.copy()
+        if struck and self._kind == "reversed-encoder":
+            seen[self._signals] *= -1
+        elif struck and self._kind == "swapped-encoders":
+            seen = seen[self._order]
+        elif struck and self._kind == "frozen-encoder" and self._before is not None:
+            seen[self._signals] = self._before[self._signals]
+        elif just_now and self._kind == "glitch":
+            seen += self._glitch
+        self._before = seen.copy()
+        return seen
+
+
+def _swapped(cart_entries: list[int], ny: int, first: int) -> list[int]:
+    """The signal that arrives in each one's place."""
+    others = [(entry + 2) % 4 for entry in cart_entries]
+    if set(others) != set(cart_entries) or (not cart_entries and ny < 2):
+        raise InputError(
+            "--mishap swapped-encoders: a sensor has no other to be swapped with. Choose another."
+        )
+    if cart_entries:
+        return [cart_entries.index(other) for other in others]
+    order, second = list(range(ny)), (first + 1) % ny
+    order[first], order[second] = second, first
+    return order

@@ -21,6 +21,7 @@ class Coupling(NamedTuple):
 
     gains: Array | float = 1.0  # for each input
     blocked: Mask = np.zeros(2, bool)  # for each cart
+    driven: bool = True  # whether the drives are on
 
 
 class Contact(NamedTuple):

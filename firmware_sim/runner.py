@@ -8,8 +8,8 @@ from cfcontroller.protocol import messages as wire
 from firmware_sim.channel import Packet
 from firmware_sim.rig import Rig
 
-_PATIENCE = 10.0  # seconds that lockstep waits before it takes the host for dead
-_WAIT = 0.02  # the longest that a request to end goes unnoticed
+PATIENCE = 10.0  # seconds that lockstep waits before it takes the host for dead
+WAIT = 0.02  # the longest that a request to end goes unnoticed
 _LONG_PERIOD = 20_000_000  # ns; in lockstep, an idle rig does not wait out a longer one
 _IDLE_PERIOD = 15_000_000  # ns of wall time that it takes instead
 
@@ -36,21 +36,32 @@ class Runner:
 
     def run(self, *, lockstep: bool = False, pausable: bool = True) -> None:
         rig = self._rig
-        hurries = lockstep and rig.period > _LONG_PERIOD
-        if hurries:
-            self._pace(_IDLE_PERIOD)
+        self._hurry(lockstep)
         while not rig.unplugged and not self._ending():
-            device = rig.device
-            if lockstep and device.mode == wire.RUNNING and device.run != self._abandoned:
-                if hurries:
-                    self._pace(_IDLE_PERIOD)
+            if lockstep and self._in_step():
+                self._hurry(lockstep)
                 self._lockstep()
             else:
                 self._answered = -1
                 self._wall_clock(pausable)
-                if hurries and device.too_old > self._too_old:  # the host cannot keep up
-                    self._pace(min(2 * rig.period / self._rate, rig.period))
-                self._too_old = device.too_old
+                if lockstep:
+                    self._wait_for_slow_host()
+
+    def _in_step(self) -> bool:
+        """Whether a run is on whose host still answers."""
+        device = self._rig.device
+        return device.mode == wire.RUNNING and device.run != self._abandoned
+
+    def _hurry(self, lockstep: bool) -> None:
+        if lockstep and self._rig.period > _LONG_PERIOD:
+            self._pace(_IDLE_PERIOD)
+
+    def _wait_for_slow_host(self) -> None:
+        """Hurry half as much, if a START or a RESET has come too late."""
+        rig = self._rig
+        if rig.period > _LONG_PERIOD and rig.device.too_old > self._too_old:
+            self._pace(min(2 * rig.period / self._rate, rig.period))
+        self._too_old = rig.device.too_old
 
     def _pace(self, wall_period: float) -> None:
         """From now on, a period takes so many nanoseconds of wall time."""
@@ -60,7 +71,7 @@ class Runner:
     def _wall_clock(self, pausable: bool) -> None:
         rig = self._rig
         wait = (rig.next_event - self._clock()) / self._rate / 1e9
-        payloads = self._link.receive(min(max(wait, 0), _WAIT))
+        payloads = self._link.receive(min(max(wait, 0), WAIT))
         for payload in payloads:
             # If this process woke late, what waited for it had come in time.
             rig.receive(payload, min(self._clock(), rig.next_tick - 1))
@@ -84,9 +95,9 @@ class Runner:
         self._origin = self._wall() * self._rate - self._rig.now
 
     def _await_answer(self, step: int) -> None:
-        rig, deadline = self._rig, time.monotonic() + _PATIENCE
+        rig, deadline = self._rig, time.monotonic() + PATIENCE
         while self._answered < step and not self._ending():
-            for payload in self._link.receive(_WAIT):
+            for payload in self._link.receive(WAIT):
                 message = wire.decode(payload)
                 if isinstance(message, wire.Command | wire.Stop):
                     rig.receive(payload, rig.now)

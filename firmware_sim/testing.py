@@ -1,11 +1,12 @@
 """Starts a simulated rig from a test."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ class RunningRig:
     args: list[str]  # what `cfcontroller run` or `serve` needs to reach it
     process: subprocess.Popen[str]
     _log: Path
+    _errors: Path
     _parsed: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
     def truth(self) -> list[dict[str, Any]]:
@@ -32,6 +34,10 @@ class RunningRig:
         new = self._log.read_bytes().split(b"\n")[len(self._parsed) : -1]
         self._parsed.extend(map(json.loads, new))
         return list(self._parsed)
+
+    def errors(self) -> str:
+        """The warnings and errors that it has printed so far, such as why a model failed."""
+        return self._errors.read_text(errors="replace")
 
 
 @contextmanager
@@ -54,22 +60,32 @@ def start_rig(
     words += ["--telemetry", *[_ANY_PORT] * (link == "zmq")] * telemetry + ["--lockstep"] * lockstep
     words += [f"--true={key}={json.dumps(value)}" for key, value in (true or {}).items()]
     for name, value in conditions.items():
-        if value is not None and value is not False:
+        if isinstance(value, list | tuple):
+            words += [flag(name), *map(str, value)]
+        elif value is not None and value is not False:
             words.append(flag(name) if value is True else f"{flag(name)}={value}")
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as errors:
-        log = Path(folder) / "truth.jsonl"
+    with tempfile.TemporaryDirectory() as folder:
+        log, errors = Path(folder) / "truth.jsonl", Path(folder) / "errors.txt"
         words += [] if "replay" in conditions else [f"--log={log}"]
         command = [sys.executable, "-P", "-m", "firmware_sim", str(config), "--until-eof", *words]
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        with subprocess.Popen(command, **pipes, stderr=errors, text=True) as process:
+        pipes["env"] = os.environ | {"TMPDIR": folder}  # a killed rig cannot remove an FMU's files
+        with (
+            errors.open("w") as file,
+            subprocess.Popen(command, **pipes, stderr=file, text=True) as process,
+        ):
             try:
                 assert process.stdout
                 lines = [process.stdout.readline().split() for _ in range(1 + telemetry)]
                 if not all(lines):
                     process.wait()
-                    errors.seek(0)
-                    raise InputError(f"firmware-sim did not start: {errors.read().strip()}")
+                    said = errors.read_text(errors="replace").strip()
+                    raise InputError(f"firmware-sim did not start: {said}")
                 args = [f"--{link}", *lines[0], *["--telemetry", *lines[-1]] * telemetry]
-                yield RunningRig(args + ["--lockstep"] * lockstep, process, log)
+                yield RunningRig(args + ["--lockstep"] * lockstep, process, log, errors)
             finally:
+                if conditions.get("udp"):  # it must send the target its zeros
+                    process.terminate()
+                    with suppress(subprocess.TimeoutExpired):
+                        process.wait(5)
                 process.kill()

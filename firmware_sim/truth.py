@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from firmware_sim.carts import SimulatedCarts
 from firmware_sim.rig import Rig
+from firmware_sim.simulated import SimulatedWorld
 
 
-def truth(rig: Rig, world: SimulatedCarts) -> dict[str, Any]:
+def truth(rig: Rig, world: SimulatedWorld) -> dict[str, Any]:
     """One line of `--log`, as a period begins. The means cover the period before."""
     device, acted = rig.device, rig.acted
     return {
@@ -14,7 +14,8 @@ def truth(rig: Rig, world: SimulatedCarts) -> dict[str, Any]:
         "mode": device.mode,
         "run": device.run,
         "step": device.step,
-        "x": world.x.tolist(),
+        "x": None if world.x is None else world.x.tolist(),
+        "y": world.plant.y.tolist(),
         "u1": world.passed1(world.u1.tolist()),
         "u2": world.u2.tolist(),
         "u1_mean": acted and acted.mean(through=world.passed1),

@@ -31,10 +31,11 @@ def elapsed_ns() -> int:
 class Watchdog:
     """The only way to the motors. Once its feeding is overdue, it lets only zeros through."""
 
-    def __init__(self, config: Config, write: Write) -> None:
+    def __init__(self, config: Config, write: Write, slack: float = 0.0) -> None:
+        """`slack`: the seconds that the loop may stand still beyond the timeout."""
         self._write = write
         self._zeros = [0.0] * config.game.m1, [0.0] * config.game.m2
-        self._patience = round((config.timeout + config.game.period) * 1e9)
+        self._patience = round((config.timeout + config.game.period + slack) * 1e9)
         self._fed_at = elapsed_ns()
         self._call_began: int | None = None  # while the loop is in one of the user's functions
         self._writing = threading.Lock()  # the user's `write` never runs twice at once

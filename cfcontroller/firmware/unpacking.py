@@ -11,7 +11,7 @@ _SETS = {
     "firmware": ("deploy/firmware", ["Makefile", "*.ino", "*.cpp", "*.h", "*.toml", "src/*.[ch]"]),
     "systemd": ("deploy", [_UNIT, _RULES, "install.sh"]),  # the installer needs the other two
     "udev": ("deploy", [_RULES]),
-    "examples": ("examples", ["*.py"]),
+    "examples": ("examples", ["*.py", "*.xml"]),
 }
 
 

@@ -39,7 +39,8 @@ def test_nothing_is_replaced():
     Path("examples/live_runs.py").unlink()
     assert call("unpack", "examples").code == 0 and Path("examples/live_runs.py").exists()
 
-    Path("examples/live_runs.py").unlink()
+    for path in Path("examples").iterdir():
+        path.unlink()
     Path("examples/pid.py").write_text("mine")
     result = call("unpack", "examples")
     assert result.code == 2 and "pid.py" in result.err

@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 
 from cfcontroller.common.errors import InputError
 from cfcontroller.protocol import messages as wire
-from firmware_sim.carts import SimulatedCarts
 from firmware_sim.conditions import conditions_from
+from firmware_sim.simulated import SimulatedWorld
 from firmware_sim.truth import truth
 from tests.support import config
 from tests.support.bench import Bench
@@ -21,7 +21,7 @@ COMMANDS = np.random.default_rng(0).uniform(-5, 5, (12, 2))
 
 def carts(changes, true=None, **flags):
     nominal = config("lab", changes)
-    return SimulatedCarts(nominal, nominal.changed(true or {}), conditions_from(flags))
+    return SimulatedWorld(nominal, nominal.changed(true or {}), conditions_from(flags))
 
 
 def driven(world, commands, late=0.0):

@@ -11,10 +11,10 @@ from cfcontroller.protocol import messages
 from cfcontroller.protocol.framing import Deframer
 from cfcontroller.session.run import Environment
 from cfcontroller.session.session import Session
-from firmware_sim.carts import SimulatedCarts
 from firmware_sim.conditions import conditions_from
 from firmware_sim.device import Specification
 from firmware_sim.rig import Rig
+from firmware_sim.simulated import SimulatedWorld
 
 
 class Bench:
@@ -22,7 +22,7 @@ class Bench:
         conditions = conditions_from(conditions)
         specification = Specification.of(config)
         self.config, self.plan = config, plan or make_plan(config)
-        self.world = SimulatedCarts(config, config.changed(true or {}), conditions)
+        self.world = SimulatedWorld(config, config.changed(true or {}), conditions)
         self.rig = Rig(specification, self.world, conditions, framed=framed)
         self.rig.on_tick = self._note_truth
         self.records, self.sent, self.periods, self.backlog = [], [], [], []
