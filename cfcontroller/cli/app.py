@@ -11,6 +11,7 @@ from cfcontroller.cli.experiment import experiment
 from cfcontroller.cli.firmware import firmware
 from cfcontroller.cli.help import Command, Program
 from cfcontroller.cli.identify import identify
+from cfcontroller.cli.linearize import linearize
 from cfcontroller.cli.planning import init, plan, simulate
 from cfcontroller.cli.recordings import export, repair, report
 from cfcontroller.cli.replaying import replay
@@ -55,7 +56,7 @@ def _program(
 
 
 _GROUPS: dict[str, list[Any]] = {
-    "Begin": [demo, init, unpack],
+    "Begin": [demo, init, linearize, unpack],
     "Design, with no rig": [plan, simulate, sensitivity, sweep],
     "Get to know the rig": [firmware, doctor, excite, identify],
     "Control it": [run, experiment, serve, ctl, keygen],

@@ -77,7 +77,12 @@ class Model(ABC):
             y = np.array(given, float).ravel()
         except (TypeError, ValueError):
             y = None
-        if y is None or given is None or (self.outputs and len(y) != len(self.outputs)):
+        if (
+            y is None
+            or given is None
+            or not len(y)
+            or (self.outputs and len(y) != len(self.outputs))
+        ):
             count = f"{len(self.outputs)} " if self.outputs else ""
             raise PlantFailure(
                 f"{self.name}: read() gave {given!r:.80}. Return a list of {count}numbers, one "
@@ -91,6 +96,12 @@ class Model(ABC):
         with self._guarded("in a step"):
             self._step(u, seconds)
         self._time += seconds
+
+    def name_outputs(self) -> None:
+        """Number them, if it has no names. A class shows how many it has only when it is read."""
+        if not self.outputs:
+            self.reset()
+            self.outputs = [Port(f"y{i}") for i in range(len(self.read()))]
 
     def respond(self, inputs: Array, period: float, substeps: int) -> Array:
         """The outputs after each period, with a row of `inputs` held for each."""

@@ -13,7 +13,7 @@ from firmware_sim.conditions import Conditions
 from firmware_sim.physics import Coupling
 from firmware_sim.plants.base import PlantFailure
 from firmware_sim.plants.measured import MeasuredPlant
-from firmware_sim.plants.model import Model, Port, Wiring
+from firmware_sim.plants.model import Model, Wiring
 
 _TRIAL_PERIODS = 30
 _TRIAL_PUSH = 0.05  # of the way from u_op to the further end of each input's range
@@ -112,15 +112,13 @@ def step_findings(model: Model, u: Array, period: float, substeps: int) -> Itera
 
 def _refuse_other_sizes(model: Model, config: Config) -> None:
     game = config.game
-    if not model.outputs:  # a class shows their number only when it is read
-        model.reset()
-        model.outputs = [Port(f"y{i}") for i in range(len(model.read()))]
+    model.name_outputs()
     players = f"Player 1's {game.m1} and then Player 2's {game.m2}"
     for key, ports, count, which in (
         ("inputs", model.inputs, game.m1 + game.m2, players),
         ("outputs", model.outputs, config.ny, "one for each measurement of [sensors]"),
     ):
-        if (ports or key == "outputs") and len(ports) != count:
+        if ports and len(ports) != count:
             raise InputError(
                 f"{model.name} is wired with {len(ports)} {key} "
                 f"({', '.join(port.name for port in ports):.200}), but {config.source} needs "

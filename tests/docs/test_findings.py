@@ -11,7 +11,7 @@ MAKERS = {"Finding", "Check", "RigFault"}
 
 def codes_in_source():
     codes = set(MESSAGES)
-    for path in [*ROOT.glob("cfcontroller/**/*.py"), *ROOT.glob("firmware_sim/*.py")]:
+    for path in [*ROOT.glob("cfcontroller/**/*.py"), *ROOT.glob("firmware_sim/**/*.py")]:
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") in MAKERS and node.args:
                 first = node.args[0]

@@ -13,16 +13,30 @@ from cfcontroller.session.run import Environment
 from cfcontroller.session.session import Session
 from firmware_sim.conditions import conditions_from
 from firmware_sim.device import Specification
+from firmware_sim.plants.loading import open_model
+from firmware_sim.plants.stepped import SteppedPlant, wiring_of
 from firmware_sim.rig import Rig
 from firmware_sim.simulated import SimulatedWorld
 
 
 class Bench:
-    def __init__(self, config, *, true=None, framed=False, plan=None, wire_delay=0.0, **conditions):
+    def __init__(
+        self,
+        config,
+        *,
+        true=None,
+        framed=False,
+        plan=None,
+        wire_delay=0.0,
+        plant=None,
+        **conditions,
+    ):
         conditions = conditions_from(conditions)
         specification = Specification.of(config)
         self.config, self.plan = config, plan or make_plan(config)
-        self.world = SimulatedWorld(config, config.changed(true or {}), conditions)
+        if plant:  # as --plant names it
+            plant = SteppedPlant(open_model(plant, wiring_of(config)), config, conditions)
+        self.world = SimulatedWorld(config, config.changed(true or {}), conditions, plant)
         self.rig = Rig(specification, self.world, conditions, framed=framed)
         self.rig.on_tick = self._note_truth
         self.records, self.sent, self.periods, self.backlog = [], [], [], []
