@@ -14,8 +14,11 @@ _GOOD_FIT = 1e-4  # of each output's response
 _INDEPENDENT = 1e-6
 
 
-def realised(markov: Array) -> System:
-    """The smallest sampled system with nearly these C A^k B, as periods x outputs x inputs."""
+def realised(markov: Array, doubt: float) -> System:
+    """The smallest sampled system with nearly these C A^k B, as periods x outputs x inputs.
+
+    `doubt` is their relative error. A closer fit would only make states of that.
+    """
     periods, ny, m = markov.shape
     size = np.maximum.accumulate(np.abs(markov).max(axis=2))
     size = np.maximum(size, np.maximum(size[periods // 4], 1e-3 * size[-1]))
@@ -33,7 +36,7 @@ def realised(markov: Array) -> System:
         fitted = np.array([C @ np.linalg.matrix_power(A, k) @ B for k in range(periods)])
         systems.append(System(A, B, C, continuous=False))
         misses.append(np.nan_to_num(np.abs(fitted - markov).max(axis=2) / size, nan=np.inf).max())
-    good = max(_GOOD_FIT, 2 * min(misses))
+    good = max(_GOOD_FIT, doubt, 2 * min(misses))
     return next(system for system, miss in zip(systems, misses, strict=True) if miss <= good)
 
 

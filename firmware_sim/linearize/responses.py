@@ -5,6 +5,7 @@ parameters C A^k B, from which `realisation` makes A, B and C.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,18 @@ _MOST_LOOKS = 200
 _STILL = 1e-6  # of how far an output has come
 
 
+class Markov(NamedTuple):
+    """The responses to a pulse of one unit on each input."""
+
+    values: Array  # periods x outputs x inputs
+    doubt: Array  # for each period, the share by which a pulse of half the size disagrees
+
+    @property
+    def linear_for(self) -> int:
+        """Periods."""
+        return int(np.append(self.doubt > _LINEAR, True).argmax())
+
+
 def by_responses(bench: Bench, u_op: Array) -> Local:
     model = bench.model
     free, settling, findings = _settle(bench, u_op)
@@ -33,12 +46,12 @@ def by_responses(bench: Bench, u_op: Array) -> Local:
         bench.respond(np.tile(u_op, (settling, 1)))
 
     markov = _markov_parameters(bench, u_op, go_there)
-    for i in np.flatnonzero(~markov.any(axis=(0, 2))):
+    for i in np.flatnonzero(~markov.values.any(axis=(0, 2))):
         raise InputError(
             f"{model.name}: no input moves the output {model.outputs[i].name} at this operating "
             "point. Give the inputs there with --u-op, or leave that output out."
         )
-    sampled = realised(markov * bench.room)
+    sampled = realised(markov.values * bench.room, markov.doubt.max())
     sampled = sampled._replace(B=sampled.B / bench.room)
     y_op = free[settling]
     system, states, x_op = in_output_states(sampled, bench, y_op)
@@ -93,8 +106,8 @@ def _found(bench: Bench, y: Array) -> Finding:
     )
 
 
-def _markov_parameters(bench: Bench, u_op: Array, go_there: Callable[[], None]) -> Array:
-    """periods x outputs x inputs, for as long as the response is linear."""
+def _markov_parameters(bench: Bench, u_op: Array, go_there: Callable[[], None]) -> Markov:
+    """For as long as the response is linear."""
 
     def slopes(share: float) -> Array:
         """The difference of two opposite pulses cancels any drift, and the even powers."""
@@ -109,7 +122,7 @@ def _markov_parameters(bench: Bench, u_op: Array, go_there: Callable[[], None]) 
             columns.append((pair[0] - pair[1]) / (2 * pulse.max()))
         return np.stack(columns, axis=-1)
 
-    tried: list[tuple[int, Array]] = []
+    tried: list[Markov] = []
     for share in _PULSES:
         try:
             whole, half = slopes(share), slopes(share / 2)
@@ -119,13 +132,15 @@ def _markov_parameters(bench: Bench, u_op: Array, go_there: Callable[[], None]) 
             continue
         size = np.maximum.accumulate(np.abs(half * bench.room).max(axis=2))
         size = np.maximum(size, size[_ENOUGH // 4])
-        apart = (np.abs((whole - half) * bench.room).max(axis=2) > _LINEAR * size).any(axis=1)
-        tried.append((int(apart.argmax()) if apart.any() else _PERIODS, half))
-        if tried[-1][0] >= _ENOUGH:
+        apart = (np.abs((whole - half) * bench.room).max(axis=2) / (size + 1e-300)).max(axis=1)
+        # This cancels the third power too, which would pass for a further state.
+        tried.append(Markov((4 * half - whole) / 3, apart))
+        if tried[-1].linear_for >= _ENOUGH:
             break
-    periods, markov = max(tried, key=lambda each: each[0])
-    # Noise in the model spoils even the first periods, and the largest pulse least of all.
-    return markov[:periods] if periods >= _ENOUGH // 4 else tried[0][1]
+    best = max(tried, key=lambda each: each.linear_for)
+    if best.linear_for < _ENOUGH // 4:  # noise, which spoils the largest pulse least
+        return tried[0]
+    return Markov(best.values[: best.linear_for], best.doubt[: best.linear_for])
 
 
 def _initial_state(sampled: System, free: Array) -> Array:

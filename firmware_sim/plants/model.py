@@ -16,6 +16,7 @@ from cfcontroller.common.errors import InputError
 from firmware_sim.plants.base import PlantFailure
 
 _LISTED = 12  # names in a message
+_ABSURD = 1e30  # near the end of the float32 that a serial link carries
 
 
 class Port(NamedTuple):
@@ -88,7 +89,7 @@ class Model(ABC):
                 f"{self.name}: read() gave {given!r:.80}. Return a list of {count}numbers, one "
                 "for each measurement."
             )
-        if not np.isfinite(y).all():
+        if not (np.abs(y) < _ABSURD).all():
             raise self.diverged(f"its outputs are {y.tolist()!r:.80}")
         return y
 

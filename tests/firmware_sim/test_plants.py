@@ -55,14 +55,13 @@ def test_the_carts_cost_what_simulate_says_in_each_run(model):
         ({}, {"delay": 0.004, "physics": "discrete", "noise": 1e-4, "loss": 0.1}),
         ({}, {"slew_limit": 300, "encoder_step": 1e-4}),
         ({}, {"mishap": "reversed-motor", "mishap_cart": 2, "mishap_at": 0.3}),
-        ({"sensors.scale": 1, "sensors.offset": 0}, {"free": True, "slope": 0.1}),
+        ({}, {"free": True, "slope": 2, "physics": "continuous"}),
     ],
 )
 def test_actuators_and_faults_act_on_a_model_as_on_the_built_in_carts(changes, flags):
     lab = config("lab", changes | {"world.substeps": 15, "horizon": 40})
-    model = carts_class(step="pass") if "free" not in flags else None
-    if model is None:  # the built-in carts then start at zero
-        model = edited_xml("carts.xml", ("0.02 -0.02", "0 0"))
+    at_zero = ("0.02 -0.02", "0 0")  # where the built-in carts begin when they are free
+    model = edited_xml("carts.xml", at_zero) if "free" in flags else CARTS
     ours, theirs = Bench(lab, plant=model, **flags), Bench(lab, **flags)
     assert ours.start().finish()["cause"] == theirs.start().finish()["cause"]
     assert np.ptp(theirs.true_states()[:, 0]) > 1e-3
@@ -143,9 +142,7 @@ def test_a_model_that_fails_ends_the_run_with_no_force(model, words):
 
 
 def test_after_a_failure_and_a_reset_the_model_runs_again():
-    model = carts_class(
-        step="globals().setdefault('once', [1, 0]).pop() or 1 / 0 if globals().get('once', 1) else 0"
-    )
+    model = carts_class(step="self.steps = getattr(self, 'steps', 0) + 1; 1 / (self.steps - 5)")
     bench = Bench(config("lab"), plant=model)
     assert bench.start().finish()["cause"] == "rig-fault"
     bench.session.reset(bench.now)

@@ -101,11 +101,12 @@ def test_with_no_lockstep_each_datagram_is_a_tick_and_the_end_sends_zeros():
 def test_a_command_that_comes_after_the_answer_is_not_reported_as_having_acted():
     rig = Bench(config("lab")).rig
     rig.device.receive(wire.Start(1, 0, 6, [1.0], None))
-    rig.step(), rig.step(), rig.step()
+    while rig.device.step < 1 or rig.next_event < rig.next_tick:
+        rig.step()
     assert rig.world.commit()[0] == 1
     rig.receive(wire.encode(wire.Command(1, rig.device.step, [2.0], None)), rig.now)
-    sent = [wire.decode(packet.data) for _ in range(8) for packet in rig.step()]
-    assert [state.u1 for state in sent if isinstance(state, wire.State)][-3:][:1] == [[1.0]]
+    sent = [wire.decode(packet.data) for _ in range(5) for packet in rig.step()]
+    assert [(state.step, state.u1) for state in sent] == [(2, [1]), (3, [2])]
 
 
 @pytest.mark.parametrize(
