@@ -3,6 +3,7 @@
 import math
 import tempfile
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,9 +50,12 @@ class FmuModel(Model):
         with ExitStack() as stack, self._guarded("to load"):
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="fmu-"))
             fmpy.extract(str(path), folder)
-            self._unit = fmpy.instantiate_fmu(folder, description, "CoSimulation", logger=self._log)
+            self._instantiate = partial(
+                fmpy.instantiate_fmu, folder, description, "CoSimulation", logger=self._log
+            )
+            self._unit = self._instantiate()
             self._held = stack.pop_all()
-        self._used = False
+        self._used = self._broken = False
 
     def _description(self, fmpy: Any, path: Path) -> Any:
         try:
@@ -73,8 +77,9 @@ class FmuModel(Model):
         return description
 
     def close(self) -> None:
-        with self._held, suppress(Exception):  # a unit that has failed may refuse
-            self._unit.freeInstance()
+        with self._held, suppress(Exception):
+            if not self._broken:
+                self._unit.freeInstance()
 
     def _log(self, *parts: Any) -> None:
         """The unit's last message, which explains a failure."""
@@ -84,10 +89,11 @@ class FmuModel(Model):
         return f"{error} {self._said}"
 
     def _reset(self) -> None:
-        unit, self._said = self._unit, ""
-        if self._used:
-            unit.reset()
-        self._used = True
+        if self._broken:  # after a fatal error the standard allows no call at all, even to free it
+            self._unit = self._instantiate()
+        elif self._used:
+            self._unit.reset()
+        unit, self._said, self._used, self._broken = self._unit, "", True, False
         if not self._fmi3:
             unit.setupExperiment(startTime=0.0)
         unit.enterInitializationMode()
@@ -106,7 +112,9 @@ class FmuModel(Model):
             values = self._get(variable) if _size(variable) > 1 else [value]
             values[place] = value
             getattr(self._unit, f"set{variable.type}")([variable.valueReference], values)
+        self._broken = True  # until it returns
         outcome = self._unit.doStep(self._time, seconds)
+        self._broken = False
         if self._fmi3 and outcome[1]:
             raise RuntimeError("it asked to end the simulation")
 

@@ -149,6 +149,17 @@ def test_after_a_failure_and_a_reset_the_model_runs_again():
     assert bench.start().finish()["J1"] == pytest.approx(predicted(), rel=0.002)
 
 
+def test_a_unit_that_failed_is_made_anew():
+    once = "import os; os.path.exists('failed') or open('failed', 'w').close() or 1 / 0; "
+    model = carts_fmu(
+        step=f"if abs(self.u1) > 1.5: {once}\n        self.plant.step([self.u1, self.u2], h)"
+    )
+    with start_rig(config_file("lab"), lockstep=True, plant=model) as rig:
+        assert host(rig).json["cause"] == "rig-fault"
+        again = run("run", "rig.toml", *rig.args, "--no-record", "--json", "--reset")
+    assert again.json["J1"] == pytest.approx(predicted(), rel=0.002)
+
+
 def test_a_signal_ends_a_model_that_hangs_and_its_prints_stay_out_of_the_address():
     model = carts_class(
         reset="print('hello')", step="open('in', 'w'); __import__('time').sleep(999)"
