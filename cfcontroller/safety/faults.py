@@ -69,7 +69,8 @@ MESSAGES = {
         "Make the rig safe, release the button, then " + _CLEAR,
     ),
     "rig-fault": (
-        "The rig latched fault mode {mode}. A sensor or a drive has probably failed.",
+        "The rig latched fault mode {mode}. A sensor or a drive has probably failed. "
+        "If the rig is firmware-sim, it has printed why its model or target failed.",
         "Look the mode up in its firmware, mend the cause, then " + _CLEAR,
     ),
     "lost-count": (
