@@ -29,6 +29,12 @@ class Quantity(NamedTuple):
         return f"{value:.{digits}g} {self.unit}".rstrip()
 
 
+def shared_unit(quantities: Iterable[Quantity]) -> str:
+    """The unit that all of these have; empty if they differ."""
+    units = {quantity.unit for quantity in quantities}
+    return units.pop() if len(units) == 1 else ""
+
+
 def numbered(name: str, count: int) -> list[str]:
     """u1 if there is one, and otherwise u1_0, u1_1 and so on."""
     return [name] if count == 1 else [f"{name}_{i}" for i in range(count)]
@@ -57,8 +63,8 @@ class PlantDescription:
 
     @property
     def input_unit(self) -> str:
-        """Player 1's."""
-        return self.inputs[0].unit
+        """Player 1's; empty if its inputs differ in theirs."""
+        return shared_unit(one for one in self.inputs if one.name.startswith("u1"))
 
     @property
     def state_names(self) -> list[str]:

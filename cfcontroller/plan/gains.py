@@ -56,18 +56,22 @@ class Plan:
 def gain_findings(config: Config) -> Iterator[Finding]:
     """Why u1 = -K x - L w is not what these settings play. `export.law_gains` is."""
     game, law = config.game, config.settings.control.law
+    shifted = config.op.x.any() or config.op.u.any()
     present = {
-        "the operating point": config.op.x.any() or config.op.u.any(),
+        "the operating point": shifted,
         "the targets": game.targets is not None,
         "the actuators' delay, lag, gain or bias": not game.drives.ideal,
         "player2.plays": game.plays is not None,
         f'control.law = "{law}"': law in BUILT_IN and BUILT_IN[law].joint,
     }
     if causes := [cause for cause, is_present in present.items() if is_present]:
+        plays = "u1 = gains[k] z"
+        if shifted:
+            plays = "u1 = u_op + gains[k] z, where z holds the departures from x_op and u_op"
         yield Finding(
             "gains-incomplete",
             f"K and L are not the law, since they leave out {', and '.join(causes)}.",
-            "A built-in law plays u1 = gains[k] z. Take its gains from law_gains(plan) in Python, "
+            f"A built-in law plays {plays}. Take its gains from law_gains(plan) in Python, "
             "or from gains_law in the plan's file.",
         )
     yield from adaptation_findings(config)
