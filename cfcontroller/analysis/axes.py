@@ -17,6 +17,7 @@ from cfcontroller.analysis.true_actuators import (
 from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
+from cfcontroller.model.description import Quantity, shared_unit
 from cfcontroller.model.plant import Plant, discretize
 
 _CARTS = ("mass", "mass1", "mass2", "spring", "damper", "wall_spring", "friction")
@@ -102,10 +103,38 @@ def parse_axis(word: str, config: Config) -> Axis:
         numbers = parse_numbers(word, text)
         axis = Axis(name, numbers.given, numbers.span, numbers.percent)
         _check(axis, word)
+        _check_one_unit(axis, word, config)
         values = numbers.points(logarithmic=axis.logarithmic)
         axis = replace(axis, values=np.unique(values.round()) if name in _DELAYS else values)
     _check_as_settings(axis, word, config)
     return axis
+
+
+def unit_of(name: str, config: Config) -> str:
+    """Of an axis in a unit of the plant's inputs or measurements. Empty for any other."""
+    return shared_unit(_quantities(name, config))
+
+
+def _quantities(name: str, config: Config) -> tuple[Quantity, ...]:
+    plant, m1 = config.plant, config.game.m1
+    return {
+        "noise": plant.outputs,
+        "dead_band": plant.inputs,
+        "player1.dead_band": plant.inputs[:m1],
+        "player2.dead_band": plant.inputs[m1:],
+        "player2.bias": plant.inputs[m1:],
+    }.get(name, ())
+
+
+def _check_one_unit(axis: Axis, word: str, config: Config) -> None:
+    """One number cannot stand for both metres and radians."""
+    units = dict.fromkeys(one.unit or "no unit" for one in _quantities(axis.name, config))
+    if config.scales.own and len(units) > 1 and not axis.percent:
+        apart = ", or vary each player's own" * (axis.name == "dead_band")
+        raise InputError(
+            f"--vary {word}: one value would stand for {' and '.join(units)}. Give percentages of "
+            f"the configured values, such as {axis.name}=0%:200%{apart}."
+        )
 
 
 def check_together(axes: list[Axis]) -> None:

@@ -37,8 +37,10 @@ def instability(plan: Plan, law: Law | None, scenario: Scenarios, run: Simulatio
         return _cause(plan, radius, "The plant differs too much from the one planned for.")
     if isinstance(law, LinearLaw):
         return loop_instability(plan, law, scenario, 0)
-    size = np.abs(run.x[0]).max() + (np.abs(game.targets.path).max() if game.targets else 0.0)
-    grown = size > 0 and not np.abs(run.x[-1]).max() <= _GROWN * size
+    metres = plan.config.scales.state
+    first, last = (np.abs((x - plan.config.op.x) / metres).max() for x in (run.x[0], run.x[-1]))
+    size = first + (np.abs(game.targets.path / metres).max() if game.targets else 0.0)
+    grown = size > 0 and not last <= _GROWN * size
     return f"Its state grew to over {_GROWN:g} times its start." if grown else None
 
 

@@ -5,14 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
+from cfcontroller.analysis.axes import Axis, unit_of
 from cfcontroller.analysis.front import FrontPoint
 from cfcontroller.analysis.sensitivity import StepByStep
 from cfcontroller.analysis.sweep import Sweep
 from cfcontroller.common import law_names
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.law_names import NO_LAG
+from cfcontroller.config import Config
 from cfcontroller.evaluation.results import Simulation
 from cfcontroller.io.figures import COLOURS, DASHES, logarithmic
+from cfcontroller.model.description import Quantity, shared_unit
 from cfcontroller.plan import Plan
 
 _MARKERS = "osD^vP*X"
@@ -29,30 +32,39 @@ _UNITS = {
 
 
 def gains_figure(plan: Plan) -> Figure:
-    figure, names = Figure((7, 5)), plan.config.state_names[:8]
-    t = np.arange(len(plan.K)) * plan.config.game.period
+    config, figure = plan.config, Figure((7, 5))
+    states, inputs = config.plant.states[:8], config.plant.inputs
+    names = [state.label if config.scales.own else state.name for state in states]
+    t = np.arange(len(plan.K)) * config.game.period
     gains = {"K": plan.K, "L": plan.L, "K1 (Nash)": plan.K1_nash, "K2 (Nash)": plan.K2_nash}
     for axes, (title, gain) in zip(figure.subplots(2, 2).flat, gains.items(), strict=True):
-        if plan.config.game.horizon:
+        if config.game.horizon:
             for i, name in enumerate(names):
                 axes.plot(t, gain[:, 0, i], DASHES[i % 4], label=name)
             axes.set_xlabel("time (s)")
         else:
             axes.bar(names, gain[0, 0, : len(names)])
         axes.set_title(title + ", first input" * (gain.shape[1] > 1))
+        unit = inputs[config.game.m1 if title.startswith("K2") else 0].unit
+        if config.scales.own and unit:
+            axes.set_ylabel(f"{unit} per unit of the state")
+    if config.op.x.any() or config.op.u.any():
+        figure.supxlabel("The gains act on departures from x_op and u_op.", fontsize="medium")
     if plan.config.game.horizon:
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=8)
     return figure
 
 
-def sensitivity_figure(result: StepByStep) -> Figure:
+def sensitivity_figure(result: StepByStep, config: Config) -> Figure:
+    unit = shared_unit(config.plant.inputs[config.game.m1 :])
     figure = Figure((7, 6))
     top, middle, bottom = figure.subplots(3, sharex=True)
     dots = "." if len(result.t) < 10 else ""
     lines = top.plot(result.t, result.gradient, marker=dots)
     if len(lines) > 1:
         top.legend(lines, [f"u2_{i}" for i in range(len(lines))], ncols=4)
-    top.set(ylabel="dJ1 / du2 (per N)", title="Cost to Player 1 of a deviation at each step")
+    top.set_ylabel(f"dJ1 / du2 (per {unit})" if unit else "dJ1 / du2")
+    top.set_title("Cost to Player 1 of a deviation at each step")
     middle.plot(result.t, result.first_order, marker=dots, color=COLOURS[1])
     middle.set(ylabel="part of J1", title="The lag's own deviations, to first order")
     bottom.plot(
@@ -87,8 +99,7 @@ def sweep_figure(sweep: Sweep, rows: dict[str, Array]) -> Figure:
         if "cf_worse" in rows and (worse := rows["cf_worse"][order] > 0).any():
             y = rows["J1_cf"][order][worse]
             column[0].plot(x[worse], y, "kx", markersize=2 * size, label="CF worse than REF")
-        label = f"{axis.name} error (%)" if axis.percent else _UNITS.get(axis.name, axis.label)
-        column[1].set_xlabel(label)
+        column[1].set_xlabel(_axis_label(axis, sweep.plan.config))
         if axis.logarithmic:
             logarithmic(column[1], "x")
     grid[0, 0].set_ylabel("J1")
@@ -96,6 +107,13 @@ def sweep_figure(sweep: Sweep, rows: dict[str, Array]) -> Figure:
     legend = grid[0, 0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside upper center", ncols=4, markerscale=4 / size)
     return figure
+
+
+def _axis_label(axis: Axis, config: Config) -> str:
+    if axis.percent:
+        return f"{axis.name} error (%)"
+    unit = unit_of(axis.name, config) if config.scales.own else ""
+    return _UNITS.get(axis.name, Quantity(axis.label, unit).label)
 
 
 def front_figure(front: list[FrontPoint], runs: Mapping[str, Simulation]) -> Figure:

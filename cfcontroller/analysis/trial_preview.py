@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from cfcontroller.analysis.demand import demands, peak_tells_all
+from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
 from cfcontroller.control.trial.route import gentlest_route
 from cfcontroller.evaluation.results import Simulation
@@ -15,19 +17,40 @@ from cfcontroller.plan.rig_model import RigModel
 _COASTING = 10.0  # seconds
 
 
+def _approach(plan: Plan) -> tuple[Array, Array]:
+    """The planned x and [u1; u2] from rest at the operating point, both absolute."""
+    rig, op = RigModel.of(plan), plan.config.op
+    path = gentlest_route(rig).path(rig.state())
+    return path.z[:, rig.model.x] + op.x, path.u + op.u
+
+
 def approach_facts(plan: Plan) -> dict[str, Any] | None:
-    """The planned approach from rest at zero, if there is one."""
-    if not plan.config.approaches:
+    """The planned approach, if there is one."""
+    config = plan.config
+    if not config.approaches:
         return None
-    rig = RigModel.of(plan)
-    path, model, op = gentlest_route(rig).path(rig.state()), rig.model, plan.config.op
-    u = np.abs(path.u + op.u)
-    return {
-        "seconds": len(path.u) * plan.config.game.period,
-        "peak_force": float(u[:, model.u1].max()),
-        "peak_command2": float(u[:, model.u2_command].max()),
-        "peak_state": np.abs(path.z[:, model.x] + op.x).max(axis=0).tolist(),
+    x, u = _approach(plan)
+    facts = {
+        "seconds": len(u) * config.game.period,
+        "peak_force": float(np.abs(u[:, : config.game.m1]).max()),
+        "peak_command2": float(np.abs(u[:, config.game.m1 :]).max()),
+        "peak_state": np.abs(x).max(axis=0).tolist(),
     }
+    if peak_tells_all(config):
+        return facts
+    return facts | {"u_min": u.min(axis=0).tolist(), "u_max": u.max(axis=0).tolist()}
+
+
+def approach_text(plan: Plan) -> str:
+    """The same as a sentence."""
+    config, (_, u) = plan.config, _approach(plan)
+    m1, inputs = config.game.m1, config.plant.inputs
+    origin = "x_op" if config.op.x.any() else "zero"
+    takes = f"The approach takes {len(u) * config.game.period:.3g} s from rest at {origin}"
+    if not peak_tells_all(config):
+        return f"{takes}, with {' and '.join(map(str, demands(config, u)))}."
+    u1, u2 = inputs[0].text(np.abs(u[:, :m1]).max(), 3), inputs[m1].text(np.abs(u[:, m1:]).max(), 3)
+    return f"{takes}, with at most {u1} from Player 1 and {u2} asked of Player 2."
 
 
 def coasting_findings(plan: Plan, law: str, run: Simulation) -> Iterator[Finding]:

@@ -40,6 +40,9 @@ def planned(config: "Config", file: Path | None = None, warn: Warn = print_warni
     from cfcontroller.plan.file import load_plan
     from cfcontroller.plan.planner import solve
 
+    for finding in config.findings:  # --json lists them all, and loading has shown the others
+        if finding.code == "model-extras-ignored":
+            note(str(finding))
     for finding in plant_findings(config):  # first, since they may be why no plan can be made
         warn(finding)
     made = load_plan(file, config) if file else solve(config)
@@ -93,9 +96,15 @@ class Case(NamedTuple):
     run: "Simulation"
     unstable: str | None  # the cause
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, config: "Config") -> dict[str, Any]:
+        from cfcontroller.analysis.demand import peak_tells_all
+
         keys = (*COSTS, "peak_force", "stopped_at")
-        return {key: getattr(self.run, key) for key in keys} | {"unstable": self.unstable}
+        facts = {key: getattr(self.run, key) for key in keys} | {"unstable": self.unstable}
+        if not peak_tells_all(config):
+            facts["u1_min"] = self.run.u1.min(axis=0).tolist()
+            facts["u1_max"] = self.run.u1.max(axis=0).tolist()
+        return facts
 
 
 def _cases(
@@ -159,8 +168,11 @@ def plan(
     Example:
       cfcontroller plan rig.toml -o plan.npz --plot gains.pdf
     """
+    import numpy as np
+
+    from cfcontroller.analysis.demand import peak_tells_all
     from cfcontroller.analysis.simulate import one_scenario
-    from cfcontroller.analysis.trial_preview import approach_facts, coasting_findings
+    from cfcontroller.analysis.trial_preview import approach_facts, approach_text, coasting_findings
     from cfcontroller.config import load_config
     from cfcontroller.plan.file import check_plan_path, fingerprint, save_plan
     from cfcontroller.plan.gains import gain_findings
@@ -201,9 +213,11 @@ def plan(
             "approach": approach,
             "fingerprint": fingerprint(settings),
             "force_limit": settings.force_limits.player1,
-            "predicted": {law: case.to_dict() for law, case in runs.items()},
+            "predicted": {law: case.to_dict(settings) for law, case in runs.items()},
             "stable_tau": ranges,
         }
+        if not peak_tells_all(settings):
+            facts["u1_range"] = np.transpose(settings.input_range)[: settings.game.m1].tolist()
         print_json(findings_first(settings.findings, with_findings(facts, report.findings)))
         return
     if runs:
@@ -211,11 +225,7 @@ def plan(
     for finding in coasting:  # beside the table of the runs that it is about
         say(f"Warning: {finding}")
     if approach:
-        u1, u2 = (settings.force_text(approach[key], 3) for key in ("peak_force", "peak_command2"))
-        say(
-            f"The approach takes {approach['seconds']:.3g} s from rest at zero, with at most {u1} "
-            f"from Player 1 and {u2} asked of Player 2."
-        )
+        say(approach_text(made))
     for law, (low, high) in ranges.items():
         reach = f"from {low:.3g} s " + (f"to {high:.3g} s" if high < math.inf else "upward")
         say(f"{title(law)}: stable for any true tau {reach}.")
@@ -280,7 +290,7 @@ def simulate(
     for name, case in runs.items():
         own = list(_case_findings(settings, name, case))
         report.all(own)
-        rows[name] = findings_first(shared + own, case.to_dict())
+        rows[name] = findings_first(shared + own, case.to_dict(settings))
     if as_json:
         print_json(rows)
     else:
@@ -302,13 +312,11 @@ def _save_front(
 def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
     from cfcontroller.analysis.instability import unstable_loop, would_stop
 
-    run, limit = case.run, config.force_limits.player1 - config.dead_band[: config.game.m1].max()
-    most = config.force_text(limit)
+    run = case.run
     if case.unstable:
         yield unstable_loop(f"{title(law)} is unstable, so its costs mean nothing. {case.unstable}")
-    if law != NO_LAG and run.peak_force >= limit * (1 - 1e-6):
-        text = f"{law} asks for more than limits.force, and is clipped at {most}."
-        yield Finding("would-clip", text, "")
+    if law != NO_LAG and (clipping := _clipping(config, run)):
+        yield Finding("would-clip", f"{law} asks for {clipping}.", "")
     if law != NO_LAG and run.stopped_at is not None:
         cause = "on limits.state or limits.timeout, or on limits.unexplained"
         if run.stopped_by not in (None, "state-limit", "unexplained"):
@@ -319,17 +327,49 @@ def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
         )
 
 
+def _clipping(config: "Config", run: "Simulation") -> str:
+    """What Player 1 asks for beyond its limits; empty if nothing."""
+    from cfcontroller.analysis.demand import demands, peak_tells_all
+
+    clipped = [demand for demand in demands(config, run.u1) if demand.ends_reached]
+    if not clipped:
+        return ""
+    if peak_tells_all(config):
+        key = "limits.force" if config.settings.player1.range is None else "player1.range"
+        return f"more than {key}, and is clipped at {config.force_text(clipped[0].high)}"
+    ends = (
+        f"{one.input.name} = {one.input.text(end)}" for one in clipped for end in one.ends_reached
+    )
+    return f"an input outside its range, and is clipped at {' and '.join(ends)}"
+
+
+def _input_columns(config: "Config", runs: list["Simulation"]) -> dict[str, list[str]]:
+    """How far Player 1's inputs go: under each heading, a cell for each run."""
+    from cfcontroller.analysis.demand import peak_tells_all
+
+    if peak_tells_all(config):
+        heading = f"peak |u1| (limit {config.force_text(config.force_limits.player1)})"
+        return {heading: [f"{run.peak_force:.4g}" for run in runs]}
+    low, high = config.input_range
+    return {
+        f"{u.name} (range {low[i]:g} to {u.text(high[i])})": [
+            f"{run.u1[:, i].min():.4g} to {run.u1[:, i].max():.4g}" for run in runs
+        ]
+        for i, u in enumerate(config.plant.inputs[: config.game.m1])
+    }
+
+
 def _print_cases(config: "Config", cases: Mapping[str, Case]) -> None:
-    peak = f"peak |u1| (limit {config.force_text(config.force_limits.player1)})"
+    inputs = _input_columns(config, [case.run for case in cases.values()])
     rows = (
         [
             title(law) + (" (unstable)" if unstable else ""),
             *(f"{getattr(run, key):.7g}" for key in COSTS),
-            f"{run.peak_force:.4g}",
+            *(cells[row] for cells in inputs.values()),
         ]
-        for law, (run, unstable) in cases.items()
+        for row, (law, (run, unstable)) in enumerate(cases.items())
     )
-    print_table(["case", *COSTS, peak], rows)
+    print_table(["case", *COSTS, *inputs], rows)
     for law, case in cases.items():
         if case.unstable:
             say(f"{title(law)} is unstable. {case.unstable}")

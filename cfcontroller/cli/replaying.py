@@ -20,7 +20,6 @@ from cfcontroller.io.console import note, only_our_output, print_json, print_tab
 from cfcontroller.service.results import findings_first
 
 if TYPE_CHECKING:
-    from cfcontroller.config import Config
     from cfcontroller.recording.replay import Replay
     from cfcontroller.sinks.publisher import Publisher
     from cfcontroller.sinks.terminal import Terminal
@@ -37,7 +36,14 @@ def replay(
     speed: Annotated[
         float | None, Option(metavar="FACTOR", help="Pace it and show it; 1 is real time.")
     ] = None,
-    tolerance: Annotated[float, Option(min=0, metavar="N", help="The largest match.")] = 1e-6,
+    tolerance: Annotated[
+        float | None,
+        Option(
+            min=0,
+            metavar="N",
+            help="The largest match, in each input's unit. Default: 1e-6 for a range of 40.",
+        ),
+    ] = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE.CSV", help="Save both commands.")
     ] = None,
@@ -64,7 +70,7 @@ def replay(
     from cfcontroller.recording.replay import Replay
     from cfcontroller.sinks.terminal import Labels
 
-    if (speed is not None and not 1e-6 <= speed < math.inf) or not tolerance < math.inf:
+    if (speed is not None and not 1e-6 <= speed < math.inf) or not (tolerance or 0) < math.inf:
         raise InputError("--speed and --tolerance: expected finite numbers above 0")
     source = Recording(recording)
     report = Reporter()
@@ -78,7 +84,7 @@ def replay(
         records = again.records(None if shown else stack.enter_context(progress("Replaying")))
         views = [stack.enter_context(closing(view)) for view in _views(shown, live, insecure_bind)]
         for view in views:
-            view.handle([("plant", Labels.of(source.plan.config.plant))])
+            view.handle([("plant", Labels.of(source.plan.config))])
         if speed:
             records = _paced(records, speed)
         if csv := output and stack.enter_context(atomic_write(output, replace=force)):
@@ -105,15 +111,23 @@ def replay(
         report(finding)
     if not again.result.steps:
         report(Finding("no-commands", "it holds no command.", "Replay a run that began."))
-    facts = {"law": again.law.name, "tolerance": tolerance, "what_if": again.what_if}
+    facts = {
+        "law": again.law.name,
+        "tolerance": float(again.tolerance[0]),
+        "what_if": again.what_if,
+    }
+    recorded = source.plan.config
+    if recorded.scales.own:
+        facts |= {"input": again.furthest.name, "unit": again.furthest.unit}
     whole = {"unfinished": not (source.closed and source.summary), "missing": source.missing}
     if as_json:
         findings = [*source.findings(), *report.findings, *_mismatch(again)]
         print_json(findings_first(findings, asdict(again.result) | facts | whole))
     elif again.what_if:
         cells = ([f"{row[0]}", f"{row[2]:.5g}", f"{row[2 + m1]:.5g}"] for row in rows)
-        print_table(["step", "recorded u1", f"{again.law.name} would command"], cells)
-    _verdict(again, source.plan.config, as_json)
+        u1_label = recorded.plant.inputs[0].label if recorded.scales.own else "u1"
+        print_table(["step", f"recorded {u1_label}", f"{again.law.name} would command"], cells)
+    _verdict(again, as_json)
 
 
 def _views(shown: bool, live: str | None, insecure: bool) -> Iterator["Terminal | Publisher"]:
@@ -149,11 +163,11 @@ def _mismatch(again: "Replay") -> Iterator[Finding]:
         )
 
 
-def _verdict(again: "Replay", config: "Config", as_json: bool) -> None:
+def _verdict(again: "Replay", as_json: bool) -> None:
     result, tell = again.result, note if as_json else say
     if result.stopped:
         tell(f"The controller stops at {result.stopped}")
-    largest = config.force_text(result.max_difference, 3)
+    largest = again.furthest.text(result.max_difference, 3)
     tell(f"{result.steps} commands compared; largest difference {largest}.")
     for finding in _mismatch(again):
         note(str(finding))

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from cfcontroller.cli.findings import print_warning
+from cfcontroller.cli.findings import Reporter, print_warning
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
 from cfcontroller.cli.planning import chosen, planned, warn_of_limits
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
@@ -73,7 +73,7 @@ def serve(
     options = loop.options(settings, link, service=True)
     made, path = planned(settings, plan), socket or own_socket()
     check_player2(chosen(made, law))  # refuse a bad one now, and not at the first start
-    warn_of_limits(settings)
+    warn_of_limits(settings, Reporter())
     note(f"Serving {options.address}; the operator's socket is {path}.")
     files = ServedFiles(config, plan)
     with cockpit(web, options, path, print_link) as page:

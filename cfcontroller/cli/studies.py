@@ -39,15 +39,18 @@ def sensitivity(
 
     from cfcontroller.analysis.sensitivity import step_by_step
     from cfcontroller.config import load_config
+    from cfcontroller.model.description import Quantity, shared_unit
 
     settings, report = load_config(config), Reporter()
     result = step_by_step(planned(settings, warn=report))
-    worst = np.argsort(-np.linalg.norm(result.gradient, axis=1), kind="stable")[:top].tolist()
+    player2 = slice(settings.game.m1, None)
+    hurt = np.linalg.norm(result.gradient * settings.scales.input[player2], axis=1)
+    worst = np.argsort(-hurt, kind="stable")[:top].tolist()
     if plot:
         from cfcontroller.analysis import plots
         from cfcontroller.io import figures as style
 
-        style.save_figure(plots.sensitivity_figure(result), plot, replace=force)
+        style.save_figure(plots.sensitivity_figure(result, settings), plot, replace=force)
     if as_json:
         series = ("t", "gradient", "deviation", "first_order", "cf_gain", "corollary2")
         totals = {"J1_ref": result.J1_ref, "J1_cf": result.J1_cf, "worst_steps": worst}
@@ -63,8 +66,8 @@ def sensitivity(
         + [f"{result.first_order[k]:.4g}", f"{result.cf_gain[k]:.4g}"]
         for k in worst
     )
-    unit = f" ({settings.plant.input_unit})" if settings.plant.input_unit else ""
-    header = ["step", "t (s)", "dJ1/du2", f"lag's du2{unit}", "its cost", "CF's gain"]
+    deviation = Quantity("lag's du2", shared_unit(settings.plant.inputs[player2]))
+    header = ["step", "t (s)", "dJ1/du2", deviation.label, "its cost", "CF's gain"]
     print_table(header, rows, "The steps at which a deviation costs most:")
     say(f"J1(REF) - J1(CF), without clipping   {result.J1_ref - result.J1_cf:.8g}")
     say(f"CF's gain, summed over the steps     {result.cf_gain.sum():.8g}")

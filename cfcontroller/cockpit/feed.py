@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
+from cfcontroller.cockpit import layout
 from cfcontroller.common import law_names
 from cfcontroller.common.topics import Record, Tick
 from cfcontroller.config import Config, make_config
@@ -15,7 +16,6 @@ from cfcontroller.recording.table import Columns
 
 Message = dict[str, Any]
 KEPT_TICKS = 4000  # of each of the last two runs
-_MOST_LINES = 8  # in one scope
 
 
 @dataclass
@@ -72,16 +72,18 @@ class Feed:
             "law": "" if self.own_law else law,
             "tunable": {shown(key): _typed(config, key) for key in TUNABLE},
             "seconds": (config.game.horizon or 0) * config.game.period,
-            "phased": config.begin == "approach" or bool(config.settings.trial.park),
-            "scopes": _scopes(config),
-            "carts": _carts(config),
+            "period": config.game.period,
+            "phased": config.approaches or bool(config.settings.trial.park),
+            "scopes": layout.scopes(config),
+            "carts": layout.carts(config),
+            "gauges": layout.gauges(config),
         }
         self._setup = [setup]
         return self._setup
 
     def _new_run(self, config: Config, header: dict[str, Any]) -> Message:
         self._columns = columns = Columns(config)
-        lines = [name for scope in _scopes(config) for name in scope["lines"]]
+        lines = [name for scope in layout.scopes(config) for name in scope["lines"]]
         names = ["t", *lines, "missed", *columns.targets]
         self._drawn = [columns.names.index(name) for name in names]
         opening = {"type": "run", "law": header["law"], "columns": names}
@@ -108,37 +110,3 @@ def _typed(config: Config, key: str) -> str:
     settings = config.to_dict()
     value = (settings[table] if table else settings).get(name)
     return "" if value is None else as_value(value)
-
-
-def _scopes(config: Config) -> list[dict[str, Any]]:
-    """Each scope's title and columns."""
-    columns, plant = Columns(config), config.plant
-    states = {"States": plant.state_names}
-    if plant.axes:
-        states = {
-            f"{title} ({plant.states[entries[0]].unit})": [plant.state_names[i] for i in entries]
-            for title, entries in (("Positions", plant.positions), ("Speeds", plant.speeds))
-        }
-    forces = f"Forces ({plant.input_unit})" if plant.input_unit else "Inputs"
-    scopes = states | {
-        forces: columns.u1[:4] + columns.u2[:4],
-        "Deviation w": [columns.w[i] for i in plant.speeds] or columns.w,
-        "Cost": ["J1", "J2"],
-        "Link (µs)": ["reaction_us", "offset_us"],
-    }
-    return [{"title": title, "lines": lines[:_MOST_LINES]} for title, lines in scopes.items()]
-
-
-def _carts(config: Config) -> dict[str, Any] | None:
-    """What the picture of the two carts needs. A limit that is not set becomes null."""
-    game, positions = config.game, config.plant.positions
-    if not positions:
-        return None
-    return {
-        "limits": config.state_limit[positions].tolist(),
-        "forceLimits": list(config.force_limits),
-        "readings": [config.measured.index(i) if i in config.measured else None for i in positions],
-        "targets": game.targets.at(0).tolist() if game.targets else None,
-        "start": None if config.x0 is None else config.x0[positions].tolist(),
-        "movable": game.targets_movable and config.host_runs_player2,
-    }

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from cfcontroller.analysis.demand import Demand, demands, peak_tells_all
 from cfcontroller.analysis.instability import loop_instability, unstable_loop, would_stop
 from cfcontroller.analysis.simulate import one_run, one_scenario
 from cfcontroller.common import law_names
@@ -63,10 +64,11 @@ def preview(
 
     scenario = one_scenario(plan, _NOISELESS, duration=_duration(config))
     run = one_run(plan, chosen, scenario)
-    peaks = _peaks(chosen, run)
-    for player, peak in enumerate(peaks, start=1):
-        if not peak["asked"] <= peak["limit"]:
-            text = f"Player {player} asks for more than limits.force, and would be clipped."
+    asked = _asked(chosen, run)
+    for player, inputs in enumerate(asked, start=1):
+        if not all(demand.fits for demand in inputs):
+            beyond = "an input outside its range" if config.scales.own else "more than limits.force"
+            text = f"Player {player} asks for {beyond}, and would be clipped."
             findings.append(Finding("would-clip", text, "Raise its R, or start nearer the target."))
     if run.stopped_at is not None:
         findings.append(would_stop(f"A live run would stop on a limit at step {run.stopped_at}."))
@@ -78,8 +80,10 @@ def preview(
         "J1": run.J1,
         "J2": run.J2,
         "seconds": float(run.t[-1]),
-        "peaks": peaks,
-        "unit": f" {config.plant.input_unit}".rstrip(),
+        "peaks": [_peak(inputs) for inputs in asked] if peak_tells_all(config) else [],
+        "ranges": [
+            f"{one} (range {one.low:g} to {one.high:g})" for inputs in asked for one in inputs
+        ],
         "finite": bool(config.game.horizon),
         "unstable": bool(unstable),
         "stableTaus": stable_taus if judged and not unstable else None,
@@ -87,23 +91,30 @@ def preview(
     }
 
 
-def _peaks(law: LinearLaw, run: Simulation) -> list[dict[str, float]]:
-    """The largest command of each player whom the host drives, were nothing clipped."""
+def _asked(law: LinearLaw, run: Simulation) -> list[list[Demand]]:
+    """The commands of each player whom the host drives, were nothing clipped."""
     rig, config = law.rig, law.rig.config
-    bands = np.split(config.dead_band, [config.game.m1])
-    limits = [limit - band.max() for limit, band in zip(config.force_limits, bands, strict=True)]
+    op, m1 = config.op, config.game.m1
+    start = rig.state(run.x[0] - op.x, run.u2[0] - op.u[m1:])
     with np.errstate(all="ignore"):
-        _, u = law.rollout(rig.state(run.x[0], run.u2[0]), len(run.u1), linear=True)
-    commands = [u[:, rig.model.u1]] + ([u[:, rig.model.u2_command]] if rig.hosted else [])
-    return [
-        {"asked": float(np.abs(own).max()), "limit": float(limit)}
-        for own, limit in zip(commands, limits, strict=False)
-    ]
+        _, u = law.rollout(start, len(run.u1), linear=True)
+    both = demands(config, u + op.u)
+    return [both[:m1], both[m1:]] if rig.hosted else [both[:m1]]
+
+
+def _peak(inputs: list[Demand]) -> dict[str, Any]:
+    """Of one player."""
+    return {
+        "asked": float(np.abs([[one.least, one.greatest] for one in inputs]).max()),
+        "limit": min(one.high for one in inputs),
+        "unit": inputs[0].input.unit,
+    }
 
 
 def prediction(settings: Settings, law: str, start: list[float]) -> dict[str, Any]:
     """The model's run from a game's measured start."""
-    config = make_config(settings).changed({"trial.begin": None, "simulation.x0": start})
+    only_the_game = {"trial.begin": None, "trial.between": None, "simulation.x0": start}
+    config = make_config(settings).changed(only_the_game)
     plan = solve(config)
     scenario = one_scenario(plan, _NOISELESS, duration=_duration(config))
     return _curves(config, one_run(plan, law, scenario))
@@ -119,12 +130,24 @@ def _curves(config: Config, run: Simulation) -> dict[str, Any]:
     """Under the names of a live run's columns."""
     game, names = config.game, Columns(config)
     targets = game.targets.first(len(run.x)) if game.targets else None
+    u1_op, u2_op = np.split(config.op.u, [game.m1])
     with np.errstate(all="ignore"):
-        costs = costs_by_step(game, run.x, run.u1, run.u2, targets)[:, :2].cumsum(axis=0)
+        departures = run.x - config.op.x, run.u1 - u1_op, run.u2 - u2_op
+        costs = costs_by_step(game, *departures, targets)[:, :2].cumsum(axis=0)
+        y = run.x @ config.C.T
     forces = np.pad(np.hstack([run.u1, run.u2, run.w]), [(0, 1), (0, 0)], mode="edge")
     return {
-        "columns": ["t", *config.state_names, *names.u1, *names.u2, *names.w, "J1", "J2"],
-        "rows": np.column_stack([run.t, run.x, forces, costs]).tolist(),
+        "columns": [
+            "t",
+            *config.state_names,
+            *names.u1,
+            *names.u2,
+            *names.w,
+            "J1",
+            "J2",
+            *names.measured,
+        ],
+        "rows": np.column_stack([run.t, run.x, forces, costs, y]).tolist(),
     }
 
 

@@ -19,6 +19,7 @@ from cfcontroller.plan.tables import JOINT_DESIGNS, nash_table, player1_gains
 def law_gains(plan: Plan, law: str | None = None) -> Array:
     """steps x m1 x size: a built-in law plays u1 = gains[k] z, before any clipping.
 
+    u1 and z are departures from the operating point, if the plant has one.
     With no `law` it is the configured one. Settings that adapt the law are a Python warning.
     """
     gains: Array = player1_gains(plan, law_names.normal(law or plan.config.settings.control.law))[0]

@@ -48,6 +48,23 @@ def encode(plan: Plan) -> dict[str, Any]:
         # Optional. Release 0.1 ignores them, and refuses the settings that would need them.
         **{_table_key(name): gains for name, gains in tables.tables_to_store(plan).items()},
         **_beyond_K_and_L(plan),
+        **_meanings(config),
+    }
+
+
+def _meanings(config: Config) -> dict[str, Any]:
+    """For users' own scripts: what the rows and columns of a described plant's gains stand for."""
+    if not (config.scales.own or config.settings.plant.states):
+        return {}
+    plant = config.plant
+    return {
+        "x_op": config.op.x,
+        "u_op": config.op.u,
+        "C": config.C,
+        "state_names": plant.state_names,
+        "state_units": [state.unit for state in plant.states],
+        "input_names": [one.name for one in plant.inputs],
+        "input_units": [one.unit for one in plant.inputs],
     }
 
 

@@ -1,6 +1,7 @@
 """Recordings as CSV, .mat or .npz."""
 
 import math
+import zipfile
 from array import array
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -49,13 +50,14 @@ def export(recording: Recording, output: Path, replace: bool, progress: Progress
     """One run as a table. Returns the number of rows."""
     check_export_path(output, replace=replace)
     part = _Part({}, _rows(recording, progress))
-    return _write_table(output, replace, _names(recording), [part])
+    return _write_table(output, replace, _names(recording), [part], _units([recording.path]))
 
 
 def export_many(members: Sequence[Member], output: Path, replace: bool, progress: Progress) -> int:
     """Runs below one another, with the columns of them all. Returns the number of rows."""
     check_export_path(output, replace=replace)
     shared = list(dict.fromkeys(name for run in members for name in _names(Recording(run.path))))
+    units = _units([member.path for member in members])
 
     def rows_of(number: int, member: Member) -> Iterator[list[float]]:
         recording = Recording(member.path)
@@ -65,7 +67,7 @@ def export_many(members: Sequence[Member], output: Path, replace: bool, progress
             yield [number, int(member.counted), *(cells.get(name, math.nan) for name in shared)]
 
     parts = [_Part(_texts(run), rows_of(number, run)) for number, run in enumerate(members, 1)]
-    return _write_table(output, replace, ["run", "counted", *shared], parts)
+    return _write_table(output, replace, ["run", "counted", *shared], parts, units)
 
 
 def _texts(member: Member) -> dict[str, str]:
@@ -92,6 +94,27 @@ def _names(recording: Recording) -> list[str]:
     return [*Columns(recording.plan.config).names, *smoothed, "phase", "t_game"]
 
 
+def _units(paths: list[Path]) -> dict[str, str]:
+    """By column, for plants with units of their own. Refuses two units in one column."""
+    units: dict[str, str] = {}
+    first_in: dict[str, Path] = {}
+    any_own = False
+    for path in paths:
+        config = Recording(path).plan.config
+        any_own |= config.scales.own
+        own = Columns(config).units | {"t_game": "s"}
+        own |= {f"{state.name}_smoothed": state.unit for state in config.plant.states}
+        for name, unit in own.items():
+            if unit and units.setdefault(name, unit) != unit:
+                raise InputError(
+                    f"{name} is in {units[name]} in {first_in[name]}, and in {unit} in {path}. One "
+                    "column cannot hold both, so export them separately."
+                )
+            if unit:
+                first_in.setdefault(name, path)
+    return units if any_own else {}
+
+
 def _rows(recording: Recording, progress: Progress) -> Iterator[list[float]]:
     config, states = recording.plan.config, _smoothed_states(recording)
     columns, clock = Columns(config), GameClock(config.game.period)
@@ -106,11 +129,13 @@ def _rows(recording: Recording, progress: Progress) -> Iterator[list[float]]:
                 yield [*row, *next(smoothed_rows, too_late), phase, clock.time(tick)]
 
 
-def _write_table(output: Path, replace: bool, names: list[str], parts: list[_Part]) -> int:
+def _write_table(
+    output: Path, replace: bool, names: list[str], parts: list[_Part], units: dict[str, str]
+) -> int:
     with atomic_write(output, replace=replace) as file:
         if output.suffix.lower() == ".csv":
             return _write_lines(file, names, parts)
-        return _write_arrays(file, output, names, parts)
+        return _write_arrays(file, output, names, parts, units)
 
 
 def _write_lines(file: IO[bytes], names: list[str], parts: list[_Part]) -> int:
@@ -124,7 +149,9 @@ def _write_lines(file: IO[bytes], names: list[str], parts: list[_Part]) -> int:
     return count
 
 
-def _write_arrays(file: IO[bytes], output: Path, names: list[str], parts: list[_Part]) -> int:
+def _write_arrays(
+    file: IO[bytes], output: Path, names: list[str], parts: list[_Part], units: dict[str, str]
+) -> int:
     numbers = array("d")
     for part in parts:
         for row in part.rows:
@@ -132,11 +159,24 @@ def _write_arrays(file: IO[bytes], output: Path, names: list[str], parts: list[_
     texts: dict[str, Any] = {name: [part.texts[name] for part in parts] for name in parts[0].texts}
     matrix = np.frombuffer(numbers).reshape(-1, len(names))
     table: dict[str, Any] = dict(zip(names, matrix.T, strict=True))
+    if units:
+        key = "column_units"
+        while key in table:  # a state has that name
+            key += "_"
+        texts[key] = [[name, units.get(name, "")] for name in names]
     if output.suffix.lower() == ".npz":
-        np.savez(file, **table, **texts)
+        _write_npz(file, table | texts)
     else:
         from scipy.io import savemat
 
         cell_arrays = {name: np.array(values, dtype=object) for name, values in texts.items()}
         savemat(file, table | cell_arrays, oned_as="column")
     return len(matrix)
+
+
+def _write_npz(file: IO[bytes], arrays: dict[str, Any]) -> None:
+    """np.savez would take a state called "file" for its own argument."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.save(entry, values)

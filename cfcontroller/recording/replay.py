@@ -3,17 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from operator import sub
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from cfcontroller.common import law_names
-from cfcontroller.common.arrays import Numbers
+from cfcontroller.common.arrays import Array, Numbers
 from cfcontroller.common.errors import InputError, LawError, RigFault
 from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Record
+from cfcontroller.config import Config
 from cfcontroller.control.choice import choose_law
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.estimation.kalman import Estimate
@@ -23,6 +23,7 @@ from cfcontroller.step.law import Law
 from cfcontroller.step.record import Command, Step
 from cfcontroller.step.stage import Setup
 
+_TOLERANCE = 1e-6  # newtons, or what stands for them
 _LONGEST_JUMP = 100_000  # steps; no run has a longer gap, and bridging one would take minutes
 
 
@@ -41,15 +42,26 @@ class Replay:
     """
 
     def __init__(
-        self, recording: Recording, plan: Plan | None, law: str | None, tolerance: float
+        self, recording: Recording, plan: Plan | None, law: str | None, tolerance: float | None
     ) -> None:
+        """A `tolerance` is in each input's own unit. By default it follows the input's range."""
         if plan and _shape(plan) != _shape(recording.plan):
             raise InputError(
                 f"{plan.config.source} does not fit {recording.path}: the period, the measurements "
                 "and the numbers of inputs must be the same."
             )
+        config = recording.plan.config
+        if plan:
+            _refuse_other_units(plan.config, config, recording.path)
         self._recording = recording
-        self._tolerance = tolerance
+        self._scales = config.scales.input
+        self.tolerance = _TOLERANCE * self._scales  # for each of [u1; u2]
+        if tolerance is not None:
+            self.tolerance = np.full_like(self._scales, tolerance)
+        self.furthest = config.plant.inputs[0]  # the input that `max_difference` belongs to
+        self._furthest_share = 0.0  # that difference over its input's scale
+        # A recorded belief holds departures from the recording's own operating point.
+        self._takes_belief = not plan or all(map(np.array_equal, plan.config.op, config.op))
         # With another plan, its own targets hold.
         self._follows_targets = recording.plan.config.game.targets_movable and not plan
         if plan or law:
@@ -98,7 +110,8 @@ class Replay:
     def _idle(self, note: dict[str, Any]) -> None:
         self._controller.settle(note["y"])
         belief = None
-        if "belief" in note and len(note["belief"]) == self.law.rig.model.size:  # from the hold
+        held = self._takes_belief and "belief" in note
+        if held and len(note["belief"]) == self.law.rig.model.size:
             z = np.array([note["belief"]], float)
             belief = Estimate(z, np.array(note["covariance"], float).reshape(z.size, z.size))
         if note["u1_ahead"]:
@@ -129,15 +142,28 @@ class Replay:
         ours, theirs = u1_ahead + (u2_ahead or []), u1 + u2
         if ours == theirs:
             return u1_ahead
+        m1, m2 = self._m1, len(self._scales) - self._m1
+        inputs = [i % m1 for i in range(len(u1))] + [m1 + i % m2 for i in range(len(u2))]
         if self.what_if:
-            ours, theirs = u1_ahead[: self._m1], u1[: self._m1]
-        gap = max(map(abs, map(sub, ours, theirs))) if len(ours) == len(theirs) else math.inf
-        self.result.max_difference = max(self.result.max_difference, gap)
-        if gap > self._tolerance:
+            ours, theirs, inputs = u1_ahead[:m1], u1[:m1], inputs[:m1]
+        if len(ours) == len(theirs):
+            gaps = np.abs(np.subtract(ours, theirs))
+        else:
+            gaps, inputs = np.array([math.inf]), [0]
+        self._note_furthest(gaps, inputs)
+        if (gaps > self.tolerance[inputs]).any():
             self._mismatch(max(step.number, 0))
         if bool(u2) == bool(u2_ahead):
             step.command = Command.from_message(step.command.step, u1, u2, self.law.rig)
         return u1_ahead
+
+    def _note_furthest(self, gaps: Array, inputs: list[int]) -> None:
+        """`inputs` has each gap's entry of [u1; u2]. Their units may differ."""
+        shares = gaps / self._scales[inputs]
+        worst = int(np.argmax(shares))
+        if shares[worst] > self._furthest_share:
+            self._furthest_share, self.result.max_difference = shares[worst], float(gaps[worst])
+            self.furthest = self._recording.plan.config.plant.inputs[inputs[worst]]
 
     def _mismatch(self, step: int) -> None:
         if self.result.first_mismatch is None:
@@ -163,6 +189,21 @@ def _is_the_recorded(law: Law, header: dict[str, Any]) -> bool:
     same_name = PurePath(file).name == PurePath(recorded_file).name
     same_text = law.source_hash == header.get("law_sha256")
     return function == recorded_function and (same_name or same_text)
+
+
+def _refuse_other_units(ours: Config, recorded: Config, path: PurePath) -> None:
+    """The samples would be misread, or the two commands could not be compared."""
+    pairs = zip(
+        ours.plant.outputs + ours.plant.inputs,
+        recorded.plant.outputs + recorded.plant.inputs,
+        strict=True,
+    )
+    for one, other in pairs:
+        if one.unit and other.unit and one.unit != other.unit:
+            raise InputError(
+                f"{ours.source} does not fit {path}: it has {one.name} in {one.unit}, and the "
+                f"recording in {other.unit}. Use a configuration in the recording's units."
+            )
 
 
 def _shape(plan: Plan) -> tuple[object, ...]:

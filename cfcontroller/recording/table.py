@@ -21,6 +21,7 @@ _SCALARS = ("J1", "J2", "tau", "clipped", "missed", "reaction_us", "offset_us", 
 class Columns:
     def __init__(self, config: Config) -> None:
         game, states = config.game, config.state_names
+        self._plant = config.plant
         self.u1, self.u2 = numbered("u1", game.m1), numbered("u2", game.m2)
         self.u2_command = numbered("u2_command", game.m2)
         self.w = [f"w_{name}" for name in states]
@@ -34,6 +35,22 @@ class Columns:
             *self.targets,
         ]
         self._absent = [[math.nan] * size for size in (game.m1, len(self.measured), game.m2)]
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of every column. Empty if it has none, or if that is not known."""
+        plant, m1, m2 = self._plant, len(self.u1), len(self.u2)
+        x, y, u = ([one.unit for one in of] for of in (plant.states, plant.outputs, plant.inputs))
+        known = {"t": "s", "tau": "s", "timestamp": "s", "reaction_us": "us", "offset_us": "us"}
+        for names, units in (
+            (plant.state_names + self.w + self.targets, 4 * x),
+            (self.measured, y),
+            (self.u1 + numbered("u1_command", m1), 2 * u[:m1]),
+            (self.u2 + self.u2_command, 2 * u[m1:]),
+            (numbered("u2_nash", m2) + numbered("u2_measured", m2), 2 * u[m1:]),
+        ):
+            known |= zip(names, units, strict=False)
+        return {name: known.get(name, "") for name in self.names}
 
     def row(self, tick: Tick) -> list[float]:
         no_command, no_sample, no_telemetry = self._absent

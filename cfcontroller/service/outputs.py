@@ -99,7 +99,7 @@ class Outputs:
         self.last_run = None
         self.reported = {finding.code: finding for finding in self._lasting}
         config = self._config
-        self._watcher([("plant", Labels.of(config.plant))])
+        self._watcher([("plant", Labels.of(config))])
         travel = config.state_limit[(config.plant.positions or [0])[0]]
         header = {
             "timestamp": timestamp,

@@ -168,7 +168,8 @@ class Service:
         self._as_in_file, self._tuning_findings = self._plan.config, []
         self._show_settings()
         self._loop.outputs.warn(f"Read {self._files.config} again.", kind="reload")
-        return [*self._plan_findings(), *self._awaiting_restart()]
+        unused = [one for one in self._as_in_file.findings if one.code == "model-extras-ignored"]
+        return [*unused, *self._plan_findings(), *self._awaiting_restart()]
 
     def _tune(self, changes: object) -> list[Finding]:
         """Change some weights or lags until the next reload, or raise and change nothing."""
@@ -275,5 +276,5 @@ def _finite(readings: list[float]) -> list[float | None]:
 def _progress(run: Run) -> Json:
     progress: Json = {"run": run.number, "law": run.law.name, "step": max(run.step, 0)}
     if run.target_mover:
-        progress["goals"] = run.target_mover.goals.tolist()
+        progress["goals"] = (run.target_mover.goals + run.law.rig.config.op.x).tolist()
     return progress

@@ -9,31 +9,62 @@ from cfcontroller.common.topics import Record, Tick
 from cfcontroller.io.console import note, printable
 
 if TYPE_CHECKING:
-    from cfcontroller.model.description import PlantDescription
+    from cfcontroller.config import Config
 
 _TRACK = 41  # characters
 _PANEL_EVERY, _LINE_EVERY = 0.05, 1.0  # seconds
 
 
-class Labels(NamedTuple):
-    """What the panel needs of a plant's description. It is plain text, so no numpy is loaded."""
+class Gauge(NamedTuple):
+    """One line of the panel."""
 
-    gauges: list[tuple[str, str, str]]  # each one's title, and its state's name and unit
-    input_unit: str
+    title: str
+    name: str
+    unit: str
+    centre: float  # its operating point
+    low: float  # its limits, which may be infinite
+    high: float
+
+    def text(self, value: float) -> str:
+        return f"{value:.4g} {self.unit}".rstrip()
+
+
+class Labels(NamedTuple):
+    """What the panel needs of a configuration. It is plain values, so no numpy is loaded."""
+
+    states: list[Gauge]
+    inputs: list[Gauge]  # each player's first
+    own_units: bool  # then each line has a scale of its own, and no fixed decimals
 
     @classmethod
-    def of(cls, plant: "PlantDescription") -> "Labels":
-        shown = (plant.positions or range(len(plant.states)))[:4]
-        return cls(
-            [(plant.owners_of_states([i]), *plant.states[i]) for i in shown], plant.input_unit
-        )
+    def of(cls, config: "Config") -> "Labels":
+        plant, op = config.plant, config.op
+        x, u = (op.x, *config.state_range), (op.u, *config.input_range)
+        states = [
+            Gauge(plant.owners_of_states([i]), *plant.states[i], *(float(row[i]) for row in x))
+            for i in (plant.positions or range(len(plant.states)))[:4]
+        ]
+        inputs = [
+            Gauge(plant.inputs[i].name, *plant.inputs[i], *(float(row[i]) for row in u))
+            for i in (0, config.game.m1)
+        ]
+        return cls(states, inputs, config.scales.own)
 
 
-def gauge(value: float, span: float, mark: str) -> str:
-    """`mark` on a line from -span to span."""
-    line = "-" * (_TRACK // 2) + "+" + "-" * (_TRACK // 2)
-    at = round((min(max(value / span, -1), 1) + 1) / 2 * (_TRACK - len(mark)))
+def track(value: float, low: float, high: float, mark: str, centre: float = 0.0) -> str:
+    """`mark` on a line from low to high, with a + at `centre`."""
+
+    def place(of: float, width: int) -> int:
+        share = (of - low) / (high - low) if high > low else 0.5
+        return round(min(max(share, 0), 1) * (_TRACK - width))
+
+    line = ("-" * place(centre, 1) + "+").ljust(_TRACK, "-")
+    at = place(value, len(mark))
     return f"|{line[:at]}{mark}{line[at + len(mark) :]}|"
+
+
+def _first_inputs(tick: Tick) -> tuple[float, float]:
+    return tick["u1"][0], tick["u2"][0]
 
 
 class Terminal:
@@ -41,7 +72,8 @@ class Terminal:
         self._ticks, self._events, self._due = ticks, events, 0.0
         self._unshown: Tick | None = None
         self._run: dict[str, Any] = {}
-        self._labels = Labels([], "")
+        self._labels = Labels([], [], own_units=False)
+        self._reach: dict[str, float] = {}  # each state's largest departure so far
         self._span = 1e-9
         self._phased = False
         self._live: Any = None
@@ -58,6 +90,7 @@ class Terminal:
                 self._labels = message
             elif topic == "run":
                 self._run, self._due, self._span = message, 0.0, message["travel"] or 1e-9
+                self._reach = {}
             elif topic == "tick" and self._ticks and self._run:
                 self._show(message)
             elif topic == "event" and (self._events or message["kind"] == "warning"):
@@ -89,31 +122,62 @@ class Terminal:
                 self._live.start()
             self._live.update(Text(self._panel(tick), no_wrap=True), refresh=True)
         else:
-            states = " ".join(f"{name} {x:+.4f}" for name, x in list(tick["x"].items())[:4])
-            note(f"{self._title(tick)}  {states}  u1 {tick['u1'][0]:+.3f}  {self._totals(tick)}")
+            note(f"{self._title(tick)}  {self._values(tick)}  {self._totals(tick)}")
+
+    def _values(self, tick: Tick) -> str:
+        x, u1, (states, inputs, own_units) = tick["x"], tick["u1"][0], self._labels
+        if own_units:
+            pairs = [(state, x[state.name]) for state in states] + [(inputs[0], u1)]
+            return "  ".join(f"{gauge.name} {gauge.text(value)}" for gauge, value in pairs)
+        first = " ".join(f"{name} {value:+.4f}" for name, value in list(x.items())[:4])
+        return f"{first}  u1 {u1:+.3f}"
 
     def _title(self, tick: Tick) -> str:
         phase = tick.get("phase", "game")
-        self._phased |= phase in ("approach", "park")
+        self._phased |= phase in ("hold", "approach", "park")
         if self._phased:  # the rig's step is then not the game's
             return f"{self._run['law']}  {phase:8}  step {tick['step']}  t {tick['t']:.2f} s"
         of = f"/{self._run['steps']}" if self._run["steps"] else ""
         return f"{self._run['law']}  step {tick['step']}{of}  t {tick['t']:.2f} s"
 
     def _totals(self, tick: Tick) -> str:
-        return f"|w| {math.hypot(*tick['w']):.4f}  J1 {tick['J1']:.5g}  misses {tick['misses']}"
+        totals = f"J1 {tick['J1']:.5g}  misses {tick['misses']}"
+        if self._labels.own_units:  # the length of w would mix them
+            return totals
+        return f"|w| {math.hypot(*tick['w']):.4f}  {totals}"
+
+    def _about_zero(self, tick: Tick) -> list[str]:
+        """The states on one scale, and the forces on another."""
+        x, limit, (states, inputs, _) = tick["x"], self._run["force_limit"], self._labels
+        self._span = span = max([self._span, *(abs(x[state.name]) for state in states)])
+        lines = []
+        for title, name, unit, *_ in states:
+            line = track(x[name], -span, span, f"[{title[-1]}]")
+            lines.append(f"{title:7}{line} {x[name]:+9.4f} {unit}".rstrip())
+        for name, gauge, force in zip(("u1", "u2"), inputs, _first_inputs(tick), strict=True):
+            line = track(force, -limit, limit, "#")
+            lines.append(f"{name:7}{line} {force:+9.3f} {gauge.unit}".rstrip())
+        return lines
+
+    def _within_limits(self, tick: Tick) -> list[str]:
+        """Each line runs from limit to limit. A side with none grows with the run."""
+        states, inputs, _ = self._labels
+        values = [*(tick["x"][state.name] for state in states), *_first_inputs(tick)]
+        width = max(6, *(len(state.title) for state in states)) + 1
+        lines = []
+        for gauge, value in zip(states + inputs, values, strict=True):
+            reach = max(self._reach.get(gauge.name, 0.0), abs(value - gauge.centre))
+            self._reach[gauge.name] = reach
+            low = gauge.low if gauge.low > -math.inf else gauge.centre - reach
+            high = gauge.high if gauge.high < math.inf else gauge.centre + reach
+            line = track(value, low, high, "#", gauge.centre)
+            lines.append(f"{gauge.title:{width}}{line} {gauge.text(value)}")
+        return lines
 
     def _panel(self, tick: Tick) -> str:
-        x, limit = tick["x"], self._run["force_limit"]
-        gauges, force_unit = self._labels
-        self._span = max([self._span, *(abs(x[state]) for _, state, _ in gauges)])
-        lines = [self._title(tick)]
-        for title, state, unit in gauges:
-            track = gauge(x[state], self._span, f"[{title[-1]}]")
-            lines.append(f"{title:7}{track} {x[state]:+9.4f} {unit}".rstrip())
-        for name, force in (("u1", tick["u1"][0]), ("u2", tick["u2"][0])):
-            line = f"{name:7}{gauge(force, limit, '#')} {force:+9.3f} {force_unit}".rstrip()
-            lines.append(line + "  clipped" * (name == "u1" and tick["clipped"]))
+        draw = self._within_limits if self._labels.own_units else self._about_zero
+        *states, u1, u2 = draw(tick)
+        lines = [self._title(tick), *states, u1 + "  clipped" * tick["clipped"], u2]
         lines.append(f"{self._totals(tick)}  J2 {tick['J2']:.5g}  tau {tick['tau']:.3g} s")
         health = "sample missed" if tick["missed"] else "on time"
         lines.append(f"link   {health}, reaction {tick['reaction_us']:.0f} us")

@@ -1,6 +1,7 @@
 """Panels of the game against time: each group's mean, with a band of one standard deviation."""
 
 import math
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from cfcontroller.analysis.report import legend
 from cfcontroller.analysis.report.comparison import Comparison, Group
 from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.common.arrays import Array
+from cfcontroller.config import Config
 from cfcontroller.io.figures import DOUBLE_COLUMN
-from cfcontroller.model.description import PlantDescription
+from cfcontroller.recording.table import Columns
 
 _MOST_PANELS = 12
 _PREDICTED: dict[str, Any] = {"linestyle": (0, (1, 1.2)), "linewidth": 0.9, "color": "0.25"}
@@ -23,6 +25,9 @@ _TARGETS: dict[int, dict[str, Any]] = {
     1: {"color": "black", "alpha": 0.2, "linewidth": 4},
     2: {"color": "#7B3FA0", "alpha": 0.3, "linewidth": 4, "linestyle": (0, (2, 0.6))},
 }
+_LIMIT: dict[str, Any] = {"color": "#C0272D", "linewidth": 0.8, "linestyle": (0, (6, 2))}
+_OPERATING: dict[str, Any] = {"color": "0.55", "linewidth": 0.6}
+_HELD = re.compile(r"u[12](_\d+)?|w_.+")  # no state may have such a name
 _LEFT_OUT: dict[str, Any] = {"linewidth": 0.8, "alpha": 0.75}
 
 
@@ -48,7 +53,7 @@ def band(tables: list[dict[str, Array]], name: str) -> Band | None:
 
 def _held(name: str) -> bool:
     """Whether the column is a mean over the period that follows, as forces are."""
-    return name[0] in "uw"
+    return bool(_HELD.fullmatch(name))
 
 
 def _values(table: dict[str, Array], name: str) -> Array:
@@ -81,6 +86,7 @@ def panels(comparison: Comparison, names: list[str], width: float, predicted: li
     groups = [g for g in comparison.groups if g.counted or _uncounted(comparison, g)]
     looks, traces = legend.styled(groups), drawn(comparison)
     any_prediction, with_target = False, set[int]()
+    levels: dict[str, dict[str, Any]] = {}
     for axes, name in zip(figure.axes, names, strict=True):
         for group, look in looks:
             counted, uncounted = list(group.counted.values()), _uncounted(comparison, group)
@@ -92,6 +98,7 @@ def panels(comparison: Comparison, names: list[str], width: float, predicted: li
                 axes.plot(expected.t, expected.mean, zorder=1.5, **_PREDICTED)
                 any_prediction = True
         with_target |= _draw_targets(axes, name, traces)
+        levels |= _draw_levels(axes, name, traces)
         _label(axes, name, traces, width)
     handles = _entries(comparison, looks) + legend.omitted(groups)
     if comparison.has_means:
@@ -100,6 +107,7 @@ def panels(comparison: Comparison, names: list[str], width: float, predicted: li
         handles.append(Line2D([], [], label="predicted", **_PREDICTED))
     for player in sorted(with_target):
         handles.append(Line2D([], [], label=f"Player {player}'s target", **_TARGETS[player]))
+    handles += [Line2D([], [], label=label, **look) for label, look in levels.items()]
     figure.align_ylabels()
     legend.add_legend(figure, handles)
     return figure
@@ -156,11 +164,43 @@ def _draw_targets(axes: Axes, name: str, traces: list[Trace]) -> set[int]:
     return {player for player, _ in drawn}
 
 
-def _unit(name: str, plant: PlantDescription) -> str:
-    """Of a column; empty if it is not known."""
-    if name.startswith(("u1", "u2")):
-        return plant.input_unit
-    return dict(plant.states, tau="s").get(name.removeprefix("w_"), "")
+class Levels(NamedTuple):
+    """The operating point and the limits of a state or an input."""
+
+    operating: float
+    low: float
+    high: float
+
+
+def _levels(name: str, config: Config) -> Levels | None:
+    """None for other columns, and for a plant with no scales of its own, such as the carts."""
+    for quantities, point, limits in (
+        (config.plant.states, config.op.x, config.state_range),
+        (config.plant.inputs, config.op.u, config.input_range),
+    ):
+        for i, quantity in enumerate(quantities):
+            if quantity.name == name and config.scales.own:
+                return Levels(point[i], limits.low[i], limits.high[i])
+    return None
+
+
+def _draw_levels(axes: Axes, name: str, traces: list[Trace]) -> dict[str, dict[str, Any]]:
+    """Those that all the runs share. Returns the look of each kind that was drawn, by its label.
+
+    One that is further from the curves than their own height is left out: it would flatten them.
+    """
+    shared = {_levels(name, trace.config) for trace in traces}
+    if len(shared) > 1 or not (levels := shared.pop()):
+        return {}
+    lines = [("limit", levels.low, _LIMIT), ("limit", levels.high, _LIMIT)]
+    if levels.operating:
+        lines.append(("operating point", levels.operating, _OPERATING))
+    (bottom, top), looks = axes.get_ylim(), {}
+    for label, level, look in lines:
+        if 2 * bottom - top <= level <= 2 * top - bottom:
+            axes.axhline(level, zorder=1, **look)
+            looks[label] = look
+    return looks
 
 
 def _label(axes: Axes, name: str, traces: list[Trace], width: float) -> None:
@@ -168,10 +208,8 @@ def _label(axes: Axes, name: str, traces: list[Trace], width: float) -> None:
         # One wild estimate must not flatten the rest.
         usual = max(np.percentile(t.columns[name], 90) for t in traces if name in t.columns)
         axes.set_ylim(0, min(1.2 * axes.get_ylim()[1], 3 * usual))
-    unit = _unit(name, traces[0].config.plant)
-    if any(_unit(name, trace.config.plant) != unit for trace in traces):
-        unit = ""
-    label = legend.with_unit(name.replace("w_", "w, "), unit)
+    units = {Columns(trace.config).units.get(name, "") for trace in traces}
+    label = legend.with_unit(re.sub("^w_", "w, ", name), units.pop() if len(units) == 1 else "")
     if any(name in trace.estimated for trace in traces):
         label += ", estimated" if width >= DOUBLE_COLUMN else ",\nestimated"
     axes.set_ylabel(label)

@@ -33,9 +33,9 @@ class Unit(NamedTuple):
 
 
 def start_unit(config: Config, state: int) -> Unit:
-    """Starts differ by millimetres, so metres are shown as those."""
+    """The carts' starts differ by millimetres, so their metres are shown as those."""
     unit = config.plant.states[state].unit
-    return Unit(f"m{unit}", 1e3) if unit in ("m", "m/s") else Unit(unit, 1.0)
+    return Unit(f"m{unit}", 1e3) if config.plant.axes else Unit(unit, 1.0)
 
 
 def start_text(config: Config, state: int, value: float) -> str:
@@ -140,7 +140,7 @@ def start_findings(groups: dict[str, dict[int, Trace]]) -> list[Finding]:
     for name, runs in groups.items():
         for number, trace in runs.items():
             if trace.start is not None:
-                among = f"{trace.config.state_names} {trace.config.x0 if on_purpose else ''}"
+                among = f"{trace.config.plant.states} {trace.config.x0 if on_purpose else ''}"
                 should_agree[among][name][number] = trace
     return [found for alike in should_agree.values() if (found := _start_finding(alike))]
 

@@ -13,13 +13,13 @@ from matplotlib.ticker import MaxNLocator
 from cfcontroller.analysis.report.comparison import Comparison
 from cfcontroller.analysis.report.curves import drawn, panels
 from cfcontroller.analysis.report.legend import add_legend, omitted, shortened, styled
-from cfcontroller.analysis.report.trace import REACTION_BINS, Trace
+from cfcontroller.analysis.report.trace import REACTION_BINS, Trace, readings
 from cfcontroller.common.errors import InputError
 from cfcontroller.io.figures import DOUBLE_COLUMN, logarithmic
 from cfcontroller.recording.table import Columns
 
 _MOST_NAMED_ROWS = 40  # of the timeline
-_PHASE_GREYS = {"approach": "0.9", "game": "0.68", "park": "0.8"}
+_PHASE_GREYS = {"hold": "0.45", "approach": "0.9", "game": "0.68", "park": "0.8"}
 
 
 class _Mark(NamedTuple):
@@ -49,8 +49,11 @@ def _forces(trace: Trace) -> list[str]:
 
 def _deviations(trace: Trace) -> list[str]:
     """The components of w that Player 2's force moves most."""
-    reach = np.abs(trace.config.game.B2).max(axis=1)
-    return [Columns(trace.config).w[i] for i in np.argsort(-reach)[: trace.config.game.m2]]
+    game, scales = trace.config.game, trace.config.scales
+    reach = np.abs(game.B2 * scales.input[game.m1 :]).max(axis=1) / scales.state
+    if scales.own:  # several are then alike, and rounding must not choose among them
+        reach = reach.round(12)
+    return [Columns(trace.config).w[i] for i in np.argsort(-reach, kind="stable")[: game.m2]]
 
 
 def overview(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
@@ -64,6 +67,13 @@ def states(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
     """Each state, against the prediction from the same start."""
     comparison = Comparison(traces)
     names = _names(comparison, _states)
+    return panels(comparison, names, width, predicted=names)
+
+
+def measurements(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
+    """Each measurement that is no state, against C x of the prediction."""
+    comparison = Comparison(traces)
+    names = _names(comparison, lambda trace: readings(trace.config))
     return panels(comparison, names, width, predicted=names)
 
 
@@ -204,6 +214,10 @@ def _any_game(comparison: Comparison) -> bool:
     return bool(drawn(comparison))
 
 
+def _any_reading(comparison: Comparison) -> bool:
+    return any(readings(trace.config) for trace in drawn(comparison))
+
+
 def _any_reaction(comparison: Comparison) -> bool:
     return any(trace.reactions.any() for trace in comparison.runs.values())
 
@@ -212,6 +226,9 @@ FIGURES = {
     "trials": Drawing(trials, "Each run's cost, and its prediction", lambda runs: runs.has_means),
     "states": Drawing(
         states, "States, against the model's prediction from the same start", _any_game
+    ),
+    "measurements": Drawing(
+        measurements, "Measurements, against C x of that prediction", _any_reading
     ),
     "forces": Drawing(forces, "Forces, and Player 2's deviation from its Nash force", _any_game),
     "cost": Drawing(
@@ -225,4 +242,9 @@ FIGURES = {
 def figures_for(traces: list[Trace]) -> dict[str, Drawing]:
     """Those of FIGURES that have something to show for these runs."""
     comparison = Comparison(traces)
-    return {name: drawing for name, drawing in FIGURES.items() if drawing.has_content(comparison)}
+    drawings = {name: one for name, one in FIGURES.items() if one.has_content(comparison)}
+    if any(trace.config.scales.own for trace in traces):  # whose inputs need not be forces
+        for name, one in drawings.items():
+            caption = one.caption.replace("Force", "Input").replace("force", "input")
+            drawings[name] = one._replace(caption=caption)
+    return drawings

@@ -70,6 +70,11 @@ class Trace:
         return law_names.title(str(self.header.get("law", self.label)))
 
 
+def readings(config: Config) -> list[str]:
+    """The columns of measurements, unless those are states and so are drawn already."""
+    return [] if config.measured else Columns(config).measured
+
+
 def points_each(runs: int) -> int:
     """How many points each of that many runs may keep, so that they fit in memory together."""
     return min(max(_SHARED_POINTS // max(runs, 1), _FEWEST_POINTS), MAX_POINTS)
@@ -83,7 +88,8 @@ def from_simulation(label: str, config: Config, run: Simulation) -> Trace:
     table = np.column_stack([run.t, run.x, forces])
     if targets := config.game.targets:
         labels += names.targets
-        table = np.hstack([table, targets.first(len(run.t)).reshape(len(run.t), -1)])
+        wanted = targets.first(len(run.t)) + config.op.x
+        table = np.hstack([table, wanted.reshape(len(run.t), -1)])
     return Trace(label, config, dict(zip(labels, table.T, strict=True)))
 
 
@@ -145,7 +151,7 @@ class _Reader:
 
         before = (self._last or tick).get("phase", "game")
         for phase in (before, tick.get("phase", "game")):  # a phase lasts until the next begins
-            if phase in ("approach", "game", "park"):
+            if phase in ("hold", "approach", "game", "park"):
                 phases[phase] = Span(phases[phase].begins if phase in phases else t, t)
         if tick["u1_ahead"] and REACTION_BINS[0] <= tick["reaction_us"] < REACTION_BINS[-1]:
             self._trace.reactions[bisect_right(REACTION_BINS, tick["reaction_us"]) - 1] += 1
@@ -155,7 +161,7 @@ class _Reader:
         """Returns the last tick."""
         names, game = self._names, self.game.columns()
         drawn = [*self._trace.config.state_names, *names.u1, *names.u2, *names.w, "J1", "J2", "tau"]
-        drawn += names.targets
+        drawn += names.targets + readings(self._trace.config)
         if game:  # copies, so that the other columns are freed
             self._trace.columns = {
                 name: game[name].copy() for name in ("t", "step", *drawn, *FLAGS)
@@ -195,8 +201,10 @@ def _add_start_and_prediction(trace: Trace, recording: Recording) -> None:
     shown = steps[steps <= _MOST_PREDICTED_STEPS]
     if (prediction := predict(law, z, int(shown[-1]))) is None:
         return
-    states = dict(zip(config.state_names, prediction.z[shown].T, strict=False))
-    trace.predicted = {"t": game["t"][: len(shown)], "J1": prediction.J1[shown], **states}
+    x = prediction.z[shown, : config.game.n] + config.op.x
+    trace.predicted = {"t": game["t"][: len(shown)], "J1": prediction.J1[shown]}
+    trace.predicted |= zip(config.state_names, x.T, strict=True)
+    trace.predicted |= zip(readings(config), config.C @ x.T, strict=False)
     lacking = math.isnan(trace.numbers["J1_predicted"])
     if lacking and len(shown) == len(steps) and not _targets_moved(trace):
         trace.numbers["J1_predicted"] = float(prediction.J1[-1])
@@ -204,11 +212,14 @@ def _add_start_and_prediction(trace: Trace, recording: Recording) -> None:
 
 def _targets_moved(trace: Trace) -> bool:
     """By the operator. The prediction is of the configured ones."""
-    game = trace.config.game
+    config, game = trace.config, trace.config.game
     if not (game.targets and game.targets_movable):
         return False
-    recorded = np.column_stack([trace.columns[name] for name in Columns(trace.config).targets])
-    return not np.allclose(recorded, game.targets.first(1).ravel())
+    recorded = np.column_stack([trace.columns[name] for name in Columns(config).targets])
+    departures = recorded.reshape(-1, 2, game.n) - config.op.x
+    return not np.allclose(
+        departures / config.scales.state, game.targets.at(0) / config.scales.state
+    )
 
 
 def _estimated_names(config: Config) -> set[str]:

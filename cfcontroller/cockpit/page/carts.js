@@ -38,7 +38,7 @@ export class Carts {
     byId("rig").hidden = !setup;
     byId("carts").replaceChildren();
     if (!setup) return;
-    this.#span = Math.max(...setup.limits) || 0.05;
+    this.#span = Math.max(...setup.limits.flat().map(Math.abs)) || 0.05;
     this.spring = shape(byId("carts"), "line", { class: "spring", y1: RAILS[0] - 20, y2: RAILS[1] - 20 });
     this.#parts = RAILS.map((y, cart) => this.#build(cart, y));
     this.resetGoals();
@@ -48,8 +48,8 @@ export class Carts {
     const group = shape(byId("carts"), "g", { class: `player${cart + 1}` });
     shape(group, "line", { class: "rail", x1: MIDDLE - REACH - 40, x2: MIDDLE + REACH + 40, y1: y, y2: y });
     shape(group, "line", { class: "rail", x1: MIDDLE, x2: MIDDLE, y1: y, y2: y + 12 });
-    const limit = this.#setup.limits[cart];
-    for (const x of limit ? [this.#x(-limit), this.#x(limit)] : []) {
+    const limits = this.#setup.limits[cart].filter((limit) => limit !== null);
+    for (const x of limits.map((limit) => this.#x(limit))) {
       shape(group, "line", { class: "limit", x1: x, x2: x, y1: y - 42, y2: y + 12 });
     }
     const target = shape(group, "path", { class: "target", d: `M0 ${y + 4} l11 20 h-22 z` });
@@ -81,8 +81,9 @@ export class Carts {
   }
 
   #moveGoal(cart, metres) {
-    const most = INSIDE * (this.#setup.limits[cart] ?? this.#span);
-    this.#placeGoal(cart, Math.min(Math.max(metres, -most), most));
+    const [low, high] = this.#setup.limits[cart];
+    const [least, most] = [INSIDE * (low ?? -this.#span), INSIDE * (high ?? this.#span)];
+    this.#placeGoal(cart, Math.min(Math.max(metres, least), most));
     this.#movedAt = performance.now();
     this.onGoal(cart, this.#goals[cart]);
   }

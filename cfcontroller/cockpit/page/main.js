@@ -2,6 +2,7 @@
 
 import { Carts } from "./carts.js";
 import { byId, element, showOrHide } from "./dom.js";
+import { Gauges } from "./gauges.js";
 import { Link } from "./link.js";
 import { PastRuns } from "./runs.js";
 import { Scopes } from "./scopes.js";
@@ -23,6 +24,8 @@ let unsentTargets = {};
 const carts = new Carts((cart, metres) => {
   unsentTargets[`player${cart + 1}`] = carts.stateFor(cart, metres);
 });
+const gauges = new Gauges((player, state) => (unsentTargets[`player${player + 1}`] = state));
+let picture = carts; // whichever shows this plant
 let defaultLaw = null;
 let lastSaved = null;
 let missedColumn = -1;
@@ -41,6 +44,9 @@ function setUp(setup) {
   document.title = `${setup.source} · cfcontroller`;
   scopes.setUp(setup);
   carts.setUp(setup.carts);
+  gauges.setUp(setup.gauges);
+  picture = setup.carts ? carts : gauges;
+  status.period = setup.period;
   tuning.setUp(setup);
 }
 
@@ -68,7 +74,7 @@ function receive(message) {
   if (message.type === "run") {
     missedColumn = message.columns.indexOf("missed");
     [status.misses, status.phase] = [0, "starting"];
-    carts.resetGoals();
+    picture.resetGoals();
   } else if (message.type === "ticks") {
     status.heardTicks(message.phase);
     status.misses += message.rows.filter((row) => row[missedColumn]).length;
@@ -98,9 +104,9 @@ setInterval(() => {
   status.show(link);
   byId("start").disabled = !status.idle || tuning.unapplied;
   tuning.enable(status.idle);
-  carts.allowDragging(!status.stale && status.running && status.phase === "game", status.latest?.run?.goals);
+  picture.allowDragging(!status.stale && status.running && status.phase === "game", status.latest?.run?.goals);
   scopes.advance((now - drawnAt) / 1000);
-  if (status.running && scopes.run && !status.latest.guidance) carts.showRun(scopes.run.series, scopes.now);
-  else carts.showIdle(status.latest);
+  if (status.running && scopes.run && !status.latest.guidance) picture.showRun(scopes.run.series, scopes.now);
+  else picture.showIdle(status.latest);
   drawnAt = now;
 }, FRAME_MS);

@@ -3,6 +3,7 @@
 import { digits, element, setText } from "./dom.js";
 
 const COLOURS = ["#56b4e9", "#f0a132", "#3fcf9a", "#e58fc0", "#f0e442", "#b9a4ff", "#ff7a66", "#ffffff"];
+const LIMIT_COLOUR = "#ff6b6b";
 export const STYLES = {
   live: { width: 2.5, alpha: 1, dash: [] },
   prediction: { width: 9, alpha: 0.25, dash: [] },
@@ -21,8 +22,8 @@ function marks(low, high, count) {
 }
 
 export class Scope {
-  constructor(parent, { title, lines }) {
-    this.lines = lines;
+  constructor(parent, { title, lines, around, limits, targets, precision }) {
+    Object.assign(this, { lines, around, limits, targets, precision });
     this.canvas = element("canvas", { role: "img", ariaLabel: title });
     this.readouts = lines.map((name, i) => {
       const readout = element("span", {}, name);
@@ -36,21 +37,26 @@ export class Scope {
   showValues(series, t) {
     const index = series.indexAt(t);
     this.lines.forEach((name, i) => {
-      const value = series.length ? digits(series.value(index, name), 3) : "";
-      setText(this.readouts[i], `${name.replace("_us", "")} ${value}`);
+      const value = series.length ? digits(series.value(index, name), this.precision) : "";
+      setText(this.readouts[i], `${name.replace(/^(reaction|offset)_us$/, "$1")} ${value}`);
     });
   }
 
   draw(layers, from, to) {
     const curves = layers.flatMap((layer) => this.#curves(layer, from, to));
-    let [low, high] = [0, 0];
+    let [low, high] = [Math.min(...this.around), Math.max(...this.around)];
     for (const { values } of curves) {
       for (const value of values) {
         if (Math.abs(value) < 1e30) [low, high] = [Math.min(low, value), Math.max(high, value)];
       }
     }
-    const margin = 0.08 * (high - low) || 1;
+    // A limit comes into view once the curves are near it.
+    const near = this.limits.filter((limit) => low - (high - low) / 2 <= limit && limit <= high + (high - low) / 2);
+    [low, high] = [Math.min(low, ...near), Math.max(high, ...near)];
+    const margin = Math.max(0.08 * (high - low), 1e-4 * Math.abs(high)) || 1;
     const { context, x, y } = this.#frame(from, to, low - margin, high + margin);
+    context.fillStyle = LIMIT_COLOUR;
+    for (const limit of near) context.fillRect(x(from), y(limit) - 1, x(to) - x(from), 2);
     for (const { times, values, colour, style } of curves) {
       Object.assign(context, { strokeStyle: colour, lineWidth: style.width, globalAlpha: style.alpha });
       context.setLineDash(style.dash);
@@ -69,7 +75,7 @@ export class Scope {
     const rows = Array.from({ length: Math.max(last - first + 1, 0) }, (_, i) => first + i);
     const times = rows.map((row) => series.value(row, "t") + shift);
     return this.lines.flatMap((line, i) => {
-      const name = column(line, i);
+      const name = column(line, this);
       if (!series.has(name)) return [];
       return { times, values: rows.map((row) => series.value(row, name)), colour: COLOURS[i], style };
     });
@@ -98,7 +104,7 @@ export class Scope {
       context.fillText(text, textX, textY);
     };
     for (const value of marks(low, high, Math.max(height / 40, 4.5))) {
-      mark(digits(value), left - 6, Math.max(y(value), em / 2), left, y(value), width, 1);
+      mark(digits(value, 7), left - 6, Math.max(y(value), em / 2), left, y(value), width, 1);
     }
     for (const t of marks(from, to, 5)) {
       mark(`${digits(t, 7)} s`, Math.min(x(t) + em, width), bottom + em, x(t), 0, 1, bottom);

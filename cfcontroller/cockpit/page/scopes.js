@@ -5,6 +5,7 @@ import { Scope, STYLES } from "./scope.js";
 import { Series } from "./series.js";
 
 const [SHORTEST, USUAL, LONGEST] = [0.1, 4, 300]; // seconds across a scope
+const [USUAL_STEPS, LONGEST_STEPS] = [100, 4000]; // if that is longer
 const MOST_BEHIND = 0.45; // seconds; ticks come in batches, and are played out smoothly
 
 export class Scopes {
@@ -13,6 +14,7 @@ export class Scopes {
   #previous = null;
   #scopes = [];
   #span = USUAL;
+  #longest = LONGEST;
   #frozen = null; // while paused: the runs, and the end of the window
   #changed = true;
 
@@ -24,15 +26,16 @@ export class Scopes {
       });
     on("pause", () => this.#pause(!this.#frozen));
     on("zoom-in", () => (this.#span = Math.max(this.#span / 2, SHORTEST)));
-    on("zoom-out", () => (this.#span = Math.min(this.#span * 2, LONGEST)));
+    on("zoom-out", () => (this.#span = Math.min(this.#span * 2, this.#longest)));
     on("earlier", () => this.#pan(-this.#span / 2));
     on("later", () => this.#pan(this.#span / 2));
     on("overlay", () => {});
     addEventListener("resize", () => (this.#changed = true));
   }
 
-  setUp({ scopes: layouts, seconds, phased }) {
-    this.#span = seconds && !phased ? Math.min(1.05 * seconds, LONGEST) : USUAL;
+  setUp({ scopes: layouts, seconds, period, phased }) {
+    this.#longest = Math.max(LONGEST, LONGEST_STEPS * period);
+    this.#span = seconds && !phased ? Math.min(1.05 * seconds, this.#longest) : Math.max(USUAL, USUAL_STEPS * period);
     byId("scopes").replaceChildren();
     this.#scopes = layouts.map((layout) => new Scope(byId("scopes"), layout));
     this.#changed = true;
@@ -103,9 +106,7 @@ export class Scopes {
       layers.push({ series: previous.series, shift, style: STYLES.previous });
     }
     for (const player of [1, 2]) {
-      // Of the carts, only a player's own.
-      const wanted = (name) => name.startsWith("x") || name.endsWith(player);
-      const column = (name) => (wanted(name) ? `${name}_target${player}` : "");
+      const column = (name, scope) => (scope.targets[player - 1].includes(name) ? `${name}_target${player}` : "");
       const style = player === 1 ? STYLES.target : STYLES.partnersTarget;
       layers.push({ series: run.series, until: now, style, column });
     }

@@ -14,6 +14,7 @@ export class Status {
   phase = "";
   misses = 0;
   stale = true;
+  period = 0; // seconds between two ticks
   #heard = performance.now();
   #ticked = 0;
   #shownRun = "";
@@ -45,7 +46,7 @@ export class Status {
     let problem = "";
     if (!link.open && (this.latest || silent)) problem = link.refusal || GONE;
     else if (silent) problem = SILENT;
-    else if (this.running && now - this.#ticked > STALE_MS) problem = NO_TICKS;
+    else if (this.running && now - this.#ticked > Math.max(STALE_MS, 4000 * this.period)) problem = NO_TICKS;
     this.stale = Boolean(problem);
 
     const state = this.stale ? "unknown" : (this.latest?.state ?? "connecting");

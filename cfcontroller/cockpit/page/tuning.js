@@ -43,7 +43,7 @@ export class Tuning {
         byId("fields").append(element("label", { htmlFor: key }, key), input);
       }
     }
-    const forces = scopes.find(({ lines }) => lines[0].startsWith("u1"));
+    const forces = scopes.find(({ lines }) => /^u1(_\d+)?$/.test(lines[0]));
     byId("preview").replaceChildren();
     this.#scopes = [scopes[0], forces].map((layout) => new Scope(byId("preview"), layout));
     this.#fill(edits);
@@ -99,8 +99,8 @@ export class Tuning {
     const lines = [];
     if (reply.curves) {
       const costs = `J1 ${digits(reply.J1)} and J2 ${digits(reply.J2)} in ${digits(reply.seconds)} s`;
-      const peaks = reply.peaks.map(({ asked, limit }) => `${digits(asked, 3)} of ${digits(limit)}${reply.unit}`);
-      const peak = `peak force ${peaks.join(", and for Player 2 ")}`;
+      const peaks = reply.peaks.map(({ asked, limit, unit }) => `${digits(asked, 3)} of ${digits(limit)} ${unit}`.trim());
+      const peak = peaks.length ? `peak force ${peaks.join(", and for Player 2 ")}` : reply.ranges.join(", ");
       lines.push(`Predicted from x0: ${costs}; ${peak}. ${this.#stability(reply)}`);
     }
     if (this.unapplied) lines.push("Not applied yet. Apply or revert it before you start.");
