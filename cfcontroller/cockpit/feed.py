@@ -74,6 +74,7 @@ class Feed:
             "seconds": (config.game.horizon or 0) * config.game.period,
             "period": config.game.period,
             "phased": config.approaches or bool(config.settings.trial.park),
+            "unstable": config.unstable,
             "scopes": layout.scopes(config),
             "carts": layout.carts(config),
             "gauges": layout.gauges(config),

@@ -12,7 +12,7 @@ from cfcontroller.common.arrays import Array
 from cfcontroller.config import Config
 from cfcontroller.model.description import Quantity
 from cfcontroller.model.ranges import Range
-from cfcontroller.recording.table import Columns
+from cfcontroller.recording.table import Columns, most_moved
 
 Layout = dict[str, Any]
 _MOST_LINES = 8  # in one scope, and of the states or the measurements in all
@@ -71,7 +71,7 @@ def _wanted(config: Config) -> list[list[str]]:
 
 
 def scopes(config: Config) -> list[Layout]:
-    """Each scope's title and columns. Lines share a scope only if they share a unit."""
+    """Each scope's title and columns. Lines share a scope only if they share a unit and limits."""
     plant, own = config.plant, config.scales.own
 
     def scope(title: str, lines: list[str]) -> Layout:
@@ -84,30 +84,31 @@ def scopes(config: Config) -> list[Layout]:
             "precision": 4 if own else 3,
         }
 
-    def by_unit(title: str, signals: list[Signal]) -> list[Layout]:
+    def kind(signal: Signal) -> tuple[str, tuple[float, ...]]:
+        """Its unit, and the limits that are drawn. The carts' are in their own picture."""
+        return signal.unit, tuple(filter(math.isfinite, (signal.low, signal.high) if own else ()))
+
+    def by_kind(title: str, signals: list[Signal]) -> list[Layout]:
         layouts = []
-        for unit in dict.fromkeys(signal.unit for signal in signals):
-            alike = [signal for signal in signals if signal.unit == unit]
+        for unit, limits in dict.fromkeys(map(kind, signals)):
+            alike = [signal for signal in signals if kind(signal) == (unit, limits)]
             layout = scope(Quantity(title, unit).label, [signal.column for signal in alike])
-            layout["around"] = [signal.centre for signal in alike]
-            ends = {end for signal in alike for end in (signal.low, signal.high)}
-            if own:
-                layout["limits"] = sorted(filter(math.isfinite, ends))
-            layouts.append(layout)
+            layouts.append(layout | {"around": [one.centre for one in alike], "limits": limits})
         return layouts
 
     states = _states(config)
-    w = [Signal(f"w_{x.name}", x.name, x.unit, 0.0, -math.inf, math.inf) for x in states]
+    w = [Signal(f"w_{x.name}", *x, 0.0, -math.inf, math.inf) for x in plant.states]
     if plant.axes:
-        layouts = by_unit("Positions", [states[i] for i in plant.positions])
-        layouts += by_unit("Speeds", [states[i] for i in plant.speeds])
+        layouts = by_kind("Positions", [states[i] for i in plant.positions])
+        layouts += by_kind("Speeds", [states[i] for i in plant.speeds])
         deviations = [scope("Deviation w", [w[i].column for i in plant.speeds])]
     else:
-        layouts, deviations = by_unit("States", states), by_unit("Deviation w", w)
+        shown = [w[i] for i in most_moved(config)] if own else w
+        layouts, deviations = by_kind("States", states), by_kind("Deviation w", shown[:_MOST_LINES])
     return [
         *layouts,
-        *by_unit("Measurements", _readings(config)),
-        *by_unit("Forces" if plant.axes else "Inputs", _inputs(config)),
+        *by_kind("Measurements", _readings(config)),
+        *by_kind("Forces" if plant.axes else "Inputs", _inputs(config)),
         *deviations,
         scope("Cost", ["J1", "J2"]),
         scope("Link (µs)", ["reaction_us", "offset_us"]),

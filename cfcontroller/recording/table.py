@@ -66,6 +66,15 @@ class Columns:
         return row
 
 
+def most_moved(config: Config) -> list[int]:
+    """The entries of x, and so of w, that Player 2 moves most: one for each of its inputs."""
+    game, scales = config.game, config.scales
+    reach = np.abs(game.B2 * scales.input[game.m1 :]).max(axis=1) / scales.state
+    if scales.own:  # several are then alike, and rounding must not choose among them
+        reach = reach.round(12)
+    return list(np.argsort(-reach, kind="stable")[: game.m2].tolist())
+
+
 class GameClock:
     """Seconds since the game's step 0, for a run's ticks in their order."""
 

@@ -45,8 +45,8 @@ class Served(NamedTuple):
 
 
 @contextlib.contextmanager
-def served(changes=DRAGGABLE, *words, path="rig.toml", **conditions):
-    config_file("lab", changes, path)
+def served(changes=DRAGGABLE, *words, path="rig.toml", example="lab", **conditions):
+    config_file(example, changes, path)
     with (
         start_rig(path, "zmq", **conditions) as rig,
         serving(path, *rig.args, "--web", 0, "--quiet", *words) as service,

@@ -12,7 +12,8 @@ from cfcontroller.recording.reader import Recording
 from tests.cockpit.browser import CHROMIUM, chromium, opened
 from tests.cockpit.served import DRAGGABLE, served
 from tests.support import at_rest, eventually, spawn, under_way
-from tests.support.serving import reaches
+from tests.support.retyped import X_OP, faster
+from tests.support.serving import reaches, status
 
 pytestmark = pytest.mark.deploy
 
@@ -86,6 +87,28 @@ def test_start_watch_drag_stop_tune_and_report(browser):
             page.click("#report")
         expect(report.value.locator("h1")).to_have_text("Run report")
         assert page.errors == [] and page.locator("img, b").count() == 0
+
+
+def test_a_tank_has_gauges_in_its_own_units_and_targets_to_drag(browser):
+    changes = DRAGGABLE | faster(50) | {"player1.target": X_OP, "player2.target": X_OP}
+    with served(changes, example="tank") as cockpit:
+        page, rig = opened(browser, cockpit.link), cockpit.rig
+        expect(page.locator("#rig")).to_be_hidden()
+        expect(page.locator("#scopes strong").first).to_have_text("States (m)")
+        expect(page.locator("#verdict")).to_contain_text(re.compile(r"u1 from 1\.\d+ to [\d.]+ V"))
+        expect(page.locator("#goal1-h1")).to_be_disabled()
+        page.click("#start")
+        under_way(rig, 30)
+        expect(page.locator("#gauge-h2 .value")).to_have_text(re.compile(r"0\.1[23]\d* m"))
+        expect(page.locator("#gauge-u1 .value")).to_have_text(re.compile(r"[23][\d.]* V"))
+
+        page.fill("#goal1-h1", "130")  # of 180 steps, from 5% to 95% of 0.02 to 0.19 m
+        goals = eventually(lambda: status()["run"].get("goals"))
+        assert goals == [pytest.approx([0.139, *X_OP[1:]]), pytest.approx(X_OP)]
+        eventually(lambda: rig.truth()[-1]["x"][0] > 0.13)
+        page.keyboard.press("Escape")
+        expect(page.locator("#gauge-u1 .value")).to_have_text("0 V")
+        assert not page.errors
 
 
 def test_a_fault_is_shown_and_reset_and_a_dead_service_is_told(browser):

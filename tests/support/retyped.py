@@ -38,3 +38,12 @@ def in_flows(changes=None):
 def mixed(changes=None):
     """Player 2's pump is set in percent."""
     return tank(pump2=("%", 10), changes=changes)
+
+
+def faster(times):
+    """The changes that make the tank this many times as quick, for a run on the wall clock."""
+    typed = config("tank").to_dict()
+    rates = {
+        f"plant.{M}": (times * np.array(typed["plant"][M])).tolist() for M in ("a", "b1", "b2")
+    }
+    return rates | {"period": 1 / times, "player2.tau": 20 / times}

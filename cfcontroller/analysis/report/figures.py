@@ -16,7 +16,7 @@ from cfcontroller.analysis.report.legend import add_legend, omitted, shortened, 
 from cfcontroller.analysis.report.trace import REACTION_BINS, Trace, readings
 from cfcontroller.common.errors import InputError
 from cfcontroller.io.figures import DOUBLE_COLUMN, logarithmic
-from cfcontroller.recording.table import Columns
+from cfcontroller.recording.table import Columns, most_moved
 
 _MOST_NAMED_ROWS = 40  # of the timeline
 _PHASE_GREYS = {"hold": "0.45", "approach": "0.9", "game": "0.68", "park": "0.8"}
@@ -48,12 +48,7 @@ def _forces(trace: Trace) -> list[str]:
 
 
 def _deviations(trace: Trace) -> list[str]:
-    """The components of w that Player 2's force moves most."""
-    game, scales = trace.config.game, trace.config.scales
-    reach = np.abs(game.B2 * scales.input[game.m1 :]).max(axis=1) / scales.state
-    if scales.own:  # several are then alike, and rounding must not choose among them
-        reach = reach.round(12)
-    return [Columns(trace.config).w[i] for i in np.argsort(-reach, kind="stable")[: game.m2]]
+    return [Columns(trace.config).w[i] for i in most_moved(trace.config)]
 
 
 def overview(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:

@@ -46,6 +46,7 @@ function setUp(setup) {
   carts.setUp(setup.carts);
   gauges.setUp(setup.gauges);
   picture = setup.carts ? carts : gauges;
+  byId("falls").hidden = !setup.unstable;
   status.period = setup.period;
   tuning.setUp(setup);
 }
