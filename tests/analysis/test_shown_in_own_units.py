@@ -25,8 +25,6 @@ from firmware_sim.testing import start_rig
 from tests.support import call, config, config_file, connected, write_config
 from tests.support.retyped import FLOW, X_OP, in_flows, mixed, tank
 
-pytestmark = pytest.mark.filterwarnings("ignore:An ill-conditioned matrix")
-X0 = [0.14, 0.11, 0.0145, 0.016]
 TARGET = [0.13, *X_OP[1:]]
 # Names that look like an input's or a deviation's, or that numpy has a use for.
 NAMES = ["water", "low_tank", "file", "u1b"]
@@ -121,7 +119,7 @@ def test_what_a_model_file_holds_in_vain_is_told_once():
 
 
 def test_a_simulations_figure_has_absolute_targets_and_the_limit_that_it_nears():
-    settings = config("tank", {"player1.R": 0.02, "player1.target": [0.11, *X_OP[1:]]})
+    settings = tank(changes={"player1.R": 0.02, "player1.target": [0.11, *X_OP[1:]]})
     run = cf.simulate(cf.make_plan(settings), "cf")
     h1, *_, u1, _ = figures.overview([trace.from_simulation("CF", settings, run)]).axes
     assert any(len(y) > 2 and np.allclose(y, 0.11) for y in lines_of(h1))
@@ -217,7 +215,7 @@ def test_the_cockpit_predicts_in_absolute_values_and_keeps_units_apart():
         zip(found["curves"]["columns"], np.transpose(found["curves"]["rows"]), strict=True)
     )
     assert not found["findings"] and curves["J1"][-1] == pytest.approx(found["J1"])
-    assert (curves["h1"][0], curves["y0_measured"][0]) == pytest.approx((X0[0], 7.0))
+    assert (curves["h1"][0], curves["y0_measured"][0]) == pytest.approx((0.14, 7.0))
     assert re.fullmatch(r"u2 from [23]\d\.\d+ to 4\d\.\d+ % \(range 0 to 100\)", found["ranges"][1])
     eager = jobs.preview(settings, settings, "rig.toml", {"player1.R": "0.02"}, "cf")
     assert "Player 1 asks for an input outside" in eager["warnings"][0]  # below 0 V

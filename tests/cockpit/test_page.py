@@ -12,7 +12,7 @@ from cfcontroller.recording.reader import Recording
 from tests.cockpit.browser import CHROMIUM, chromium, opened
 from tests.cockpit.served import DRAGGABLE, served
 from tests.support import at_rest, eventually, spawn, under_way
-from tests.support.retyped import X_OP, faster
+from tests.support.retyped import START, X_OP, faster
 from tests.support.serving import reaches, status
 
 pytestmark = pytest.mark.deploy
@@ -90,7 +90,7 @@ def test_start_watch_drag_stop_tune_and_report(browser):
 
 
 def test_a_tank_has_gauges_in_its_own_units_and_targets_to_drag(browser):
-    changes = DRAGGABLE | faster(50) | {"player1.target": X_OP, "player2.target": X_OP}
+    changes = DRAGGABLE | START | faster(50) | {"player1.target": X_OP, "player2.target": X_OP}
     with served(changes, example="tank") as cockpit:
         page, rig = opened(browser, cockpit.link), cockpit.rig
         expect(page.locator("#rig")).to_be_hidden()

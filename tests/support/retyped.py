@@ -6,11 +6,12 @@ from tests.support import config
 
 FLOW = 3.33e-6  # m^3/s that a pump gives for a volt
 X_OP = [0.12263, 0.12783, 0.016339, 0.014090]  # metres, as the example has it
+START = {"simulation.x0": [0.14, 0.11, 0.0145, 0.016], "trial.begin": None}  # h1 is too high
 
 
 def tank(level=("m", 1.0), pump1=("V", 1.0), pump2=("V", 1.0), changes=None):
     """Each pair is a unit, and how many of it make a metre or a volt. `changes` come first."""
-    original = config("tank", changes)
+    original = config("tank", START | (changes or {}))
     typed, (unit, a) = original.to_dict(), level
     new = {"plant.units": [unit] * 4}
 
