@@ -53,6 +53,8 @@ class SimulatedWorld:
         self.u2_sent = np.zeros(true.game.m2)
         self._step: int | None = None
         self._time = 0.0
+        # A plant that needs an input to stay put would be gone before any host had started.
+        self._kept = bool(true.op.u.any()) and not conditions.hand
         self._committed = False  # the plant has been given this period's forces
         self._failed = False  # the plant has, since the last sample
         self._complaint = ""
@@ -89,7 +91,7 @@ class SimulatedWorld:
 
     @property
     def _moves(self) -> bool:
-        return self._step is not None or self._conditions.free
+        return self._step is not None or (self._conditions.free and not self._kept)
 
     def _coupling(self) -> Coupling:
         mishap, struck = self._mishap, self._struck
@@ -203,6 +205,7 @@ class SimulatedWorld:
         if not step:
             self._drives_off()
         if step == 0:
+            self._kept = False
             self._drive1.switch_on()
             self._drive2.switch_on()
         changed_tau = self._from(self._conditions.tau_change_at) and self._conditions.tau_after

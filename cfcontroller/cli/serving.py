@@ -124,7 +124,7 @@ def ctl(
         path = SYSTEM_SOCKET
     if action is Action.start:  # after a run, the service needs a few samples to be idle again
         await_status(path, lambda status: status["state"] != "connecting", 2.0)
-        await_status(path, lambda status: not status["settling"], _PATIENCE)
+        await_status(path, lambda status: not status["settling"], math.inf)  # up to 20 periods
     request: dict[str, Any] = {"command": action.value, "law": law, "duration": duration}
     if (action is Action.target) != bool(player1 or player2):
         raise InputError(

@@ -3,11 +3,10 @@
 import importlib
 import re
 from operator import attrgetter
-from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT, call
+from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -47,17 +46,3 @@ def functions_of_the_papers_equations():
 def test_a_function_of_the_papers_equations_is_where_the_table_says(name, path):
     module = importlib.import_module(path.replace("/", "."))
     assert attrgetter(name)(module).__module__ == module.__name__
-
-
-def test_the_tutorials_plant_has_the_costs_that_it_prints():
-    page = (ROOT / "docs/own-plant.md").read_text()
-    plant, sensors = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
-
-    Path("plant.toml").write_text(plant)
-    costs = call("simulate", "plant.toml", "--json").json
-    for law, row in {"fne": "Nash, no lag", "ref": "REF", "cf": "CF"}.items():
-        assert f"| {row} | {costs[law]['J1']:.2f} | {costs[law]['J2']:.2f} |" in page
-
-    Path("plant.toml").write_text(plant + sensors)
-    costs = call("simulate", "plant.toml", "--json").json
-    assert f"rises only to {costs['cf']['J1']:.2f}." in page

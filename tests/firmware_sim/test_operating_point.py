@@ -37,9 +37,11 @@ def test_the_rig_clips_to_the_range_and_measures_through_c():
     assert wire.decode(bench.rig.step()[0].data).y == pytest.approx([7, 5.5])
 
 
-def test_a_free_tank_begins_at_its_operating_point_and_drains():
+def test_a_free_tank_waits_at_its_operating_point_and_drains_after_a_run():
     bench = Bench(TANK, free=True)
+    bench.period(50)
     assert bench.world.x == pytest.approx(TANK.op.x)
+    bench.start(steps=2).finish()
     bench.period(5)
     assert (bench.world.x < TANK.op.x).all()
 

@@ -33,6 +33,8 @@ class CatchWatch:
     def guidance(self) -> str:
         """What the person should do now."""
         config, worst = self._config, int(np.argmax(np.abs(self._departure) / self._window))
+        if abs(self._departure[worst]) <= self._window[worst]:
+            return "Catching the plant."
         state = config.plant.states[worst]
         return (
             f"Waiting to catch the plant, with no force. Bring {state.name} to within "
