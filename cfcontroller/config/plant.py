@@ -20,7 +20,7 @@ from cfcontroller.model.plant import Carts, Plant
 
 _CARTS = ("mass", "spring", "damper", "wall_spring", "friction", "dry_friction")
 _MATRICES = ("a", "b1", "b2")
-_WITH_A_FILE = ("struct", "player1_inputs", "player2_inputs")
+WITH_A_FILE = ("struct", "player1_inputs", "player2_inputs")
 
 
 def without_file(settings: Settings, folder: Path) -> tuple[Settings, list[Finding]]:
@@ -35,7 +35,7 @@ def without_file(settings: Settings, folder: Path) -> tuple[Settings, list[Findi
     try:
         model = read_model(folder / table.file, table)
         time, period = sampling(model, settings)
-        plant = table.model_dump(exclude_none=True, exclude={"file", *_WITH_A_FILE})
+        plant = table.model_dump(exclude_none=True, exclude={"file", *WITH_A_FILE})
         plant |= {"a": model.A.tolist(), "b1": model.B1.tolist(), "b2": model.B2.tolist()}
         inline = {"plant": plant | {"time": time}, "period": period}
         typed = settings.model_dump(exclude_unset=True) | inline
@@ -61,7 +61,7 @@ def _require_one_kind(table: PlantTable) -> None:
             "plant: expected either mass, spring and damper, or A, B1 and B2, or file; found "
             + (" and ".join(map(shown, kinds)) or "none of them")
         )
-    for key in _WITH_A_FILE:
+    for key in WITH_A_FILE:
         if table.file is None and getattr(table, key) is not None:
             raise InputError(f"plant.{key}: it goes with plant.file. Remove it.")
 

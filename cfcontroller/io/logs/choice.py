@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from cfcontroller.common.errors import InputError
-from cfcontroller.io.logs.columns import COLUMNS, REQUIRED, plain, split_unit
+from cfcontroller.io.logs.columns import COLUMNS, plain, split_unit
 from cfcontroller.io.logs.raw import RawColumn, Request
 
 # The headings that need no --column, best first. The last of each are LabVIEW's and ECP's.
@@ -15,7 +15,6 @@ _USUAL_HEADINGS = {
     "u1": ("u1", "control_effort"),
 }
 _ESTIMATED = ("p1", "v1", "p2", "v2", "u2")  # in an export; NAME_measured is the sample
-_BY_NUMBER = "--column t=1 --column p1=2 --column p2=3 --column u1=4"
 
 
 class MissingColumn(InputError):
@@ -34,13 +33,13 @@ def is_export(headings: Sequence[str]) -> bool:
 
 def choose(headings: Sequence[str], request: Request, contents: str) -> dict[str, int]:
     """The index of each of our columns. `contents` tells the user what the file holds."""
-    names = _with_measured(headings, request.names)
+    names = _with_measured(headings, request)
     numbers = {name: int(given) for name, given in names.items() if is_number(given)}
     if all(matches(headings, name, names) for name in numbers):  # a scope's channels 1, 2 and 3
         numbers = {}
-    required = [name for name in REQUIRED if name != "t" or request.needs_time]
+    required = [name for name in request.required if name != "t" or request.needs_time]
     index: dict[str, int] = {}
-    for name in COLUMNS:
+    for name in request.columns:
         if name in numbers:
             found = [numbers[name] - 1] if 1 <= numbers[name] <= len(headings) else []
         else:
@@ -55,10 +54,12 @@ def choose(headings: Sequence[str], request: Request, contents: str) -> dict[str
         if found:
             index[name] = found[0]
         elif name in required or name in request.names or name in request.units:
+            *others, last = request.required
+            by_number = " ".join(f"--column {x}={i}" for i, x in enumerate(request.required, 1))
             raise MissingColumn(
                 f"there is no column {names.get(name, name)!r}. {contents} A log needs a row of "
-                f"headings with t, p1, p2 and u1; give another name with --column {name}=NAME. "
-                f"It also takes numbers from 1 to {len(headings)}, as in {_BY_NUMBER}."
+                f"headings with {', '.join(others)} and {last}; give another name with --column "
+                f"{name}=NAME. It also takes numbers from 1 to {len(headings)}, as in {by_number}."
             )
     if len(set(index.values())) < len(index):
         raise InputError("one column stands for two quantities. Check each --column.")
@@ -72,7 +73,7 @@ def matches(headings: Sequence[str], column: str, names: Mapping[str, str]) -> l
         wanted: Sequence[str] = [plain(names[column])]
         taken -= set(wanted)
     else:
-        wanted = _USUAL_HEADINGS.get(column, [column])
+        wanted = _USUAL_HEADINGS.get(column, [plain(column)])
     forms = [_forms(heading[:200]) for heading in headings]
     for name in wanted:
         if found := [i for i, form in enumerate(forms) if name in form and not form & taken]:
@@ -86,16 +87,18 @@ def _forms(heading: str) -> frozenset[str]:
     return frozenset((plain(heading), split_unit(heading)[0]))
 
 
-def _with_measured(headings: Sequence[str], names: Mapping[str, str]) -> dict[str, str]:
+def _with_measured(headings: Sequence[str], request: Request) -> dict[str, str]:
     """Prefer an export's samples to its estimates, which hold the controller's own model."""
     present = {form for heading in headings for form in _forms(heading[:200])}
-    if is_export(headings):
+    if request.columns != COLUMNS:
+        sampled = [name for name in request.columns if plain(f"{name}_measured") in present]
+    elif is_export(headings):
         sampled = list(_ESTIMATED)
     elif {"p1_measured", "p2_measured"} <= present:  # an export with some columns removed
         sampled = [name for name in _ESTIMATED if name != "u2" or "u2_measured" in present]
     else:
         sampled = []
-    return {name: f"{name}_measured" for name in sampled} | dict(names)
+    return {name: f"{name}_measured" for name in sampled} | dict(request.names)
 
 
 def without_idle_command(

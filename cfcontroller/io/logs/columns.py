@@ -102,17 +102,20 @@ def one_unit(column: str, statements: Iterable[str]) -> str:
     return first
 
 
-def assignments(items: Iterable[str], flag: str, example: str) -> dict[str, str]:
+def assignments(
+    items: Iterable[str], flag: str, example: str, columns: Iterable[str] = COLUMNS
+) -> dict[str, str]:
     """COLUMN=VALUE words from the command line."""
+    known = {plain(column): column for column in columns}
     found: dict[str, str] = {}
     for item in items:
         key, _, value = item.partition("=")
-        if plain(key) not in COLUMNS or not value.strip():
+        if plain(key) not in known or not value.strip():
             raise InputError(
                 f"{flag} {item}: expected a form such as {example}, "
-                f"with one of {', '.join(COLUMNS)} on the left."
+                f"with one of {', '.join(known.values())} on the left."
             )
-        if found.setdefault(plain(key), value.strip()) != value.strip():
+        if found.setdefault(known[plain(key)], value.strip()) != value.strip():
             raise InputError(f"{flag} is given twice for {plain(key)}. Keep one.")
     return found
 

@@ -30,7 +30,7 @@ _LABEL = re.compile(r"^[\s#%/]*(units?\b\s*[:=,;]?)?\s*", re.IGNORECASE)
 def read_delimited(lines: list[str], request: Request) -> RawLog:
     """A table with one delimiter between its cells, and any title above it."""
     lines = _without_brackets(lines)
-    layout = find_layout(lines, request.names)
+    layout = find_layout(lines, request)
     comments = (line for line in lines[layout.body :] if COMMENT.match(line))
     remarks, unit_rows = [], []
     for line in dict.fromkeys([*lines[: layout.title_lines], *islice(comments, MAX_REMARKS)]):
@@ -110,7 +110,7 @@ def _begins_with_digit(cell: str) -> bool:
 
 def _with_ecp_units(log: RawLog, request: Request) -> RawLog:
     """ECP's export states no units, and its positions are not in metres."""
-    if plain(log.columns["u1"].heading) != "control_effort":
+    if "u1" not in log.columns or plain(log.columns["u1"].heading) != "control_effort":
         return log
     for name, column in log.columns.items():
         if re.fullmatch(r"encoder_\d_pos", plain(column.heading)):

@@ -2,12 +2,12 @@
 
 import csv
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cfcontroller.io.logs.choice import MissingColumn, is_number, matches
-from cfcontroller.io.logs.columns import COLUMNS, REQUIRED, kind_of_unit
-from cfcontroller.io.logs.raw import MAX_COLUMNS
+from cfcontroller.io.logs.columns import kind_of_unit
+from cfcontroller.io.logs.raw import MAX_COLUMNS, Request
 from cfcontroller.io.logs.rows import unit_cells
 
 TITLE_LINES = 200
@@ -47,19 +47,20 @@ def is_blank(line: str) -> bool:
     return not line.strip(' \t\f\xa0,;|"-=')
 
 
-def find_layout(lines: list[str], names: Mapping[str, str]) -> Layout:
+def find_layout(lines: list[str], request: Request) -> Layout:
     """By the names of the columns if a line has them all, or else by where the numbers begin."""
     top = [line[:_LONGEST_HEADINGS] for line in lines[: TITLE_LINES + 3]]
-    named = max(_candidates(top), key=lambda layout: _score(layout, top, names), default=None)
+    named = max(_candidates(top), key=lambda layout: _score(layout, top, request), default=None)
+    names, required = request.names, request.required
     by_name = not any(map(is_number, names.values()))
-    if named and by_name and all(matches(named.headings, name, names) for name in REQUIRED):
+    if named and by_name and all(matches(named.headings, name, names) for name in required):
         return named
     layout = _above_the_numbers(top)
-    if named and (layout is None or (not any(layout.headings) and _known(named, names) > 1)):
+    if named and (layout is None or (not any(layout.headings) and _known(named, request) > 1)):
         return named
     if layout is None:
         raise MissingColumn(
-            "found no table. Expected headings t, p1, p2, u1, then rows of numbers."
+            f"found no table. Expected headings {', '.join(required)}, then rows of numbers."
         )
     return layout
 
@@ -75,16 +76,16 @@ def _candidates(top: list[str]) -> Iterator[Layout]:
                     yield Layout(i, i + 1, delimiter, cells)
 
 
-def _known(layout: Layout, names: Mapping[str, str]) -> int:
-    return sum(bool(matches(layout.headings, name, names)) for name in COLUMNS)
+def _known(layout: Layout, request: Request) -> int:
+    return sum(bool(matches(layout.headings, name, request.names)) for name in request.columns)
 
 
-def _score(layout: Layout, top: list[str], names: Mapping[str, str]) -> tuple[int, ...]:
+def _score(layout: Layout, top: list[str], request: Request) -> tuple[int, ...]:
     """Most known names first. A title may well name the columns, so spaces are the last resort."""
     is_spaced = layout.delimiter == " "
     is_comment = bool(COMMENT.match(top[layout.title_lines]))
     words = sum(cell.strip()[:1].isalpha() for cell in layout.headings)
-    known = _known(layout, names)
+    known = _known(layout, request)
     return known - (3 if is_spaced else 0), not is_spaced, not is_comment, words
 
 

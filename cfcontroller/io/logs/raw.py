@@ -8,6 +8,7 @@ from pathlib import Path
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding
+from cfcontroller.io.logs.columns import COLUMNS, REQUIRED
 
 MAX_BYTES = 256 << 20
 MIN_ROWS = 30
@@ -22,6 +23,8 @@ class Request:
     names: Mapping[str, str]
     units: Mapping[str, str]
     needs_time: bool = True  # false if something else can time the rows
+    columns: tuple[str, ...] = COLUMNS  # by default, those of the two carts
+    required: tuple[str, ...] = REQUIRED
 
 
 @dataclass(frozen=True)

@@ -23,18 +23,18 @@ def read_variables(variables: Mapping[str, Any], request: Request) -> RawLog:
     signals = inventory.signals
     if not signals:
         raise InputError(
-            f"it holds no vector of {MIN_ROWS} or more numbers. {_contents(inventory)}"
+            f"it holds no vector of {MIN_ROWS} or more numbers. {_contents(inventory, request)}"
         )
     paths = {plain(name) for name in request.names.values()}
     headings = [signal.path if plain(signal.path) in paths else signal.name for signal in signals]
     if "t" not in request.names:
         headings = _with_one_time(signals, headings)
     try:
-        index = choose(headings, request, _contents(inventory))
+        index = choose(headings, request, _contents(inventory, request))
     except MissingColumn:
         raise
     except InputError as error:
-        raise InputError(f"{error} {_contents(inventory)}") from None
+        raise InputError(f"{error} {_contents(inventory, request)}") from None
     chosen = {name: signals[i] for name, i in index.items()}
     _check_lengths(chosen)
     _check_one_clock(chosen, signals)
@@ -42,7 +42,7 @@ def read_variables(variables: Mapping[str, Any], request: Request) -> RawLog:
     return RawLog(without_idle_command(columns, headings, request), remarks=inventory.remarks)
 
 
-def _contents(inventory: Inventory) -> str:
+def _contents(inventory: Inventory, request: Request) -> str:
     listed = [
         f"{i} {signal.path}" + ("" if signal.path.endswith(signal.name) else f" ({signal.name})")
         for i, signal in enumerate(inventory.signals, 1)
@@ -50,7 +50,8 @@ def _contents(inventory: Inventory) -> str:
     sentences = [f"Its columns are {', '.join(listed)[:600]!r}."] if listed else []
     if inventory.unreadable:
         sentences += [f"It also holds {', '.join(inventory.unreadable)[:300]!r}.", _FROM_OBJECTS]
-    return " ".join(sentences) or "Save t, p1, p2 and u1 as vectors."
+    *others, last = request.required
+    return " ".join(sentences) or f"Save {', '.join(others)} and {last} as vectors."
 
 
 def _with_one_time(signals: list[Signal], headings: list[str]) -> list[str]:
