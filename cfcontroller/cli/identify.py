@@ -14,7 +14,10 @@ from cfcontroller.io.console import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from cfcontroller.analysis.identify import Identification
+    from cfcontroller.config import Config
+    from cfcontroller.identify.matrices.result import MatrixIdentification
     from cfcontroller.identify.partner.result import Partner
+    from cfcontroller.identify.update import Update
 
 
 def identify(
@@ -43,6 +46,10 @@ def identify(
     euler: Annotated[
         bool, Option("--euler", help="The log comes from a simulator that takes Euler steps.")
     ] = False,
+    config: Annotated[
+        Path | None,
+        Option(metavar="RIG.TOML", help="Start from this file's A, B1 and B2, and use its names."),
+    ] = None,
     update: Annotated[
         Path | None,
         Option(metavar="RIG.TOML", help="Write the fit into this file, and keep a backup."),
@@ -51,16 +58,21 @@ def identify(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Fit the two carts and their drives to a log, or Player 2's law to recorded games.
+    """Fit the plant and its drives to a log, or Player 2's law to recorded games.
 
-    The log needs the columns t, p1, p2 and u1, at any sample rate. It may also have v1, v2,
-    u2 (the force applied) and u2_command (before the lag). Each force holds until the next row.
+    A log of the two carts needs the columns t, p1, p2 and u1, at any sample rate. It may also
+    have v1, v2, u2 (the force applied) and u2_command (before the lag). Each force holds until
+    the next row.
+
+    For a plant given as matrices, the entries that are not zero are fitted. A recording holds
+    them. Any other log needs --config or --update, and that file's names for its measurements.
 
     \b
     Examples:
       cfcontroller identify excite.mcap --update rig.toml --plot fit.png
       cfcontroller identify log.csv --column p1=Encoder1 --unit p1=mm --unit p2=mm
       cfcontroller identify to_file.mat --column p1=2 --column p2=3 --column u1=4
+      cfcontroller identify levels.csv --config tank.toml
       cfcontroller identify --partner first.mcap second.mcap third.mcap
     """
     if partner:
@@ -69,6 +81,8 @@ def identify(
                 "--column, --unit, --linear, --euler and --plot are for a fit of the plant. "
                 "Leave them out with --partner."
             )
+        if config:
+            raise InputError("--config is for a fit of the plant. Leave it out with --partner.")
         if update:
             raise InputError(
                 "--update is for a fit of the plant. With --partner, paste the printed keys."
@@ -80,35 +94,38 @@ def identify(
         raise InputError("The plant is fitted to one log. Give one, or add --partner.")
 
     from cfcontroller.analysis import identify as fitting
-    from cfcontroller.identify.summary import drive_tables
-    from cfcontroller.io.logs.columns import assignments
+    from cfcontroller.identify.update import updatable
 
-    names = assignments(column or (), "--column", "p1=Encoder1")
-    units = assignments(unit or (), "--unit", "p1=mm")
+    model = _starting_model(log, config, update)
+    names, units = _columns(column or [], unit or [], model)
     if plot is not None:
         from cfcontroller.io.figures import check_figure_path
 
         check_figure_path(plot, replace=force)
-    if update is not None:
-        from cfcontroller.identify.update import updatable
-
-        updatable(update)  # refuse a bad file before the long fit
     with progress("Fitting") as report:
-        data = fitting.load_log(log, names, units)
-        result = fitting.identify(data, linear=linear, euler=euler, report=report)
+        data = fitting.load_log(log, names, units, config=model)
+        result: Identification | MatrixIdentification
+        if isinstance(data, fitting.Log):
+            if update is not None:
+                updatable(update)  # refuse a bad file before the long fit
+            result = fitting.identify(data, linear=linear, euler=euler, report=report)
+        else:
+            from cfcontroller.identify.matrices import update as of_matrices
+
+            if update is not None:
+                of_matrices.updatable(update, data)
+            result = fitting.identify(data, linear=linear, euler=euler, report=report)
     facts = fitting.summary(result)
     if not json:
         say(fitting.plant_table(result))
-        if drives := drive_tables(result):
-            say(drives)
-        _print_details(result, facts["undetermined"])
+        if isinstance(result, fitting.Identification):
+            _print_carts(result, facts["undetermined"])
+        else:
+            _print_matrices(result, facts)
     if plot is not None:
-        from cfcontroller.identify.plot import fit_figure
-        from cfcontroller.io.figures import save_figure
-
-        save_figure(fit_figure(result, log.name), plot, replace=force)
+        _save_plot(result, log.name, plot, replace=force)
     if update is not None:  # last, so that no error can follow the change
-        facts = _update(update, result, facts, json=json)
+        facts = _update(update, result, json=json).added_to(facts)
     if json:
         print_json(facts)
     _print_advice(facts["recommendation"], facts["notes"])
@@ -116,19 +133,63 @@ def identify(
         note(f"Saved {plot}")
 
 
-def _update(
-    path: Path, result: "Identification", facts: dict[str, Any], *, json: bool
-) -> dict[str, Any]:
-    """Write the fit into the file, show the change, and return the summary that tells of it."""
-    from cfcontroller.identify.update import update_file
+def _starting_model(log: Path, config: Path | None, update: Path | None) -> "Config | None":
+    """The matrices that a flag names. A file to update serves a log that holds no model."""
+    from cfcontroller.config import load_config
+    from cfcontroller.identify.log import is_recording
 
-    done = update_file(path, result)
+    if config is not None:
+        return load_config(config)
+    model = None if update is None else load_config(update)
+    return None if model is None or model.carts or is_recording(log) else model
+
+
+def _columns(
+    column: list[str], unit: list[str], model: "Config | None"
+) -> tuple[dict[str, str], dict[str, str]]:
+    """What --column and --unit say."""
+    from cfcontroller.identify.matrices.log import log_columns
+    from cfcontroller.io.logs.columns import assignments
+
+    if model is None:
+        return assignments(column, "--column", "p1=Encoder1"), assignments(unit, "--unit", "p1=mm")
+    known = ["t", *log_columns(model)]
+    return (
+        assignments(column, "--column", f"{known[1]}=Sensor1", known),
+        assignments(unit, "--unit", f"{known[1]}=0.01", known),
+    )
+
+
+def _save_plot(
+    result: "Identification | MatrixIdentification", title: str, path: Path, *, replace: bool
+) -> None:
+    from cfcontroller.identify import plot as of_carts
+    from cfcontroller.identify.matrices import plot as of_matrices
+    from cfcontroller.identify.result import Identification
+    from cfcontroller.io.figures import save_figure
+
+    if isinstance(result, Identification):
+        save_figure(of_carts.fit_figure(result, title), path, replace=replace)
+    else:
+        save_figure(of_matrices.fit_figure(result, title), path, replace=replace)
+
+
+def _update(path: Path, result: "Identification | MatrixIdentification", *, json: bool) -> "Update":
+    """Write the fit into the file, and show the change."""
+    from cfcontroller.identify import update as of_carts
+    from cfcontroller.identify.matrices import update as of_matrices
+    from cfcontroller.identify.result import Identification
+
+    if isinstance(result, Identification):
+        done = of_carts.update_file(path, result)
+    else:
+        done = of_matrices.update_file(path, result)
     show = note if json else say
     if done.backup:
         show(f"{done.edit.diff()}\n\nUpdated {path}. The old file is {done.backup}.")
     else:
         show(f"{path} has these values already.")
-    return done.added_to(facts)
+    return done
 
 
 def _identify_partner(paths: list[Path], *, json: bool) -> None:
@@ -142,7 +203,7 @@ def _identify_partner(paths: list[Path], *, json: bool) -> None:
     if json:
         print_json(facts)
     else:
-        say(player2_table(facts, partner.data.config.plant.input_unit) + "\n")
+        say(player2_table(facts, partner.data.config.plant.inputs[-1].unit) + "\n")
         print_table(("Parameter", "Value", "+/- (95%)", ""), _partner_rows(partner))
         laws = {"Any gains": facts["fit_percent"]["plays"], "Nash": facts["fit_percent"]["nash"]}
         print_table(
@@ -182,9 +243,31 @@ def _print_advice(recommendation: str, notes: list[str]) -> None:
         note(textwrap.fill(line, 96, subsequent_indent="      ", break_on_hyphens=False))
 
 
-def _print_details(result: "Identification", undetermined: list[str]) -> None:
-    from cfcontroller.identify.result import unit_of
+def _print_matrices(result: "MatrixIdentification", facts: dict[str, Any]) -> None:
+    from cfcontroller.identify.matrices.summary import drive_tables, named_entries
 
+    if drives := drive_tables(result):
+        say(drives)
+    rows = []
+    for name, entry, unit in named_entries(result):
+        error = _two_digits(entry.error) if math.isfinite(entry.error) else "-"
+        remark = "" if entry.determined else "NOT DETERMINED"
+        rows.append((name, f"{entry.configured:.6g}", f"{entry.value:.6g}", error, unit, remark))
+    print_table(("Entry", "Configured", "Fitted", "+/- (95%)", "Unit", ""), rows)
+    title = f"Fit (%) to held-out samples, {facts['prediction_seconds']:.3g} s ahead"
+    configured = facts["configured_fit_percent"]
+    print_table(
+        (title, "Configured", "Fitted"),
+        ((y, f"{configured[y]:.1f}", f"{fit:.1f}") for y, fit in facts["fit_percent"].items()),
+    )
+
+
+def _print_carts(result: "Identification", undetermined: list[str]) -> None:
+    from cfcontroller.identify.result import unit_of
+    from cfcontroller.identify.summary import drive_tables
+
+    if drives := drive_tables(result):
+        say(drives)
     rows = []
     for name, found in result.parameters.items():
         remark = "none found" if result.rules_out(name) else ""

@@ -12,14 +12,14 @@ from tomlkit.items import Array, InlineTable, Item, Table, Whitespace
 
 from cfcontroller.common.errors import InputError
 from cfcontroller.config.build import make_config
-from cfcontroller.config.keys import plain
+from cfcontroller.config.keys import plain, shown
 from cfcontroller.config.load import MAX_CONFIG_BYTES
 from cfcontroller.config.toml_text import parse_toml, without_typography
 from cfcontroller.io.files import TextFormat, decoded, open_input, revise
 
 
 class Change(NamedTuple):
-    """One key's values. `old` is None if the file lacked the key."""
+    """One key's values. Either is None if the file then lacks the key."""
 
     old: Any
     new: Any
@@ -46,15 +46,21 @@ class Edit:
 
 
 def edited(path: Path, values: Mapping[str, Any]) -> Edit:
-    """The file with these values, such as {"plant.spring": 160.0}. Nothing is written yet."""
+    """The file with these values, such as {"plant.spring": 160.0}. Nothing is written yet.
+
+    None removes a key.
+    """
     with open_input(path, MAX_CONFIG_BYTES) as file:
         before = file.read()
     wanted, changes = _settings(before, path), {}
     for key, value in values.items():
-        table, name = key.split(".")
-        if (old := wanted[table].get(name)) != value:
-            changes[key] = Change(old, value)
-            wanted[table][name] = value
+        table, _, name = key.rpartition(".")
+        if (old := (wanted.get(table, {}) if table else wanted).get(name)) != value:
+            changes[shown(key)] = Change(old, value)
+            within = wanted.setdefault(table, {}) if table else wanted
+            within[name] = value
+            if value is None:
+                del within[name]
     make_config(wanted, source=f"with the new values, {path} would not load", folder=path.parent)
     style = TextFormat.of(before)
     try:
@@ -70,6 +76,12 @@ def edited(path: Path, values: Mapping[str, Any]) -> Edit:
     return Edit(path, before, after, changes)
 
 
+def typed_settings(path: Path) -> dict[str, Any]:
+    """What a file says itself, with no defaults and no model file read."""
+    with open_input(path, MAX_CONFIG_BYTES) as file:
+        return _settings(file.read(), path)
+
+
 def _settings(data: bytes, path: Path) -> dict[str, Any]:
     settings: dict[str, Any] = plain(parse_toml(decoded(data, path), str(path)))
     return settings
@@ -81,10 +93,14 @@ def _with_changes(text: str, changes: Mapping[str, Change]) -> str:
     except TOMLKitError:
         document = tomlkit.parse(without_typography(text))
     for key, change in changes.items():
-        heading, name = key.split(".")
-        table: Any = document[_as_typed(heading, document)]
+        heading, _, name = key.rpartition(".")
+        table: Any = document
+        if heading:
+            table = document.setdefault(_as_typed(heading, document), tomlkit.table())
         if change.old is None:
             _add(table, name, change.new)
+        elif change.new is None:
+            del table[_as_typed(name, table)]
         else:
             _replace(table, _as_typed(name, table), change.new)
     return tomlkit.dumps(document)
@@ -99,6 +115,8 @@ def _add(table: Any, name: str, value: Any) -> None:
     tail = lines[end:]
     del lines[end:]
     table[name] = value
+    if isinstance(value, list) and isinstance(value[0], list) and isinstance(table, Table):
+        table[name].multiline(True)  # a row of a matrix to each line
     lines.extend(tail)
 
 
@@ -116,7 +134,7 @@ def _replace(table: Any, name: str, value: Any) -> None:
 
 def _as_typed(name: str, table: Mapping[str, Any]) -> str:
     """The file's own spelling of a key, since letter case is free."""
-    return next((typed for typed in table if typed.strip().lower() == name), name)
+    return next((typed for typed in table if typed.strip().lower() == name.lower()), name)
 
 
 def _keep_comment_column(old: Item, new: Item) -> None:

@@ -41,17 +41,23 @@ class Log:
         return float(steps[steps < 1.6 * usual].mean())
 
 
+def is_recording(path: Path, names: object = None, units: object = None) -> bool:
+    """Whether a log is a recording, which takes no `names` or `units`."""
+    recorded = path.suffix.lower() == ".mcap"
+    if recorded and (names or units):
+        raise InputError("A recording has its own names and units. Drop --column and --unit.")
+    return recorded
+
+
 def load_log(
     path: str | Path, names: Mapping[str, str] | None = None, units: Mapping[str, str] | None = None
 ) -> Log:
-    """Read a log or a recording. `names` and `units` are keyed by our column names."""
+    """Read a log or a recording of the two carts. `names` and `units` are keyed by column."""
     path = Path(path)
     findings: list[Finding] = []
-    recorded = path.suffix.lower() == ".mcap"
+    recorded = is_recording(path, names, units)
     if not recorded:
         columns, findings = read_table(path, names or {}, units or {})
-    elif names or units:
-        raise InputError("A recording has its own names and units. Drop --column and --unit.")
     else:
         from cfcontroller.recording.table import measured_columns
 
@@ -108,11 +114,11 @@ def make_log(columns: Mapping[str, ArrayLike], notes: Iterable[str] = ()) -> Log
             f"{place} {lines[keep][i]}: time goes from {t[i - 1]:.12g} to {t[i]:.12g} s, and it "
             "must rise. Keep one experiment in a file, in order, with enough digits in t."
         )
-    if (spikes := _spikes(p)).any():
-        p[spikes] = np.nan
+    if (glitches := spikes(p)).any():
+        p[glitches] = np.nan
         message = (
-            f"Positions left out as sensor glitches: {spikes.sum():,}, the first on {place} "
-            f"{lines[keep][spikes][0]}."
+            f"Positions left out as sensor glitches: {glitches.sum():,}, the first on {place} "
+            f"{lines[keep][glitches][0]}."
         )
         findings.append(Finding("positions-left-out", message, "", "note"))
     v = np.column_stack([data["v1"], data["v2"]]) if {"v1", "v2"} <= data.keys() else None
@@ -121,7 +127,7 @@ def make_log(columns: Mapping[str, ArrayLike], notes: Iterable[str] = ()) -> Log
     return log
 
 
-def _spikes(p: Array) -> NDArray[np.bool_]:
+def spikes(p: Array) -> NDArray[np.bool_]:
     """Rows at which a position leaps away and back far faster than it moves nearby."""
     found = np.zeros(len(p), bool)
     for column in p.T:

@@ -70,7 +70,7 @@ def update_file(path: Path, result: Identification) -> Update:
     """Write the plant and the motors into the file. After an error, the file is as it was."""
     try:
         _refuse_a_poor_fit(result)
-        keys = _Keys(updatable(path), result)
+        keys = _CartKeys(updatable(path), result)
         keys.take_plant()
         keys.take_player1()
         keys.take_player2()
@@ -87,45 +87,23 @@ def _refuse_a_poor_fit(result: Identification) -> None:
 
 
 @dataclass
-class _Keys:
+class Keys:
     """The values for one file, and what the user must be told about them."""
 
     config: Config
-    result: Identification
-    values: dict[str, Any] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
+    values: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    findings: list[Finding] = field(default_factory=list, kw_only=True)
 
-    def take_plant(self) -> None:
-        if self.result.euler and abs(self._periods(1) - 1) > _SAME_PERIOD:
-            period = self.result.grid.log.period
-            raise InputError(
-                f"These values suit Euler steps of {period:g} s only. Set period to that."
-            )
-        for name, value in (_PLANT_DEFAULTS | plant_keys(self.result)).items():
-            self._set(f"plant.{name}", value, _PLANT_DEFAULTS.get(name))
+    def set(self, key: str, value: Any, default: Any = None) -> None:
+        """A default is written only over another value, so that the file gains no idle keys."""
+        table, name = key.split(".")
+        old = getattr(getattr(self.config.settings, table), name)
+        if value != (default if old is None else old):
+            self.values[key] = value
 
-    def take_player1(self) -> None:
-        timing = self.result.timings[0]
-        if timing and timing.known:
-            self._set("player1.tau", rounded(timing.drive.tau), default=0)
-            self._take_kind("player1.lag", timing, default="sampled")
-            self._take_delay(1, timing)
-        else:
-            self._left("Player 1's lag and delay")
-        self._take_dead_band(1)
-
-    def take_player2(self) -> None:
-        timing = self.result.timings[1]
-        if timing and timing.known:
-            self._take_lag2(timing)
-            self._take_delay(2, timing)
-        else:
-            self._left("Player 2's lag and delay")
-        self._take_dead_band(2)
-
-    def _take_lag2(self, timing: Timing) -> None:
+    def take_lag2(self, tau: float, kind: str | None) -> None:
         """player2.tau is the game's lag. It is the motor's too, unless the host adds lag."""
-        table, tau = self.config.settings.player2, rounded(timing.drive.tau)
+        table = self.config.settings.player2
         quick = tau < _FAR_QUICKER * table.tau
         motor = f"Motor 2 has a lag of only {tau:.3g} s" if tau else "Motor 2 acts at once"
         if table.motor_tau is not None and tau > _AS_SLOW * table.tau:
@@ -135,8 +113,9 @@ class _Keys:
                 "If the motor is that slow, raise player2.tau, or remove motor_tau and motor_lag."
             )
         if table.motor_tau is not None or (quick and self.config.host_runs_player2):
-            self._set("player2.motor_tau", tau)
-            self._take_kind("player2.motor_lag", timing)
+            self.set("player2.motor_tau", tau)
+            if kind:
+                self.set("player2.motor_lag", kind)
             if table.motor_tau is None:
                 message = (
                     f"{motor}, so player2.tau = {table.tau:g} stays as the game's lag. The motor "
@@ -151,23 +130,56 @@ class _Keys:
         )
         if not tau:
             raise InputError(f"{motor}, and the game needs a lag. {remedy}")
-        self._set("player2.tau", tau)
-        self._take_kind("player2.lag", timing, default="sampled")
+        self.set("player2.tau", tau)
+        if kind:
+            self.set("player2.lag", kind, default="sampled")
         if quick:
             message = f"{motor}, which is now player2.tau. The game has lost most of its lag."
             self.findings.append(Finding("game-lag-changed", message, remedy))
 
-    def _take_kind(self, key: str, timing: Timing, default: str | None = None) -> None:
-        if timing.drive.tau and timing.kind_known:
-            self._set(key, "continuous" if timing.drive.continuous else "sampled", default)
+
+@dataclass
+class _CartKeys(Keys):
+    """Those of a fit of the two carts."""
+
+    result: Identification
+
+    def take_plant(self) -> None:
+        if self.result.euler and abs(self._periods(1) - 1) > _SAME_PERIOD:
+            period = self.result.grid.log.period
+            raise InputError(
+                f"These values suit Euler steps of {period:g} s only. Set period to that."
+            )
+        for name, value in (_PLANT_DEFAULTS | plant_keys(self.result)).items():
+            self.set(f"plant.{name}", value, _PLANT_DEFAULTS.get(name))
+
+    def take_player1(self) -> None:
+        timing = self.result.timings[0]
+        if timing and timing.known:
+            self.set("player1.tau", rounded(timing.drive.tau), default=0)
+            if kind := _kind(timing):
+                self.set("player1.lag", kind, default="sampled")
+            self._take_delay(1, timing)
+        else:
+            self._left("Player 1's lag and delay")
+        self._take_dead_band(1)
+
+    def take_player2(self) -> None:
+        timing = self.result.timings[1]
+        if timing and timing.known:
+            self.take_lag2(rounded(timing.drive.tau), _kind(timing))
+            self._take_delay(2, timing)
+        else:
+            self._left("Player 2's lag and delay")
+        self._take_dead_band(2)
 
     def _take_delay(self, player: int, timing: Timing) -> None:
-        self._set(f"player{player}.delay", round(self._periods(timing.drive.delay)), default=0)
+        self.set(f"player{player}.delay", round(self._periods(timing.drive.delay)), default=0)
 
     def _take_dead_band(self, player: int) -> None:
         key, band = f"player{player}.dead_band", self.result.dead_band(player)
         if band or self._shows_no_dead_band(player):
-            self._set(key, rounded(band), default=0)
+            self.set(key, rounded(band), default=0)
         elif self.config.dead_band[player - 1]:
             self._left(f"motor {player}'s dead band")
 
@@ -182,17 +194,17 @@ class _Keys:
         """So many of the log's periods, in the file's."""
         return of_the_log * self.result.grid.log.period / self.config.game.period
 
-    def _set(self, key: str, value: Any, default: Any = None) -> None:
-        """A default is written only over another value, so that the file gains no idle keys."""
-        table, name = key.split(".")
-        old = getattr(getattr(self.config.settings, table), name)
-        if value != (default if old is None else old):
-            self.values[key] = value
-
     def _left(self, what: str) -> None:
         message = f"The log does not show {what}, so the file keeps what it had."
         remedy = "Fit a recording by `excite` that drives both motors."
         self.findings.append(Finding("not-updated", message, remedy))
+
+
+def _kind(timing: Timing) -> str | None:
+    """The kind of a lag, if there is one and the log shows it."""
+    if not (timing.drive.tau and timing.kind_known):
+        return None
+    return "continuous" if timing.drive.continuous else "sampled"
 
 
 def _about_gain(config: Config, result: Identification) -> Iterator[Finding]:

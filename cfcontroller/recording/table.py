@@ -3,11 +3,11 @@
 import math
 from array import array
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array
-from cfcontroller.common.errors import InputError
 from cfcontroller.common.topics import Tick
 from cfcontroller.config import Config
 from cfcontroller.evaluation.smoothing import RunSmoother
@@ -134,11 +134,9 @@ def smoothed_columns(recording: Recording) -> dict[str, Array]:
 
 
 def measured_columns(path: Path) -> dict[str, Array]:
-    """What was measured or sent, free of the model that the controller had. NaN marks the rest."""
+    """What the carts measured or were sent, free of the controller's model. NaN marks the rest."""
     recording = Recording(path)
     config = recording.plan.config
-    if not config.plant.axes:
-        raise InputError(f"{path} is not a run of the two carts, which is all that identify fits.")
     table = read_columns(recording, as_sent=True)
     for finding in recording.findings():
         note(str(finding))
@@ -150,3 +148,37 @@ def measured_columns(path: Path) -> dict[str, Array]:
     if config.host_runs_player2 or not len(recording.plan.excitation):
         found["u2_command"] = table["u2_command"]
     return found
+
+
+class MeasuredSteps(NamedTuple):
+    """What any plant measured or was sent, with a row for each step. NaN marks the rest."""
+
+    y: Array
+    telemetry: Array
+    u1: Array
+    u2_command: Array
+
+
+def measured_steps(recording: Recording, most: int) -> MeasuredSteps:
+    """Up to `most` steps, from the first that was recorded."""
+    config = recording.plan.config
+    widths = [config.ny, config.game.m2, config.game.m1, config.game.m2]
+    steps = MeasuredSteps(*(np.full((most, width), math.nan) for width in widths))
+    first, count = None, 0
+    with recording.checked():
+        for topic, tick in recording.messages():
+            if topic != "tick":
+                continue
+            first = tick["step"] if first is None else first
+            if not 0 <= (k := tick["step"] - first) < most:
+                count = most
+                break
+            if tick["y"] and not tick.get("glitch"):
+                steps.y[k] = tick["y"]
+            if tick["telemetry"] and config.settings.sensors.telemetry:
+                steps.telemetry[k] = tick["telemetry"]
+            steps.u1[k] = tick.get("u1_sent", tick["u1"])
+            steps.u2_command[k] = tick.get("u2_sent", tick["u2_command"])
+            count = k + 1
+    # The last tick's inputs acted for no period, and are written as zeros.
+    return MeasuredSteps(*(rows[: count - (0 < count < most)] for rows in steps))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from cfcontroller.common.arrays import Array, Mask
-from cfcontroller.identify.partner.fit import LawFit, Values, fit_law
+from cfcontroller.identify.partner.fit import LawFit, fit_law
 from cfcontroller.identify.partner.regression import Law, Regression
 from cfcontroller.identify.partner.runs import Runs
 from cfcontroller.identify.solver import fit_percent
@@ -44,14 +44,15 @@ class Partner:
         """Whether the force is missed by much more than white noise on the telemetry explains."""
         miss = self.chosen.miss
         lasting = (miss[1:] * miss[:-1]).mean(axis=0)
+        floor = (1e-9 * _newton(self.data)) ** 2
         by_chance = 3 * np.square(miss).mean(axis=0) / np.sqrt(len(miss))
-        return bool((lasting > by_chance + _POOR**2 * self._force.var(axis=0) + 1e-18).any())
+        return bool((lasting > by_chance + _POOR**2 * self._force.var(axis=0) + floor).any())
 
     @property
     def undetermined(self) -> list[str]:
         """The keys to paste that the runs do not pin down."""
         values, errors = self.chosen.values, self.chosen.errors
-        force_size = np.abs(self._force).max(axis=0) + 1e-6
+        force_size = np.abs(self._force).max(axis=0) + 1e-6 * _newton(self.data)
         is_open = {
             "tau": errors.tau > _SHARE * max(values.tau, self.data.config.game.period),
             "delay": errors.delay > 0,
@@ -92,14 +93,28 @@ class Partner:
 
 def fit_partner(data: Runs) -> Partner:
     """Fit both laws, behind the configured player2.gain."""
-    game, runs = data.config.game, data.runs
+    game, newton, metre = data.config.game, _newton(data), data.config.scales.state
     gain = game.drives.gain2 * np.ones(game.m2)
+    # The regression's floors are in newtons and metres.
+    runs = [
+        replace(run, error=run.error / metre, nash=run.nash / newton, force=run.force / newton)
+        for run in data.runs
+    ]
+
+    def fitted(law: Law, gain_unit: Array) -> LawFit:
+        fit = fit_law(Regression(runs, law, game.period))
+        values, errors = (
+            replace(x, bias=x.bias * newton, gains=x.gains * gain_unit)
+            for x in (fit.values, fit.errors)
+        )
+        return LawFit(values, errors, fit.misfit, fit.miss * newton)
+
     any_gains = Law([-run.error for run in runs], known=[0 * run.nash for run in runs])
     nash = Law([run.error[:, :0] for run in runs], known=[gain * run.nash for run in runs])
-    linear = fit_law(Regression(runs, any_gains, game.period))
+    before_gain = (newton / gain)[:, None] / metre
+    return Partner(data, fitted(any_gains, before_gain), fitted(nash, before_gain[:, :0]))
 
-    def before_gain(values: Values) -> Values:
-        return replace(values, gains=values.gains / gain[:, None])
 
-    linear = replace(linear, values=before_gain(linear.values), errors=before_gain(linear.errors))
-    return Partner(data, linear, fit_law(Regression(runs, nash, game.period)))
+def _newton(data: Runs) -> Array:
+    """What stands for a newton on each of Player 2's inputs."""
+    return data.config.scales.input[data.config.game.m1 :]

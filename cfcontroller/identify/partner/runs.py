@@ -26,7 +26,7 @@ _CLEAR_OF_NOISE = 6.0  # standard deviations
 
 @dataclass(frozen=True)
 class Run:
-    """One game, with a row for each step."""
+    """One game, with a row for each step. Its inputs are departures from u_op."""
 
     error: Array  # steps x n: the smoothed x, less Player 2's target
     nash: Array  # steps x m2: what the Nash law would have commanded
@@ -94,7 +94,7 @@ def _read_run(recording: Recording, findings: list[Finding]) -> Run:
         ticks = _game_ticks(recording, smoother, findings)
         absent = [np.nan] * config.game.m2
         force = np.array([tick["telemetry"] or absent for tick in ticks], float)
-        force = force.reshape(len(ticks), config.game.m2)
+        force = force.reshape(len(ticks), config.game.m2) - config.op.u[config.game.m1 :]
         if (reports := np.isfinite(force).all(axis=1).sum()) < FEWEST_REPORTS:
             raise InputError(
                 f"{recording.path} has Player 2's force for {reports} steps of its game, and a fit "
@@ -103,7 +103,7 @@ def _read_run(recording: Recording, findings: list[Finding]) -> Run:
             )
         smoothed = smoother.smoothed(ticks[-1]["step"])
         x = smoothed.x[: len(ticks)]
-        error = x - np.array([tick.get("target2", [0.0] * config.game.n) for tick in ticks])
+        error = x - np.array([tick.get("target2", config.op.x) for tick in ticks])
     if smoothed.noise is None:
         raise InputError(
             f"{recording.path} has too few sound samples to give its states. Check the sensors "
@@ -112,7 +112,7 @@ def _read_run(recording: Recording, findings: list[Finding]) -> Run:
     findings += recording.findings()
     findings += noise_findings(config, smoothed.noise)
     rig = RigModel.of(plan)
-    nash = np.array([rig.nash_gain(k) @ z for k, z in enumerate(rig.state(x))])
+    nash = np.array([rig.nash_gain(k) @ z for k, z in enumerate(rig.state(x - config.op.x))])
     return Run(error, nash, force, _motion(config, error, smoothed.noise))
 
 
@@ -147,10 +147,12 @@ def _game_ticks(recording: Recording, smoother: RunSmoother, findings: list[Find
 
 def _motion(config: Config, error: Array, noise: Array) -> Array:
     floor = np.zeros(config.game.n)
-    floor[list(config.measured)] = _CLEAR_OF_NOISE * noise
+    seen = np.ptp(error @ config.C.T, axis=0) > _CLEAR_OF_NOISE * noise
+    for row, deviation in zip(config.C, noise, strict=True):
+        if np.count_nonzero(row) == 1:  # a sensor of one state
+            floor[row != 0] = _CLEAR_OF_NOISE * deviation / np.abs(row).max()
     extent = np.ptp(error, axis=0)
-    moved = np.where(extent > floor, extent, 0.0)
-    return moved if moved[list(config.measured)].any() else 0 * moved
+    return np.where((extent > floor) & seen.any(), extent, 0.0)
 
 
 def _check_same_rig(first: Recording, other: Recording) -> None:
@@ -159,6 +161,8 @@ def _check_same_rig(first: Recording, other: Recording) -> None:
         return {
             "period": game.period,
             "the plant's states and inputs": (config.state_names, game.m2),
+            "their units": (config.plant.states, config.plant.inputs[game.m1 :]),
+            "x_op or u_op": (config.op.x.tolist(), config.op.u[game.m1 :].tolist()),
             "player2.gain": (game.drives.gain2 * np.ones(game.m2)).tolist(),
         }
 
