@@ -95,6 +95,7 @@ def identify(
 
     from cfcontroller.analysis import identify as fitting
     from cfcontroller.identify.update import updatable
+    from cfcontroller.io.logs.choice import MissingColumn
 
     model = _starting_model(log, config, update)
     names, units = _columns(column or [], unit or [], model)
@@ -103,7 +104,11 @@ def identify(
 
         check_figure_path(plot, replace=force)
     with progress("Fitting") as report:
-        data = fitting.load_log(log, names, units, config=model)
+        try:
+            data = fitting.load_log(log, names, units, config=model)
+        except MissingColumn as error:
+            hint = " For a plant given as matrices, add --config RIG.TOML." * (model is None)
+            raise InputError(f"{error}{hint}") from None
         result: Identification | MatrixIdentification
         if isinstance(data, fitting.Log):
             if update is not None:

@@ -133,7 +133,7 @@ def spikes(p: Array) -> NDArray[np.bool_]:
     for column in p.T:
         rows = np.flatnonzero(np.isfinite(column))
         y = column[rows]
-        moves = np.abs(np.diff(y, append=y[-1]))
+        moves = np.abs(np.diff(y, append=y[-1:]))
         if moves.any():
             usual = median_filter(moves, 11, mode="mirror") + np.median(moves[moves > 0])
             found[rows] |= np.abs(y - median_filter(y, 5, mode="mirror")) > 12 * usual

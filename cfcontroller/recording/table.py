@@ -180,5 +180,4 @@ def measured_steps(recording: Recording, most: int) -> MeasuredSteps:
             steps.u1[k] = tick.get("u1_sent", tick["u1"])
             steps.u2_command[k] = tick.get("u2_sent", tick["u2_command"])
             count = k + 1
-    # The last tick's inputs acted for no period, and are written as zeros.
-    return MeasuredSteps(*(rows[: count - (0 < count < most)] for rows in steps))
+    return MeasuredSteps(*(rows[:count] for rows in steps))

@@ -164,3 +164,26 @@ EXPERIMENTS = {
         delay=1,
     ),
 }
+
+
+def in_units(config, state, inputs, reading):
+    """The tank typed in other units: each is how many of them make one of the example's."""
+    state, plant = state * np.ones(4), config.continuous
+    changes = {
+        "plant.A": state[:, None] * plant.A / state,
+        "plant.B1": state[:, None] * plant.B1 / inputs[0],
+        "plant.B2": state[:, None] * plant.B2 / inputs[1],
+        "plant.x_op": state * config.op.x,
+        "sensors.C": reading * config.C / state,
+        "sensors.noise": reading * config.noise,
+        "sensors.telemetry_noise": inputs[1] * config.settings.sensors.telemetry_noise,
+        "limits.state_min": state * config.state_range.low,
+        "limits.state_max": state * config.state_range.high,
+        "limits.unexplained": (inputs * config.margin).tolist(),
+        "simulation.x0": state * config.x0,
+    }
+    for name, unit in zip(("player1", "player2"), inputs, strict=True):
+        weights = getattr(config.game, name)
+        changes |= {f"{name}.Q": weights.Q / np.outer(state, state), f"{name}.R": unit**-2}
+        changes |= {f"{name}.u_op": 3 * unit, f"{name}.range": [0, 10 * unit]}
+    return config.changed(changes)

@@ -8,7 +8,7 @@ from cfcontroller.common.findings import Finding
 from cfcontroller.identify.matrices.result import SHARE, MatrixIdentification
 
 _BETTER = 0.97  # of the configured model's error on held-out samples
-_NOTABLE_MISS, _NOTABLE_SHIFT = 0.15, 0.05
+_NOTABLE_MISS, _NOTABLE_SHIFT = 0.15, 0.1
 _LOOK = (
     "Look at --plot for friction, a missing state, an entry that should not be zero, or motion "
     "too large for a linear model. Against a disturbance, raise `excite --amplitude`."
@@ -52,7 +52,7 @@ def find_remarks(result: MatrixIdentification) -> Iterator[Finding]:
     log = result.log
     yield from (found for found in log.findings if found.code != "player2-assumed")
     if still := [log.config.plant.inputs[i].name for i in np.flatnonzero(~log.varied)]:
-        message = f"The entries of {' and '.join(still)} stay as configured: it never changes."
+        message = f"No change in {' and '.join(still)} was seen, so its entries stay as configured."
         yield Finding("weak-excitation", message, "Record with both players driven.")
     if not result.poor and result.forecast.miss > _NOTABLE_MISS:
         yield Finding(
@@ -68,7 +68,7 @@ def find_remarks(result: MatrixIdentification) -> Iterator[Finding]:
             "off-operating-point",
             f"{output.name} is {output.text(level + log.y[log.fitted, i].mean(), 3)} on average, "
             f"and {output.text(level, 3)} at x_op. The entries hold where the plant was.",
-            "Check plant.x_op, each u_op and the sensors' zeros.",
+            "Check plant.x_op, each u_op and the sensors' zeros, or record nearer to x_op.",
         )
     reversed_entries = [
         result.name(place)

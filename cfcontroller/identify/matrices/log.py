@@ -28,6 +28,7 @@ MIN_SAMPLES = 100
 _MOST_NUMBERS = 2e7  # steps x models x states, which the search holds at once
 _GAP = 4  # periods without a sample, after which the filter starts anew
 _OFF_THE_BEAT = 0.25  # of a period
+_CLEAR_OF_NOISE = 10  # standard deviations, from the lowest report to the highest
 _SAME_PERIOD = 0.001
 _PARTS, _HELD_OUT_PARTS = 8, (2, 5)
 _SETTLING = 10  # rows of a segment, which give its first state
@@ -78,9 +79,12 @@ class MatrixLog:
 
     @property
     def varied(self) -> Mask:
-        """For each input, whether it changes by more than a rounding error."""
-        u = self.u[self.fitted]
-        return np.asarray(np.ptp(u, axis=0) > 1e-6 * np.abs(u + self.config.op.u).max(axis=0))
+        """For each input, whether it changes by more than a rounding error or its noise."""
+        u, config = self.u[self.fitted], self.config
+        least = 1e-6 * np.abs(u + config.op.u).max(axis=0)
+        if not self.lagged:
+            least[config.game.m1 :] += _CLEAR_OF_NOISE * config.settings.sensors.telemetry_noise
+        return np.asarray(np.ptp(u, axis=0) > least)
 
 
 def given_plant(config: Config) -> Plant:
@@ -147,22 +151,31 @@ def recorded_log(recording: Recording, config: Config | None = None) -> MatrixLo
     steps, m1 = measured_steps(recording, _most_steps(config) + 1), own.game.m1
     findings = list(recording.findings())
     u1 = through_dead_band(steps.u1, config.dead_band[:m1])
-    command: Array | None = steps.u2_command
-    if own.host_runs_player2:
-        command = through_dead_band(steps.u2_command, config.dead_band[m1:])
-    elif _is_present(steps.telemetry):  # the host can only guess at such a player's command
-        command = None
-    else:
-        findings.append(
-            Finding(
-                "player2-assumed",
-                "Player 2 is on the rig and reports nothing, so the fit assumes that it did what "
-                "the configuration says. Whatever else it did makes the entries wrong.",
-                'Record with telemetry, or with control.player2 = "host".',
-            )
-        )
+    command: Array | None = through_dead_band(steps.u2_command, config.dead_band[m1:])
+    u2 = steps.telemetry
+    if not own.host_runs_player2:
+        if len(recording.plan.excitation) and not _is_present(u2):
+            u2 = 0 * steps.u2_command + config.op.u[m1:]
+            message = "Player 2 reports nothing, so the fit takes its input as constant."
+            findings.append(Finding("player2-idle", message, "If it was switched on, doubt all."))
+        command = _of_player2_on_the_rig(steps.u2_command, u2, findings)
     with naming(recording.path):
-        return _checked(config, own.game.period, steps.y, u1, command, steps.telemetry, findings)
+        return _checked(config, own.game.period, steps.y, u1, command, u2, findings)
+
+
+def _of_player2_on_the_rig(guess: Array, u2: Array, findings: list[Finding]) -> Array | None:
+    """The host can only guess at such a player's command, so its input serves if that is known."""
+    if _is_present(u2):
+        return None
+    findings.append(
+        Finding(
+            "player2-assumed",
+            "Player 2 is on the rig and reports nothing, so the fit assumes that it did what the "
+            "configuration says. Whatever else it did makes the entries wrong.",
+            'Record with telemetry, or with control.player2 = "host".',
+        )
+    )
+    return guess
 
 
 def file_log(
@@ -171,9 +184,14 @@ def file_log(
     """From a log of any other format. `names` and `units` are keyed by the configured names."""
     check_fittable(config)
     wanted = {name: column.unit for name, column in log_columns(config).items()}
+    wanted[_mark_of_an_export(config)] = ""
     columns, findings = read_named_table(path, wanted, _required(config), names, units)
     with naming(path):
         return array_log(columns, config, findings)
+
+
+def _mark_of_an_export(config: Config) -> str:
+    return numbered("u2_nash", config.game.m2)[0]
 
 
 def _required(config: Config) -> list[str]:
@@ -206,7 +224,10 @@ def array_log(
             f"{', '.join(numbered('u2', game.m2))} for what acted after its lag. If it did "
             "nothing, fill that column with its constant value."
         )
-    return _checked(config, period, y, u1, command if _is_present(command) else None, u2, found)
+    known = command if _is_present(command) else None
+    if _mark_of_an_export(config) in columns and not config.host_runs_player2:
+        known = _of_player2_on_the_rig(command, u2, found)
+    return _checked(config, period, y, u1, known, u2, found)
 
 
 def _by_period(table: Array, config: Config) -> tuple[float, Array]:
@@ -255,6 +276,7 @@ def _checked(
         findings.append(Finding("partly-fitted", message, "", "note"))
     u = np.hstack([u1, u2 if command is None else command])[:most]
     y, u2 = y[:most].copy(), u2[:most]
+    u[-1:] = np.nan  # it acted on no sample, and a recording has zeros there
     known = np.isfinite(u).all(axis=1)
     sampled = np.isfinite(y).all(axis=1) & known
     y[~sampled] = np.nan
@@ -263,6 +285,9 @@ def _checked(
         raise _too_few_or_many(int(samples))
     if len(segments) > 1:
         message = f"Gaps in the log: {len(segments) - 1:,}. The filter starts anew after each."
+        findings.append(Finding("log-gaps", message, "", "note"))
+    if held := sum(int((~known[segment]).sum()) for segment in segments):
+        message = f"Steps with no inputs in the log: {held:,}. The last ones are taken to hold."
         findings.append(Finding("log-gaps", message, "", "note"))
     u = u[np.maximum.accumulate(np.where(known, np.arange(len(u)), known.argmax()))]  # each holds
     u2_op, lagged = config.op.u[config.game.m1 :], command is not None

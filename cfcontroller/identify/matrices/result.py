@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfcontroller.common.arrays import Array
+from cfcontroller.common.errors import InputError
 from cfcontroller.identify.matrices.held_out import Forecast, forecast, steps_ahead
 from cfcontroller.identify.matrices.log import MatrixLog, given_plant
 from cfcontroller.identify.matrices.predictor import Predictor, Timing
@@ -77,27 +78,38 @@ class MatrixIdentification:
     @property
     def poor(self) -> bool:
         """Whether one of them is missed by much more than its noise."""
-        return not (self.forecast.noise_share[self.missed] > _NOISE_ALONE).all()
+        # Noise alone still leaves a prediction better than that of no change.
+        noisy = (self.forecast.noise_share > _NOISE_ALONE) & (self.forecast.percent > 0)
+        return not noisy[self.missed].all()
 
 
 def identify_matrices(
     log: MatrixLog, report: Callable[[float], None] = lambda done: None
 ) -> MatrixIdentification:
     """Fit the entries that are not zero, and the lags."""
-    with np.errstate(all="ignore"):  # the search tries models that overflow
-        configured = configured_fit(Predictor(log))
-        report(0.1)
-        fit = best_fit(configured, report)
-        report(0.9)
-        result = _assemble(fit, configured)
-        if not (result.poor or result.reversed_entries):
-            return result
-        # A drive that is wired the other way is too far off for a search from the configured sign.
-        for other in _reversed_drives(log):
-            other_fit = best_fit(configured_fit(Predictor(other)), lambda done: None)
-            if other_fit.misfit < fit.misfit - CLEARLY_BETTER:
-                fit = other_fit
-        return replace(_assemble(fit, configured), log=log)
+    try:
+        with np.errstate(all="ignore"):  # the search tries models that overflow
+            return _identified(log, report)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            f"{log.config.source}: no filter of this model can follow the log. Check the log's "
+            "units, and that the sensors show every unstable motion of the plant."
+        ) from None
+
+
+def _identified(log: MatrixLog, report: Callable[[float], None]) -> MatrixIdentification:
+    configured = configured_fit(Predictor(log))
+    report(0.1)
+    fit = best_fit(configured, report)
+    result = _assemble(fit, configured)
+    if not (result.poor or result.reversed_entries):
+        return result
+    # A drive that is wired the other way is too far off for a search from the configured sign.
+    for other in _reversed_drives(log):
+        other_fit = best_fit(configured_fit(Predictor(other)), lambda done: report(0.9))
+        if other_fit.misfit < fit.misfit - CLEARLY_BETTER:
+            fit = other_fit
+    return replace(_assemble(fit, configured), log=log)
 
 
 def _reversed_drives(log: MatrixLog) -> Iterator[MatrixLog]:

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from cfcontroller.common.arrays import Array
-from cfcontroller.common.errors import InputError
 from cfcontroller.config.schema import MAX_QUEUE
 from cfcontroller.identify.grid import Indices
 from cfcontroller.identify.matrices.predictor import FINEST, Filters, Predictor, Timing
@@ -139,14 +138,8 @@ def _absorbed(effects: Array, errors: Array) -> Array:
 def configured_fit(predictor: Predictor) -> Fit:
     """The configured model at its best: with the offsets and the noise that suit it."""
     theta, trust = np.zeros(predictor.unknowns.count), predictor.log.fitted.astype(float)
-    try:
-        first = Fit.at(predictor, theta, trust, np.eye(len(predictor.sensor_size)))
-        return first.improved(predictor.unknowns.nuisance, 12, enough=1.0)
-    except np.linalg.LinAlgError:
-        raise InputError(
-            f"{predictor.log.config.source}: no filter of this model can follow the log. Check "
-            "the log's units, and that the sensors show every unstable motion of the plant."
-        ) from None
+    first = Fit.at(predictor, theta, trust, np.eye(len(predictor.sensor_size)))
+    return first.improved(predictor.unknowns.nuisance, 12, enough=1.0)
 
 
 def best_fit(configured: Fit, report: Callable[[float], None]) -> Fit:
