@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
-from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
+from scipy.linalg import solve_discrete_are
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.game.riccati import backward_step
-from cfcontroller.model.plant import spectral_radius
+from cfcontroller.model.plant import lyapunov, spectral_radius
 
 _NEWTON_STEPS = 60
 _AT_ROUNDING = 1e-12  # a relative change in the gain
@@ -43,7 +43,7 @@ def _refined(A: Array, B: Array, Q: Array, R: Array, P: Array) -> Array | None:
         A_cl = A - B @ step.K
         if spectral_radius(A_cl) >= 1:
             return None
-        P = P + solve_discrete_lyapunov(A_cl.T, step.P - P)
+        P = P + lyapunov(A_cl.T, step.P - P)
         P = (P + P.T) / 2
         step, before, last_change = backward_step(P, A, B, Q, R), step, change
         change = np.abs(step.K - before.K).max() / max(np.abs(step.K).max(), 1e-300)

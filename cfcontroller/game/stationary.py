@@ -5,13 +5,12 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
 from cfcontroller.common.arrays import Array, transposed
 from cfcontroller.common.errors import InputError
 from cfcontroller.game.definition import Game
 from cfcontroller.game.nash import CoupledRiccati, check_overflow
-from cfcontroller.model.plant import spectral_radius
+from cfcontroller.model.plant import lyapunov, spectral_radius
 
 TOLERANCE = 1e-12
 MAX_STEPS = 50_000
@@ -92,7 +91,7 @@ def _shortcut(riccati: CoupledRiccati, P: Array) -> Stationary | None:
             break
         with warnings.catch_warnings(action="ignore"):  # the residual judges the result
             lacking = riccati.value(P, K) - P
-            P = P + np.stack([solve_discrete_lyapunov(A_cl.T, part) for part in lacking])
+            P = P + np.stack([lyapunov(A_cl.T, part) for part in lacking])
         P = (P + transposed(P)) / 2
         K, before = riccati.gains(P)[0], K
         residual = _distance(P, riccati.value(P, K))

@@ -86,6 +86,15 @@ def spectral_radius(A: Array) -> float:
     return float(np.abs(np.linalg.eigvals(A)).max())
 
 
+def lyapunov(A: Array, Q: Array) -> Array:
+    """X = A X A' + Q. A is balanced first, since its states' units may differ by many decades."""
+    from scipy.linalg import matrix_balance, solve_discrete_lyapunov
+
+    balanced, (size, _) = matrix_balance(A, permute=False, separate=True)
+    sizes = np.outer(size, size)
+    return np.asarray(sizes * solve_discrete_lyapunov(balanced, Q / sizes))
+
+
 def unweighted_growth(A: Array, Q: Array) -> float:
     """The largest |pole| among the modes of A that Q does not see, or 0 if it sees them all."""
     poles, modes = np.linalg.eig(A)

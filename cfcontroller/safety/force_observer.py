@@ -7,13 +7,13 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import matrix_balance, solve_discrete_lyapunov
 
 from cfcontroller.common.arrays import Array, Mask, beyond, every, some, transform, within
 from cfcontroller.estimation.filter_model import Drift, FilterModel
 from cfcontroller.estimation.idle_filter import unknown_start_of_drives
 from cfcontroller.estimation.kalman import Estimate, steady_gain
 from cfcontroller.estimation.observer import Observer, Prior
+from cfcontroller.model.plant import lyapunov
 from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.safety.model_errors import Moment, peak_force
 from cfcontroller.step.record import Step
@@ -77,11 +77,8 @@ class ForceObserver:
         if not np.isfinite(gain).all() or np.abs(np.linalg.eigvals(error_dynamics)).max() >= 1:
             return none  # the sensors miss an undamped mode, of which the planner warns
         driven = gain * noise[: len(sensors.C)]
-        # Balanced, since the states' units may differ by many orders of magnitude.
-        balanced, (size, _) = matrix_balance(error_dynamics, permute=False, separate=True)
-        driven /= size[:, None]
-        P = solve_discrete_lyapunov(balanced, driven @ driven.T)
-        return np.asarray((size * np.sqrt(np.abs(P.diagonal())))[self._model.disturbance])
+        P = lyapunov(error_dynamics, driven @ driven.T)
+        return np.asarray(np.sqrt(np.abs(P.diagonal()))[self._model.disturbance])
 
     def open(self, belief: Estimate) -> None:
         """Start from the belief about step 0. Whoever lets the carts go may move them a little."""

@@ -1,32 +1,13 @@
-"""A quadruple tank and a cart-pole from their nonlinear equations, with nothing of the fit's."""
+"""Logs of the nonlinear tank and cart-pole, made with nothing of the fit's."""
 
 from dataclasses import dataclass, field
-from math import cos, exp, sin
+from math import exp
 
 import numpy as np
 from scipy.linalg import expm, solve_discrete_are
 
 from cfcontroller import example_config
-
-AREAS = np.array([28, 32, 28, 32]) * 1e-4
-OUTLETS = np.array([0.071, 0.057, 0.071, 0.057]) * 1e-4
-PUMPS, VALVES, G = (3.33e-6, 3.35e-6), (0.7, 0.6), 9.81
-
-
-def tank(h, u):
-    out = OUTLETS * np.sqrt(2 * G * np.maximum(h, 0))
-    q1, q2 = PUMPS[0] * u[0], PUMPS[1] * u[1]
-    into = [VALVES[0] * q1 + out[2], VALVES[1] * q2 + out[3]]
-    into += [(1 - VALVES[1]) * q2, (1 - VALVES[0]) * q1]
-    return (np.array(into) - out) / AREAS
-
-
-def cart_pole(x, u):
-    """A 1 kg cart, and a rod of 0.1 kg and 1 m."""
-    _, v, angle, rate = x
-    push = (u[0] + u[1] + 0.05 * rate**2 * sin(angle)) / 1.1
-    turn = (G * sin(angle) - cos(angle) * push) / (0.5 * (4 / 3 - 0.1 * cos(angle) ** 2 / 1.1))
-    return np.array([v, push - 0.05 * turn * cos(angle) / 1.1, rate, turn])
+from tests.support.plants import cart_pole_rates, runge_kutta, tank_rates
 
 
 @dataclass(frozen=True)
@@ -52,7 +33,7 @@ class Experiment:
 
     @property
     def rates(self):
-        return tank if self.example == "tank" else cart_pole
+        return tank_rates if self.example == "tank" else cart_pole_rates
 
     @property
     def truth(self):
@@ -96,7 +77,7 @@ class Experiment:
             extra = self.input_offset + self.disturbance * random.normal(size=2)
             for part in (0.25, 0.75):
                 gap = (u2 - wanted) * exp(-part * period / tau * self.continuous_lag)
-                x = _runge_kutta(self.rates, x, np.array([u1, wanted + gap]) + extra, period / 2)
+                x = runge_kutta(self.rates, x, np.array([u1, wanted + gap]) + extra, period / 2)
             u2 = wanted + (u2 - wanted) * exp(-period / tau)
         names = ["t", *(output.name for output in config.plant.outputs), "u1", "u2_command"]
         names += ["u2"] * (self.telemetry is not None)
@@ -125,13 +106,6 @@ class Experiment:
             return -K @ [y[0], speeds[0], y[1], speeds[1]]
 
         return law
-
-
-def _runge_kutta(rates, x, u, h):
-    a = rates(x, u)
-    b = rates(x + h / 2 * a, u)
-    c = rates(x + h / 2 * b, u)
-    return x + h / 6 * (a + 2 * b + 2 * c + rates(x + h * c, u))
 
 
 FOUR_LEVELS = {"sensors.C": None, "sensors.noise": 1e-4}
@@ -164,26 +138,3 @@ EXPERIMENTS = {
         delay=1,
     ),
 }
-
-
-def in_units(config, state, inputs, reading):
-    """The tank typed in other units: each is how many of them make one of the example's."""
-    state, plant = state * np.ones(4), config.continuous
-    changes = {
-        "plant.A": state[:, None] * plant.A / state,
-        "plant.B1": state[:, None] * plant.B1 / inputs[0],
-        "plant.B2": state[:, None] * plant.B2 / inputs[1],
-        "plant.x_op": state * config.op.x,
-        "sensors.C": reading * config.C / state,
-        "sensors.noise": reading * config.noise,
-        "sensors.telemetry_noise": inputs[1] * config.settings.sensors.telemetry_noise,
-        "limits.state_min": state * config.state_range.low,
-        "limits.state_max": state * config.state_range.high,
-        "limits.unexplained": (inputs * config.margin).tolist(),
-        "simulation.x0": state * config.x0,
-    }
-    for name, unit in zip(("player1", "player2"), inputs, strict=True):
-        weights = getattr(config.game, name)
-        changes |= {f"{name}.Q": weights.Q / np.outer(state, state), f"{name}.R": unit**-2}
-        changes |= {f"{name}.u_op": 3 * unit, f"{name}.range": [0, 10 * unit]}
-    return config.changed(changes)

@@ -9,8 +9,9 @@ import pytest
 from cfcontroller import InputError, make_config
 from cfcontroller.analysis.identify import identify, make_log, summary
 from tests.identify import plants
-from tests.identify.plants import EXPERIMENTS, FOUR_LEVELS, POLE, TANK, in_units
+from tests.identify.plants import EXPERIMENTS, FOUR_LEVELS, POLE, TANK
 from tests.support import linear_config
+from tests.support.plants import Units, in_units
 
 
 def fitted(experiment, guess=None, columns=None):
@@ -114,7 +115,9 @@ def test_the_units_change_nothing(state, inputs, reading):
     experiment, usual = EXPERIMENTS["tank, rough"], named("tank, rough")
     factors = {"t": 1, "y0": reading, "y1": reading, "u1": inputs[0]}
     columns = {key: factors.get(key, inputs[1]) * x for key, x in experiment.log().items()}
-    facts = fitted(experiment, in_units(experiment.guess(), state, inputs, reading), columns)
+    facts = fitted(
+        experiment, in_units(experiment.guess(), Units.of(state, inputs, reading)), columns
+    )
     state = state * np.ones(4)
     back = np.append(state, inputs) / state[:, None]
     for key, within in ("plant", 1e-3), ("uncertainty", 0.02):

@@ -10,10 +10,11 @@ import pytest
 from cfcontroller import load_config
 from cfcontroller.analysis.identify import identify, load_log, summary
 from tests.identify.partners import Setup
-from tests.identify.plants import POLE, TANK, in_units
+from tests.identify.plants import POLE, TANK
 from tests.recording.trials import save
 from tests.support import ROOT, call, config, config_file, write_config
 from tests.support.bench import Bench
+from tests.support.plants import Units, in_units
 
 SHORT = replace(POLE, steps=400)
 OFF = {"plant.B1": [1.04e-3, 0, 0, 3.1219e-4], "plant.B2": [0, 4.7e-4, 4.7857e-4, 0]}
@@ -136,7 +137,7 @@ def tank_partner(folder, law, state=1.0, inputs=(1.0, 1.0)):
     """What --partner makes of three games, in these units."""
     changes = {"control.player2": "rig", "sensors.telemetry": True, "limits.unexplained": 1e3}
     tank = Setup(changes | {"sensors.telemetry_noise": 0.005}, example="tank").config
-    tank, paths = in_units(tank, state, inputs, 1.0), []
+    tank, paths = in_units(tank, Units.of(state, inputs)), []
     starts = [0.017, -0.018, 0, 0], [-0.02, -0.01, 0.004, 0], [0, 0.02, 0, 0.004]
     for seed, start in enumerate(starts):
         game = tank.changed({"simulation.x0": tank.op.x + state * np.array(start)})

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from firmware_sim.testing import start_rig
-from tests.support import at_rest, call, config_file, eventually, finished, run, spawn
+from tests.support import ROOT, at_rest, call, config_file, eventually, finished, run, spawn
 
 SHORT = {"horizon": 40}
 LEANING = {"simulation.x0": [0, 0, 0.02, 0]}
@@ -31,6 +31,15 @@ def test_a_study_is_one_run_of_the_rig_and_each_trial_replays_alone():
     assert np.abs([period["x"][2] for period in whole]).max() < 0.1
     for recording in Path("study/recordings").iterdir():
         assert call("replay", recording, "--json").json["max_difference"] < 1e-9
+
+
+def test_a_mujoco_pole_is_caught_once_and_stays_up():
+    path = config_file("cart-pole")
+    with start_rig(path, lockstep=True, plant=ROOT / "examples/cart_pole.xml") as rig:
+        done = run("experiment", path, *rig.args, "--trials", 2, "-o", "study", "--json")
+        (whole,) = runs_of(rig)
+    assert [trial["counted"] for trial in done.json["trials"]] == [True] * 4
+    assert np.abs([period["y"][1] for period in whole]).max() < 0.1
 
 
 @pytest.mark.cold

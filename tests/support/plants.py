@@ -38,6 +38,10 @@ class Units(NamedTuple):
     u: np.ndarray = np.ones(2)
     y: np.ndarray = np.ones(2)
 
+    @classmethod
+    def of(cls, x=1.0, u=1.0, y=1.0):
+        return cls(x * np.ones(4), u * np.ones(2), y * np.ones(2))
+
 
 def in_units(settings, units):
     """The same rig, typed in other units."""
@@ -51,6 +55,7 @@ def in_units(settings, units):
         "plant.x_op": x * settings.op.x,
         "sensors.C": y[:, None] * settings.C / x,
         "sensors.noise": y * settings.noise,
+        "sensors.telemetry_noise": u[1] * settings.settings.sensors.telemetry_noise,
         "limits.state": None,
         "limits.state_min": x * settings.state_range.low,
         "limits.state_max": x * settings.state_range.high,
