@@ -41,7 +41,8 @@ class Trial(Stage):
         self.begin = begin = rig.config.begin if setup.whole_trial else "now"
         table = rig.config.settings.trial
         park = setup.whole_trial and bool(table.park or table.between == "hold")
-        self.route = gentlest_route(rig) if begin in ("approach", "catch") else None
+        approaches = begin in ("approach", "catch") and rig.player2_plays  # tones need no x0
+        self.route = gentlest_route(rig) if approaches else None
         self._parks = park
         # Designed now: between two ticks there is no time for it.
         self._park: Law | None = None
@@ -73,13 +74,20 @@ class Trial(Stage):
         elif self.phase.name == "park":
             self._watch_for_rest(step.number, step.estimate)
         elif self.phase.name == "hold":
-            self._approach_once_steady(step)
+            self._go_on_once_steady(step)
         self._put_in_phase(step, self._phase_at(step.number))
 
-    def _approach_once_steady(self, step: Step) -> None:
-        if self._approach and (self._at_rest(step.estimate) or step.number >= _LONGEST_PARK):
+    def _go_on_once_steady(self, step: Step) -> None:
+        if self.setup.only_holds and not self._approach:
+            return
+        if not (self._at_rest(step.estimate) or step.number >= _LONGEST_PARK):
+            return
+        if self._approach:
             self._approach.begin(step.estimate)
             self.phase = self._first_approach(step.number)
+        else:
+            self._recent.clear()
+            self.phase = self._game(step.number)
 
     def _first_approach(self, step: int) -> Phase:
         assert self._approach and self.route
