@@ -64,10 +64,15 @@ def excite(
     config: ConfigFile,
     link: LinkFlags,
     loop: LoopFlags,
-    duration: Annotated[float, Option(metavar="SECONDS", help="The length of the run.")] = 20.0,
+    duration: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS", help="The length of the run. Default: 20, or as the plant needs."
+        ),
+    ] = None,
     amplitude: Annotated[
         float | None,
-        Option(metavar="N", help="The largest force. Default: raised until the carts move well."),
+        Option(metavar="U", help="The most that u1 departs from u_op. Default: as there is room."),
     ] = None,
     player1_only: Annotated[
         bool, Option("--player1-only", help="For a Player 2 that takes no commands from the host.")
@@ -76,7 +81,7 @@ def excite(
     wait: Wait = 10.0,
     as_json: Json = False,
 ) -> None:
-    """Shake the rig with no feedback, and record it for `identify`.
+    """Shake the rig, and record it for `identify`. An unstable plant is held meanwhile.
 
     \b
     Example:
@@ -84,22 +89,31 @@ def excite(
     """
     from cfcontroller.config import load_config
     from cfcontroller.plan.excitation import Shaking, identify_findings
-    from cfcontroller.service.excite import announce, excite_rig
+    from cfcontroller.plan.tones import takes_tones
+    from cfcontroller.service.excite import announce, excite_rig, plan_tones
     from cfcontroller.service.single_run import Request, run_once
 
     settings = load_config(config)
     options = loop.options(settings, link)
-    shaking = Shaking(settings, duration, amplitude, both=not player1_only)
-    strongest = shaking.plan(shaking.ladder.most)
     report = Reporter()
-    warn_of_limits(settings, report)
-    report.all(identify_findings(strongest))
-    request = Request(chosen(strongest, None), None, reset, wait)
-    if amplitude == shaking.ladder.gentle:  # the model calls it safe
-        announce(strongest)
-        make = partial(run_once, strongest, options, request)
+    if takes_tones(settings):
+        tones = plan_tones(settings, duration, amplitude, both=not player1_only)
+        warn_of_limits(settings, report)
+        report.all(identify_findings(tones.plan))
+        report.all(tones.findings())
+        note(tones.announcement())
+        request = Request(chosen(tones.plan, None), None, reset, wait)
+        make = partial(run_once, tones.plan, options, request)
     else:
+        shaking = Shaking(settings, duration, amplitude, both=not player1_only)
+        strongest = shaking.plan(shaking.ladder.most)
+        warn_of_limits(settings, report)
+        report.all(identify_findings(strongest))
+        request = Request(chosen(strongest, None), None, reset, wait)
         make = partial(excite_rig, shaking, options, request)
+        if amplitude == shaking.ladder.gentle:  # the model calls it safe
+            announce(strongest)
+            make = partial(run_once, strongest, options, request)
     _once(make, [*settings.findings, *report.findings], as_json)
 
 
@@ -137,11 +151,13 @@ def print_summary(result: dict[str, Any]) -> None:
     ending = "completed" if result["cause"] == "completed" else f"ended by {result['cause']}"
     costs = "  ".join(f"{name} {result[name]:.7g}" for name in COSTS)
     caveats = ["partial"] * result["costs_partial"] + ["estimated"] * result["costs_estimated"]
-    peak = f"{result['peak_force']:.4g} {result.get('input_unit', 'N')}".rstrip()
+    input_unit = result.get("input_unit", "N")
+    peak = f"{result['peak_force']:.4g} {input_unit}".rstrip()
+    force = "force" if input_unit in ("N", "") else "input"
     lines = {
         "run": f"{result['law']}, {result['steps']} steps, {ending}",
         "costs": costs + (f"  ({', '.join(caveats)})" if caveats else ""),
-        "force": f"peak {peak}, clipped in {result['clipped']} steps",
+        force: f"peak {peak}, clipped in {result['clipped']} steps",
         "misses": "{misses} ({lost} lost, {late} late, {skipped} skipped)".format(**result),
         "link": "{garbage} unreadable, {repeats} repeated, {unsent} unsent".format(**result),
     }
@@ -156,7 +172,7 @@ def print_summary(result: dict[str, Any]) -> None:
     if result.get("parked"):
         lines["run"] += "; parked"
     if result["force_mismatches"]:
-        lines["force"] += f", not as commanded in {result['force_mismatches']}"
+        lines[force] += f", not as commanded in {result['force_mismatches']}"
     if result["glitches"]:
         lines["link"] += f", {result['glitches']} impossible samples"
     if "J1_predicted" in result:

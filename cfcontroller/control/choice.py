@@ -14,7 +14,7 @@ from typing import Any
 from cfcontroller.common import law_names
 from cfcontroller.common.errors import InputError
 from cfcontroller.control.laws import built_in_law
-from cfcontroller.control.laws.excitation import Excitation
+from cfcontroller.control.laws.excitation import Excitation, HeldExcitation
 from cfcontroller.control.laws.own import LawFunction, OwnLaw, call_users_code
 from cfcontroller.control.local_modules import LocalModules
 from cfcontroller.control.trial.release import ReleaseWatch
@@ -38,7 +38,7 @@ def choose_law(plan: Plan, choice: LawChoice | Law = None, folder: Path = Path()
     if isinstance(choice, Law):
         return choice
     if len(plan.excitation):
-        return Excitation(plan)
+        return HeldExcitation(plan) if plan.config.begin == "catch" else Excitation(plan)
     check_trial(plan)
     if callable(choice):
         return _own_law(_name_of(choice), plan, partial(_fresh, choice, _name_of(choice)))

@@ -145,9 +145,8 @@ def moved(readings: Array, noise: Array) -> Mask:
 
 def largest_amplitude(config: Config, *, both: bool) -> float:
     """The most force that can act. `both`: Player 2 is commanded too."""
-    game = config.game
-    limits = np.repeat(config.force_limits, [game.m1, game.m2]) - config.dead_band
-    return float(limits.min() if both else limits[: game.m1].min())
+    limits = config.input_room.nearest - config.dead_band
+    return float(limits.min() if both else limits[: config.game.m1].min())
 
 
 def check_amplitude(config: Config, amplitude: float | None, *, both: bool) -> None:

@@ -19,9 +19,11 @@ from cfcontroller.plan.amplitude import Ladder, check_amplitude, largest_amplitu
 from cfcontroller.plan.gains import Plan
 from cfcontroller.plan.planner import check_size
 
+USUAL_SECONDS = 20.0
+FASTEST_TONE = 2 * np.pi / 7  # radians per step
 _TONES = 24
 _ABOVE_FRICTION = 1.5  # the tones reach their peak only for a moment
-_SHORTEST = 200  # steps; fewer leave no room for a band of tones
+SHORTEST = 200  # steps; fewer leave no room for a band of tones
 _REST = 20  # steps at the end of a burst, for a lagging motor's force to fade
 # The bursts' sizes. A mirrored burst undoes the drift that friction or a dead band gave the last.
 # A weaker one loses a larger share of its force to a dead band, which helps a fit to find that.
@@ -37,14 +39,20 @@ class Shaking:
     """
 
     def __init__(
-        self, config: Config, seconds: float, given: float | None = None, *, both: bool = True
+        self,
+        config: Config,
+        seconds: float | None,
+        given: float | None = None,
+        *,
+        both: bool = True,
     ) -> None:
-        steps = config.periods(seconds) if 0 < seconds < 1e9 else 0
-        _refuse_unfit(config, steps)
+        _require_limits(config)
+        usual = min(max(config.periods(USUAL_SECONDS), SHORTEST), MAX_HORIZON)
+        steps = usual if seconds is None else check_steps(config, seconds)
         check_amplitude(config, given, both=both)
         self.config = open_loop_config(config, steps, both=both)
         self.given, self.both = given, both
-        game, bursts = self.config.game, steps // _SHORTEST
+        game, bursts = self.config.game, steps // SHORTEST
         driven = game.m1 + game.m2 * both
         self.sizes = np.resize(_SIZES, bursts)
         self.burst = np.zeros((steps // bursts, game.m1 + game.m2))
@@ -60,6 +68,8 @@ class Shaking:
             raise InputError(
                 f"{config.source}: plant: without feedback it leaves limits.state at once. "
                 "Record a run with `cfcontroller run` and identify from that."
+                + ' Or set trial.begin = "catch", and `excite` will hold it.'
+                * config.unstable
             )
         gentle = start / max(1.0, float(used) / _TRAVEL_SHARE)
         self.ladder = Ladder(gentle, wanted=given or gentle, most=given or most)
@@ -82,30 +92,29 @@ def excitation_plan(
     return shaking.plan(shaking.ladder.gentle)
 
 
-def _refuse_unfit(config: Config, steps: int) -> None:
+def _require_limits(config: Config) -> None:
     if not np.isfinite(config.state_limit).any():
         raise InputError(
             f"{config.source}: limits.state: missing; an excitation run has no feedback, so it "
             "needs the travel at which to stop"
         )
-    if not _SHORTEST <= steps <= MAX_HORIZON:
+
+
+def check_steps(config: Config, seconds: float) -> int:
+    """--duration in steps. Refuses one that is too short or too long."""
+    steps = config.periods(seconds) if 0 < seconds < 1e9 else 0
+    if not SHORTEST <= steps <= MAX_HORIZON:
         period = config.game.period
         raise InputError(
-            f"--duration: expected {_SHORTEST * period:g} to {MAX_HORIZON * period:g} s"
+            f"--duration: expected {SHORTEST * period:g} to {MAX_HORIZON * period:g} s"
         )
+    return steps
 
 
 def identify_findings(plan: Plan) -> Iterator[Finding]:
     """Why `identify` will not be able to fit the run of this excitation plan."""
     config, plant = plan.config, plan.config.plant
     if not plant.axes:
-        yield Finding(
-            "identify-needs-carts",
-            "`identify` cannot fit this run: it fits only two carts, and this [plant] is given as "
-            "matrices.",
-            "If the rig is two carts, give rough values for mass, spring and damper. "
-            "Otherwise `cfcontroller export` gives the data to fit elsewhere.",
-        )
         return
     if unseen := [plant.state_names[i] for i in plant.positions if i not in config.measured]:
         yield Finding(
@@ -131,7 +140,7 @@ def open_loop_config(config: Config, steps: int, *, both: bool) -> Config:
         "control.adapt_lag": False,
         "player2.start": "rest",
     }
-    changes |= {"trial.begin": None, "trial.park": None}
+    changes |= {"trial.begin": None, "trial.park": None, "trial.between": None}
     changes |= {"player1.target": None, "player2.target": None, "player2.plays": None}
     if both:  # a Player 2 left to play its game alone would push free carts off the track
         changes["control.player2"] = "host"
@@ -162,21 +171,25 @@ def open_loop_plan(config: Config, forces: Array) -> Plan:
 
 
 def _multisines(steps: int, count: int) -> Array:
-    """Each is the second difference of a faded signal, so a free cart ends where it began.
+    """A column for each input, from a cycle in 100 steps to one in 7. No two share a tone."""
+    tones = np.geomspace(2 * np.pi / 100, FASTEST_TONE, _TONES * count)
+    random = np.random.default_rng(0)
+    return np.column_stack(
+        [multisine(steps, tones[i::count], random.choice([-1, 1], _TONES)) for i in range(count)]
+    )
 
-    Its second half is its first, backwards and negated. So it leaves no speed behind, even
-    through a dead band.
+
+def multisine(steps: int, tones: Array, heights: Array) -> Array:
+    """A sum of `tones`, in radians per step, with a peak of 1.
+
+    It is the second difference of a faded signal, so a free cart ends where it began. Its second
+    half is its first, backwards and negated. So it leaves no speed, even through a dead band.
     """
-    k, random = np.arange(-1, steps + 1), np.random.default_rng(0)
+    k = np.arange(-1, steps + 1)
     fade = np.sin(np.pi / 2 * np.clip(np.minimum(k, steps - 1 - k) / (0.15 * steps), 0, 1)) ** 4
-    signals = np.empty((steps, count))
-    for i in range(count):
-        # Radians per step, from a cycle in 100 steps to a cycle in 7; no two inputs share a tone.
-        tones = np.geomspace(2 * np.pi / 100, 2 * np.pi / 7, _TONES * count)[i::count]
-        waves = np.sin(np.outer(k - (steps - 1) / 2, tones)) * random.choice([-1, 1], _TONES)
-        force = np.diff(fade * (waves @ tones**-2.0), 2)
-        signals[:, i] = force / np.abs(force).max()
-    return signals
+    waves = np.sin(np.outer(k - (steps - 1) / 2, tones)) * heights
+    force = np.diff(fade * (waves @ tones**-2.0), 2)
+    return np.asarray(force / np.abs(force).max())
 
 
 def worst_travel(game: Game, forces: Array, limit: Array) -> float:

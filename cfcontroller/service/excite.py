@@ -1,4 +1,4 @@
-"""`excite`: rounds find the force, and one recorded run then uses it."""
+"""`excite`: for carts, rounds find the force of the recorded run. Otherwise the model does."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,11 +12,13 @@ from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.common.topics import Tick
 from cfcontroller.config import Config
 from cfcontroller.control.choice import choose_law
+from cfcontroller.control.laws.excitation import holding_gain
 from cfcontroller.io.console import note
 from cfcontroller.plan import Plan
 from cfcontroller.plan.amplitude import Bound, Climb, Round, moved
-from cfcontroller.plan.excitation import Shaking
+from cfcontroller.plan.excitation import Shaking, open_loop_plan
 from cfcontroller.plan.knock import plan_knock
+from cfcontroller.plan.tones import Tones, tones_config
 from cfcontroller.service.process import LoopOptions, running
 from cfcontroller.service.rounds import Play, Rounds
 from cfcontroller.service.single_run import PORT_WAIT, Ending, Request, await_port, make_run
@@ -33,6 +35,17 @@ class Found(NamedTuple):
 
     amplitude: float  # negative if the run is to be mirrored
     findings: list[Finding]
+
+
+def plan_tones(
+    config: Config, seconds: float | None = None, given: float | None = None, *, both: bool = True
+) -> Tones:
+    """The run for a plant that `takes_tones`. An unstable one is held throughout."""
+    config, gain = tones_config(config, both=both), None
+    if config.unstable:
+        silence = np.zeros((config.game.distinct_steps, len(config.op.u)))
+        gain = holding_gain(open_loop_plan(config, silence))
+    return Tones(config, gain, seconds, given, both=both)
 
 
 def excite_rig(shaking: Shaking, options: LoopOptions, request: Request) -> Ending:

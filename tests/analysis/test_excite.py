@@ -55,10 +55,11 @@ def test_it_says_why_identify_will_not_fit(changes, reason):
     assert reason in str(warning)
 
 
-def test_it_warns_of_a_plant_of_matrices_before_it_looks_for_the_rig():
+def test_a_plant_of_matrices_gets_no_warning_about_identify():
     plant = {"B1": [0, 1, 0, 0], "B2": [0, 0, 0, 1], "time": "continuous"}
     path = config_file("lab", {"plant": plant | {"A": (-np.eye(4)).tolist()}})
-    assert "`identify` cannot fit" in call("excite", path, "--serial", "x", "--wait", 0).err
+    result = call("excite", path, "--serial", "x", "--wait", 0, "--json").json
+    assert [finding["code"] for finding in result["findings"]] == ["no-port"]
 
 
 @pytest.mark.cold
