@@ -3,6 +3,7 @@
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Numbers
+from cfcontroller.config import Config
 from cfcontroller.control.trial import start
 from cfcontroller.estimation.idle_filter import IdleFilter
 from cfcontroller.plan.rig_model import RigModel
@@ -11,13 +12,18 @@ _WIDER = 10.0  # times the tolerance of an approach, unless trial.tolerance is s
 _FOR_SPEEDS = 5  # samples from which states that are not measured can be told
 
 
+def catch_window(config: Config) -> Array:
+    """How near to x_op each state must come."""
+    return start.tolerance(config) * (_WIDER if config.tolerance is None else 1.0)
+
+
 class CatchWatch:
     """Takes the idle samples. `ready` turns true when x is within the window around x_op."""
 
     def __init__(self, rig: RigModel) -> None:
         self._config = config = rig.config
         self._x = rig.model.x
-        self._window = start.tolerance(config) * (_WIDER if config.tolerance is None else 1.0)
+        self._window = catch_window(config)
         self._filter = IdleFilter(rig, "now")
         self._samples_due = 1 if config.exact_state else _FOR_SPEEDS
         self._departure: Array = np.zeros(config.game.n)
