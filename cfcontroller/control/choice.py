@@ -14,9 +14,10 @@ from typing import Any
 from cfcontroller.common import law_names
 from cfcontroller.common.errors import InputError
 from cfcontroller.control.laws import built_in_law
-from cfcontroller.control.laws.excitation import Excitation, HeldExcitation
+from cfcontroller.control.laws.excitation import Excitation
 from cfcontroller.control.laws.own import LawFunction, OwnLaw, call_users_code
 from cfcontroller.control.local_modules import LocalModules
+from cfcontroller.control.trial.held_excitation import HeldExcitation
 from cfcontroller.control.trial.release import ReleaseWatch
 from cfcontroller.control.trial.route import gentlest_route
 from cfcontroller.io.files import read_text

@@ -12,7 +12,7 @@ from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.common.topics import Tick
 from cfcontroller.config import Config
 from cfcontroller.control.choice import choose_law
-from cfcontroller.control.laws.excitation import holding_gain
+from cfcontroller.control.trial.held_excitation import holding_gain
 from cfcontroller.io.console import note
 from cfcontroller.plan import Plan
 from cfcontroller.plan.amplitude import Bound, Climb, Round, moved

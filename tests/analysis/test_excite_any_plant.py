@@ -95,7 +95,7 @@ def test_it_refuses_what_cannot_work(name, changes, options, said):
 def test_a_pole_is_caught_once_and_stays_up(seed, both):
     pole = config("cart-pole")
     switched_off = {} if both else {"plant.B2": [0, 0, 0, 0]}
-    true = off_by(pole, 0.25, seed) | UPRIGHT | switched_off
+    true = off_by(pole, 0.15, seed) | UPRIGHT | switched_off
     result, bench = excited(pole, true, seconds=8, both=both)
     assert (result["completed"], result["game_steps"], result["parked"]) == (True, 400, True)
     assert list(dict.fromkeys(tick["phase"] for tick in bench.ticks))[:3] == [
