@@ -16,7 +16,10 @@ from cfcontroller.doctor import Check
 from cfcontroller.io.console import print_json, say
 
 if TYPE_CHECKING:
+    from cfcontroller.config import Config
     from cfcontroller.doctor.advice import Advice
+    from cfcontroller.doctor.any_plant.pulses import Turns
+    from cfcontroller.doctor.pulses import Pulses
 
 
 @grouped
@@ -31,7 +34,7 @@ def doctor(
     ] = False,
     amplitude: Annotated[
         float | None,
-        Option(metavar="N", help="With --move: the largest force. Default: as needed."),
+        Option(metavar="U", help="With --move: the most that u1 departs from u_op."),
     ] = None,
     player1_only: Annotated[
         bool, Option("--player1-only", help="With --move: Player 2 takes no commands from here.")
@@ -50,7 +53,6 @@ def doctor(
     """
     from cfcontroller.config import load_config
     from cfcontroller.doctor import pc, rig
-    from cfcontroller.doctor.pulses import Pulses
     from cfcontroller.plan.checks import limit_findings
 
     if not 0 < seconds <= 600:
@@ -61,7 +63,7 @@ def doctor(
     address, period = link.address(settings), settings.game.period if settings else 0.015
     if move and not (settings and address):
         raise InputError("--move needs a configuration and a rig. Give RIG.TOML and the link.")
-    pulses = Pulses(settings, amplitude, both=not player1_only) if move and settings else None
+    pulses = _pulses(settings, amplitude, both=not player1_only) if move and settings else None
 
     found = [pc.wake_up(period, seconds), pc.real_time(), pc.msgpack_extension()]
     for gap in limit_findings(settings) if settings else ():
@@ -69,7 +71,7 @@ def doctor(
     advice, signal = None, 0
     if address:
         with ExitStack() as until_done:
-            seconds = max(seconds, 10 * period)
+            seconds = rig.listening_time(seconds, period)
             on_rig, fit = rig.check_idle(
                 settings, address, seconds, until_done, move=move, reset=reset, lockstep=lockstep
             )
@@ -93,10 +95,17 @@ def doctor(
     raise Exit(128 + signal if signal else int(failed))
 
 
+def _pulses(config: "Config", amplitude: float | None, *, both: bool) -> "Pulses | Turns":
+    from cfcontroller.doctor.any_plant.pulses import Turns
+    from cfcontroller.doctor.pulses import Pulses
+
+    return (Pulses if config.carts else Turns)(config, amplitude, both=both)
+
+
 def _with_advice(found: list[Check], advice: "Advice") -> list[Check]:
     """Noise or a zero that was measured in the wrong units or order must not be pasted."""
     if advice.keys:
-        found = [item for item in found if item.check not in ("sensor noise", "zero")]
+        found = [item for item in found if item.check not in ("sensor noise", "zero", "rest")]
     return found + advice.findings
 
 

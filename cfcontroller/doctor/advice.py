@@ -64,11 +64,17 @@ def _keys(config: Config, wiring: Wiring) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     if wiring.measure != list(config.measured):
         keys["sensors.measure"] = wiring.measure
-    if any(factor != 1 for factor in wiring.factors):
+    return keys | calibration_keys(config, wiring.factors)
+
+
+def calibration_keys(config: Config, factors: list[float]) -> dict[str, Any]:
+    """The keys that multiply each reading by its factor."""
+    keys: dict[str, Any] = {}
+    if any(factor != 1 for factor in factors):
         scale, offset = config.calibration or ([1.0], [0.0])
-        keys["sensors.scale"] = _times(wiring.factors, scale)
+        keys["sensors.scale"] = _times(factors, scale)
         if any(offset):  # so that the zero stays where it is
-            keys["sensors.offset"] = _times(wiring.factors, offset)
+            keys["sensors.offset"] = _times(factors, offset)
     return keys
 
 

@@ -1,5 +1,6 @@
 """`doctor --move`: play rounds of pulses, each a run of its own, until one shows the wiring."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from cfcontroller.common.topics import Tick
 from cfcontroller.config import Config
 from cfcontroller.doctor import Check
 from cfcontroller.doctor.advice import Advice, advise, unclear
+from cfcontroller.doctor.any_plant.examine import examine as examine_any_plant
+from cfcontroller.doctor.any_plant.pulses import Turns
 from cfcontroller.doctor.motors import Motor
 from cfcontroller.doctor.noise import common_step, noise_at_rest, step_in_motion
 from cfcontroller.doctor.pulses import Pulses
@@ -53,20 +56,25 @@ class Moved(NamedTuple):
 
 
 def check_wiring(
-    config: Config, pulses: Pulses, address: Address, rig: Fit | None, lockstep: bool
+    config: Config, pulses: Pulses | Turns, address: Address, rig: Fit | None, lockstep: bool
 ) -> Moved:
     """Check the wiring of the `rig`, which is None if it is unfit. Every way out sends STOP."""
     if rig is None:
         return Moved(unclear("the rig was not moved", "Mend the failures above first."), 0)
-    most = config.force_text(pulses.ladder.most, 3)
-    note(f"Moving the carts in ever stronger rounds, with at most {most}. Ctrl-C stops it.")
+    if isinstance(pulses, Turns):
+        note(pulses.announcement())
+        first, judge = pulses.plans[0], partial(examine_any_plant, config, pulses)
+    else:
+        most = config.force_text(pulses.ladder.most, 3)
+        note(f"Moving the carts in ever stronger rounds, with at most {most}. Ctrl-C stops it.")
+        first, judge = pulses.round(0.0), partial(examine, config, pulses)
     with catching() as stop:
-        rounds = Rounds(pulses.round(0.0), address, lockstep, stop)
+        rounds = Rounds(first, address, lockstep, stop)
         rounds.loop.reconfigure(config)  # a board was flashed with the limits that the rounds lack
         rounds.loop.connection = rig.connection  # to open it again would reboot an Uno
         try:
             with rounds.playing() as play:
-                advice = examine(config, pulses, rig.at_rest, play)
+                advice = judge(rig.at_rest, play)
         except RigFault as fault:
             advice = unclear(f"the pulses were ended by {fault.cause}", fault.message)
         finally:

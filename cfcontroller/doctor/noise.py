@@ -18,6 +18,11 @@ _HOW = (
     "For an encoder, set sensors.noise to step / sqrt(12), and never to 0. The step is the travel "
     "in one turn over the counts in one turn: 23e-6 m gives 6.6e-6. `doctor --move` measures it."
 )
+_HOW_FOR_ANY_PLANT = (
+    "Set sensors.noise to each sensor's resolution / sqrt(12), in the unit of its reading, and "
+    "never to 0."
+)
+_NEGLIGIBLE = 1e-7  # metres, or what stands for them
 
 
 def noise_at_rest(readings: Array) -> Array:
@@ -25,23 +30,32 @@ def noise_at_rest(readings: Array) -> Array:
     return np.asarray(np.diff(readings, axis=0).std(axis=0) / np.sqrt(2))
 
 
+def _noise_on_a_curve(readings: Array) -> Array:
+    """The same from second differences, which also leave out a tank that drains."""
+    return np.asarray(np.sqrt(np.mean(np.diff(readings, 2, axis=0) ** 2, axis=0) / 6))
+
+
 def sensor_noise(config: Config, readings: Array) -> Check:
-    """From an idle rig's readings, in SI units."""
-    seen = noise_at_rest(readings)
+    """From an idle rig's readings, after the configured calibration."""
+    seen = noise_at_rest(readings) if config.carts else _noise_on_a_curve(readings)
     steps = np.array([_step(config, readings, i) for i in range(len(seen))])
     advised = np.maximum(seen, steps * _ROUNDING)
     detail = f"standard deviation at rest {_listed(seen)}"
+    if not config.carts and all(units := [output.unit for output in config.plant.outputs]):
+        detail += f" ({', '.join(units)})"
     if steps.any():
         detail += f", in steps of {_listed(steps)}"
-    too_low = (advised > 2 * config.noise + 1e-7).any()
+    too_low = (advised > 2 * config.noise + _NEGLIGIBLE * config.scales.output).any()
     advised = np.where(advised > 0, advised, config.noise)
     if advised.all():
-        remedy = f"If the carts were still, set sensors.noise = {_listed(advised)}."
+        still = "the carts were" if config.carts else "the plant was"
+        remedy = f"If {still} still, set sensors.noise = {_listed(advised)}."
         return Check("sensor-noise", "sensor noise", detail, remedy, warn=too_low)
-    detail += "; a still encoder shows none, whatever its step"
+    sensor, how = ("encoder", _HOW) if config.carts else ("digital sensor", _HOW_FOR_ANY_PLANT)
+    detail += f"; a still {sensor} shows none, whatever its step"
     # A whole state with no noise is used as it is, so there is no filter to ring.
     return Check(
-        "sensor-noise", "sensor noise", detail, _HOW, warn=too_low or not config.exact_state
+        "sensor-noise", "sensor noise", detail, how, warn=too_low or not config.exact_state
     )
 
 
@@ -53,7 +67,7 @@ def step_in_motion(config: Config, readings: Array) -> Iterator[Check]:
         remedy = f"Set sensors.noise = {_listed(advised)}, which is step / sqrt(12)."
         if not advised.all():
             remedy += " For a speed, put its position's value over the period in place of the 0."
-        too_low = (advised > 2 * config.noise + 1e-7).any()
+        too_low = (advised > 2 * config.noise + _NEGLIGIBLE).any()
         yield Check("encoder-step", "encoder step", _listed(steps), remedy, warn=too_low)
 
 

@@ -84,10 +84,10 @@ def _train(widths: tuple[int, ...], heights: tuple[float, ...], beat: int) -> Ar
 
 
 def _refuse_unfit(config: Config) -> None:
-    if not config.carts or not set(config.plant.positions) <= set(config.measured):
+    if not set(config.plant.positions) <= set(config.measured):
         raise InputError(
-            "--move is for the two carts, with both positions in sensors.measure. For another "
-            "rig, check the signs by hand, or record `cfcontroller excite` and `identify` it."
+            "--move needs the two carts to have both positions in sensors.measure. Measure both, "
+            "or check the signs by hand."
         )
     if not np.isfinite(config.state_limit[config.plant.positions]).all():
         raise InputError(

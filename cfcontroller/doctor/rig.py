@@ -25,6 +25,8 @@ from cfcontroller.session.known_rig import differences, mismatch
 
 _BOOT = 4.0  # seconds; opening the port reboots an Uno
 _MOST_SAMPLES = 100_000
+_PATIENCE = 10.0  # seconds, for ten samples of a slow rig
+_ENOUGH_IN_LOCKSTEP = 100  # samples, unless --seconds holds more periods
 # If one of these fails, no force is sent. Poor timing does not matter to open-loop pulses.
 _NEEDED_TO_MOVE = ("link", "rig", "INFO", "sensors")
 Heard = list[tuple[float, State]]
@@ -35,6 +37,11 @@ class Fit(NamedTuple):
 
     connection: Connection  # still open
     at_rest: Array  # its idle readings, a row for each sample
+
+
+def listening_time(seconds: float, period: float) -> float:
+    """--seconds, or enough for ten periods. A very slow rig is heard for four samples."""
+    return max(seconds, min(10 * period, max(_PATIENCE, 3.5 * period)))
 
 
 def check_idle(
@@ -57,9 +64,11 @@ def check_idle(
         until_done.callback(wire.close)
         wire.open_side()
         if reset:
-            _reset(wire)
-        info, heard, garbage = _listen(config, wire, seconds)
-        on_rig = list(findings(config, info, heard, garbage, trust_units=not move))
+            _reset(wire, _first_sample_within(config))
+        info, heard, garbage = _listen(config, wire, seconds, lockstep)
+        on_rig = list(
+            findings(config, info, heard, garbage, trust_units=not move, timed=not lockstep)
+        )
     except RigFault as problem:
         on_rig = [Check(problem.cause, "link", problem.cause, problem.message, fail=True)]
     if address.serial:  # after opening it, which lowers the latency timer where that is allowed
@@ -72,9 +81,14 @@ def check_idle(
     return found, Fit(wire, _readings(config, [state for _, state in heard]))
 
 
-def _reset(wire: Connection) -> None:
+def _first_sample_within(config: Config | None) -> float:
+    """Seconds."""
+    return max(_BOOT, 2 * config.game.period) if config else _BOOT
+
+
+def _reset(wire: Connection, seconds: float) -> None:
     """Ask a latched rig to clear its fault, until it has or the time is up. That moves nothing."""
-    deadline = time.perf_counter() + _BOOT
+    deadline = time.perf_counter() + seconds
     while time.perf_counter() < deadline:
         samples = [message for message in wire.receive(0.02) if isinstance(message, State)]
         if samples and not is_fault(samples[-1].mode):
@@ -84,15 +98,18 @@ def _reset(wire: Connection) -> None:
 
 
 def _listen(
-    config: Config | None, wire: Connection, seconds: float
+    config: Config | None, wire: Connection, seconds: float, lockstep: bool
 ) -> tuple[Info | None, Heard, int]:
     """The rig's INFO, its samples with their arrival times, and the garbage among them.
 
     A homing is guided first, unless the INFO shows that the board must be reflashed.
     """
     info, heard, before, guide = None, Heard(), 0, Guide(config, note)
-    deadline, home_by = time.perf_counter() + _BOOT, time.perf_counter() + LONGEST_HOMING
-    while time.perf_counter() < deadline and len(heard) < _MOST_SAMPLES:
+    deadline = time.perf_counter() + _first_sample_within(config)
+    home_by, most = time.perf_counter() + LONGEST_HOMING, _MOST_SAMPLES
+    if lockstep and config:  # its idle clock may run far ahead of ours
+        most = min(max(config.periods(seconds), _ENOUGH_IN_LOCKSTEP), most)
+    while time.perf_counter() < deadline and len(heard) < (most if info else _MOST_SAMPLES):
         for message in wire.receive(0.02):
             if isinstance(message, Info):
                 info = message
@@ -116,8 +133,12 @@ def findings(
     garbage: int,
     *,
     trust_units: bool = True,
+    timed: bool = True,
 ) -> Iterator[Check]:
-    """Without `trust_units`, the readings are not held against limits.state."""
+    """Without `trust_units`, the readings are not held against limits.state.
+
+    Unless it is `timed`, the rig's clock need not keep to ours.
+    """
     if len(heard) < 3:
         remedy = (
             "Check its power, the port, the baud rate and the keys, or listen for more --seconds."
@@ -145,7 +166,12 @@ def findings(
         mismatch(wrong, config).finding.remedy if config else "",
         fail=wrong,
     )
-    yield from _timing(heard, garbage, max(info.period_us, 1) / 1e6)
+    if timed:
+        yield from _timing(heard, max(info.period_us, 1) / 1e6)
+    else:
+        yield Check("rig-period", "period", "not judged in lockstep")
+        yield Check("rig-jitter", "jitter", "not judged in lockstep")
+    yield _loss(heard, garbage)
     if config and not wrong:
         yield from _sensors(config, [state for _, state in heard], trust_units)
 
@@ -156,7 +182,7 @@ def _readings(config: Config, states: list[State]) -> Array:
     return np.array([calibration.to_si(state.y) if calibration else state.y for state in states])
 
 
-def _timing(heard: Heard, garbage: int, period: float) -> Iterator[Check]:
+def _timing(heard: Heard, period: float) -> Iterator[Check]:
     count = np.array([ahead(state.seq, heard[0][1].seq) for _, state in heard])
     arrival = np.array([when for when, _ in heard])
     # The median over pairs half a record apart, which a stall of this PC does not move.
@@ -180,11 +206,15 @@ def _timing(heard: Heard, garbage: int, period: float) -> Iterator[Check]:
         "Check the latency timer and the PC's load, and avoid USB hubs and Wi-Fi.",
         warn=p99 > period / 2,
     )
-    lost = 1 - len(heard) / (count[-1] + 1)
-    yield Check(
+
+
+def _loss(heard: Heard, garbage: int) -> Check:
+    sent = ahead(heard[-1][1].seq, heard[0][1].seq) + 1
+    lost = 1 - len(heard) / sent
+    return Check(
         "sample-loss",
         "loss",
-        f"{lost:.1%} of {count[-1] + 1} samples, and {garbage} unreadable messages",
+        f"{lost:.1%} of {sent} samples, and {garbage} unreadable messages",
         "Check the cable, the ground and the baud rate, and keep motor leads away from the link.",
         fail=lost > 0.1,
         warn=lost > 0.01 or garbage,
@@ -193,7 +223,8 @@ def _timing(heard: Heard, garbage: int, period: float) -> Iterator[Check]:
 
 def _sensors(config: Config, states: list[State], trust_units: bool) -> Iterator[Check]:
     guard, calibration = SampleGuard(config), config.calibration
-    check = guard.check if trust_units else guard.check_form
+    may_rest_outside = config.scales.own or config.unstable
+    check = guard.check if trust_units and not may_rest_outside else guard.check_form
     try:
         for state in states:
             check(calibration.to_si(state.y) if calibration else state.y, state.u2, state.u1)
@@ -202,6 +233,8 @@ def _sensors(config: Config, states: list[State], trust_units: bool) -> Iterator
         return
     readings = _readings(config, states)
     yield sensor_noise(config, readings)
+    if may_rest_outside:
+        yield _rest(config, readings[-1])
     motors_off = all(state.mode != RUNNING for state in states)
     if motors_off and (zero := zero_at_rest(config, readings)):
         yield Check.of(zero, "zero")
@@ -214,3 +247,18 @@ def _sensors(config: Config, states: list[State], trust_units: bool) -> Iterator
             "Set sensors.telemetry = false, or give --telemetry if Player 2 has a link of its own.",
             warn=absent,
         )
+
+
+def _rest(config: Config, y: Array) -> Check:
+    """Where the idle plant is. An empty tank or a hanging pole is no failure of the rig."""
+    outputs, outside = config.plant.outputs, ~config.output_range.inside(y)
+    detail = ", ".join(
+        f"{output.name} is {output.text(y[i], 4)}" + " (outside its limits)" * int(outside[i])
+        for i, output in enumerate(outputs)
+    )
+    remedy = (
+        "That is no fault if the plant is really there, but bring it inside before a run. "
+        "Otherwise check sensors.scale and sensors.offset."
+    )
+    waits = config.begin in ("catch", "release")
+    return Check("rest-position", "rest", detail, remedy, warn=outside.any() and not waits)

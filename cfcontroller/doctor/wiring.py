@@ -72,11 +72,11 @@ def find_wiring(config: Config, response: Response) -> Wiring:
     factors = dict(zip(order.readings, explanation.units, strict=True))
     for reading, (cart, factor) in _speeds(config, response, order).items():
         states[reading] = config.plant.speeds[cart]
-        factors[reading] = explanation.units[cart] * _rounded(factor)
+        factors[reading] = explanation.units[cart] * rounded(factor)
     each = range(len(config.measured))
     return Wiring(
         measure=[states[reading] for reading in each],
-        factors=[_rounded(factors[reading]) for reading in each],
+        factors=[rounded(factors[reading]) for reading in each],
         motors=explanation.motors,
         coupled=ratio is not None,
     )
@@ -138,12 +138,12 @@ def _simplest(order: _Order, ratio: float, tried: list[bool]) -> _Explanation:
     explanations = []
     for trusted in clear:
         if abs(trusted.value) > _DEAD * strongest:
-            first = _rounded(1 / trusted.value)
+            first = rounded(1 / trusted.value)
             motors = [
                 _motor_gain(motor, drive, trusted.value) if tried[motor] else None
                 for motor, drive in enumerate(drives)
             ]
-            explanations.append(_Explanation([first, _rounded(first * _rounded(ratio))], motors))
+            explanations.append(_Explanation([first, rounded(first * rounded(ratio))], motors))
     return min(explanations, key=lambda explanation: explanation.faults)
 
 
@@ -162,7 +162,7 @@ def _each_alone(config: Config, order: _Order, tried: list[bool]) -> _Explanatio
     for axis, fit in zip(config.plant.axes, order.fits, strict=True):
         if not (tried[axis.input] and fit.drive.clear):
             raise CannotTell(f"{axis.name} did not clearly follow its motor or the other cart")
-    return _Explanation([_rounded(1 / fit.drive.value) for fit in order.fits], [1.0, 1.0])
+    return _Explanation([rounded(1 / fit.drive.value) for fit in order.fits], [1.0, 1.0])
 
 
 def _speeds(config: Config, response: Response, order: _Order) -> dict[int, tuple[int, float]]:
@@ -196,7 +196,7 @@ def _as_configured(config: Config, order: _Order, speeds: dict[int, tuple[int, f
     )
 
 
-def _rounded(factor: float) -> float:
+def rounded(factor: float) -> float:
     """1 or a power of ten where the model's error explains the rest, and otherwise two digits."""
     size = abs(factor)
     power = 10.0 ** round(math.log10(size))

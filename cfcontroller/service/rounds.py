@@ -1,21 +1,30 @@
 """Short open-loop runs that are not recorded: the rounds of `doctor --move` and `excite`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from typing import Protocol
+
+import numpy as np
 
 from cfcontroller.common.errors import RigFault
 from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Record, Tick
-from cfcontroller.control.choice import choose_law
+from cfcontroller.control.laws.excitation import Excitation
 from cfcontroller.io.console import note
 from cfcontroller.link.base import Address
+from cfcontroller.model.ranges import Range
 from cfcontroller.plan import Plan
 from cfcontroller.service.loop import Loop, stopping_the_rig
 from cfcontroller.service.outputs import Outputs, stop_findings
 from cfcontroller.service.signals import StopRequest
-from cfcontroller.service.single_run import Request, make_run
+from cfcontroller.service.single_run import await_rig
+from cfcontroller.session.host import HostState
 
-Play = Callable[[Plan], list[Tick]]  # plays a round, and raises RigFault unless it was completed
+
+class Play(Protocol):
+    """Plays a round, and raises RigFault if that fails. A reading outside `guard` just ends it."""
+
+    def __call__(self, plan: Plan, guard: Range | None = None, /) -> list[Tick]: ...
 
 
 class Rounds:
@@ -36,10 +45,16 @@ class Rounds:
         """A block in which to play rounds. Every way out of it stops the rig."""
         loop = self.loop
 
-        def play(plan: Plan) -> list[Tick]:
+        def play(plan: Plan, guard: Range | None = None) -> list[Tick]:
             nonlocal reset
             self._ticks = []
-            make_run(loop, Request(choose_law(plan, None), reset=reset, wait=wait))
+            await_rig(loop, wait, reset=reset)
+            if not loop.stop.cause:
+                loop.start(Excitation(plan), None)
+            while loop.session.run:
+                loop.turn()
+                if guard and self._reads_outside(guard):
+                    loop.halt("operator")
             reset = False  # a fault that a round causes must stay
             self.findings = loop.outputs.reported | self.findings
             if loop.session.fault:
@@ -51,6 +66,11 @@ class Rounds:
         with closing(loop.outputs), stopping_the_rig(loop):
             loop.connect_afresh()
             yield play
+
+    def _reads_outside(self, guard: Range) -> bool:
+        session = self.loop.session
+        sample = session.rig.state if session.state is HostState.RUNNING else None
+        return sample is not None and not guard.holds(np.array(sample.y))
 
     def stop_findings(self) -> Iterator[Finding]:
         """A warning if the rig did not confirm the last round's STOP."""

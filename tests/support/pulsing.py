@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from cfcontroller.control.laws.excitation import Excitation
+from cfcontroller.doctor.any_plant import examine as any_plant
+from cfcontroller.doctor.any_plant.pulses import Turns
 from cfcontroller.doctor.move import examine
 from cfcontroller.doctor.pulses import Pulses
 from cfcontroller.plan.excitation import Shaking
@@ -52,10 +55,16 @@ FREE = NO_PWM | {"pwm_bits": 8}
 def player(bench):
     """Plays a plan as a round does."""
 
-    def play(plan):
-        bench.plan = plan
+    def play(plan, guard=None):
         bench.records.clear()
-        bench.start().finish()
+        bench.start(Excitation(plan))
+        while guard and bench.session.run:
+            bench.period()
+            if bench.session.state == "running" and not guard.holds(
+                np.array(bench.session.rig.state.y)
+            ):
+                bench.stop()
+        bench.finish()
         if bench.session.fault:
             raise bench.session.fault
         return bench.ticks
@@ -84,6 +93,17 @@ def pulsed(config, true=None, *, both=True, amplitude=None, **conditions):
         bench.period()
         at_rest.append(bench.session.rig.state.y)
     return examine(config, pulses, np.array(at_rest), player(bench)), bench
+
+
+def in_turns(config, true=None, *, both=True, amplitude=None, **conditions):
+    """The same for a plant that is given as matrices."""
+    turns = Turns(config, amplitude, both=both)
+    as_built = {"sensors.scale": 1.0, "sensors.offset": 0.0} | (true or {})
+    bench = Bench(config, true=as_built, plan=turns.plans[0], framed=True, **conditions)
+    bench.session = Session(turns.plans[0].config, bench.session._environment)
+    bench.until(lambda: bench.session.state == "idle")
+    at_rest = np.array([bench.session.rig.state.y])
+    return any_plant.examine(config, turns, at_rest, player(bench)), bench
 
 
 def shaken(config, true, seconds=20, amplitude=None, **conditions):
