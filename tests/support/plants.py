@@ -12,6 +12,7 @@ from cfcontroller.step.stage import Setup
 from tests.support import config
 
 G = 9.81
+UPRIGHT = {"simulation.x0": [0, 0, 0.01, 0]}  # as a hand would hold the pole
 
 
 def tank_rates(h, volts):
@@ -131,3 +132,19 @@ def runge_kutta(rates, x, u, h):
     k2 = rates(x + h / 2 * k1, u)
     k3 = rates(x + h / 2 * k2, u)
     return x + h / 6 * (k1 + 2 * k2 + 2 * k3 + rates(x + h * k3, u))
+
+
+def tank_in(state=1.0, pump1=1.0, pump2=1.0, reading=1.0):
+    return in_units(config("tank"), Units.of(state, np.array([pump1, pump2]), reading))
+
+
+def off_by(settings, share, seed):
+    """A truth in which tau and each entry of A, B1 and B2 is that share too large or too small."""
+    random, plant = np.random.default_rng(seed), settings.continuous
+
+    def off(values):
+        wrong = values * (1 + share * random.choice([-1, 1], np.shape(values)))
+        return np.where(values == 1, 1.0, wrong).tolist()  # a speed is its position's slope
+
+    matrices = {f"plant.{name}": off(getattr(plant, name)) for name in ("A", "B1", "B2")}
+    return matrices | {"player2.tau": off(settings.game.tau)}
