@@ -61,8 +61,8 @@ MESSAGES = {
         "Check this PC's load, the link and the speed of your own law, then " + _CLEAR,
     ),
     "rig-limit": (
-        "The rig tripped one of its own limits and latched. A cart probably ran past its travel.",
-        "Move the carts back, check the model and the signs of the forces, then " + _CLEAR,
+        "The rig tripped one of its own limits and latched. The plant probably ran past its travel.",
+        "Move the plant back, check the model and the signs of the forces, then " + _CLEAR,
     ),
     "emergency-stop": (
         "The rig's emergency stop is latched. Someone pressed it, or its wire is broken.",
@@ -164,7 +164,7 @@ def fault(cause: str, **facts: object) -> RigFault:
 def still_latched(known: RigFault) -> RigFault:
     """A fault that a reset did not clear."""
     refused = (
-        " The rig refused the last reset, so a cause is still there: a cart past its travel, a "
+        " The rig refused the last reset, so a cause is still there: a travel limit, a "
         "pressed stop or a failed sensor. Mend that first; `cfcontroller doctor` shows more."
     )
     remedy = known.finding.remedy.removesuffix(refused) + refused

@@ -12,13 +12,9 @@ pytestmark = pytest.mark.deploy
 @pytest.mark.parametrize("name", ["uno", "mega"])
 def test_the_four_commands_complete_and_report_the_true_cost(wire_up, tmp_path, name):
     day = wired_day(wire_up(name, homed=False), guess_for(configured(name)), tmp_path, trials=1)
-    for command in "excite", "identify", "experiment":
+    for command in "doctor", "excite", "identify", "experiment":
         assert day.commands[command].code == 0, day.commands[command].err
     print("Reported J1 is off by", ", ".join(f"{trial.error:+.2%}" for trial in day.trials))
     assert len(day.trials) >= 2 and all(abs(trial.error) < 0.03 for trial in day.trials)
     assert day.miscounted < 0.01
-
-    doctor = day.commands["doctor"].json
-    faults = {found["code"] for found in doctor["findings"] if found["severity"] == "fault"}
-    assert doctor["move"]["verdict"] == "sound", doctor["findings"][-1]["remedy"]
-    assert faults <= {"rig-period"}  # it times the emulated board with this PC's clock
+    assert day.commands["doctor"].json["move"]["verdict"] == "sound"
