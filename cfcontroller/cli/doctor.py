@@ -118,6 +118,12 @@ def _print_report(found: list[Check], ports: list[dict[str, str]], advice: "Advi
         "Serial ports:"
         + ("".join("\n  {port}  {description}".format(**p) for p in ports) or " none")
     )
+    if advice:
+        say(
+            f"The wiring is {advice.verdict}."
+            if advice.verdict != "miswired"
+            else "The rig is miswired."
+        )
     if advice and advice.keys:
         say("Put these in the configuration, in place of any that are there:")
         for table, keys in groupby(advice.keys, lambda key: key.rpartition(".")[0]):

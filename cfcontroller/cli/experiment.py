@@ -175,7 +175,7 @@ def run_study(
     """Run the trials that the folder lacks, and bring its results up to date."""
     from cfcontroller.analysis.report.gain import gain_findings
     from cfcontroller.study.conduct import conduct
-    from cfcontroller.study.findings import study_findings, trial_findings
+    from cfcontroller.study.findings import left_out_findings, study_findings, trial_findings
     from cfcontroller.study.folder import StudyFolder
     from cfcontroller.study.statistics import Statistics
 
@@ -188,6 +188,7 @@ def run_study(
         statistics = Statistics.of(design.arms, folder.attempts)
         counted = [attempt for attempt in folder.attempts if attempt.counted]
         of_study, of_trials = list(study_findings(design, counted)), list(trial_findings(counted))
+        of_study += left_out_findings(folder.attempts)
         files = {}
         if folder.attempts:
             from cfcontroller.study.results import result_files

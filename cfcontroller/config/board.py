@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
 from cfcontroller.config.arduinos import ARDUINOS, LED_PIN, SERIAL_PINS, Arduino, Pin
 from cfcontroller.config.keys import wrong
 from cfcontroller.config.schema import BoardCartTable, Settings, TypedPin
 
 _POSITIONS = (0, 2)  # of x
+_FURTHEST_HOME = 20.0  # times limits.state
 _FINEST_COUNT = 1e-9  # metres
 
 
@@ -89,6 +91,21 @@ def board_from(settings: Settings, *, carts: bool, measured: tuple[int, ...]) ->
             )
         taken[pin] = key
     return board
+
+
+def check_limits(board: Board, forces: Array, travels: Array) -> None:
+    """Refuses what contradicts each cart's largest force and travel."""
+    for index, (cart, force, travel) in enumerate(zip(board.carts, forces, travels, strict=True)):
+        table = f"board.cart{index + 1}"
+        if force > abs(cart.full_force):
+            raise InputError(
+                f"limits.force: {force:g} N is more than the {abs(cart.full_force):g} N of "
+                f"{table}.full_force, so the host would count on forces that never act. Lower "
+                "limits.force to that."
+            )
+        if abs(cart.home_position) > _FURTHEST_HOME * travel:
+            expected = f"metres, near the track that limits.state allows ({travel:g} m)"
+            raise wrong(f"{table}.home_position", expected, cart.home_position)
 
 
 def _check_other_tables(settings: Settings, carts: bool, measured: tuple[int, ...]) -> None:

@@ -14,7 +14,7 @@ from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import limits, naming, players, sensors
 from cfcontroller.config import plant as plant_table
-from cfcontroller.config.board import Board, board_from, with_board_defaults
+from cfcontroller.config.board import Board, board_from, check_limits, with_board_defaults
 from cfcontroller.config.calibration import Calibration
 from cfcontroller.config.forms import usual_forms
 from cfcontroller.config.keys import checked, plain, wrong
@@ -302,6 +302,9 @@ def _build(settings: Settings, source: str, folder: Path, findings: list[Finding
         scales = own_scales(plant, C, input_range, sizes)
     else:
         scales, settings = si_scales(plant, C), _with_usual_disturbance(settings)
+    board = board_from(settings, carts=carts is not None, measured=measured)
+    if board:
+        check_limits(board, input_range.furthest, state_range.furthest[description.positions])
     x0, within = settings.simulation.x0, settings.trial.tolerance
     return Config(
         source=source,
@@ -325,7 +328,7 @@ def _build(settings: Settings, source: str, folder: Path, findings: list[Finding
         timeout=_timeout(settings),
         x0=None if x0 is None else vector("simulation.x0", x0, n, single=False),
         tolerance=None if within is None else vector("trial.tolerance", within, n, sign="above 0"),
-        board=board_from(settings, carts=carts is not None, measured=measured),
+        board=board,
         folder=folder,
         findings=(*findings, *about_the_file),
     )

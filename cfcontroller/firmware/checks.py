@@ -50,14 +50,6 @@ def refuse_the_impossible(config: Config) -> None:
             f"{config.source}: sensors.measure: the firmware sends at most {MOST_MEASUREMENTS} "
             "measurements. Measure fewer, or use the bridge."
         )
-    carts = config.board.carts if config.board else ()
-    for number, (cart, limit) in enumerate(zip(carts, config.force_limits, strict=False), start=1):
-        if limit > abs(cart.full_force):
-            raise InputError(
-                f"{config.source}: limits.force: {limit:g} N is more than the "
-                f"{abs(cart.full_force):g} N of board.cart{number}.full_force, so the host would "
-                "count on forces that never act. Lower limits.force to that."
-            )
 
 
 def firmware_findings(config: Config) -> Iterator[Finding]:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from cfcontroller.identify.advice import advice
 from cfcontroller.identify.result import PLANT_UNITS, Identification
 
+_QUICK = 0.1  # seconds; such a lag is probably a motor's, and not the one under study
 KEY_UNITS = {
     "tau": "s",
     "lag": "the force moves within the period",
@@ -90,6 +91,8 @@ def drive_tables(result: Identification) -> str:
         names = {"tau": tau, "dead_band": f"dead_band{player}"}
         if keys := player_keys(result, player):
             lines += ["", toml_heading(f"player{player}", poor=result.poor)]
+        if player == 2 and 0 < keys.get("tau", 0) < _QUICK:
+            lines.append("# If the game's lag is added in software, use motor_tau and motor_lag.")
         for key, value in keys.items():
             is_open = names.get(key) in result.undetermined
             lines.append(toml_line(key, value, units[key], undetermined=is_open))

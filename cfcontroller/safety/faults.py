@@ -61,7 +61,7 @@ MESSAGES = {
         "Check this PC's load, the link and the speed of your own law, then " + _CLEAR,
     ),
     "rig-limit": (
-        "The rig tripped one of its own limits and latched. The plant probably ran past its travel.",
+        "The rig tripped one of its own limits and latched. The plant probably ran too far.",
         "Move the plant back, check the model and the signs of the forces, then " + _CLEAR,
     ),
     "emergency-stop": (

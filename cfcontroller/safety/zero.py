@@ -16,6 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
+from cfcontroller.model.augmented import Model
 from cfcontroller.step.record import START, Step
 from cfcontroller.step.stage import Monitor, Setup
 
@@ -93,12 +94,14 @@ class ZeroMonitor(Monitor):
 
     def open(self, start: Step) -> None:
         self._z = start.estimate.state[0, : self.rig.model.size].copy()
+        self._model = self._model_after(start)
         self._idle = self._z.copy() if start.phase.name == "approach" else None
 
     def prepare(self, last: Step) -> None:
         if not START < last.number < _MOST_STEPS:
             return
-        model, applied = self.rig.model, last.applied[0]
+        model, applied = self._model, last.applied[0]
+        self._model = self._model_after(last)
         if last.arrived[0] and last.glitch is None:
             self._motion.positions[last.number] = last.y[0, self._columns]
         self._motion.forces[last.number] = model.acting(self._z, applied)[self._inputs]
@@ -109,6 +112,11 @@ class ZeroMonitor(Monitor):
                 self._z[model.u2] = last.u2_measured[0]
         elif last.number:  # from the commands alone, since the estimator takes a part of d for u2
             self._z = model.predict(self._z, applied)
+
+    def _model_after(self, step: Step) -> Model:
+        """An approach and parking may drive the motor itself, with no lag in software."""
+        rig = self.rig
+        return rig.outside_game.model if rig.on_motor(step.tau_index) else rig.model
 
     def findings(self) -> list[Finding]:
         config = self.rig.config

@@ -20,6 +20,7 @@ from cfcontroller.study.design import Arm, Slot
 from cfcontroller.study.folder import StudyFolder
 
 ATTEMPTS = 3  # at one trial, in a row
+_WHEN_NOT_COUNTED = "Check the model with `cfcontroller identify`, and the free space on the disk."
 _PHASE_STEPS = 1000  # to allow on disk for a trial's approach and parking
 
 
@@ -97,7 +98,7 @@ class Conductor:
             attempt.summary["cause"] if attempt.summary.get("message") else "not-counted",
             f"Trial {slot.number} was left out {ATTEMPTS} times in a row, so the study ends. The "
             f"last time: {attempt.left_out.rstrip('.')}.",
-            "Check the model with `cfcontroller identify`, and the free space.",
+            "" if attempt.summary.get("message") else _WHEN_NOT_COUNTED,
         )
 
     def _attempt(self, slot: Slot) -> Attempt | None:

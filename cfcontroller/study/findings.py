@@ -50,6 +50,24 @@ def _stray_starts(counted: list[Attempt]) -> Iterator[str]:
             yield f"In trial {attempt.slot.number}, {miss}."
 
 
+def left_out_findings(attempts: list[Attempt]) -> Iterator[Finding]:
+    """Warnings that only trials which do not count have. They may say why those went wrong."""
+    known = {
+        found.code
+        for trial in attempts
+        if trial.counted
+        for found in stored_findings(trial.summary)
+    }
+    for trial in attempts:
+        for found in stored_findings(trial.summary):
+            if found.severity == "warning" and found.code not in known:
+                known.add(found.code)
+                message = (
+                    f"In an attempt at trial {trial.slot.number} that was left out: {found.message}"
+                )
+                yield replace(found, message=message, step=None)
+
+
 def trial_findings(counted: list[Attempt]) -> Iterator[Finding]:
     """One finding for each code that any trial has, in the words of the first such trial."""
     for alike in by_code({trial.slot.number: stored_findings(trial.summary) for trial in counted}):

@@ -41,6 +41,8 @@ def test_a_board_sets_what_it_sends_and_who_plays_player_2():
         ({"board.cart1.home": "A0"}, "home and home_position go together"),
         ({"board.cart1.metres_per_count": 0}, "board.cart1.metres_per_count: expected"),
         ({"board.cart1.metres_per_count": 22.75}, "board.cart1.metres_per_count: expected"),
+        ({"limits.force": [20, 25]}, "board.cart2.full_force"),
+        ({"board.cart1.home": "A0", "board.cart1.home_position": -90}, "expected metres"),
         ({"board.cart2.full_force": 0}, "board.cart2.full_force: expected"),
         ({"board.cart1.meters_per_count": 1e-5}, "Did you mean board.cart1.metres_per_count?"),
         ({"board.type": "due"}, '"uno", "nano" or "mega"'),

@@ -54,7 +54,6 @@ def test_what_may_go_wrong_is_said(changes, code):
 @pytest.mark.parametrize(
     ("changes", "folder", "said"),
     [
-        ({"limits.force": [20, 25]}, "sketch", "board.cart2.full_force"),
         ({"link.baud": 230400}, "sketch", "link.baud"),
         ({"link.baud": 1000000}, "sketch", "loses bytes"),
         ({"period": 0.5, "limits.timeout": 2, "player2.tau": 2}, "sketch", "period"),
