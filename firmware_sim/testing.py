@@ -69,7 +69,8 @@ def start_rig(
         words += [] if "replay" in conditions else [f"--log={log}"]
         command = [sys.executable, "-P", "-m", "firmware_sim", str(config), "--until-eof", *words]
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        pipes["env"] = os.environ | {"TMPDIR": folder}  # a killed rig cannot remove an FMU's files
+        if "plant" in conditions:  # a killed rig cannot remove an FMU's files
+            pipes["env"] = os.environ | {"TMPDIR": folder}
         with (
             errors.open("w") as file,
             subprocess.Popen(command, **pipes, stderr=file, text=True) as process,

@@ -14,12 +14,16 @@ from cfcontroller.config.dump import as_value
 from cfcontroller.config.naming import usable_names, usable_units
 from cfcontroller.config.toml_text import parse_toml
 from cfcontroller.io.console import printable
+from cfcontroller.model.plant import spectral_radius
+from cfcontroller.model.ranges import Range
+from cfcontroller.model.rollout import rollout
 
 _HORIZON = 200
 _LAG = 5  # periods
 _NOISE = 1e-4  # of how far each measurement may go
 _NUDGE = 0.05  # of a state's size, for a model that starts at its operating point
 _MARGIN = 2.0  # between a predicted run and the limits
+_IDLE_STEPS = 2000
 _COMMENT_COLUMN = 30
 
 
@@ -35,13 +39,15 @@ def starter_text(linear: Linearized, request: Request, m1: int) -> str:
     starts_there = (np.abs(away) <= 1e-6 * sizes).all()
     x0 = x_op + (_NUDGE * sizes * (np.arange(len(sizes)) == 0) if starts_there else away)
 
-    def text(room: Array) -> str:
+    def text(room: Range) -> str:
         return _text(linear, request, m1, x0, sizes, room)
 
     try:
-        plan = make_plan(_loaded(text(np.full(len(sizes), np.inf))))
+        plan = make_plan(_loaded(text(Range(-np.inf * sizes, np.inf * sizes))))
         went = np.abs(simulate(plan).x - x_op).max(axis=0)
-        final = text(np.array(_rounded(np.maximum(sizes, _MARGIN * went), 2)))
+        room, idle = np.maximum(sizes, _MARGIN * went), _between_runs(plan.config)
+        ends = np.minimum(-room, _MARGIN * idle.low), np.maximum(room, _MARGIN * idle.high)
+        final = text(Range(*np.array(_rounded(ends, 2))))
         _loaded(final)
     except InputError as error:
         raise InputError(
@@ -51,17 +57,31 @@ def starter_text(linear: Linearized, request: Request, m1: int) -> str:
     return final
 
 
+def _between_runs(config: Config) -> Range:
+    """Where a stable plant goes with no input, and on its way back. Runs must start from there."""
+    game, at_op = config.game, np.zeros(config.game.n)
+    if config.unstable or spectral_radius(game.A) > 1 - 1e-6:
+        return Range(at_op, at_op)
+    switched_off = -np.hstack([game.B1, game.B2]) @ config.op.u
+
+    def push(k: int, x: Array) -> Array:
+        return switched_off * (k < _IDLE_STEPS)
+
+    x = rollout(lambda k, x, u: game.A @ x + u, push, at_op, range(2 * _IDLE_STEPS)).z
+    return Range(x.min(axis=0), x.max(axis=0))
+
+
 def _loaded(text: str) -> Config:
     return make_config(parse_toml(text, "its configuration"), source="its configuration")
 
 
 def _text(
-    linear: Linearized, request: Request, m1: int, x0: Array, sizes: Array, room: Array
+    linear: Linearized, request: Request, m1: int, x0: Array, sizes: Array, room: Range
 ) -> str:
     states, B = linear.states, np.array(linear.B)
     x_op = np.array([state.op for state in states])
-    low = np.maximum(x_op - room, [state.low for state in states])
-    high = np.minimum(x_op + room, [state.high for state in states])
+    low = np.maximum(x_op + room.low, [state.low for state in states])
+    high = np.minimum(x_op + room.high, [state.high for state in states])
     Q = _rounded(sizes**-2, 3)
     remarks = [
         f"{request.model}, linearised by {linear.method}.",
@@ -90,7 +110,7 @@ def _text(
         _line("player2", "host", "this PC also sends Player 2's command"),
         *_sensors(linear, x_op, sizes),
         _table("limits"),
-        _line("state_min", _rounded(low), "a state past these stops the run"),
+        _line("state_min", _rounded(low), "a run stops past these, and cannot start there"),
         _line("state_max", _rounded(high)),
         _table("simulation"),
         _line("x0", _rounded(x0), "where each game starts"),

@@ -150,7 +150,7 @@ class Config:
         """limits.unexplained for each of [u1; u2], or None if the response monitor only warns."""
         typed = self.settings.limits.unexplained
         if typed is None:
-            return self.scales.input if self.approaches else None
+            return self.scales.input if self.approaches or self.scales.own else None
         return limits.for_each_input(typed, self.game.m1, self.game.m2)
 
     @property

@@ -73,7 +73,7 @@ def check_idle(
         on_rig = [Check(problem.cause, "link", problem.cause, problem.message, fail=True)]
     if address.serial:  # after opening it, which lowers the latency timer where that is allowed
         found += pc.port(address.serial, config.game.period if config else 0.015)
-        found += [pc.baud_rate(config, address.baud)] if config else []
+        found += [pc.baud_rate(config, address.baud)] if config and not lockstep else []
     found += [item for item in on_rig if not (address.telemetry and item.check == "telemetry")]
     unfit = any(item.verdict == "fail" and item.check in _NEEDED_TO_MOVE for item in on_rig)
     if unfit or not config:
@@ -168,10 +168,11 @@ def findings(
     )
     if timed:
         yield from _timing(heard, max(info.period_us, 1) / 1e6)
+        yield _loss(heard, garbage)
     else:
         yield Check("rig-period", "period", "not judged in lockstep")
         yield Check("rig-jitter", "jitter", "not judged in lockstep")
-    yield _loss(heard, garbage)
+        yield Check("sample-loss", "loss", "not judged in lockstep")
     if config and not wrong:
         yield from _sensors(config, [state for _, state in heard], trust_units)
 

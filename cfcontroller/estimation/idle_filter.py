@@ -10,6 +10,7 @@ from cfcontroller.model.augmented import make_model
 from cfcontroller.plan.rig_model import RigModel
 
 _UNKNOWN = 1e4  # the variance of what has not been seen
+_HIDDEN = 0.25  # of its room: the standard deviation of a state that no sensor sees
 _MOVED = 6.0  # standard deviations of the innovation
 _JERK = 3.0  # the same, for a hand that changes its force
 
@@ -81,6 +82,13 @@ class IdleFilter:
     def _update_from(self, P: Array) -> Update:
         return update_for(predicted_covariance(P, self._model.F, self._Q), self._sensors)
 
+    def _doubt_of_hidden_states(self, x: Array) -> Array:
+        """What holds any plant at its start need not be a force, so x0 is as good a guess."""
+        config = self._rig.config
+        from_x0 = np.abs(x if config.x0 is None else x - config.start)
+        of_the_room = _HIDDEN * np.nan_to_num(config.state_limit, posinf=0.0)
+        return np.asarray(~config.C.any(axis=0) * np.maximum(from_x0, of_the_room))
+
     def belief(self) -> Estimate:
         """z and its covariance at step 0, before that step's sample."""
         assert self._state is not None
@@ -92,10 +100,8 @@ class IdleFilter:
             game = rig.config.game
             pushes = self._model.G[x_part] * self._hand_force / 4
             x, P_x = transform(game.A, x), predicted_covariance(P_x, game.A, pushes @ pushes.T)
-        if rig.config.scales.own and self._begin == "now" and rig.config.x0 is not None:
-            # What holds such a plant at x0 need not be a force, so x0 is as good a guess.
-            unseen = ~rig.config.C.any(axis=0)
-            P_x = P_x + (unseen * (rig.config.start - x) ** 2)[:, :, None] * np.eye(x.shape[1])
+        if rig.config.scales.own and self._begin == "now":
+            P_x = P_x + self._doubt_of_hidden_states(x)[:, :, None] ** 2 * np.eye(x.shape[1])
         approaches = self._begin in ("approach", "catch")
         nash = rig.start_gain[:, x_part]
 

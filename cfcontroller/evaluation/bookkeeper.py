@@ -93,6 +93,8 @@ class Bookkeeper:
             steps = last.number
         evaluation = self._diagnostics.finish(steps, self._game_steps, of_monitors)
         costs = self._costs + evaluation.cost_change
+        if any(finding.code == "partner-differs" for finding in evaluation.findings):
+            self._tau = None  # it was fitted to commands that Player 2 never gave
         totals = {
             "steps": steps,
             "game_steps": self._game_steps,

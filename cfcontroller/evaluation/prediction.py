@@ -42,6 +42,8 @@ def cost_findings(config: Config, predicted: Array, measured: Array) -> list[Fin
     step = int(np.argmax(predicted >= 0.99 * predicted[-1]))
     # What noise and small forces cost even at rest.
     jitter = config.scales.moved_by(10 * config.disturbance)
+    if config.scales.own:
+        jitter = jitter + _NOISIER * np.abs(config.scales.least_change(config.C)) @ config.noise
     floor = (step + 1) * config.game.player1.Q.diagonal() @ jitter**2
     expected, found = predicted[step], measured[step]
     if expected / _FAR - floor <= found <= expected * _FAR + floor:

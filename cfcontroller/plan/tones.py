@@ -46,8 +46,10 @@ def tones_config(config: Config, *, both: bool) -> Config:
     """The settings of the run. An unstable plant is caught first, and brought to rest after it."""
     room.require_limits(config, "`excite`")
     config = open_loop_config(config, SHORTEST, both=both)
-    if not config.unstable:
-        return config
+    if (
+        not config.unstable
+    ):  # one with a u_op has left x_op since the last STOP, and is brought back
+        return config.changed({"trial.begin": "approach" if config.op.u.any() else None})
     if not config.input_room.nearest[: config.game.m1 + config.game.m2 * both].all():
         raise InputError(
             f"{config.source}: an input's u_op is at an end of its range, so it cannot hold this "

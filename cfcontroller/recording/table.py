@@ -160,14 +160,14 @@ class MeasuredSteps(NamedTuple):
 
 
 def measured_steps(recording: Recording, most: int) -> MeasuredSteps:
-    """Up to `most` steps, from the first that was recorded."""
+    """Up to `most` steps, from the first after any hold, in which the plant is far from x_op."""
     config = recording.plan.config
     widths = [config.ny, config.game.m2, config.game.m1, config.game.m2]
     steps = MeasuredSteps(*(np.full((most, width), math.nan) for width in widths))
     first, count = None, 0
     with recording.checked():
         for topic, tick in recording.messages():
-            if topic != "tick":
+            if topic != "tick" or (first is None and tick.get("phase") == "hold"):
                 continue
             first = tick["step"] if first is None else first
             if not 0 <= (k := tick["step"] - first) < most:

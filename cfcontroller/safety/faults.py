@@ -61,8 +61,8 @@ MESSAGES = {
         "Check this PC's load, the link and the speed of your own law, then " + _CLEAR,
     ),
     "rig-limit": (
-        "The rig tripped one of its own limits and latched. The plant probably ran too far.",
-        "Move the plant back, check the model and the signs of the forces, then " + _CLEAR,
+        "The rig tripped one of its own limits and latched. A cart probably ran past its travel.",
+        "Move the carts back, check the model and the signs of the forces, then " + _CLEAR,
     ),
     "emergency-stop": (
         "The rig's emergency stop is latched. Someone pressed it, or its wire is broken.",
@@ -101,9 +101,9 @@ MESSAGES = {
         "Check both before the next run.",
     ),
     "state-limit": (
-        "The state is past limits.state: {name} is {value} and its limit is {limit:g}. The "
+        "The state is past {key}: {name} is {value} and its limit is {limit:g}. The "
         "start may be too far out, or the model or a force's sign is wrong.",
-        "Move the plant back and check those.",
+        "Move the plant back and check those.{more}",
     ),
     "unexplained": (
         "The motion of {who} contradicts the forces, by {force}. {causes}.",
@@ -116,8 +116,9 @@ MESSAGES = {
         "Check both with `cfcontroller doctor --move`; for a coarse encoder, set sensors.noise.",
     ),
     "jump": (
-        "The readings of {who} jumped further than any force could move it, twice in a row. "
-        "{causes}.",
+        "The readings of {who} jumped further than any force could move it, twice in a row. An "
+        "encoder may be frozen, reversed, swapped or slipping, or the cart hit something or is "
+        "blocked.",
         "Check those with `cfcontroller doctor --move`, check sensors.noise, and that the rig "
         "reads them at even times.",
     ),

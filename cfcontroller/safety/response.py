@@ -50,7 +50,10 @@ class ResponseMonitor(Monitor):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         config, runs = self.rig.config, setup.runs
-        self.stops_run = config.margin is not None
+        # A notebook's Controller may be fed made-up samples, so it stops only if it is told to.
+        in_a_notebook = not (setup.whole_trial or setup.only_holds or setup.simulated)
+        by_default = config.settings.limits.unexplained is None and not config.approaches
+        self.stops_run = config.margin is not None and not (in_a_notebook and by_default)
         self._margin = margin = config.scales.input if config.margin is None else config.margin
         self._observer = observer = ForceObserver(self.rig, runs, margin)
 
@@ -125,8 +128,7 @@ class ResponseMonitor(Monitor):
         run = int(alarmed.argmax())
         if jumped[run]:
             jumps = ~(np.abs(innovation.normalised[run]) <= IMPOSSIBLE)
-            causes = (_JUMPS if self.rig.config.plant.axes else _ANY_PLANT) + self._or_the_partner
-            return Alarm(alarmed, fault("jump", who=self._owners(jumps), causes=causes).finding)
+            return Alarm(alarmed, self._jump(jumps))
         if frozen[run].any():
             return Alarm(alarmed, fault("frozen", who=self._owners(frozen[run])).finding)
         return Alarm(alarmed, self._unexplained(run, observer.d[run], excess[run]).finding)
@@ -152,6 +154,12 @@ class ResponseMonitor(Monitor):
     def _owners(self, measurements: Mask) -> str:
         """The carts, or else the states, that some of the measurements belong to."""
         return self.rig.config.plant.owners_of_outputs(np.flatnonzero(measurements).tolist())
+
+    def _jump(self, measurements: Mask) -> Finding:
+        found = fault("jump", who=self._owners(measurements)).finding
+        seen, _, causes = found.message.removesuffix(".").partition(". ")
+        causes = causes if self.rig.config.plant.axes else _ANY_PLANT
+        return replace(found, message=f"{seen}. {causes}{self._or_the_partner}.")
 
     def _unexplained(self, run: int, d: Array, excess: Array) -> RigFault:
         config = self.rig.config
@@ -179,10 +187,6 @@ _STANDS_STILL = (
 _MOVES_WRONGLY = (
     "An encoder may be reversed, frozen or swapped with the other, a motor reversed or dead, a "
     "cart blocked, or the track tilted (see control.reject_disturbance)"
-)
-_JUMPS = (
-    "An encoder may be frozen, reversed, swapped or slipping, or the cart hit something or is "
-    "blocked"
 )
 _UNSEEN_PARTNER = ". With no telemetry, a Player 2 who plays otherwise looks the same"
 _ANY_PLANT = "A sensor may be reversed, swapped or frozen, or an actuator reversed, dead or blocked"

@@ -23,7 +23,12 @@ def state_bounds(config: Config) -> Range:
 def past_its_limit(what: Quantity, value: float, limits: Range, entry: int) -> RigFault:
     """The fault for an absolute value, which has left this entry of the absolute `limits`."""
     limit = limits.limit_passed(entry, value)
-    return fault("state-limit", name=what.name, value=what.text(value, 4), limit=limit)
+    key, more = "limits.state", ""
+    if limits.low[entry] != -limits.high[entry]:
+        key += "_min" if value < limits.low[entry] else "_max"
+        more = " Or an actuator is dead. If the plant rests there with no input, widen that limit."
+    text = what.text(value, 4)
+    return fault("state-limit", key=key, name=what.name, value=text, limit=limit, more=more)
 
 
 class StateMonitor(Monitor):

@@ -49,7 +49,8 @@ def by_responses(bench: Bench, u_op: Array) -> Local:
     for i in np.flatnonzero(~markov.values.any(axis=(0, 2))):
         raise InputError(
             f"{model.name}: no input moves the output {model.outputs[i].name} at this operating "
-            "point. Give the inputs there with --u-op, or leave that output out."
+            "point. Give the inputs there with --u-op, or leave that output out. An unstable model "
+            "may have fallen onto a stop: start it exactly at its equilibrium."
         )
     sampled = realised(markov.values * bench.room, markov.doubt.max())
     sampled = sampled._replace(B=sampled.B / bench.room)

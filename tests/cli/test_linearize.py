@@ -77,7 +77,7 @@ def test_the_nonlinear_tank():
         expected = transfer(A, pumps / area[:, None], np.eye(2, 4) / 2, s)
         found = transfer(ours.A, np.hstack([ours.B1, ours.B2]), config.C, s)
         assert found == pytest.approx(expected, rel=0.01)
-    assert config.C @ config.x0 == pytest.approx([7, 5.5]) and plays_a_game(config, TANK)
+    assert config.C @ config.x0 == pytest.approx([5.25, 5.5]) and plays_a_game(config, TANK)
 
 
 def test_an_unstable_class_that_starts_at_its_equilibrium():

@@ -49,7 +49,8 @@ def test_no_command_or_verdict_depends_on_the_units(name, seed):
 @pytest.mark.parametrize("step", [0, 40])
 @pytest.mark.parametrize("pump", [0, 1])
 def test_a_dead_pump_ends_the_run_within_20_steps(pump, step):
-    run = play("tank", units=FLOWS, gains=dead(pump, step))
+    defaults = {"limits.unexplained": None, "limits.state_min": -1.0}
+    run = play("tank", defaults, units=FLOWS, gains=dead(pump, step))
     assert run.cause == "unexplained" and f"u{pump + 1}" in run.message
     assert len(run.x) - step <= 20
 
@@ -98,6 +99,12 @@ def test_an_own_law_sees_and_gives_absolute_values():
     assert run.sent[0, 0] == pytest.approx(20 * 0.105 + 3, abs=0.01)
 
 
+def test_made_up_samples_raise_no_fault_in_a_notebook():
+    controller = cf.Controller(cf.make_plan(TANK.changed({"limits.unexplained": None})))
+    volts = [controller.step(k, TANK.op.y + 0.2 * (k % 2)).u1[0] for k in range(20)]
+    assert volts[0] == pytest.approx(3, abs=0.05) and controller.findings
+
+
 def test_a_target_is_absolute():
     level = {"player1.target": {"t": [0], "H1": [0.13]}, "player1.R": 1e-3, "horizon": 200}
     run = cf.simulate(cf.make_plan(TANK.changed(level)))
@@ -111,7 +118,8 @@ def test_the_estimator_uses_a_C_that_mixes_states():
 
 
 def test_an_empty_tank_is_filled_before_the_approach():
-    run = play("tank", WHOLE_TRIAL | {"limits.state_min": -0.01}, start=np.zeros(4))
+    narrow = {"limits.state_min": -0.01, "limits.state_max": [0.19, 0.19, 0.032, 0.028]}
+    run = play("tank", WHOLE_TRIAL | narrow, start=np.zeros(4))
     assert run.cause == "completed"
     assert run.x[run.summary["game_step"], :2] == pytest.approx(TANK.x0[:2], abs=7e-4)
 

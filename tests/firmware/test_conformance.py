@@ -46,7 +46,7 @@ def running(rig):
 
 def test_boots_idle_and_describes_itself(make_rig):
     rig = make_rig(period_us=20000, ny=3, m1=2, m2=3)
-    assert [info._replace(boot=0) for info in rig.infos] == [(1, 0, 20000, 3, 2, 3)]
+    assert [info._replace(boot=0)[:6] for info in rig.infos] == [(1, 0, 20000, 3, 2, 3)]
     assert rig.state[2:] == (IDLE, 0, 0, [0] * 3, [0] * 2, None, None)
     assert rig.forces == [0] * 5
 

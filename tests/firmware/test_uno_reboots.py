@@ -8,7 +8,8 @@ import pytest
 
 from cfcontroller.protocol.messages import EMERGENCY, FAILED, IDLE, RUNNING, TIMED_OUT
 from tests.firmware import builds
-from tests.firmware.test_closed_loop import CONFIG, connected
+from tests.firmware.cable import RUN, Cable
+from tests.firmware.test_closed_loop import CONFIG
 from tests.firmware.test_uno import begin
 from tests.firmware.uno import EMERGENCY_PIN, Uno
 
@@ -42,12 +43,12 @@ def test_a_stop_pressed_behind_another_fault_is_kept_too(uno):
 def test_after_a_stop_and_a_reboot_the_host_runs_only_with_reset(uno):
     press_and_release(uno)
     uno.reboot()
-    with connected(uno, CONFIG, "--duration=0.1") as cable:
-        assert cable.result()["cause"] == "emergency-stop"
+    with Cable(uno) as cable:
+        assert cable.command(*RUN, CONFIG, "--duration=0.1").json["cause"] == "emergency-stop"
     assert RUNNING not in {state.mode for state in uno.states}
     uno.reboot()
-    with connected(uno, CONFIG, "--reset", "--duration=0.1") as cable:
-        assert cable.result()["cause"] == "completed"
+    with Cable(uno) as cable:
+        assert cable.command(*RUN, CONFIG, "--reset", "--duration=0.1").json["cause"] == "completed"
 
 
 def test_a_stop_and_its_reset_cost_two_writes_and_reboots_none(uno):

@@ -34,7 +34,7 @@ def test_the_rig_clips_to_the_range_and_measures_through_c():
     bench.rig.device.receive(wire.Start(1, 0, 3, [-4.0], [40.0]))
     bench.rig.step()
     assert (bench.world.u1, bench.world.u2_sent, bench.world.u2) == (0, 10, 3)
-    assert wire.decode(bench.rig.step()[0].data).y == pytest.approx([7, 5.5])
+    assert wire.decode(bench.rig.step()[0].data).y == pytest.approx([5.25, 5.5])
 
 
 def test_a_free_tank_waits_at_its_operating_point_and_drains_after_a_run():

@@ -70,8 +70,9 @@ def test_actuators_and_faults_act_on_a_model_as_on_the_built_in_carts(changes, f
 
 def test_a_free_model_moves_between_runs_and_a_held_one_does_not():
     held, free = (Bench(config("tank"), plant=TANK, free=free) for free in (False, True))
-    held.period(11), free.period(11)
-    assert held.world.x is None and held.world.plant.y == pytest.approx([7, 5.5])
+    free.start(steps=1).finish()
+    held.period(11), free.period(10)
+    assert held.world.x is None and held.world.plant.y == pytest.approx([5.25, 5.5])
     # Torricelli: tank 2 alone would fall to (sqrt(11) - 10 * 0.057 / 32 * sqrt(981 / 2))^2 cm.
     assert 8.54 / 2 < free.world.plant.y[1] < 5
 
@@ -99,22 +100,23 @@ def test_a_dead_pump_gives_nothing(plant):
 @pytest.mark.parametrize(
     ("flags", "y"),
     [
-        ({"mishap": "reversed-encoder", "mishap_cart": 2}, [7, -5.5]),
-        ({"mishap": "swapped-encoders"}, [5.5, 7]),
-        ({"mishap": "glitch", "mishap_at": 0, "glitch_size": 2}, [9, 5.5]),
+        ({"mishap": "reversed-encoder", "mishap_cart": 2}, [5.25, -5.5]),
+        ({"mishap": "swapped-encoders"}, [5.5, 5.25]),
+        ({"mishap": "glitch", "mishap_at": 0, "glitch_size": 2}, [7.25, 5.5]),
         ({"encoder_step": 3}, [6, 6]),
     ],
 )
 def test_sensor_faults_act_on_the_measurements(plant, flags, y):
     world = Bench(config("tank", QUIET_TANK), plant=plant, **flags).world
     world.read(0, starting=True), world.begin(0, [3.0])
-    assert world.read(0, starting=False).y == pytest.approx(y, abs=0.2)
+    assert world.read(0, starting=False).y == pytest.approx(y, abs=0.12)
 
 
 @pytest.mark.parametrize("plant", [None, TANK])
 def test_a_frozen_sensor_and_the_travel_limit(plant):
     tank = config("tank", QUIET_TANK)
     world = Bench(tank, plant=plant, free=True, mishap="frozen-encoder", mishap_cart=2).world
+    world.read(0, starting=True), world.begin(0, [0.0])
     first, last = world.read(0, False).y, world.read(1, False).y
     assert last[0] < first[0] and last[1] == first[1]
     # x0 is 0.89 V from the operating point.

@@ -179,9 +179,9 @@ def test_a_level_away_from_the_operating_point_is_told_and_allowed_for():
 
 
 def test_friction_that_the_model_lacks_is_told_and_allowed_for(monkeypatch):
-    truth, guess, smooth = POLE.truth, POLE.guess(), plants.cart_pole
+    truth, guess, smooth = POLE.truth, POLE.guess(), plants.cart_pole_rates
     monkeypatch.setattr(plants.Experiment, "truth", truth)
-    monkeypatch.setattr(plants, "cart_pole", lambda x, u: smooth(x, u - 0.04 * np.sign(x[1])))
+    monkeypatch.setattr(plants, "cart_pole_rates", lambda x, u: smooth(x, u - 0.04 * np.sign(x[1])))
     facts = fitted(POLE, guess)
     assert "unmodelled-effect" in codes(facts)
     assert_covers(facts, truth)

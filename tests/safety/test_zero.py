@@ -9,7 +9,10 @@ from numpy.testing import assert_allclose
 
 from cfcontroller import example_config
 from cfcontroller.safety.zero import zero_at_rest
+from firmware_sim.testing import start_rig
 from tests.recording.trials import trial
+from tests.support import call, config, config_file
+from tests.support.bench import Bench
 
 # The simulator's readings are too high by its own offset less the host's.
 OFF = {"sensors.offset": [0.003, -0.002]}
@@ -48,6 +51,21 @@ def test_the_stated_doubt_holds_the_truth_on_a_wrong_model():
     (found,) = warnings_of(trial("ref", true=ROUGH | OFF, breakaway=1.3))
     value, doubt = re.search(r"cart 1 reads (\S+) ± (\S+) mm too high", found["message"]).groups()
     assert abs(float(value) - 2.5) <= float(doubt) < 1
+
+
+def test_the_doubt_holds_the_truth_behind_a_lag_in_software():
+    bench = Bench(config("geared"), true=OFF, free=True, encoder_step=2.275e-5)
+    bench.start().finish()
+    (found,) = warnings_of(bench)
+    value, doubt = re.search(r"cart 1 reads (\S+) ± (\S+) mm too high", found["message"]).groups()
+    assert abs(float(value) - 2.5) <= float(doubt) < 1
+
+
+def test_a_study_whose_trials_all_miss_names_the_zero():
+    path = config_file("geared")
+    with start_rig(path, lockstep=True, free=True, true=OFF, encoder_step=2.275e-5) as rig:
+        done = call("experiment", path, *rig.args, "--trials", 1, "-o", "study")
+    assert done.code == 3 and "Set sensors.offset = [0.002" in done.err
 
 
 def test_wall_springs_show_each_cart_s_own_zero():

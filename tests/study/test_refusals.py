@@ -50,10 +50,10 @@ def test_a_rig_that_is_not_there_leaves_no_folder():
 
 def test_a_study_approaches_parks_and_is_monitored_unless_told_otherwise():
     usual = with_trial_defaults(config("lab"))
-    assert (usual.begin, usual.settings.trial.park, usual.margin) == ("approach", True, 1)
+    assert (usual.begin, usual.settings.trial.park, *set(usual.margin)) == ("approach", True, 1)
     told = {"trial.begin": "now", "trial.park": False, "limits.unexplained": 3.0}
     kept = with_trial_defaults(config("lab", told))
-    assert (kept.begin, kept.settings.trial.park, kept.margin) == ("now", False, 3)
+    assert (kept.begin, kept.settings.trial.park, *set(kept.margin)) == ("now", False, 3)
 
 
 @pytest.mark.parametrize(

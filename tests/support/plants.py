@@ -60,7 +60,7 @@ def in_units(settings, units):
         "limits.state": None,
         "limits.state_min": x * settings.state_range.low,
         "limits.state_max": x * settings.state_range.high,
-        "limits.unexplained": None if settings.margin is None else u * settings.margin,
+        "limits.unexplained": settings.settings.limits.unexplained and u * settings.margin,
         "simulation.x0": x * settings.x0,
     }
     for i, weights in enumerate([settings.game.player1, settings.game.player2]):

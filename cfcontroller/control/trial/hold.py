@@ -8,6 +8,7 @@ from cfcontroller.control.trial.regulator import DESIGN_STEPS, Regulator
 from cfcontroller.game.riccati import backward_pass
 from cfcontroller.plan.rig_model import RigModel
 
+_GENTLE = 0.25  # of an input's room, so that a plant far from x_op does not overshoot its limits
 _FAR = 30.0  # default tolerances of a state, which cost as much as half of an input's room
 
 
@@ -19,6 +20,10 @@ class Hold(Regulator):
 
     def __init__(self, rig: RigModel, begins: int = 0) -> None:
         super().__init__("hold", rig, begins)
+        config = rig.config
+        if config.op.u.any() and not config.unstable:  # it gets there by itself, under u_op alone
+            gentle = np.maximum(_GENTLE * self._range.nearest, config.scales.input[rig.commanded])
+            self._range = self._range.within(gentle)
 
     def _design(self, F: Array, G: Array) -> Array:
         rig, x = self.rig, self.rig.model.x

@@ -46,7 +46,8 @@ class Trial(Stage):
         self._parks = park
         # Designed now: between two ticks there is no time for it.
         self._park: Law | None = None
-        if park or self.route or setup.only_holds:
+        holds_first = setup.only_holds or (begin in ("approach", "catch") and rig.config.holds)
+        if park or self.route or holds_first:
             kind = Hold if rig.config.holds else Park
             self._park = kind(rig.outside_game, self.game_steps or 0)
         self._approach = Approach(self.route, self.game_law) if self.route else None
@@ -56,8 +57,8 @@ class Trial(Stage):
         self.last_step: int | None = None  # the one that is answered with STOP, once it is known
         self.miss: str | None = None  # how the last approach missed, if the game was given up
         self.parked: bool | None = None
-        if self._park and (setup.only_holds or (self.route and rig.config.holds)):
-            self.phase = Phase("hold", self._park, 0, _LONGEST_PARK if self.route else None)
+        if self._park and holds_first:
+            self.phase = Phase("hold", self._park, 0, None)
         elif self.route:
             self.phase = self._first_approach(0)
         else:

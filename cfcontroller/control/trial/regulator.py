@@ -20,6 +20,7 @@ class Regulator(Law):
         self._F, self._G = model.F, model.G[:, rig.commanded]
         if not rig.hosted:
             self._F = model.F + model.G[:, model.u2_command] @ rig.player2_gain(begins)
+        self._range = rig.limits.acting
         self.gain = self._design(self._F, self._G)
 
     @abstractmethod
@@ -31,6 +32,6 @@ class Regulator(Law):
             return transform(self._F, z) + transform(self._G, u)
 
         def policy(_: int, z: Array) -> Array:
-            return self.rig.limits.clip(-transform(self.gain, z))
+            return self._range.clip(-transform(self.gain, z))
 
         return rollout(dynamics, policy, z, range(self.rig.lookahead)).u.swapaxes(0, 1)
