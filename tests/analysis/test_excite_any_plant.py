@@ -30,7 +30,7 @@ def test_a_tank_is_moved_about_its_operating_point_and_within_its_limits(seed):
     result, bench = excited(tank, off_by(tank, 0.25, seed))
     assert result["completed"]
     assert result["steps"] > 10 / 0.011034  # its slowest time constant
-    assert sent(bench).mean(axis=0) == pytest.approx([3, 3], abs=0.01)
+    assert sent(bench)[result["game_step"] :].mean(axis=0) == pytest.approx([3, 3], abs=0.01)
     assert (np.ptp(sent(bench), axis=0) > 1.5).all()
     later = bench.true_states()[300:]
     assert tank.state_range.holds(later)

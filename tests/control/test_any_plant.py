@@ -101,7 +101,7 @@ def test_an_own_law_sees_and_gives_absolute_values():
 
 def test_made_up_samples_raise_no_fault_in_a_notebook():
     controller = cf.Controller(cf.make_plan(TANK.changed({"limits.unexplained": None})))
-    volts = [controller.step(k, TANK.op.y + 0.2 * (k % 2)).u1[0] for k in range(20)]
+    volts = [controller.step(k, TANK.op.y + 0.5 * (k % 2)).u1[0] for k in range(20)]
     assert volts[0] == pytest.approx(3, abs=0.05) and controller.findings
 
 

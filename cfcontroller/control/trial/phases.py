@@ -47,6 +47,8 @@ class Trial(Stage):
         # Designed now: between two ticks there is no time for it.
         self._park: Law | None = None
         holds_first = setup.only_holds or (begin in ("approach", "catch") and rig.config.holds)
+        if begin == "catch" and not (park or self.route):  # the pulses of `doctor --move`
+            holds_first = False
         if park or self.route or holds_first:
             kind = Hold if rig.config.holds else Park
             self._park = kind(rig.outside_game, self.game_steps or 0)
