@@ -54,6 +54,8 @@ class StreamLink:
         self.write(frame(payload))
 
     def write(self, data: bytes) -> None:
+        if not self._open:  # its descriptor may be another file's by now
+            raise unplugged(self.name, "it was closed")
         try:
             if os.write(self._fd, data) == len(data):
                 return

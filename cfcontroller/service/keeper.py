@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from cfcontroller.common.errors import RigFault
+from cfcontroller.common.findings import Finding
 from cfcontroller.control.laws.off import Off
 from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
@@ -60,13 +61,17 @@ class Keeper:
         return True
 
     def stop(self) -> None:
-        """Send STOP. Raises if the rig does not confirm it, or if holding had failed."""
+        """Send STOP. Raises if holding had failed, or else if the rig does not confirm it."""
         self._stopping = True
         self._join()
         self._loop.halt("operator")
         self.check()
-        for finding in stop_findings(self._loop.session.result):
+        for finding in self.stop_findings():
             raise RigFault(finding.code, finding.message, finding.remedy)
+
+    def stop_findings(self) -> Iterator[Finding]:
+        """After `stop`: a warning if the rig did not confirm it."""
+        return stop_findings(self._loop.session.result)
 
     def _join(self) -> None:
         if self._thread.is_alive():

@@ -113,11 +113,13 @@ class Loop:
         """Only when the session is idle."""
         self.session.start(self.prepare(law, duration), time.perf_counter())
 
-    def prepare(self, law: Law, duration: float | None) -> Run:
+    def prepare(self, law: Law, duration: float | None, *, taking_over: bool = False) -> Run:
         """All of a start that takes time: the controller, and the file to record in."""
         check_player2(law)
         run = self.session.prepare(law, run_length(self.config, duration))
-        assert self.session.rig.info
+        assert self.session.rig.info and self.session.rig.state
+        if taking_over:  # the rig's run goes on
+            run.number = self.session.rig.state.run
         info = self.session.rig.info._asdict()
         given = {name: value for name, value in info.items() if value is not None}
         facts = {"link": str(self.address), "rig": given}
@@ -132,7 +134,16 @@ class Loop:
     def take_over(self, run: Run, other: "Loop") -> None:
         """Go on with the rig's run, which the other loop is passing on, over its connection."""
         self.connection = other.connection
-        self.send(self.session.take_over(run, other.session, time.perf_counter()))
+        try:
+            self.send(self.session.take_over(run, other.session, time.perf_counter()))
+        except RigFault as broken:
+            self._lose_link(broken)
+
+    def abandon(self, run: Run, cause: str) -> None:
+        """Close the recording of a run that was prepared, and never began."""
+        now = time.perf_counter()
+        self.session.sum_up(run, cause, ended=now, confirmed=True)
+        self._hand_over(now)
 
     def passed_on(self) -> None:
         """Another loop has taken over, so sum up our run."""

@@ -24,7 +24,13 @@ _FIXED = {
     "link": "a study keeps one link open",
     "world": "it is the simulator's",
     "trial.between": "it holds for the whole study",
-    "plant.x_op": "the rig has one operating point",
+    **dict.fromkeys(
+        ("plant.x_op", "player1.u_op", "player2.u_op"), "the rig has one operating point"
+    ),
+    **dict.fromkeys(
+        ("limits.state_min", "limits.state_max"), "the rig's travel is the same in every trial"
+    ),
+    "sensors.c": "the rig sends the same measurements in every trial",
     "board": "the rig's wiring is the same in every trial",
     "control.law": "laws are named with --law",
     "limits.timeout": "it shapes no trial that counts",

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cfcontroller.common.errors import InputError, RigFault
+from cfcontroller.io.console import note
 from cfcontroller.plan import Plan
 from cfcontroller.recording.destination import Destination
 from cfcontroller.service.keeper import Keeper
@@ -15,6 +16,7 @@ from cfcontroller.service.loop import Loop, run_length
 from cfcontroller.service.outputs import stop_findings
 from cfcontroller.service.process import LoopOptions, running
 from cfcontroller.service.single_run import PORT_WAIT, await_port, await_rig, play_out
+from cfcontroller.session.run import Run
 from cfcontroller.study.attempt import Attempt, read_attempt
 from cfcontroller.study.design import Arm, Slot
 from cfcontroller.study.folder import StudyFolder
@@ -85,8 +87,13 @@ class Conductor:
         self._stop_holding()
 
     def _stop_holding(self) -> None:
-        if self._keeper:
+        if not self._keeper:
+            return
+        try:
             self._keeper.stop()
+        finally:  # whatever else has gone wrong, this must be said
+            for finding in self._keeper.stop_findings():
+                note(f"warning: {finding}")
 
     def fill(self, slot: Slot) -> None:
         for _ in range(ATTEMPTS):
@@ -130,11 +137,11 @@ class Conductor:
     def _play_and_hold(self, arm: Arm) -> bool:
         """Play a trial that ends with no STOP. False if a signal came before it began."""
         loop, keeper = self.loop, Keeper(arm.plan, self.loop)
-        run = loop.prepare(arm.law, self.folder.design.duration)
+        run = loop.prepare(arm.law, self.folder.design.duration, taking_over=bool(self._keeper))
         run.passes_on = True
         if self._keeper is None:
             loop.session.start(run, time.perf_counter())
-        elif not self._keeper.give_to(run):
+        elif not self._take_over(self._keeper, run):
             return False
         self._keeper = None
         while loop.session.run and not loop.session.passing_on:
@@ -144,6 +151,16 @@ class Conductor:
             keeper.take_over()
             loop.passed_on()
         return True
+
+    def _take_over(self, keeper: Keeper, run: Run) -> bool:
+        try:
+            if keeper.give_to(run):
+                return True
+        except RigFault as fault:
+            self.loop.abandon(run, fault.cause)
+            raise
+        self.loop.abandon(run, self.loop.stop.cause)
+        return False
 
     def _get_ready(self, plan: Plan) -> None:
         """Take the trial's settings, and wait until the rig is idle."""

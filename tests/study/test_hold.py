@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cfcontroller.recording.reader import Recording
+from cfcontroller.service.keeper import Keeper
 from firmware_sim.testing import start_rig
 from tests.support import ROOT, at_rest, call, config_file, eventually, finished, run, spawn
 
@@ -82,9 +84,32 @@ def test_a_fault_between_two_trials_ends_the_study(monkeypatch):
     with start_rig(path, lockstep=True, true=LEANING) as rig:
         done = call("experiment", path, *rig.args, "--trials", 1, "-o", "study")
     assert done.code == 3 and "held between two trials" in done.err
+    assert "did not confirm STOP" in done.err
+
+
+def test_a_signal_just_before_a_trial_leaves_its_true_cause(monkeypatch):
+    def interrupted(keeper, run, give_to=Keeper.give_to):
+        signal.raise_signal(signal.SIGINT)
+        keeper._thread.join()
+        return give_to(keeper, run)
+
+    monkeypatch.setattr(Keeper, "give_to", interrupted)
+    path = config_file("cart-pole", SHORT)
+    with start_rig(path, lockstep=True, true=LEANING) as rig:
+        done = call("experiment", path, *rig.args, "--trials", 1, "-o", "study")
+        assert done.code == 130 and at_rest(rig, 0)
+    first, second = (Recording(path) for path in sorted(Path("study/recordings").iterdir()))
+    list(second.messages())
+    assert (second.summary["cause"], second.header["run"]) == ("SIGINT", first.header["run"])
 
 
 def test_holding_needs_a_host_that_drives_to_the_start():
     path = config_file("cart-pole", {"trial.begin": "now"})
     done = call("experiment", path, "--serial", "no-such-port", "-o", "study")
     assert done.code == 2 and "trial.between" in done.err
+
+
+def test_the_operating_point_is_no_condition():
+    vary = "--vary", "player1.u_op=3,3.3"
+    done = call("experiment", config_file("tank"), "--serial", "no-such-port", *vary)
+    assert done.code == 2 and "one operating point" in done.err
