@@ -9,7 +9,7 @@ from cfcontroller.common.findings import Finding
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.control.laws.stability import ClosedLoop, unweighted_cause
 from cfcontroller.evaluation.results import Simulation
-from cfcontroller.model.plant import spectral_radius
+from cfcontroller.model.plant import POLE_ROUNDING, spectral_radius
 from cfcontroller.plan import Plan
 from cfcontroller.step.law import Law
 
@@ -59,7 +59,7 @@ def loop_instability(plan: Plan, law: LinearLaw, scenarios: Scenarios, run: int)
 
 
 def _cause(plan: Plan, radius: float, otherwise: str) -> str | None:
-    if radius < 1 + 1e-6:  # a mode that stays as it is does not grow
+    if radius < 1 + POLE_ROUNDING:  # a mode that stays as it is does not grow
         return None
     horizon = plan.config.game.horizon
     if horizon and math.log(radius) * horizon < math.log(_SHOWS):

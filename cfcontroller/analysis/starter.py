@@ -14,7 +14,7 @@ from cfcontroller.config.dump import as_value
 from cfcontroller.config.naming import usable_names, usable_units
 from cfcontroller.config.toml_text import parse_toml
 from cfcontroller.io.console import printable
-from cfcontroller.model.plant import spectral_radius
+from cfcontroller.model.plant import POLE_ROUNDING, spectral_radius
 from cfcontroller.model.ranges import Range
 from cfcontroller.model.rollout import rollout
 
@@ -60,7 +60,7 @@ def starter_text(linear: Linearized, request: Request, m1: int) -> str:
 def _between_runs(config: Config) -> Range:
     """Where a stable plant goes with no input, and on its way back. Runs must start from there."""
     game, at_op = config.game, np.zeros(config.game.n)
-    if config.unstable or spectral_radius(game.A) > 1 - 1e-6:
+    if config.unstable or spectral_radius(game.A) > 1 - POLE_ROUNDING:
         return Range(at_op, at_op)
     switched_off = -np.hstack([game.B1, game.B2]) @ config.op.u
 

@@ -23,7 +23,7 @@ from cfcontroller.config.state_space import Inputs, with_system
 from cfcontroller.config.values import vector, weight
 from cfcontroller.game.definition import Game, Weights
 from cfcontroller.model.description import PlantDescription, describe_carts
-from cfcontroller.model.plant import Carts, Plant, discretize
+from cfcontroller.model.plant import POLE_ROUNDING, Carts, Plant, discretize
 from cfcontroller.model.ranges import OperatingPoint, Range
 from cfcontroller.model.scales import Scales, own_scales, si_scales
 
@@ -129,13 +129,13 @@ class Config:
         """Whether the host drives the plant to its start."""
         return self.begin in ("approach", "catch")
 
-    @property
+    @cached_property
     def unstable(self) -> bool:
         """Whether the plant leaves its operating point by itself, and ever faster."""
         A = self.game.A if self.continuous is None else self.continuous.A * self.game.period
         poles = np.linalg.eigvals(A)
         growth = np.abs(poles) - 1 if self.continuous is None else poles.real
-        return bool(growth.max() > 1e-6)  # rounding splits a free mass's double pole by 1e-8
+        return bool(growth.max() > POLE_ROUNDING)
 
     @property
     def holds(self) -> bool:

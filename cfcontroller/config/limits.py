@@ -15,11 +15,12 @@ from cfcontroller.model.ranges import OperatingPoint, Range
 
 
 def operating_point(settings: Settings, C: Array, m1: int, m2: int) -> OperatingPoint:
-    def typed(key: str, value: Any, size: int) -> Array:
-        return np.zeros(size) if value is None else vector(key, value, size, single=key != x_op)
+    """plant.x_op and both players' u_op, each zero by default."""
 
-    x_op = "plant.x_op"
-    x = typed(x_op, settings.plant.x_op, C.shape[1])
+    def typed(key: str, value: Any, size: int, *, single: bool = True) -> Array:
+        return np.zeros(size) if value is None else vector(key, value, size, single=single)
+
+    x = typed("plant.x_op", settings.plant.x_op, C.shape[1], single=False)
     u1 = typed("player1.u_op", settings.player1.u_op, m1)
     u2 = typed("player2.u_op", settings.player2.u_op, m2)
     return OperatingPoint(frozen(x), frozen(np.append(u1, u2)), frozen(C @ x))

@@ -85,7 +85,8 @@ def with_extras(
 
     findings = []
     if not is_described(typed):
-        findings, found = [_left_out(owner, found)] if found else [], {}
+        findings = [_left_out(owner, found)] if found else []
+        found = {}
     elif C is not None and extras.D is not None and extras.D.any():
         raise InputError(
             f"{owner}: its D is not zero, and measurements that follow an input at once are not "

@@ -44,7 +44,7 @@ class Bookkeeper:
 
     def __init__(self, law: Law, run: int, emit: Emit, wire_delay: float = 0.0) -> None:
         self._rig = rig = law.rig
-        self.run = run
+        self._run = run
         self._emit = emit
         self._game = game = rig.config.game
         self._names = rig.config.state_names
@@ -169,7 +169,7 @@ class Bookkeeper:
         answer = Answer.of(step, self._rig) if step.asked[0] else None
         J1, J2, _, _ = self._costs.tolist()
         return {
-            "run": self.run,
+            "run": self._run,
             "step": step.number,
             "t": step.number * self._game.period,
             "timestamp": timing.timestamp,

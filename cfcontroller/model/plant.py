@@ -82,6 +82,9 @@ def _over_a_period(exponent: Array, decay: Array | float) -> Array:
     return np.asarray(expm(square)[..., :n, :])
 
 
+POLE_ROUNDING = 1e-6  # a free mass has a double pole at 1, which rounding splits by about 1e-8
+
+
 def spectral_radius(A: Array) -> float:
     return float(np.abs(np.linalg.eigvals(A)).max())
 

@@ -42,7 +42,7 @@ class Scales(NamedTuple):
         )
 
     def read_by(self, forces: Array) -> Array:
-        """The same for each measurement."""
+        """About how far forces of this size move each measurement in a period."""
         return self.output_response * self.newtons(forces)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
-from cfcontroller.model.plant import Plant, controllable_states, spectral_radius
+from cfcontroller.model.plant import POLE_ROUNDING, Plant, controllable_states, spectral_radius
 from cfcontroller.plan.tables import JOINT_DESIGNS
 
 _NEWTONS = (0.5, 2000.0)  # limits.force, for which thresholds in newtons make sense
@@ -100,8 +100,7 @@ def plant_findings(config: Config) -> Iterator[Finding]:
             )
     if config.continuous and config.settings.plant.discretization == "euler":
         growth = np.linalg.eigvals(config.continuous.A).real.max() * game.period
-        # A free mass has a double pole, which rounding splits by about 1e-8.
-        if growth < 1e-6 and (radius := spectral_radius(game.A)) > math.exp(1e-6):
+        if growth < POLE_ROUNDING and (radius := spectral_radius(game.A)) > math.exp(POLE_ROUNDING):
             yield Finding(
                 "euler-unstable",
                 f"Euler's method makes this passive plant unstable (spectral radius {radius:.3f}).",

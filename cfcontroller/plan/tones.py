@@ -14,7 +14,7 @@ from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.game.definition import model_of
-from cfcontroller.model.plant import spectral_radius
+from cfcontroller.model.plant import POLE_ROUNDING, spectral_radius
 from cfcontroller.plan import room
 from cfcontroller.plan.excitation import (
     FASTEST_TONE,
@@ -33,7 +33,7 @@ _USUAL_STEPS = (2 * SHORTEST, 2000, MAX_HORIZON // 5)  # at least; for USUAL_SEC
 _FEWEST_CYCLES = 2.5  # of the slowest tone
 _BEYOND = 4.0  # the factor by which the tones reach past the poles
 _LOUDEST = 3.0  # times the median tone's effect, so that a resonance does not take all the room
-_STABLE = 1 + 1e-6  # a pole's size, with room for rounding
+_STABLE = 1 + POLE_ROUNDING  # a pole's size
 _CLEAR = 10.0  # times a reading's noise
 
 

@@ -35,7 +35,8 @@ class StateMonitor(Monitor):
     """Ends a run whose estimate passes limits.state, or is no longer finite."""
 
     def open(self, start: Step) -> None:
-        low, high = np.full((2, start.estimate.state.shape[1]), HUGE) * [[-1], [1]]
+        size = start.estimate.state.shape[1]
+        low, high = np.full(size, -HUGE), np.full(size, HUGE)
         low[self.rig.model.x], high[self.rig.model.x] = state_bounds(self.rig.config)
         self._bounds = Range(low, high)
         self.answer(start)
@@ -44,12 +45,8 @@ class StateMonitor(Monitor):
         states = step.estimate.state
         if self._bounds.holds(states):
             return None
-        if self.rig.config.scales.own:  # a guess at a state that is not measured ends no run
-            doubt = _SURE * np.sqrt(np.abs(step.estimate.covariance.diagonal(0, -2, -1)))
-            if step.number < _SETTLING:  # a wrong response first looks like a wrong hidden state
-                doubt[..., self.rig.model.x] += ~self.rig.config.C.any(axis=0) * HUGE / 2
-            generous = Range(self._bounds.low - doubt, self._bounds.high + doubt)
-            states = np.where(generous.inside(states), 0.0, states)
+        if self.rig.config.scales.own:  # an estimate that may yet be inside counts as at x_op
+            states = np.where(self._bounds_with_doubt(step).inside(states), 0.0, states)
         outside = self._bounds.left_by(states) & step.trusted  # a mere prediction ends no run
         if not some(outside):
             return None
@@ -61,3 +58,12 @@ class StateMonitor(Monitor):
         estimate = state._replace(name=f"the estimate of {state.name}")
         found = past_its_limit(estimate, z[i] + config.op.x[i], config.state_range, i)
         return Alarm(outside, found.finding)
+
+    def _bounds_with_doubt(self, step: Step) -> Range:
+        """The bounds, each widened by the uncertainty of its estimate."""
+        variance = step.estimate.covariance.diagonal(axis1=-2, axis2=-1)
+        doubt = _SURE * np.sqrt(np.abs(variance))
+        if step.number < _SETTLING:  # a wrong response first looks like a wrong hidden state
+            hidden = ~self.rig.config.C.any(axis=0)
+            doubt[..., self.rig.model.x] += np.where(hidden, HUGE / 2, 0.0)
+        return Range(self._bounds.low - doubt, self._bounds.high + doubt)

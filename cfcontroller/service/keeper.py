@@ -94,11 +94,8 @@ class Keeper:
 @contextmanager
 def _giving_way() -> Iterator[None]:
     """Let other threads interrupt this one. At a real-time priority, they never could."""
-    interval, policy, priority = (
-        sys.getswitchinterval(),
-        os.sched_getscheduler(0),
-        os.sched_getparam(0),
-    )
+    interval = sys.getswitchinterval()
+    policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
     sys.setswitchinterval(_SWITCH_INTERVAL)
     with suppress(OSError):
         os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

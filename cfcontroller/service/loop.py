@@ -116,10 +116,9 @@ class Loop:
     def prepare(self, law: Law, duration: float | None, *, taking_over: bool = False) -> Run:
         """All of a start that takes time: the controller, and the file to record in."""
         check_player2(law)
-        run = self.session.prepare(law, run_length(self.config, duration))
         assert self.session.rig.info and self.session.rig.state
-        if taking_over:  # the rig's run goes on
-            run.number = self.session.rig.state.run
+        ongoing = self.session.rig.state.run if taking_over else None
+        run = self.session.prepare(law, run_length(self.config, duration), ongoing)
         info = self.session.rig.info._asdict()
         given = {name: value for name, value in info.items() if value is not None}
         facts = {"link": str(self.address), "rig": given}

@@ -118,7 +118,6 @@ class Run:
 
     def carry_on(self, before: "Run", sample: State, now: float) -> None:
         """Open with the belief of the run `before`, so that this sample is our step 0."""
-        self._books.run = self.number
         self._first_step, self.watch = sample.step, None
         theirs, rig = before.law.rig.model, self.law.rig
         state, P = before.controller.last.estimate

@@ -36,10 +36,10 @@ class Session(Host):
 
     # What the operator asks for.
 
-    def prepare(self, law: Law, steps: int | None) -> Run:
-        """A fresh controller under a number that differs from the rig's last."""
+    def prepare(self, law: Law, steps: int | None, number: int | None = None) -> Run:
+        """A fresh controller. By default, its number differs from that of the rig's last run."""
         assert self.rig.state
-        number = (self.rig.state.run + self._random.randrange(0xFFFE)) % 0xFFFF + 1
+        number = number or (self.rig.state.run + self._random.randrange(0xFFFE)) % 0xFFFF + 1
         return Run(
             Setup(law, steps=steps, whole_trial=True, reporting=True), number, self._environment
         )

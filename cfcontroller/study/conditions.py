@@ -68,14 +68,13 @@ def with_trial_defaults(config: Config) -> Config:
     settings = config.settings
     falls = config.scales.own and config.unstable
     begin = settings.trial.begin or ("catch" if falls else "approach")
-    leaves = begin == "catch" or (
-        begin == "approach" and (falls or config.op.u.any())
-    )  # after STOP
+    drifts_after_stop = falls or config.op.u.any()
+    must_be_held = begin == "catch" or (begin == "approach" and drifts_after_stop)
     margin = config.scales.input[[0, -1]].tolist() if config.scales.own else 1.0
     return config.changed(
         {
             "trial.begin": begin,
-            "trial.between": settings.trial.between or ("hold" if leaves else None),
+            "trial.between": settings.trial.between or ("hold" if must_be_held else None),
             "trial.park": settings.trial.park is not False,
             "limits.unexplained": settings.limits.unexplained or margin,
         }

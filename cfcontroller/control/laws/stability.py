@@ -11,7 +11,7 @@ from cfcontroller.estimation.filter_model import FilterModel
 from cfcontroller.estimation.kalman import steady_gain
 from cfcontroller.game.definition import Game, model_of
 from cfcontroller.model.augmented import Model
-from cfcontroller.model.plant import spectral_radius, unweighted_growth
+from cfcontroller.model.plant import POLE_ROUNDING, spectral_radius, unweighted_growth
 from cfcontroller.plan.rig_model import RigModel
 
 STABLE = 1 - 1e-9
@@ -99,7 +99,7 @@ def stable_time_constants(law: str, rig: RigModel, gains: Array) -> Mask:
 def unweighted_cause(game: Game) -> str:
     """If neither player minds a mode that grows, a sentence that says so. Otherwise empty."""
     growth = unweighted_growth(game.A, game.player1.Q + game.player2.Q)
-    if growth <= 1 + 1e-6:  # a free mass has a double pole, which rounding splits by about 1e-8
+    if growth <= 1 + POLE_ROUNDING:
         return ""
     return (
         f"Q leaves an unstable mode unweighted (pole {growth:.4g}), so it costs nothing to let it "

@@ -41,17 +41,18 @@ class Trial(Stage):
         self.begin = begin = rig.config.begin if setup.whole_trial else "now"
         table = rig.config.settings.trial
         park = setup.whole_trial and bool(table.park or table.between == "hold")
-        approaches = begin in ("approach", "catch") and rig.player2_plays  # tones need no x0
-        self.route = gentlest_route(rig) if approaches else None
+        driven = begin in ("approach", "catch")
+        has_start = rig.player2_plays  # an excitation run has no x0
+        self.route = gentlest_route(rig) if driven and has_start else None
         self._parks = park
+        # The pulses of `doctor --move` are caught, and then left to themselves.
+        only_caught = begin == "catch" and not (park or self.route)
+        holds_first = setup.only_holds or (driven and rig.config.holds and not only_caught)
         # Designed now: between two ticks there is no time for it.
-        self._park: Law | None = None
-        holds_first = setup.only_holds or (begin in ("approach", "catch") and rig.config.holds)
-        if begin == "catch" and not (park or self.route):  # the pulses of `doctor --move`
-            holds_first = False
+        self._regulator: Law | None = None
         if park or self.route or holds_first:
             kind = Hold if rig.config.holds else Park
-            self._park = kind(rig.outside_game, self.game_steps or 0)
+            self._regulator = kind(rig.outside_game, self.game_steps or 0)
         self._approach = Approach(self.route, self.game_law) if self.route else None
         self._recent: deque[Array] = deque(maxlen=_AT_REST)
         self.approaches = 0
@@ -59,8 +60,8 @@ class Trial(Stage):
         self.last_step: int | None = None  # the one that is answered with STOP, once it is known
         self.miss: str | None = None  # how the last approach missed, if the game was given up
         self.parked: bool | None = None
-        if self._park and holds_first:
-            self.phase = Phase("hold", self._park, 0, None)
+        if self._regulator and holds_first:
+            self.phase = Phase("hold", self._regulator, 0, None)
         elif self.route:
             self.phase = self._first_approach(0)
         else:
@@ -76,13 +77,11 @@ class Trial(Stage):
             self.phase.law.learn(step)
         elif self.phase.name == "park":
             self._watch_for_rest(step.number, step.estimate)
-        elif self.phase.name == "hold":
+        elif self.phase.name == "hold" and not self.setup.only_holds:
             self._go_on_once_steady(step)
         self._put_in_phase(step, self._phase_at(step.number))
 
     def _go_on_once_steady(self, step: Step) -> None:
-        if self.setup.only_holds and not self._approach:
-            return
         if not (self._at_rest(step.estimate) or step.number >= _LONGEST_PARK):
             return
         if self._approach:
@@ -127,10 +126,10 @@ class Trial(Stage):
         return self._wind_down(phase, step)
 
     def _wind_down(self, phase: Phase, step: int) -> Phase:
-        if phase.name != "park" and self._park and (self._parks or self.miss):
+        if phase.name != "park" and self._regulator and (self._parks or self.miss):
             self.parked = False
             self.last_step = step + _LONGEST_PARK
-            return Phase("park", self._park, step, self.last_step)
+            return Phase("park", self._regulator, step, self.last_step)
         self.last_step = step
         return Phase("end", Off(self.rig), step, None)
 
