@@ -40,8 +40,8 @@ def test_the_commands_lead_from_the_equations_to_a_study(tmp_path):
 
     trials = list(csv.DictReader(Path("study/trials.csv").read_text().splitlines()))
     assert [trial["reason"] for trial in trials] == [""] * 6
-    # By hand, from the equations at 68.7 degrees.
-    own = -(0.02 + 4e-10 * 341.7**3 + 0.04) / 4
+    # By hand, from the equations of `Rig` at 68.7 degrees.
+    own = -(0.02 + 4e-10 * 341.7**3 + 0.04) / 5
     fitted = load_config("rig.toml")
     assert fitted.op.x == pytest.approx([68.7, 68.7], abs=0.5)
-    assert fitted.continuous.A.ravel() == pytest.approx([own, 0.01, 0.01, own], rel=0.15)
+    assert fitted.continuous.A.ravel() == pytest.approx([own, 0.008, 0.008, own], rel=0.1)
