@@ -112,6 +112,7 @@ class ControlTable(Section):
     adapt_lag: bool = Field(False, description="true or false")
     team_share: float | None = Field(None, gt=0, lt=1, description="a share above 0 and below 1")
     reject_disturbance: bool | None = Field(None, description="true or false")
+    constrained: bool | None = Field(None, description="true or false")
 
 
 class SensorsTable(Section):
@@ -141,6 +142,10 @@ class LimitsTable(Section):
     state: Any = None
     state_min: Any = None
     state_max: Any = None
+    protect: bool | None = Field(None, description="true or false")
+    on_trip: Annotated[Literal["coast", "brake"] | None, Word] = Field(
+        None, description='"coast" or "brake"'
+    )
     target_rate: Any = None
     timeout: float | None = Field(None, gt=0, le=600, description="seconds, above 0 and up to 600")
 
