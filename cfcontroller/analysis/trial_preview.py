@@ -8,13 +8,12 @@ import numpy as np
 from cfcontroller.analysis.demand import demands, peak_tells_all
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
+from cfcontroller.control.limits.coasting import COASTING, coasts
 from cfcontroller.control.trial.route import gentlest_route
 from cfcontroller.evaluation.results import Simulation
 from cfcontroller.model.rollout import rollout
 from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
-
-_COASTING = 10.0  # seconds
 
 
 def _approach(plan: Plan) -> tuple[Array, Array]:
@@ -58,11 +57,11 @@ def coasting_findings(plan: Plan, law: str, run: Simulation) -> Iterator[Finding
     config, rig = plan.config, RigModel.of(plan)
     if config.settings.trial.park or run.stopped_at is not None:
         return
-    if config.unstable or config.op.u.any():  # it leaves x_op after STOP, parked or not
+    if not coasts(config):
         return
     z, no_force = np.zeros(rig.model.size), np.zeros(config.game.m1 + config.game.m2)
     z[rig.model.x] = run.x[-1] - config.op.x  # the rest stays zero, so no lag, queue or bias pushes
-    steps = range(min(config.periods(_COASTING), 10_000))
+    steps = range(min(config.periods(COASTING), 10_000))
     with np.errstate(all="ignore"):
         x = rollout(rig.advance, lambda k, z: no_force, z, steps).z[1:, rig.model.x]
     if len(past := np.argwhere(~config.state_room.inside(x))):

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]  # one truth value for each run
 Index = int | NDArray[np.intp]  # one for all runs, or one for each
+Rows = NDArray[np.intp]  # the numbers of some runs
 Numbers = list[float]  # a vector as it travels in a message
 
 # Larger values count as not finite. With this bound, one comparison also refuses NaN.

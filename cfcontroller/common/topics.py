@@ -17,10 +17,12 @@ class Tick(TypedDict):
     y: list[float]
     telemetry: list[float]
     u1_reported: list[float]
+    earlier: NotRequired[list[float]]  # only if the rig tells it
     # What was sent back.
     u1_ahead: list[float]
     u2_ahead: list[float]
     clipped: bool
+    protection: NotRequired[list[float]]  # only with limits.protect
     u1_sent: NotRequired[list[float]]  # only with a dead band or a lag in software
     u2_sent: NotRequired[list[float]]
     # The controller's account of the step.

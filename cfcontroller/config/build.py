@@ -129,6 +129,11 @@ class Config:
         """Whether the host drives the plant to its start."""
         return self.begin in ("approach", "catch")
 
+    @property
+    def parks(self) -> bool:
+        """Whether the host brings the plant to rest after a game."""
+        return bool(self.settings.trial.park or self.settings.trial.between == "hold")
+
     @cached_property
     def unstable(self) -> bool:
         """Whether the plant leaves its operating point by itself, and ever faster."""

@@ -8,10 +8,13 @@ import numpy as np
 from cfcontroller.common.arrays import Array, every
 from cfcontroller.common.errors import RigFault
 from cfcontroller.common.findings import Finding
+from cfcontroller.control.limits.constrained import Constrained
+from cfcontroller.control.limits.protect import Protect
 from cfcontroller.control.stages.adapt_lag import LagAdapter
 from cfcontroller.control.stages.dead_band import DeadBand
 from cfcontroller.control.stages.estimator import Estimator
 from cfcontroller.control.stages.force_limit import ForceLimit
+from cfcontroller.control.stages.late_command import LateCommand
 from cfcontroller.control.stages.play_law import PlayLaw
 from cfcontroller.control.stages.software_lag import SoftwareLag
 from cfcontroller.control.trial.phases import Trial
@@ -35,9 +38,12 @@ STAGES: list[type[Stage]] = [
     StandstillMonitor,  # does a reading stand still under force?
     ZeroMonitor,  # are the springs slack where the encoders read zero?
     PlayLaw,  # from z to forces
+    Constrained,  # CF's best within the limits
+    Protect,  # the least change that keeps x within limits.state
     ForceLimit,  # within limits.force
     SoftwareLag,  # from Player 2's command to its quicker motor's
     DeadBand,  # from a force to the command that gives it
+    LateCommand,  # which forces acted before the last command came?
 ]
 
 _Kind = TypeVar("_Kind", bound=Stage)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.common.arrays import HUGE, Array, Numbers
+from cfcontroller.common.arrays import Array, Numbers
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.model.actuators import through_dead_band
+from cfcontroller.step.earlier import earlier_force
 from cfcontroller.step.record import Command, Step
 
 _SAME = 1e-4  # of the force limit; well above a float32's rounding
@@ -67,7 +68,7 @@ class ForceAudit:
         self.sent: Command | None = None  # what the rig held in the step last asked about
         self._m1 = config.game.m1
         self._u_op, self._text = config.op.u[: self._m1], config.force_text
-        self._period_us = config.game.period * 1e6
+        self._config = config
         self._limit = config.force_limits.player1
         self._tolerance = _SAME * self._limit
         self._resolution = _Resolution(self._tolerance)
@@ -84,9 +85,7 @@ class ForceAudit:
         commanded = self._u1(self.sent, step.number)
         acted = Acted(commanded)
         if following.u1_reported is not None:
-            acted = self._reported(
-                (following.u1_reported[0] + self._u_op).tolist(), following.earlier
-            )
+            acted = self._reported(following.u1_reported, following)
             self._resolution.note(acted.last)
             if self._differs(commanded, acted.last):
                 self._mismatch(commanded, acted.last)
@@ -102,11 +101,10 @@ class ForceAudit:
         u1: Numbers = (command.at(k)[0, : self._m1] + self._u_op).tolist()
         return u1
 
-    def _reported(self, u1: Numbers, earlier: Numbers | None) -> Acted:
-        if earlier and len(earlier) == 1 + self._m1 and all(abs(v) < HUGE for v in earlier):
-            microseconds, *forces = earlier
-            return Acted(u1, forces, min(max(microseconds / self._period_us, 0.0), 1.0))
-        return Acted(u1)
+    def _reported(self, u1: Array, following: Step) -> Acted:
+        last = (u1[0] + self._u_op).tolist()
+        earlier = earlier_force(following, self._config)
+        return Acted(last, earlier.u1.tolist(), earlier.share) if earlier else Acted(last)
 
     @property
     def _rounding(self) -> float:

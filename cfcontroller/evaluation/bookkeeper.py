@@ -14,6 +14,7 @@ from cfcontroller.control.controller import Answer
 from cfcontroller.evaluation.applied_force import Acted, ForceAudit
 from cfcontroller.evaluation.diagnostics import Diagnostics
 from cfcontroller.game.costs import NAMES, cost_forms, step_costs
+from cfcontroller.step.earlier import earlier_force
 from cfcontroller.step.law import Law
 from cfcontroller.step.record import Step
 
@@ -61,6 +62,8 @@ class Bookkeeper:
         self._estimated = not rig.config.exact_sensors
         self._peak = 0.0  # in the game
         self._clipped = 0
+        self._protects = bool(rig.config.settings.limits.protect) and rig.player2_plays
+        self._protected_steps, self._protected_peak = 0, 0.0
         self._peak_in_all = 0.0
         self._tau: float | None = None
         self._forces = ForceAudit(rig.config, wire_delay)
@@ -107,6 +110,9 @@ class Bookkeeper:
             "tau_measured": self._tau is not None,
             **evaluation.facts,
         }
+        if self._protects:
+            totals["protected_steps"] = self._protected_steps
+            totals["protected_peak"] = self._protected_peak
         return totals, evaluation.findings + self._forces.findings()
 
     def _close(self, step: Step, timing: Timing, given: Acted | None) -> None:
@@ -139,11 +145,21 @@ class Bookkeeper:
                 tick["u2_sent"] = _listed(
                     sent.at(step.number)[:, rig.model.u2_command], self._u2_op
                 )
+        if step.earlier and earlier_force(step, rig.config):
+            tick["earlier"] = step.earlier
+        if self._protects:
+            self._note_protection(step, tick)
         self._clipped += tick["clipped"] and step.phase.scored
         if targets is not None:
             tick["target1"], tick["target2"] = (targets + self._op.x).tolist()
         self._diagnostics.add(step, tick)
         self._emit(("tick", tick))
+
+    def _note_protection(self, step: Step, tick: Tick) -> None:
+        change = [0.0] * self._game.m1 if step.protection is None else step.protection[0].tolist()
+        tick["protection"] = change
+        self._protected_steps += any(change)
+        self._protected_peak = max(self._protected_peak, *map(abs, change))
 
     def _charge(self, forms: Array, z: Array, acted: Acted, targets: Array | None) -> None:
         """Each force costs for the share of the period in which it acted."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array
+from cfcontroller.common.arrays import Array, transposed
 
 
 class BackwardStep(NamedTuple):
@@ -37,6 +37,11 @@ def backward_step(
     if N is not None:
         Q = Q - N.dot(K) - N.dot(K).T
     return BackwardStep(K, H, cost_to_go(P_next, A, B, Q, R, K))
+
+
+def unit_departures(H: Array) -> Array:
+    """For a stack of H: the matrices M such that a departure v = M w costs v' H v = |w|^2."""
+    return transposed(np.linalg.inv(np.linalg.cholesky(H)).astype(float))
 
 
 def backward_pass(

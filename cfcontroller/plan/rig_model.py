@@ -25,6 +25,7 @@ class RigModel:
 
     def __init__(self, plan: Plan, design: str | None = None) -> None:
         """`design` is the joint design that Player 2 follows, if it follows one."""
+        self.plan = plan
         self.config = config = plan.config
         self.design = design
         self.horizon = config.game.horizon

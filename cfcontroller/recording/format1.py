@@ -35,7 +35,7 @@ TOPICS = {
         "u1_ahead u2_ahead clipped "  # to the rig
         "x u1 u2 u2_nash u2_command w tau J1 J2 "  # the controller's account
         "missed misses reaction_us offset_us",  # the loop's health
-        optional="glitch phase target1 target2 u1_sent u2_sent",
+        optional="glitch phase target1 target2 u1_sent u2_sent earlier protection",
     ),
     "wire": _keys(required="timestamp messages"),
     "event": _keys(required="timestamp step kind message"),
@@ -43,7 +43,7 @@ TOPICS = {
         required="timestamp steps cause",
         optional="run law completed message stop_confirmed warnings findings traceback "
         "J1 J2 ISE1 ISE2 costs_estimated costs_partial peak_force clipped "
-        "game_step game_steps approaches start_met parked held "
+        "game_step game_steps approaches start_met parked held protected_steps protected_peak "
         "tau_estimate tau_measured smoothed_steps force_mismatches glitches start J1_predicted "
         "misses lost late skipped garbage repeats unsent reaction_us interval_ms",
     ),

@@ -127,6 +127,7 @@ class Replay:
         telemetry, applied = tick["telemetry"] or None, tick["u1_reported"] or None
         asked = bool(tick["u1_ahead"])
         step = controller.sample(tick["step"], tick["y"], telemetry, applied, asked=asked)
+        step.earlier = tick.get("earlier")
         if self._follows_targets:
             targets = np.array([tick["target1"], tick["target2"]], float)
             step.targets = (targets - self.law.rig.config.op.x).ravel().tolist()

@@ -108,6 +108,7 @@ class Step:
     estimate: Estimate = field(init=False)  # of z, and of any disturbance after that
     phase: Phase = field(init=False)
     command: Command = field(init=False)  # the last one, until a law is asked for this step's
+    protection: Array | None = None  # runs x m1: what limits.protect added to this step's u1
     motors: Array | None = None  # sent in place of its last inputs, if their motors are not ideal
     tau: float | None = None  # Player 2's time constant as telemetry suggests it, once it does
     alarm: Alarm | None = None  # the runs that must end

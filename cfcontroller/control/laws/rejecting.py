@@ -44,6 +44,13 @@ class Rejecting(Law):
     def opening(self, z: Array) -> Array:
         return self._law.opening(transform(self._for_law, z))
 
+    def on_estimate(self, gains: Array) -> Array:
+        """Both players' table of gains on z, as one on [z; d] that includes the cancelling."""
+        commanded, width = self.rig.commanded, self._for_law.shape[1]
+        on_estimate = gains @ np.eye(gains.shape[-1], width)
+        on_estimate[:, commanded] = gains[:, commanded] @ self._for_law + self._offset
+        return np.asarray(on_estimate)
+
     def _offsets(self, k: int, z: Array) -> Array:
         ahead = self.rig.no_forces(len(z))
         ahead[:, : self.rig.steps_left(k)] = transform(self._offset, z)[:, None]

@@ -39,8 +39,7 @@ class Trial(Stage):
         self.game_law = Rejecting(law) if rejecting else law
         self.game_steps = min(filter(None, (setup.steps, rig.horizon)), default=None)
         self.begin = begin = rig.config.begin if setup.whole_trial else "now"
-        table = rig.config.settings.trial
-        park = setup.whole_trial and bool(table.park or table.between == "hold")
+        park = setup.whole_trial and rig.config.parks
         driven = begin in ("approach", "catch")
         has_start = rig.player2_plays  # an excitation run has no x0
         self.route = gentlest_route(rig) if driven and has_start else None

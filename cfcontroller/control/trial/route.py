@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, transform, transposed
+from cfcontroller.common.arrays import Array, transform
 from cfcontroller.common.errors import InputError
 from cfcontroller.control.trial import start
-from cfcontroller.game.riccati import backward_pass
+from cfcontroller.game.riccati import backward_pass, unit_departures
 from cfcontroller.model.rollout import Trajectory, rollout
 from cfcontroller.plan.rig_model import RigModel
 
@@ -49,8 +49,7 @@ class Route:
         self._gains = np.array([step.K for step in regulator])
         self._closed_loops = F - G @ self._gains
         # v = units[k] times a number that costs its square.
-        H = np.array([step.H for step in regulator])
-        self._units = transposed(np.linalg.inv(np.linalg.cholesky(H)).astype(float))
+        self._units = unit_departures(np.array([step.H for step in regulator]))
         effects = np.empty((steps, *G.shape))  # of that number on the last z
         to_the_end = np.eye(model.size)
         for k in reversed(range(steps)):

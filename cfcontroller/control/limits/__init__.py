@@ -1,0 +1,1 @@
+"""Planning ahead within the limits: control.constrained and limits.protect."""

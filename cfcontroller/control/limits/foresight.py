@@ -1,0 +1,242 @@
+"""What the two stages that plan within the limits share. docs/limits.md has the method."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cfcontroller.common.arrays import HUGE, Array, Mask, Rows, beyond, some, transform
+from cfcontroller.common.findings import Finding
+from cfcontroller.control.limits.outlooks import Foreseen, foreseen, planned_outlooks
+from cfcontroller.control.limits.program import Program
+from cfcontroller.control.limits.window import Window
+from cfcontroller.model.outlook import Outlook
+from cfcontroller.model.ranges import Range
+from cfcontroller.step.record import START, Phase, Step
+from cfcontroller.step.stage import Setup, Stage
+
+MOST_MISSES = 6
+_REMEMBERED = 0.9  # of a miss, in each step
+_WIDEST_MARGIN = 0.25  # of a state's room, for the model's misses
+_NO_EFFECT = 1e-9  # of the largest effect on that state
+
+
+class Draft(NamedTuple):
+    """A stage's own part of a problem. The window's w is [given; v], and v costs |v|^2."""
+
+    window: Window
+    given: int  # how many entries of w are known
+    states: Array  # rows x n x width: the predicted states that must keep within their limits
+    misses: Rows  # for each of those rows, in how many steps in a row the model may miss
+    usable: Array  # and the share of the room that it may take
+    softness: Array  # for each state; see `Program`
+    force_share: Array  # for each step, the share of its range that u1 may take
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """low + margin <= rows [z; 1; given; v] <= high - margin. Forces are hard, and states soft."""
+
+    u: Array  # the window's
+    rows: Array
+    bounds: Range
+    margin_of_miss: Array  # rows x n
+    widest_margin: Array
+    known: int  # the length of [z; 1; given]
+    softness: Array
+
+    @cached_property
+    def program(self) -> Program:
+        return Program(self.rows[:, self.known :], self.softness)
+
+
+class Solved(NamedTuple):
+    """Each has a row for each run."""
+
+    u: Array  # runs x steps x (m1 + m2): both commands along the window
+    binding: Mask  # v = 0 would have passed a limit
+    failed: Mask
+
+
+class Foresight(Stage):
+    """Predicts a window of steps, and finds the least v that keeps them within the limits.
+
+    A subclass says what v means in `_draft`, and what to make of the answer in `_forces`.
+    The window's matrices need no sample, so they are made in `prepare`.
+    """
+
+    key: str  # the setting that turns it on
+
+    def __init__(self, setup: Setup, steps: int) -> None:
+        """`steps` is the longest window."""
+        super().__init__(setup)
+        self.steps = steps
+        self._planned = planned_outlooks(self.rig)
+        config, model = self.rig.config, self.rig.model
+        self.room, self.range1 = config.state_room, self.rig.limits.acting.part(model.u1)
+        # Entry m: how far x may be off, for each unit by which the model misses in m steps running.
+        powers = [np.linalg.matrix_power(config.game.A, i) for i in range(MOST_MISSES)]
+        self._spread = np.cumsum(np.abs([0 * powers[0], *powers]), axis=0)
+        # How far the model missed each state lately. Before any step, friction is the best guess.
+        friction = config.scales.moved_by(config.dry_friction) if config.carts else 0.0
+        self._miss = np.zeros((setup.runs, config.game.n)) + friction
+        self._before: list[Foreseen] = []  # the last step's, if it was in the game
+        self._saturated = np.full((setup.runs, steps, config.game.m2), np.nan)
+        self._problems: dict[tuple[Outlook, int, bytes], Problem] = {}
+        self._failed_at: list[int] = []  # the first step, then the count
+
+    def _draft(self, outlook: Outlook, k: int, saturated: Array) -> Draft:
+        raise NotImplementedError
+
+    def _given(self, forces: Array) -> Array:
+        """For each run's look-ahead so far, the known entries of w."""
+        return forces[:, 0, :0]
+
+    def _forces(self, forces: Array, solved: Solved) -> Array:
+        """The look-ahead for the steps that are left, from the one so far."""
+        raise NotImplementedError
+
+    def _window_start(self, phase: Phase, k: int) -> int | None:
+        """The game's step that a phase's step k counts as. None if this stage has no part in it."""
+        return k if phase.scored and self.rig.in_game(k) else None
+
+    def _alike_from(self, outlook: Outlook) -> int | None:
+        """The step from which every window is the same, if there is one."""
+        return None if outlook.horizon else outlook.steady_from
+
+    def open(self, start: Step) -> None:
+        self._saturated[:] = np.nan
+        self.answer(start)
+
+    def prepare(self, last: Step) -> None:
+        """Make the problems that the next step will probably have, and forget all others."""
+        k = self._window_start(last.phase, last.k + 1 if last.number != START else 0)
+        groups = foreseen(self._planned, last)
+        self._before = groups if last.phase.scored and last.number != START else []
+        earlier, self._problems = self._problems, {}
+        k = k or 0  # before the game, its first step is the next that needs one
+        for group in groups:
+            for runs, saturated in self._by_saturation(group.runs):
+                key = self._key(group.outlook, k, saturated)
+                self._problems[key] = earlier.get(key) or self._problem(group.outlook, k, saturated)
+                if len(runs) == 1:  # a live run must not wait for the solver's set-up
+                    _ = self._problems[key].program
+
+    def answer(self, step: Step) -> None:
+        if (k := self._window_start(step.phase, step.k)) is None:
+            return
+        self._note_miss(step)
+        if not some(step.asked):
+            return
+        forces = step.command.forces.copy()
+        left = self.rig.steps_left(k) if step.phase.scored else self.rig.lookahead
+        # A later stage refuses numbers that have diverged.
+        sound = step.asked & ~beyond(forces.reshape(len(forces), -1), HUGE)
+        for outlook, members, z in foreseen(self._planned, step):
+            for runs, saturated in self._by_saturation(members & sound & ~beyond(z, HUGE)):
+                key = self._key(outlook, k, saturated)
+                problem = self._problems.get(key) or self._problem(outlook, k, saturated)
+                solved = self._solve(problem, z[runs], self._given(forces[runs]), runs)
+                forces[runs, :left] = self._forces(forces[runs, :left], solved)
+                self._expect_saturation(runs, solved.u)
+                if some(solved.failed) and step.phase.scored:
+                    failed = runs[solved.failed]
+                    ahead = range(k, k + self.rig.lookahead)
+                    forces[failed] = outlook.clipped_forces(
+                        ahead, z[failed], self.rig.limits.acting
+                    )
+                    self._note_failure(step)
+        step.command = step.command._replace(forces=forces)
+
+    def findings(self) -> list[Finding]:
+        if not self._failed_at:
+            return []
+        first, count = self._failed_at
+        message = (
+            f"The solver for {self.key} found no answer in {count} of the steps, from step "
+            f"{first}. Player 1 then played {self.rig.design or 'CF'}, clipped, with no regard for "
+            "limits.state."
+        )
+        remedy = "The limits may be out of reach. Start nearer the target, or widen them."
+        return [Finding("solver-failed", message, remedy, step=first)]
+
+    def _note_failure(self, step: Step) -> None:
+        first, count = self._failed_at or (max(step.number, 0), 0)
+        self._failed_at = [first, count + (step.number != START)]
+
+    def _note_miss(self, step: Step) -> None:
+        """Compare the estimate with what the model made of the last one."""
+        x, miss = self.rig.model.x, _REMEMBERED * self._miss
+        for outlook, runs, z in self._before:
+            u = transform(outlook.gains_at(range(step.k - 1, step.k))[0], z)
+            u[:, self.rig.commanded] = step.applied
+            missed = np.abs(step.estimate.state[:, x] - outlook.model.predict(z, u)[:, x])
+            self._miss = np.where(runs[:, None], np.fmax(miss, missed), self._miss)
+
+    def _solve(self, problem: Problem, z: Array, given: Array, runs: Rows) -> Solved:
+        w = np.zeros((len(z), problem.rows.shape[1]))
+        w[:, : problem.known] = np.hstack([z, np.ones((len(z), 1)), given])
+        unforced = transform(problem.rows, w)
+        margin = transform(problem.margin_of_miss, self._miss[runs])
+        margin = np.minimum(margin, problem.widest_margin)
+        low, high = problem.bounds.low + margin - unforced, problem.bounds.high - margin - unforced
+        kept = slice(min(given.shape[1], problem.u.shape[0] * len(self.range1.low)))
+        low[:, kept], high[:, kept] = np.minimum(low[:, kept], 0), np.maximum(high[:, kept], 0)
+        binding = np.asarray(((low > 0) | (high < 0)).any(axis=1))
+        failed = np.zeros(len(z), bool)
+        for run in binding.nonzero()[0]:
+            v = problem.program.solve(low[run], high[run])
+            failed[run] = v is None
+            w[run, problem.known :] = 0.0 if v is None else v
+        steps, inputs, width = problem.u.shape
+        u = transform(problem.u.reshape(-1, width), w).reshape(len(z), steps, inputs)
+        return Solved(u, binding, failed)
+
+    def _key(self, outlook: Outlook, k: int, saturated: Array) -> tuple[Outlook, int, bytes]:
+        alike = self._alike_from(outlook)
+        return outlook, k if alike is None else min(k, alike), saturated.tobytes()
+
+    def _problem(self, outlook: Outlook, k: int, saturated: Array) -> Problem:
+        window, given, states, misses, usable, softness, force_share = self._draft(
+            outlook, k, saturated
+        )
+        model, known = outlook.model, outlook.model.size + 1 + given
+        width = window.u.shape[-1]
+
+        # A state that has no limit, or that Player 1 cannot move by then, gets no row.
+        effect = np.abs(states[..., known:]).max(axis=-1)
+        limited = np.isfinite(self.room.low) | np.isfinite(self.room.high)
+        kept = limited & (effect > _NO_EFFECT * effect.max(axis=0))
+        row, state = kept.nonzero()
+        room = self.room.within(HUGE).part(state)
+
+        forces = window.u[:, model.u1].reshape(-1, width)
+        low = np.append(np.outer(force_share, self.range1.low), usable[row] * room.low)
+        high = np.append(np.outer(force_share, self.range1.high), usable[row] * room.high)
+        return Problem(
+            u=window.u,
+            rows=np.vstack([forces, states[kept]]),
+            bounds=Range(low, high),
+            margin_of_miss=np.pad(self._spread[misses[row], state], [(len(forces), 0), (0, 0)]),
+            widest_margin=np.pad(_WIDEST_MARGIN * room.nearest, (len(forces), 0)),
+            known=known,
+            softness=np.append(np.zeros(len(forces)), softness[state]),
+        )
+
+    def _by_saturation(self, members: Mask) -> list[tuple[Rows, Array]]:
+        """The numbers of those runs, grouped by where Player 2 is expected to be clipped."""
+        groups: dict[bytes, list[int]] = {}
+        for run in members.nonzero()[0].tolist():
+            groups.setdefault(self._saturated[run].tobytes(), []).append(run)
+        return [(np.array(runs), self._saturated[runs[0]].copy()) for runs in groups.values()]
+
+    def _expect_saturation(self, runs: Rows, u: Array) -> None:
+        """The next window takes Player 2's command as clipped wherever it is in this one."""
+        if not self.rig.hosted:
+            return
+        inputs = self.rig.model.u2_command
+        asked = u[:, 1:, inputs]
+        sent = self.rig.limits.acting.part(inputs).clip(asked)
+        self._saturated[runs] = np.nan
+        self._saturated[runs, : asked.shape[1]] = np.where(sent != asked, sent, np.nan)
