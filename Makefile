@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-deploy lint campaign-motors campaign-board
+.PHONY: demo test test-deploy lint campaign-motors campaign-board campaign-limits
 
 # make demo ZMQ=1 uses ZeroMQ instead of a pty.
 demo: .venv/installed
@@ -21,6 +21,10 @@ campaign-motors: .venv/installed-dev
 # About 20 minutes: the generated sketch in an emulator. It needs the tools of test-deploy.
 campaign-board: .venv/installed-dev
 	$(BIN)/python -m benchmarks.board $(ARGS)
+
+# About 3 minutes: reckless laws under limits.protect, and random constrained games.
+campaign-limits: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.limits
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 """Sample sent to command received, at the rig, with each host alone on it.
 
-python -m benchmarks.reaction [ROUNDS] [others]. In each round, every host gets a run of its own.
-With `others`, it measures the slower stages in place of the usual hosts.
+python -m benchmarks.reaction [ROUNDS] [others | limits]. In each round, every host gets a run of
+its own. With `others` or `limits`, it measures those slower stages in place of the usual hosts.
 """
 
 import gc
@@ -41,6 +41,12 @@ HOSTS = {
     "estimator, monitor": ENCODERS | WATCHED,
     "own law": ENCODERS | WATCHED | {"control.law": f"{ROOT}/examples/pid.py:PID"},
 }
+if "limits" in sys.argv:  # Player 1 cannot follow this target with its force or within its speed
+    T = np.arange(0, 7, 0.05)
+    PATH = {"t": T.tolist(), "p1": (0.06 * np.sin(5 * T)).tolist()}
+    TIGHT = {"limits.force": [3, 500], "limits.state": [0.1, 0.25, 0.1, 2], "player1.target": PATH}
+    BOTH = {"control.constrained": True, "limits.protect": True}
+    HOSTS = {"limits binding": ENCODERS | WATCHED | TIGHT | BOTH}
 if "others" in sys.argv:
     HOSTS = {"dry friction": REAL | WATCHED, "adapt_lag": {"control.adapt_lag": True}}
 

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from cfcontroller.analysis.scenario import Scenarios
 from cfcontroller.common.arrays import HUGE, Array, Mask, beyond, transform
+from cfcontroller.common.findings import Finding
 from cfcontroller.control.pipeline import Pipeline
 from cfcontroller.game.costs import cost_forms, step_costs
 from cfcontroller.model.actuators import across_dead_band, through_dead_band
 from cfcontroller.safety.state_limits import state_bounds
 from cfcontroller.step.law import Law
-from cfcontroller.step.record import Alarm, Command, Step
+from cfcontroller.step.record import Command, Step
 from cfcontroller.step.stage import Setup
 
 
@@ -25,7 +26,17 @@ class Truth(NamedTuple):
     u2: Array
     stopped: Mask  # a live run would have ended by now
     diverged: Mask  # its numbers mean nothing any more
-    alarm: Alarm | None = None  # a monitor's, in this step
+    step: Step | None = None  # the controller's record of it, if it answered
+    findings: tuple[Finding, ...] = ()  # the controller's, at the last step
+
+
+class Outcomes(NamedTuple):
+    """Each has a row for each run."""
+
+    costs: Array  # J1 and J2
+    stopped: Mask  # a live run would have ended early
+    protected: Mask  # limits.protect changed a force
+    unsolved: Mask  # a solver failed
 
 
 class _CommandLink:
@@ -106,7 +117,7 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
             stopped = stopped | bounds.left_by(x)
             diverged = diverged | beyond(z, HUGE)
         if k == scenarios.steps:
-            yield Truth(x, no_force, u2, stopped, diverged)
+            yield Truth(x, no_force, u2, stopped, diverged, findings=tuple(pipeline.findings()))
             return
 
         arrived = ~scenarios.sample_lost[:, k]
@@ -123,22 +134,28 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
         link.carry(k, step.sent, arrived & ~scenarios.command_lost[:, k])
         given = commands(k, z)
         u, reported = acting(given), given[:, true.u1]
-        yield Truth(x, u[:, true.u1], u2, stopped, diverged, step.alarm)
+        yield Truth(x, u[:, true.u1], u2, stopped, diverged, step)
         z, before = true.predict(z, u), z
         if friction:
             z[:, true.x] += friction.change(x, true.acting(before, u))
 
 
-def many_runs(law: Law, scenarios: Scenarios) -> tuple[Array, Mask]:
-    """runs x (J1, J2), and whether each run would have been stopped if it were live."""
+def many_runs(law: Law, scenarios: Scenarios) -> Outcomes:
+    """What came of each scenario."""
     game = law.rig.config.game
     running, terminal = cost_forms(game)[:2], cost_forms(game, terminal=True)[:2]
     costs = np.zeros((scenarios.runs, 2))
+    protected, unsolved = np.zeros((2, scenarios.runs), bool)
     with np.errstate(all="ignore"):
         for k, truth in enumerate(play(law, scenarios)):
+            if truth.step and truth.step.protection is not None:
+                protected |= truth.step.protection.any(axis=1)
+            if truth.step and truth.step.unsolved is not None:
+                unsolved |= truth.step.unsolved
             if k < scenarios.steps or k == game.horizon:
                 v = np.hstack([truth.x, truth.u2, truth.u1])
                 forms = terminal if k == game.horizon else running
                 costs += step_costs(forms, v, game.targets.at(k) if game.targets else None)
     costs[truth.diverged] = np.inf
-    return np.nan_to_num(costs, nan=np.inf, posinf=np.inf), truth.stopped
+    costs = np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
+    return Outcomes(costs, truth.stopped, protected, unsolved)

@@ -83,14 +83,18 @@ def one_run(plan: Plan, law: LawChoice | Law, scenario: Scenarios) -> Simulation
     game, steps = plan.config.game, scenario.steps
     x, u1, u2 = (np.full((steps + 1, size), np.inf) for size in (game.n, game.m1, game.m2))
     stopped_at, stopped_by = None, None
+    protection = np.zeros((steps, game.m1)) if plan.config.settings.limits.protect else None
     truths = _no_lag(plan, scenario) if law == NO_LAG else play(choose_law(plan, law), scenario)
     with np.errstate(all="ignore"):
         for k, truth in enumerate(truths):
             if stopped_at is None and truth.stopped[0]:
-                stopped_at, stopped_by = k, truth.alarm.finding.code if truth.alarm else None
+                alarm = truth.step.alarm if truth.step else None
+                stopped_at, stopped_by = k, alarm.finding.code if alarm else None
             if truth.diverged[0]:
                 break
             x[k], u1[k], u2[k] = truth.x[0], truth.u1[0], truth.u2[0]
+            if protection is not None and truth.step and truth.step.protection is not None:
+                protection[k] = truth.step.protection[0]
         u1, u2 = u1[:steps], u2[:steps]
         rig = RigModel.of(plan)
         (nash,) = per_step(steps, rig.nash_gains)
@@ -101,7 +105,22 @@ def one_run(plan: Plan, law: LawChoice | Law, scenario: Scenarios) -> Simulation
     op = plan.config.op
     x, u1, u2 = x + op.x, u1 + op.u[: game.m1], u2 + op.u[game.m1 :]
     peak = float(np.abs(u1).max())
-    return Simulation(t, x, u1, u2, w, J1, J2, ISE1, ISE2, peak, stopped_at, stopped_by=stopped_by)
+    return Simulation(
+        t,
+        x,
+        u1,
+        u2,
+        w,
+        J1,
+        J2,
+        ISE1,
+        ISE2,
+        peak,
+        stopped_at,
+        stopped_by=stopped_by,
+        protection=protection,
+        findings=truth.findings,
+    )
 
 
 def _no_lag(plan: Plan, scenario: Scenarios) -> Iterator[Truth]:

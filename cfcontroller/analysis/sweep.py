@@ -11,7 +11,7 @@ from cfcontroller.analysis.axes import Axis, batches, check_together, scenarios
 from cfcontroller.analysis.closed_loop import many_runs
 from cfcontroller.analysis.instability import loop_instability
 from cfcontroller.analysis.true_actuators import DELAY_KEYS
-from cfcontroller.common.arrays import Array
+from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.common.errors import InputError
 from cfcontroller.control.choice import choose_law
 from cfcontroller.control.laws.linear import LinearLaw
@@ -49,8 +49,16 @@ class Sweep:
 
     @property
     def columns(self) -> list[str]:
-        per_law = [f"{name}_{law}" for law in self.laws for name in ("J1", "J2", "stopped")]
+        per_law = [f"{name}_{law}" for law in self.laws for name in ("J1", "J2", *self.flags)]
         return [axis.label for axis in self.axes] + per_law + ["cf_worse"] * self._compared
+
+    @property
+    def flags(self) -> list[str]:
+        """What is counted for each law, as `Outcomes` names it."""
+        settings = self.plan.config.settings
+        protects = bool(settings.limits.protect)
+        solves = protects or bool(settings.control.constrained)
+        return ["stopped"] + ["protected"] * protects + ["unsolved"] * solves
 
     @property
     def _compared(self) -> bool:
@@ -78,9 +86,11 @@ class Sweep:
         for batch in batches(self.axes, points):
             truth = scenarios(self.plan.config, self.axes, points[batch], self.steps, random)
             results = {name: many_runs(law, truth) for name, law in laws.items()}
-            columns = [points[batch], *(part for pair in results.values() for part in pair)]
+            columns: list[Array | Mask] = [points[batch]]
+            for outcomes in results.values():
+                columns += [outcomes.costs, *(getattr(outcomes, flag) for flag in self.flags)]
             if self._compared:
-                columns.append(results["cf"][0][:, 0] > results["ref"][0][:, 0] * (1 + 1e-9))
+                columns.append(results["cf"].costs[:, 0] > results["ref"].costs[:, 0] * (1 + 1e-9))
             rows[batch] = np.column_stack(columns)
         return rows
 
@@ -122,7 +132,9 @@ class Sweep:
         summary: dict[str, Any] = {"runs": done, "steps": self.steps, "laws": {}}
         for law in self.laws:
             costs = {cost: stats[f"{cost}_{law}"] for cost in ("J1", "J2")}
-            summary["laws"][law] = costs | {"stopped": int(counts[f"stopped_{law}"])}
+            summary["laws"][law] = costs | {
+                flag: int(counts[f"{flag}_{law}"]) for flag in self.flags
+            }
         if self._compared:
             summary["cf_worse"] = int(counts["cf_worse"])
         return summary, dict(zip(names, np.vstack(kept).T, strict=True))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -101,6 +102,9 @@ class Case(NamedTuple):
 
         keys = (*COSTS, "peak_force", "stopped_at")
         facts = {key: getattr(self.run, key) for key in keys} | {"unstable": self.unstable}
+        if (changes := self.run.protection) is not None:
+            facts["protected_steps"] = int(changes.any(axis=1).sum())
+            facts["protected_peak"] = float(abs(changes).max())
         if not peak_tells_all(config):
             facts["u1_min"] = self.run.u1.min(axis=0).tolist()
             facts["u1_max"] = self.run.u1.max(axis=0).tolist()
@@ -315,7 +319,9 @@ def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
     run = case.run
     if case.unstable:
         yield unstable_loop(f"{title(law)} is unstable, so its costs mean nothing. {case.unstable}")
-    if law != NO_LAG and (clipping := _clipping(config, run)):
+    for found in run.findings:
+        yield replace(found, message=f"With {law}, {found.message[0].lower()}{found.message[1:]}")
+    if law != NO_LAG and not _is_constrained(config, law) and (clipping := _clipping(config, run)):
         yield Finding("would-clip", f"{law} asks for {clipping}.", "")
     if law != NO_LAG and run.stopped_at is not None:
         cause = "on limits.state or limits.timeout, or on limits.unexplained"
@@ -327,11 +333,20 @@ def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
         )
 
 
+def _is_constrained(config: "Config", law: str) -> bool:
+    return law == "cf" and bool(config.settings.control.constrained)
+
+
+def _was_protected(run: "Simulation") -> bool:
+    return run.protection is not None and bool(run.protection.any())
+
+
 def _clipping(config: "Config", run: "Simulation") -> str:
     """What Player 1 asks for beyond its limits; empty if nothing."""
     from cfcontroller.analysis.demand import demands, peak_tells_all
 
-    clipped = [demand for demand in demands(config, run.u1) if demand.ends_reached]
+    asked = run.u1 if run.protection is None else run.u1 - run.protection
+    clipped = [demand for demand in demands(config, asked) if demand.ends_reached]
     if not clipped:
         return ""
     if peak_tells_all(config):
@@ -363,7 +378,10 @@ def _print_cases(config: "Config", cases: Mapping[str, Case]) -> None:
     inputs = _input_columns(config, [case.run for case in cases.values()])
     rows = (
         [
-            title(law) + (" (unstable)" if unstable else ""),
+            title(law)
+            + " (constrained)" * _is_constrained(config, law)
+            + " (protected)" * _was_protected(run)
+            + " (unstable)" * bool(unstable),
             *(f"{getattr(run, key):.7g}" for key in COSTS),
             *(cells[row] for cells in inputs.values()),
         ]

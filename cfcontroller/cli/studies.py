@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from cfcontroller.common.arrays import Array
 
 _TABLE_ROWS = 60
-_MARKS = {"would-stop": "!", "unstable-loop": "*"}  # from a cell of the table to its footnote
+# From a cell of the table to its footnote.
+_MARKS = {"would-stop": "!", "unstable-loop": "*", "protected": "^", "solver-failed": "?"}
+_CODES = {"stopped": "would-stop", "protected": "protected", "unsolved": "solver-failed"}
 
 
 def sensitivity(
@@ -159,7 +161,7 @@ def _print_sweep(
             [f"{rows[label][i]:.4g}" for label in labels]
             + [
                 f"{rows[f'{c}_{law}'][i]:.5g}"
-                + "!" * bool(rows[f"stopped_{law}"][i])
+                + "".join(_MARKS[_CODES[flag]] for flag in study.flags if rows[f"{flag}_{law}"][i])
                 + ("*" if law in unstable[i] else "")
                 for c, law in costs
             ]
@@ -184,5 +186,11 @@ def _footnotes(summary: dict[str, Any], unstable: list[dict[str, str]]) -> Itera
         if stats["stopped"]:
             limits = "limits.state or limits.timeout, or on limits.unexplained"
             yield would_stop(f"{stats['stopped']:,} {law} runs would stop on {limits}.")
+        if count := stats.get("protected"):
+            message = f"limits.protect changed the force in {count:,} {law} runs."
+            yield Finding("protected", message, "Their costs are not those of the law alone.")
+        if count := stats.get("unsolved"):
+            message = f"A solver failed in {count:,} {law} runs, which then played a clipped law."
+            yield Finding("solver-failed", message, "Check that the limits are within reach.")
     for law, cause in {law: cause for row in unstable for law, cause in row.items()}.items():
         yield unstable_loop(f"The {law} loop is unstable. In the last such row: {cause}")

@@ -41,6 +41,11 @@ def state_range(table: LimitsTable, plant: PlantDescription, x_op: Array) -> Ran
             f"plant.x_op: {_outside(plant.states[i], x_op[i], low[i], high[i])}. The limits are "
             "absolute: correct x_op, or limits.state, state_min and state_max."
         )
+    if table.protect and not np.isfinite([low, high]).any():
+        raise InputError(
+            "limits.protect: no state has a limit to keep within. Set limits.state, or state_min "
+            "and state_max."
+        )
     return Range(frozen(low), frozen(high))
 
 

@@ -1,5 +1,6 @@
 """Whether a finished run is what its configuration led one to expect."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.control.laws.linear import LinearLaw
+from cfcontroller.control.limits.model_run import plans_within_limits, run_within_limits
 from cfcontroller.game.costs import costs_by_step
 from cfcontroller.step.law import Law
 
@@ -30,7 +32,8 @@ def predict(law: Law, start: Array, last_step: int) -> Prediction | None:
     targets = game.targets.first(last_step + 1) if game.targets else None
     with np.errstate(all="ignore"):
         first = law.rig.state(start[model.x] - op.x, start[model.u2] - op.u[model.u2_command])
-        z, u = law.rollout(first, last_step)
+        run = partial(run_within_limits, law) if plans_within_limits(law) else law.rollout
+        z, u = run(first, last_step)
         costs = costs_by_step(game, z[:, model.x], u[:, model.u1], z[:, model.u2], targets)
         return Prediction(z, np.cumsum(costs[:, 0]))
 

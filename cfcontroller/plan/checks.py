@@ -71,7 +71,13 @@ def _after_stop(config: Config) -> Finding:
 
 def plant_findings(config: Config) -> Iterator[Finding]:
     """Where the plant, its sensors or its targets are probably not what was meant."""
-    game = config.game
+    game, law = config.game, config.settings.control.law
+    if config.settings.control.constrained and law != "cf":
+        yield Finding(
+            "not-constrained",
+            f"control.constrained applies to cf alone, so the law {law} is merely clipped.",
+            'Set control.law = "cf". For any other law, there is limits.protect.',
+        )
     metres = config.scales.state[:, None]  # the test of rank has a threshold
     scaled = Plant(game.A / metres * metres.T, game.B1 / metres, game.B2 / metres)
     if (reach := controllable_states(scaled)) < game.n:

@@ -87,6 +87,16 @@ def adaptation_findings(config: Config) -> Iterator[Finding]:
             "hold only for the configured tau, and with no disturbance.",
             "For the force itself, step a Controller in Python.",
         )
+    planning = {
+        "control.constrained": control.constrained,
+        "limits.protect": config.settings.limits.protect,
+    }
+    if keys := [key for key, is_set in planning.items() if is_set]:
+        yield Finding(
+            "gains-adapt",
+            f"With {' and '.join(keys)}, fixed gains are the law only where no limit binds.",
+            "For the force itself, step a Controller in Python.",
+        )
 
 
 def _warn_on_reading(name: str) -> None:

@@ -109,6 +109,7 @@ class Step:
     phase: Phase = field(init=False)
     command: Command = field(init=False)  # the last one, until a law is asked for this step's
     protection: Array | None = None  # runs x m1: what limits.protect added to this step's u1
+    unsolved: Mask | None = None  # the runs for which a solver failed, if there are any
     motors: Array | None = None  # sent in place of its last inputs, if their motors are not ideal
     tau: float | None = None  # Player 2's time constant as telemetry suggests it, once it does
     alarm: Alarm | None = None  # the runs that must end

@@ -38,7 +38,7 @@ def test_the_vectorised_path_agrees_with_the_one_run_path(settings, law):
     random, plan = np.random.default_rng(1), make_plan(settings)
     points = np.column_stack([axis.draws(random, 12) for axis in axes])
     truth = scenarios(settings, axes, points, settings.game.horizon or 60, random)
-    costs, stopped = many_runs(choose_law(plan, law), truth)
+    costs, stopped, *_ = many_runs(choose_law(plan, law), truth)
     runs = [one_run(plan, law, truth.only(i)) for i in range(12)]
     assert_allclose(costs, [(run.J1, run.J2) for run in runs], rtol=1e-7)
     assert stopped.tolist() == [run.stopped_at is not None for run in runs]

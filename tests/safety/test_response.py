@@ -148,7 +148,7 @@ def test_no_alarm_in_1000_runs_with_everything_off_at_once(name, changes):
     axes, random = [parse_axis(word, settings) for word in words], np.random.default_rng(1)
     points = np.column_stack([axis.draws(random, 1000) for axis in axes])
     truth = scenarios(settings, axes, points, settings.game.horizon, random)
-    _, stopped = many_runs(choose_law(cf.make_plan(settings)), truth)
+    stopped = many_runs(choose_law(cf.make_plan(settings)), truth).stopped
     assert stopped.sum() == 0
 
 

@@ -27,14 +27,14 @@ def reckless_law(seed):
     ][seed % 5]
 
 
-def bench_for(seed, changes):
+def bench_for(seed, changes, free=True):
     """`bench`, with each mass and the spring 10% off. The seed also picks the link and parking."""
     random = np.random.default_rng([seed, 1])
     errors = random.choice([0.9, 1.1], 3)
     true = {"plant.mass": 1.2 * errors[:2], "plant.spring": 200 * errors[2]}
     settings = config("bench", {"trial.park": bool(random.integers(2))} | changes)
     link = SLOW_LINK if random.integers(2) else {}
-    return Bench(settings, true=true, end_stop=END_STOP, free=True, **link, **ENCODER)
+    return Bench(settings, true=true, end_stop=END_STOP, free=free, **link, **ENCODER)
 
 
 class Outcome(NamedTuple):

@@ -84,7 +84,7 @@ class Foresight(Stage):
         self._before: list[Foreseen] = []  # the last step's, if it was in the game
         self._saturated = np.full((setup.runs, steps, config.game.m2), np.nan)
         self._problems: dict[tuple[Outlook, int, bytes], Problem] = {}
-        self._failed_at: list[int] = []  # the first step, then the count
+        self._failures = self._first_failure = 0
 
     def _draft(self, outlook: Outlook, k: int, saturated: Array) -> Draft:
         raise NotImplementedError
@@ -146,24 +146,27 @@ class Foresight(Stage):
                     forces[failed] = outlook.clipped_forces(
                         ahead, z[failed], self.rig.limits.acting
                     )
-                    self._note_failure(step)
+                    self._note_failure(step, failed)
         step.command = step.command._replace(forces=forces)
 
     def findings(self) -> list[Finding]:
-        if not self._failed_at:
+        if not self._failures:
             return []
-        first, count = self._failed_at
+        first = self._first_failure
         message = (
-            f"The solver for {self.key} found no answer in {count} of the steps, from step "
+            f"The solver for {self.key} found no answer {self._failures} times, from step "
             f"{first}. Player 1 then played {self.rig.design or 'CF'}, clipped, with no regard for "
             "limits.state."
         )
         remedy = "The limits may be out of reach. Start nearer the target, or widen them."
         return [Finding("solver-failed", message, remedy, step=first)]
 
-    def _note_failure(self, step: Step) -> None:
-        first, count = self._failed_at or (max(step.number, 0), 0)
-        self._failed_at = [first, count + (step.number != START)]
+    def _note_failure(self, step: Step, runs: Rows) -> None:
+        if step.unsolved is None:
+            step.unsolved = np.zeros(self.setup.runs, bool)
+        step.unsolved[runs] = True
+        self._first_failure = self._first_failure if self._failures else max(step.number, 0)
+        self._failures += 1
 
     def _note_miss(self, step: Step) -> None:
         """Compare the estimate with what the model made of the last one."""
@@ -181,8 +184,9 @@ class Foresight(Stage):
         margin = transform(problem.margin_of_miss, self._miss[runs])
         margin = np.minimum(margin, problem.widest_margin)
         low, high = problem.bounds.low + margin - unforced, problem.bounds.high - margin - unforced
-        kept = slice(min(given.shape[1], problem.u.shape[0] * len(self.range1.low)))
-        low[:, kept], high[:, kept] = np.minimum(low[:, kept], 0), np.maximum(high[:, kept], 0)
+        # A given force is always allowed, even where a share of its range is kept in reserve.
+        own = slice(min(given.shape[1], len(problem.u) * len(self.range1.low)))
+        low[:, own], high[:, own] = np.minimum(low[:, own], 0), np.maximum(high[:, own], 0)
         binding = np.asarray(((low > 0) | (high < 0)).any(axis=1))
         failed = np.zeros(len(z), bool)
         for run in binding.nonzero()[0]:

@@ -22,7 +22,7 @@ _LATER_MOVES = 14  # after the look-ahead. Each holds its force for longer than 
 # what a force costs after that. So no force is changed while a later one would do.
 _NOW, _NEXT, _AHEAD, _LATER = 1.0, 1e-2, 1e-4, 1e-6
 _STIFFNESS = 1e3  # the cost of passing a limit by its whole size
-_NO_CHANGE = 1e-3  # of a full force
+_NO_CHANGE = 3e-3  # of a full force; a change to a later step leaks about a third of this
 
 
 class Protect(Foresight):
