@@ -227,20 +227,20 @@ class ProgressBar:
         each = (time.monotonic() - self._began) / (self._open_at_first - still_open)
         minutes, seconds = divmod(round(each * still_open), 60)
         left = f"  {minutes}:{seconds:02} left" if still_open else ""
-        note(f"{text}J1 {attempt.summary['J1']:.5g}{left}")
+        note(f"{text}J1 {attempt.summary['J1']:.5g}{'  protected' * attempt.protected}{left}")
 
 
 def print_statistics(outcome: Outcome) -> None:
     """The headline, the table, and the trials that are not in it."""
     from cfcontroller.analysis.report.gain import headline
-    from cfcontroller.study.tables import CAPTION, results_table
+    from cfcontroller.study.tables import results_table
 
     if any(attempt.counted for attempt in outcome.attempts):
         for line in headline(outcome.statistics.gains()):
             say(line)
         table = results_table(outcome.statistics)
         print_table(table.header, table.rows)
-        say(CAPTION)
+        say(table.caption)
     for attempt in outcome.attempts:
         if not attempt.counted:
             say(f"Left out: {attempt.path.name}, {attempt.slot.arm.title}: {attempt.left_out}")

@@ -147,6 +147,16 @@ def print_warnings(result: dict[str, Any]) -> None:
         note(result["traceback"])
 
 
+def _protection_line(result: dict[str, Any], unit: str) -> dict[str, str]:
+    """Empty for a run without limits.protect."""
+    if "protected_steps" not in result:
+        return {}
+    if not (steps := result["protected_steps"]):
+        return {"protection": "never acted"}
+    peak = f"{result['protected_peak']:.3g} {unit}".rstrip()
+    return {"protection": f"changed u1 in {steps} of the steps, by up to {peak}"}
+
+
 def print_summary(result: dict[str, Any]) -> None:
     ending = "completed" if result["cause"] == "completed" else f"ended by {result['cause']}"
     costs = "  ".join(f"{name} {result[name]:.7g}" for name in COSTS)
@@ -158,6 +168,7 @@ def print_summary(result: dict[str, Any]) -> None:
         "run": f"{result['law']}, {result['steps']} steps, {ending}",
         "costs": costs + (f"  ({', '.join(caveats)})" if caveats else ""),
         force: f"peak {peak}, clipped in {result['clipped']} steps",
+        **_protection_line(result, input_unit),
         "misses": "{misses} ({lost} lost, {late} late, {skipped} skipped)".format(**result),
         "link": "{garbage} unreadable, {repeats} repeated, {unsent} unsent".format(**result),
     }

@@ -12,6 +12,7 @@ from cfcontroller.config.dump import as_value
 from cfcontroller.config.keys import shown
 from cfcontroller.config.tuning import TUNABLE
 from cfcontroller.plan.tables import usual_laws
+from cfcontroller.recording.protection import ProtectionColumns
 from cfcontroller.recording.table import Columns
 
 Message = dict[str, Any]
@@ -41,6 +42,7 @@ class Feed:
         self.runs: deque[LiveRun] = deque(maxlen=2)
         self._setup: list[Message] = []
         self._columns: Columns | None = None
+        self._protection: ProtectionColumns | None = None
         self._drawn: list[int] = []
 
     def so_far(self) -> list[Message]:
@@ -79,6 +81,8 @@ class Feed:
             "carts": layout.carts(config),
             "gauges": layout.gauges(config),
         }
+        if added := ProtectionColumns(config).added:
+            setup["protection"] = {"columns": added, "unit": config.plant.input_unit}
         self._setup = [setup]
         return self._setup
 
@@ -87,12 +91,14 @@ class Feed:
         lines = [name for scope in layout.scopes(config) for name in scope["lines"]]
         names = ["t", *lines, "missed", *columns.targets]
         self._drawn = [columns.names.index(name) for name in names]
+        self._protection = protection = ProtectionColumns(config)
+        names += protection.added + protection.wanted
         opening = {"type": "run", "law": header["law"], "columns": names}
         self.runs.append(LiveRun(opening))
         return opening
 
     def _add_tick(self, tick: Tick, messages: list[Message]) -> None:
-        assert self._columns
+        assert self._columns and self._protection
         run, whole_row = self.runs[-1], self._columns.row(tick)
         if tick["phase"] == "game" and run.start is None:
             run.start = list(tick["x"].values())
@@ -101,6 +107,7 @@ class Feed:
         if not messages or messages[-1]["type"] != "ticks":
             messages.append({"type": "ticks", "rows": []})
         row = [whole_row[i] for i in self._drawn]
+        row += self._protection.added_in(tick) + self._protection.wanted_in(tick)
         run.rows.append(row)
         messages[-1]["rows"].append(row)
         messages[-1]["phase"] = tick["phase"]

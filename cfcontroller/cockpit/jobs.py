@@ -9,7 +9,8 @@ import pickle
 import sys
 import warnings
 from collections.abc import Callable
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +28,17 @@ from cfcontroller.config.tuning import tuned
 from cfcontroller.control.choice import check_player2, choose_law
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.control.laws.stability import stable_tau_range
+from cfcontroller.control.limits.constrained import Constrained
 from cfcontroller.evaluation.results import Simulation
 from cfcontroller.game.costs import costs_by_step
 from cfcontroller.plan.checks import plant_findings
 from cfcontroller.plan.conditioning import nash_findings
 from cfcontroller.plan.export import partner_findings
 from cfcontroller.plan.planner import solve
+from cfcontroller.recording.protection import ProtectionColumns
 from cfcontroller.recording.reader import Recording
 from cfcontroller.recording.table import Columns
+from cfcontroller.step.stage import Setup
 
 LISTED_RUNS = 50
 _MOST_STEPS = 4000  # of a prediction
@@ -64,12 +68,19 @@ def preview(
 
     scenario = one_scenario(plan, _NOISELESS, duration=_duration(config))
     run = one_run(plan, chosen, scenario)
-    asked = _asked(chosen, run)
+    constrained = Constrained.wanted(Setup(chosen, 1))
+    asked = _asked(chosen, run, constrained)
     for player, inputs in enumerate(asked, start=1):
-        if not all(demand.fits for demand in inputs):
+        planned_within = constrained and player == 1
+        if not planned_within and not all(demand.fits for demand in inputs):
             beyond = "an input outside its range" if config.scales.own else "more than limits.force"
             text = f"Player {player} asks for {beyond}, and would be clipped."
             findings.append(Finding("would-clip", text, "Raise its R, or start nearer the target."))
+    findings += [
+        replace(found, message=f"In this prediction: {found.message}")
+        for found in run.findings
+        if found.code in ("protected", "solver-failed")
+    ]
     if run.stopped_at is not None:
         findings.append(would_stop(f"A live run would stop on a limit at step {run.stopped_at}."))
     if unstable := loop_instability(plan, chosen, scenario, 0):
@@ -91,13 +102,18 @@ def preview(
     }
 
 
-def _asked(law: LinearLaw, run: Simulation) -> list[list[Demand]]:
+def _asked(law: LinearLaw, run: Simulation, constrained: bool) -> list[list[Demand]]:
     """The commands of each player whom the host drives, were nothing clipped."""
     rig, config = law.rig, law.rig.config
     op, m1 = config.op, config.game.m1
-    start = rig.state(run.x[0] - op.x, run.u2[0] - op.u[m1:])
     with np.errstate(all="ignore"):
-        _, u = law.rollout(start, len(run.u1), linear=True)
+        z = rig.state(run.x[:-1] - op.x, run.u2 - op.u[m1:])
+        if constrained:  # Player 1 asks for what it applied, and Player 2 answers that run
+            player1 = partial(law.u1, 0)
+            u = np.array([rig.inputs(k, row, player1, clipped=False) for k, row in enumerate(z)])
+            u[:, :m1] = run.u1 - op.u[:m1]
+        else:
+            _, u = law.rollout(z[0], len(run.u1), linear=True)
     both = demands(config, u + op.u)
     return [both[:m1], both[m1:]] if rig.hosted else [both[:m1]]
 
@@ -135,7 +151,11 @@ def _curves(config: Config, run: Simulation) -> dict[str, Any]:
         departures = run.x - config.op.x, run.u1 - u1_op, run.u2 - u2_op
         costs = costs_by_step(game, *departures, targets)[:, :2].cumsum(axis=0)
         y = run.x @ config.C.T
-    forces = np.pad(np.hstack([run.u1, run.u2, run.w]), [(0, 1), (0, 0)], mode="edge")
+    held, wanted = [run.u1, run.u2, run.w], []
+    if run.protection is not None:
+        held.append(run.u1 - run.protection)
+        wanted = ProtectionColumns(config).wanted
+    forces = np.pad(np.hstack(held), [(0, 1), (0, 0)], mode="edge")
     return {
         "columns": [
             "t",
@@ -143,6 +163,7 @@ def _curves(config: Config, run: Simulation) -> dict[str, Any]:
             *names.u1,
             *names.u2,
             *names.w,
+            *wanted,
             "J1",
             "J2",
             *names.measured,
@@ -187,6 +208,8 @@ def _outline(path: Path, size: int, modified: float) -> dict[str, Any]:
     summary = recording.summary or {"cause": "running, or cut off"}
     if summary.get("game_steps", 1):
         outline |= {cost: summary.get(cost) for cost in ("J1", "J2")}
+    if protected := summary.get("protected_steps"):
+        outline["protected"] = protected
     return outline | {
         "ended": str(summary["cause"]),
         "partial": bool(summary.get("costs_partial")),

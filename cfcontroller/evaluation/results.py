@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cfcontroller.common.arrays import Array
+from cfcontroller.common.findings import Finding
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,8 @@ class Simulation:
     peak_force: float
     stopped_at: int | None  # where a live run would end, on one of its limits
     stopped_by: str | None = field(default=None, kw_only=True)  # a monitor's code, if it was one
+    protection: Array | None = field(default=None, kw_only=True)  # what limits.protect added to u1
+    findings: tuple[Finding, ...] = field(default=(), kw_only=True)  # the controller's own
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ import numpy as np
 
 from cfcontroller.common.errors import InputError
 from cfcontroller.io.files import atomic_write, check_output
+from cfcontroller.recording.protection import ProtectionColumns
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.recording.table import Columns, GameClock, smoothed_columns
 
@@ -88,10 +89,15 @@ def _smoothed_states(recording: Recording) -> list[str]:
     return [] if config.exact_state else config.state_names
 
 
+def _protection(recording: Recording) -> ProtectionColumns:
+    return ProtectionColumns(recording.plan.config, excitation=len(recording.plan.excitation) > 0)
+
+
 def _names(recording: Recording) -> list[str]:
     """New columns go last, since users' scripts may count them."""
     smoothed = [f"{name}_smoothed" for name in _smoothed_states(recording)]
-    return [*Columns(recording.plan.config).names, *smoothed, "phase", "t_game"]
+    added = _protection(recording).added
+    return [*Columns(recording.plan.config).names, *smoothed, "phase", "t_game", *added]
 
 
 def _units(paths: list[Path]) -> dict[str, str]:
@@ -104,6 +110,8 @@ def _units(paths: list[Path]) -> dict[str, str]:
         any_own |= config.scales.own
         own = Columns(config).units | {"t_game": "s"}
         own |= {f"{state.name}_smoothed": state.unit for state in config.plant.states}
+        for name, one in zip(ProtectionColumns(config).added, config.plant.inputs, strict=False):
+            own[name] = one.unit
         for name, unit in own.items():
             if unit and units.setdefault(name, unit) != unit:
                 raise InputError(
@@ -118,7 +126,7 @@ def _units(paths: list[Path]) -> dict[str, str]:
 def _rows(recording: Recording, progress: Progress) -> Iterator[list[float]]:
     config, states = recording.plan.config, _smoothed_states(recording)
     columns, clock = Columns(config), GameClock(config.game.period)
-    smoothed = smoothed_columns(recording)
+    smoothed, protection = smoothed_columns(recording), _protection(recording)
     smoothed_rows = iter(np.array([smoothed[name] for name in states]).T.tolist())
     too_late = [math.nan] * len(states)
     with recording.checked():
@@ -126,7 +134,8 @@ def _rows(recording: Recording, progress: Progress) -> Iterator[list[float]]:
             if topic == "tick":
                 row = [value + 0 for value in columns.row(tick)]  # the sum refuses text
                 phase = _PHASES.get(tick.get("phase", "game"), math.nan)
-                yield [*row, *next(smoothed_rows, too_late), phase, clock.time(tick)]
+                added = [value + 0 for value in protection.added_in(tick)]
+                yield [*row, *next(smoothed_rows, too_late), phase, clock.time(tick), *added]
 
 
 def _write_table(

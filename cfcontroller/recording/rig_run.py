@@ -16,6 +16,7 @@ from cfcontroller.evaluation.results import RigRun
 from cfcontroller.evaluation.smoothing import RunSmoother
 from cfcontroller.game.costs import NAMES
 from cfcontroller.plan import Plan
+from cfcontroller.recording.protection import ProtectionColumns
 from cfcontroller.recording.reader import Recording
 
 MAX_TICKS = 10_000_000  # 900 MB for the two carts
@@ -28,11 +29,14 @@ class Trajectory:
         game = plan.config.game
         self._smoother = RunSmoother.of(plan)
         self._widths = {"t": 1, "x": game.n, "u1": game.m1, "u2": game.m2, "w": game.n}
+        self._protection = ProtectionColumns(plan.config, excitation=len(plan.excitation) > 0)
+        self._widths["protection"] = len(self._protection.added)
         self._numbers = array("d")
         self.ticks = 0
 
     def add(self, tick: Tick) -> None:
         row = [tick["t"], *tick["x"].values(), *tick["u1"], *tick["u2"], *tick["w"]]
+        row += self._protection.added_in(tick)
         if len(row) != sum(self._widths.values()):
             raise ValueError(f"step {tick['step']} has the wrong sizes")
         self._numbers.extend(row)
@@ -43,7 +47,7 @@ class Trajectory:
         """The last tick's forces acted for no whole period, so they are left out."""
         widths = list(self._widths.values())
         rows = np.array(self._numbers).reshape(-1, sum(widths))
-        t, x, u1, u2, w = np.hsplit(rows, np.cumsum(widths)[:-1])
+        t, x, u1, u2, w, added = np.hsplit(rows, np.cumsum(widths)[:-1])
         if self._smoother.needed:
             smoothed = self._smoother.smoothed(summary["steps"])
             known = len(smoothed.x)
@@ -53,6 +57,7 @@ class Trajectory:
             first = summary.get("game_step", len(t))
             game = slice(first, first + summary["game_steps"] + 1)
             t, x, u1, u2, w = t[: len(t[game])], x[game], u1[game], u2[game], w[game]
+            added = added[game]
         costs = {name: summary.get(name, math.nan) for name in NAMES}
         return RigRun(
             t=t.ravel(),
@@ -63,6 +68,7 @@ class Trajectory:
             **costs,
             peak_force=float(np.abs(u1[:-1]).max(initial=0.0)),
             stopped_at=summary["steps"] if summary.get("message") else None,
+            protection=added[:-1] if self._protection.added else None,
             summary=summary,
         )
 

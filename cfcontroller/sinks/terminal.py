@@ -35,6 +35,7 @@ class Labels(NamedTuple):
     states: list[Gauge]
     inputs: list[Gauge]  # each player's first
     own_units: bool  # then each line has a scale of its own, and no fixed decimals
+    input_unit: str = ""  # Player 1's, if its inputs share one
 
     @classmethod
     def of(cls, config: "Config") -> "Labels":
@@ -48,7 +49,24 @@ class Labels(NamedTuple):
             Gauge(plant.inputs[i].name, *plant.inputs[i], *(float(row[i]) for row in u))
             for i in (0, config.game.m1)
         ]
-        return cls(states, inputs, config.scales.own)
+        return cls(states, inputs, config.scales.own, plant.input_unit)
+
+
+class Protection(NamedTuple):
+    """What limits.protect has done so far in a run."""
+
+    steps: int = 0
+    last_step: int = 0
+    peak: float = 0.0
+
+    def after(self, step: int, change: float) -> "Protection":
+        return Protection(self.steps + 1, step, max(self.peak, change))
+
+    def text(self, unit: str) -> str:
+        if not self.steps:
+            return "has not acted"
+        peak = f"{self.peak:.3g} {unit}".rstrip()
+        return f"acted in {self.steps} of the steps, last in {self.last_step}, by up to {peak}"
 
 
 def track(value: float, low: float, high: float, mark: str, centre: float = 0.0) -> str:
@@ -76,6 +94,7 @@ class Terminal:
         self._reach: dict[str, float] = {}  # each state's largest departure so far
         self._span = 1e-9
         self._phased = False
+        self._protection = Protection()
         self._live: Any = None
         self._console: Any = None
         if ticks and sys.stderr.isatty():
@@ -90,7 +109,9 @@ class Terminal:
                 self._labels = message
             elif topic == "run":
                 self._run, self._due, self._span = message, 0.0, message["travel"] or 1e-9
-                self._reach = {}
+                self._reach, self._protection = {}, Protection()
+            elif topic == "protection":
+                self._protection = self._protection.after(**message)
             elif topic == "tick" and self._ticks and self._run:
                 self._show(message)
             elif topic == "event" and (self._events or message["kind"] == "warning"):
@@ -122,10 +143,14 @@ class Terminal:
                 self._live.start()
             self._live.update(Text(self._panel(tick), no_wrap=True), refresh=True)
         else:
-            note(f"{self._title(tick)}  {self._values(tick)}  {self._totals(tick)}")
+            parts = [self._title(tick), self._values(tick), self._totals(tick)]
+            note("  ".join(parts + [self._protected()] * bool(self._protection.steps)))
+
+    def _protected(self) -> str:
+        return f"protect {self._protection.text(self._labels.input_unit)}"
 
     def _values(self, tick: Tick) -> str:
-        x, u1, (states, inputs, own_units) = tick["x"], tick["u1"][0], self._labels
+        x, u1, (states, inputs, own_units, _) = tick["x"], tick["u1"][0], self._labels
         if own_units:
             pairs = [(state, x[state.name]) for state in states] + [(inputs[0], u1)]
             return "  ".join(f"{gauge.name} {gauge.text(value)}" for gauge, value in pairs)
@@ -148,7 +173,7 @@ class Terminal:
 
     def _about_zero(self, tick: Tick) -> list[str]:
         """The states on one scale, and the forces on another."""
-        x, limit, (states, inputs, _) = tick["x"], self._run["force_limit"], self._labels
+        x, limit, (states, inputs, *_) = tick["x"], self._run["force_limit"], self._labels
         self._span = span = max([self._span, *(abs(x[state.name]) for state in states)])
         lines = []
         for title, name, unit, *_ in states:
@@ -161,7 +186,7 @@ class Terminal:
 
     def _within_limits(self, tick: Tick) -> list[str]:
         """Each line runs from limit to limit. A side with none grows with the run."""
-        states, inputs, _ = self._labels
+        states, inputs, *_ = self._labels
         values = [*(tick["x"][state.name] for state in states), *_first_inputs(tick)]
         width = max(6, *(len(state.title) for state in states)) + 1
         lines = []
@@ -177,7 +202,10 @@ class Terminal:
     def _panel(self, tick: Tick) -> str:
         draw = self._within_limits if self._labels.own_units else self._about_zero
         *states, u1, u2 = draw(tick)
-        lines = [self._title(tick), *states, u1 + "  clipped" * tick["clipped"], u2]
+        u1 += "  clipped" * tick["clipped"] + "  protected" * any(tick.get("protection", ()))
+        lines = [self._title(tick), *states, u1, u2]
+        if "protection" in tick:
+            lines.append(self._protected())
         lines.append(f"{self._totals(tick)}  J2 {tick['J2']:.5g}  tau {tick['tau']:.3g} s")
         health = "sample missed" if tick["missed"] else "on time"
         lines.append(f"link   {health}, reaction {tick['reaction_us']:.0f} us")

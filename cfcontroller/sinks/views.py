@@ -1,5 +1,6 @@
 """The live views of a run, each in a process of its own so that it cannot hold up the loop."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cfcontroller.common.topics import Record
@@ -16,6 +17,16 @@ class Viewing:
     live: str | None = None
     insecure: bool = False
     cockpit: WorkerPipe | None = None  # whoever started it closes it
+
+
+def for_the_terminal(records: list[Record], newest: Record | None) -> Iterator[Record]:
+    """Of the ticks, only the newest. limits.protect may act for one step, so each is told."""
+    for record in records:
+        topic, message = record
+        if topic == "tick" and any(added := message.get("protection", ())):
+            yield "protection", {"step": message["step"], "change": max(map(abs, added))}
+        if record is newest or topic in _FOR_THE_TERMINAL:
+            yield record
 
 
 class Views:
@@ -36,7 +47,7 @@ class Views:
         if self._cockpit:
             self._cockpit.put([r for r in records if r[0] not in ("wire", "idle")])
         newest = ticks[-1] if ticks and self._ticks else None
-        self._terminal.put([r for r in records if r is newest or r[0] in _FOR_THE_TERMINAL])
+        self._terminal.put(list(for_the_terminal(records, newest)))
 
     def close(self) -> None:
         for feed in (self._publisher, self._terminal):

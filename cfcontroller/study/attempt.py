@@ -27,6 +27,11 @@ class Attempt(NamedTuple):
     def counted(self) -> bool:
         return not self.left_out
 
+    @property
+    def protected(self) -> bool:
+        """Whether limits.protect acted. Such a trial still counts."""
+        return bool(self.summary.get("protected_steps"))
+
 
 def read_attempt(slot: Slot, path: Path) -> Attempt:
     """Raises InputError for a recording that belongs to another study."""

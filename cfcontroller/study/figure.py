@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from cfcontroller.analysis.report.legend import PROTECTED
 from cfcontroller.common import law_names
 from cfcontroller.io.figures import COLOURS
 from cfcontroller.study.statistics import Mean
@@ -36,7 +37,10 @@ def means_figure(means: list[Mean]) -> Figure:
         axes.tick_params(bottom=False)
         axes.grid(False, axis="x")
     handles = [Line2D([], [], linestyle="none", **_look(law)) for law in range(len(laws))]
-    figure.legend(handles, titles, loc="outside upper center", ncols=min(len(laws), 4))
+    if any(trial.protected for mean in means for trial in mean.trials):
+        handles.append(Line2D([], [], color="grey", **PROTECTED))
+        titles.append(" protected")
+    figure.legend(handles, titles, loc="outside upper center", ncols=min(len(titles), 4))
     return figure
 
 
@@ -51,5 +55,8 @@ def _draw(axes: Axes, mean: Mean, cost: str, place: float, room: float, law: int
     look, interval = _look(law), mean.interval(cost)
     places = np.linspace(place - 0.4 * room, place + 0.1 * room, mean.n)
     axes.plot(places, mean.values(cost), ".", color=look["color"], alpha=0.45, markersize=4)
+    if any(protected := [trial.protected for trial in mean.trials]):
+        costs = np.array(mean.values(cost))
+        axes.plot(places[protected], costs[protected], color=look["color"], **PROTECTED)
     error = None if np.isnan(interval.half_width) else interval.half_width
     axes.errorbar(place + 0.3 * room, interval.mean, error, capsize=3, markersize=4, **look)

@@ -58,7 +58,7 @@ def _lead(
     parts = [
         *map(banner, findings),
         tables.html_table(table.header, table.rows),
-        small_print(tables.CAPTION),
+        small_print(table.caption),
         image(means, figure.CAPTION),
         small_print(f"{figure.CAPTION}."),
     ]

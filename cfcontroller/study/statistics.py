@@ -27,6 +27,10 @@ class Mean(NamedTuple):
     def title(self) -> str:
         return law_names.title(self.arm.law.name)
 
+    @property
+    def trials(self) -> list[Attempt]:
+        return list(self.by_block.values())
+
     def values(self, cost: str) -> list[float]:
         return [attempt.summary[cost] for attempt in self.by_block.values()]
 
@@ -48,6 +52,11 @@ class Difference(NamedTuple):
     def n(self) -> int:
         return len(self.blocks)
 
+    @property
+    def trials(self) -> list[Attempt]:
+        """Both of each pair."""
+        return [mean.by_block[block] for block in self.blocks for mean in (self.law, self.baseline)]
+
     def _paired(self, mean: Mean, cost: str) -> list[float]:
         """NaN for a prediction that a trial lacks."""
         return [mean.by_block[block].summary.get(cost, math.nan) for block in self.blocks]
@@ -64,7 +73,8 @@ class Difference(NamedTuple):
     def gain(self) -> Gain:
         def costs(mean: Mean) -> Costs:
             J1, predicted = self._paired(mean, "J1"), self._paired(mean, "J1_predicted")
-            return Costs(mean.title, mean.arm.plan.config, J1, predicted)
+            protected = sum(mean.by_block[block].protected for block in self.blocks)
+            return Costs(mean.title, mean.arm.plan.config, J1, predicted, protected)
 
         condition = self.law.arm.condition
         return Gain.of(costs(self.law), costs(self.baseline), condition, self.interval("J1"))

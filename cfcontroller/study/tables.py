@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from cfcontroller.study.attempt import Attempt
 from cfcontroller.study.statistics import Difference, Mean, Statistics
 
 CAPTION = "Means with 95% intervals (Student's t). Differences are paired within blocks."
+_PROTECTED = "Protected: trials in which limits.protect acted. Such a row is not of the laws alone."
 _TABLED = ("J1", "J2")
 _FROM_SUMMARY = (
     *("run", "game_step", *NAMES, "J1_predicted"),
@@ -42,13 +44,44 @@ class Table(NamedTuple):
     means: list[list[str]]
     differences: list[list[str]]
     labels: int
+    footnote: str = ""
 
     @property
     def rows(self) -> list[list[str]]:
         return self.means + self.differences
 
+    @property
+    def caption(self) -> str:
+        return f"{CAPTION} {self.footnote}".rstrip()
+
 
 def results_table(statistics: Statistics) -> Table:
+    """The costs, and a last column if limits.protect acted in any trial that counts."""
+    table = _costs_table(statistics)
+    if not any(map(_protected_trials, statistics.means)):
+        return table
+
+    def marked(rows: list[list[str]], results: Sequence[Mean | Difference]) -> list[list[str]]:
+        return [
+            [*cells, f"{_protected_trials(result)} of {len(result.trials)}"]
+            for cells, result in zip(rows, results, strict=True)
+        ]
+
+    means = marked(table.means, statistics.means)
+    differences = marked(table.differences, statistics.differences)
+    return Table([*table.header, "protected"], means, differences, table.labels, _PROTECTED)
+
+
+def _protected_trials(result: Mean | Difference) -> int:
+    return sum(trial.protected for trial in result.trials)
+
+
+def _protects(attempts: list[Attempt]) -> bool:
+    """Whether any was made with limits.protect. All then have its keys, so that rows are alike."""
+    return any(attempt.slot.arm.plan.config.settings.limits.protect for attempt in attempts)
+
+
+def _costs_table(statistics: Statistics) -> Table:
     varied = any(mean.arm.condition for mean in statistics.means)
 
     def row(name: str, condition: str, result: Mean | Difference, *changes: str) -> list[str]:
@@ -97,10 +130,12 @@ def _measured_change(pair: Difference) -> str:
     return percent if pair.interval("J1").excludes_zero else f"{percent} (not significant)"
 
 
-def trial_record(attempt: Attempt) -> dict[str, Any]:
+def trial_record(attempt: Attempt, *, protects: bool = False) -> dict[str, Any]:
     """An attempt, as --json lists it. None stands for what it did not get far enough to have."""
     slot, summary = attempt.slot, attempt.summary
     facts = {key: summary.get(key) for key in _FROM_SUMMARY}
+    if protects:
+        facts |= {key: summary.get(key) for key in ("protected_steps", "protected_peak")}
     if not summary.get("game_steps"):
         facts |= dict.fromkeys(NAMES)
     record = {
@@ -118,9 +153,12 @@ def trial_record(attempt: Attempt) -> dict[str, Any]:
 
 
 def json_results(statistics: Statistics, attempts: list[Attempt]) -> dict[str, Any]:
+    protects = _protects(attempts)
+
     def numbers(result: Mean | Difference) -> dict[str, Any]:
         intervals = {cost: result.interval(cost) for cost in NAMES}
-        return {"n": result.n} | {
+        protected = {"protected_trials": _protected_trials(result)} if protects else {}
+        return {"n": result.n, **protected} | {
             cost: {"mean": interval.mean, "low": interval.low, "high": interval.high}
             for cost, interval in intervals.items()
         }
@@ -129,7 +167,7 @@ def json_results(statistics: Statistics, attempts: list[Attempt]) -> dict[str, A
         return {"law": mean.arm.law.name, "condition": mean.arm.condition}
 
     return {
-        "trials": [trial_record(attempt) for attempt in attempts],
+        "trials": [trial_record(attempt, protects=protects) for attempt in attempts],
         "laws": {mean.arm.name: names(mean) | numbers(mean) for mean in statistics.means},
         "differences": [
             names(pair.law)
@@ -143,9 +181,10 @@ def json_results(statistics: Statistics, attempts: list[Attempt]) -> dict[str, A
 
 def trials_csv(attempts: list[Attempt], folder: Path) -> bytes:
     """A row for each attempt, with every digit."""
-    rows = []
+    rows, protects = [], _protects(attempts)
     for attempt in attempts:
-        record, states = trial_record(attempt), attempt.slot.arm.plan.config.state_names
+        record = trial_record(attempt, protects=protects)
+        states = attempt.slot.arm.plan.config.state_names
         x = record.pop("start") or [None] * len(states)
         record |= {f"start_{name}": value for name, value in zip(states, x, strict=True)}
         record["recording"] = str(attempt.path.relative_to(folder))
@@ -182,6 +221,9 @@ def latex_table(table: Table, findings: list[Finding]) -> bytes:
     lines += [rf"\begin{{tabular}}{{{columns}}}", r"  \hline", header, r"  \hline"]
     for rows in filter(None, (table.means, table.differences)):
         lines += [*map(line, rows), r"  \hline"]
+    if table.footnote:  # in the table itself, since a comment would not reach the paper
+        footnote = rf"\footnotesize {_latex(table.footnote)}"
+        lines.append(rf"  \multicolumn{{{len(table.header)}}}{{l}}{{{footnote}}} \\")
     return "\n".join([*lines, r"\end{tabular}", ""]).encode(errors="replace")
 
 

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from cfcontroller.recording.reader import Recording
 from tests.cockpit.browser import CHROMIUM, chromium, opened
 from tests.cockpit.served import DRAGGABLE, served
-from tests.support import at_rest, eventually, spawn, under_way
+from tests.support import ENDLESS, PATIENT, at_rest, eventually, spawn, under_way
 from tests.support.retyped import START, X_OP, faster
 from tests.support.serving import reaches, status
 
@@ -142,3 +142,18 @@ def test_the_demo_needs_nothing_else(browser):
         expect(page.locator("#goal1")).to_be_visible()  # so the approach has arrived
         demo.send_signal(signal.SIGINT)
         assert demo.wait(60) == 130 and page.errors == []
+
+
+def test_the_page_shows_that_protection_acts(browser):
+    Path("push.py").write_text("def law(k, x, u2):\n    return [15.0]\n")
+    changes = ENDLESS | PATIENT | {"limits.protect": True, "trial.begin": "now"}
+    with served(changes, "--law", "push.py:law", example="bench", lockstep=True) as cockpit:
+        page = opened(browser, cockpit.link)
+        expect(page.locator("#protection")).to_be_hidden()
+        page.click("#start")
+        expect(page.locator("#protection.acting")).to_contain_text(re.compile(r"up to [\d.]+ N"))
+        page.keyboard.press("Escape")
+        steps = reaches("idle")["last_run"]["protected_steps"]
+        expect(page.locator("#runs")).to_contain_text(f"protected in {steps} of the steps")
+        expect(page.locator("#protection")).to_be_hidden()
+        assert page.errors == []

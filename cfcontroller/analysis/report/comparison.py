@@ -39,6 +39,11 @@ class Group:
         """A run, for the law and the settings that all share."""
         return next(iter(self.runs.values()))
 
+    @property
+    def protected(self) -> int:
+        """In how many of the counted runs limits.protect acted."""
+        return sum(trace.protected for trace in self.counted.values())
+
     def values(self, key: str) -> list[float]:
         """One of the counted runs' `numbers`."""
         return [trace.numbers.get(key, math.nan) for trace in self.counted.values()]
@@ -48,7 +53,8 @@ class Group:
 
     def costs(self) -> Costs:
         config = self.example.config
-        return Costs(self.family, config, self.values("J1"), self.values("J1_predicted"))
+        J1, predicted = self.values("J1"), self.values("J1_predicted")
+        return Costs(self.family, config, J1, predicted, self.protected)
 
 
 class Comparison:

@@ -27,8 +27,9 @@ _TARGETS: dict[int, dict[str, Any]] = {
 }
 _LIMIT: dict[str, Any] = {"color": "#C0272D", "linewidth": 0.8, "linestyle": (0, (6, 2))}
 _OPERATING: dict[str, Any] = {"color": "0.55", "linewidth": 0.6}
-_HELD = re.compile(r"u[12](_\d+)?|w_.+")  # no state may have such a name
+_HELD = re.compile(r"u[12](_\d+)?(_wanted)?|w_.+")  # no state may have such a name
 _LEFT_OUT: dict[str, Any] = {"linewidth": 0.8, "alpha": 0.75}
+_WANTED: dict[str, Any] = {"facecolor": "none", "hatch": "//////", "linewidth": 0.5, "alpha": 0.6}
 
 
 class Band(NamedTuple):
@@ -85,7 +86,7 @@ def panels(comparison: Comparison, names: list[str], width: float, predicted: li
     figure = _grid(names, width)
     groups = [g for g in comparison.groups if g.counted or _uncounted(comparison, g)]
     looks, traces = legend.styled(groups), drawn(comparison)
-    any_prediction, with_target = False, set[int]()
+    any_prediction, any_wanted, with_target = False, False, set[int]()
     levels: dict[str, dict[str, Any]] = {}
     for axes, name in zip(figure.axes, names, strict=True):
         for group, look in looks:
@@ -93,6 +94,8 @@ def panels(comparison: Comparison, names: list[str], width: float, predicted: li
             _draw(axes, name, [trace.columns for trace in counted], look)
             for trace in uncounted:
                 _draw(axes, name, [trace.columns], look | _LEFT_OUT)
+            for runs in (counted, *([trace] for trace in uncounted)):
+                any_wanted |= _draw_wanted(axes, name, runs, look["color"])
             expected = band([trace.predicted for trace in counted or uncounted[:1]], name)
             if expected and name in predicted:
                 axes.plot(expected.t, expected.mean, zorder=1.5, **_PREDICTED)
@@ -105,6 +108,9 @@ def panels(comparison: Comparison, names: list[str], width: float, predicted: li
         handles.append(Patch(color="grey", alpha=0.3, linewidth=0, label="mean ± 1 s.d."))
     if any_prediction:
         handles.append(Line2D([], [], label="predicted", **_PREDICTED))
+    if any_wanted:
+        label = "what the law wanted, before limits.protect"
+        handles.append(Patch(edgecolor="0.25", label=label, **_WANTED))
     for player in sorted(with_target):
         handles.append(Line2D([], [], label=f"Player {player}'s target", **_TARGETS[player]))
     handles += [Line2D([], [], label=label, **look) for label, look in levels.items()]
@@ -147,6 +153,19 @@ def _draw(axes: Axes, name: str, tables: list[dict[str, Array]], look: dict[str,
             alpha=0.25,
             linewidth=0,
         )
+
+
+def _draw_wanted(axes: Axes, name: str, runs: list[Trace], colour: str) -> bool:
+    """Hatch from an input to what its law wanted. Returns whether the two ever differ."""
+    tables = [trace.columns for trace in runs]
+    applied, wanted = band(tables, name), band(tables, f"{name}_wanted")
+    if applied is None or wanted is None or not (acted := applied.mean != wanted.mean).any():
+        return False
+    to_its_end = acted | np.append(False, acted[:-1])  # a force lasts until the next step
+    axes.fill_between(
+        applied.t, applied.mean, wanted.mean, to_its_end, step="post", edgecolor=colour, **_WANTED
+    )
+    return True
 
 
 def _draw_targets(axes: Axes, name: str, traces: list[Trace]) -> set[int]:

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from cfcontroller.analysis.report.comparison import Comparison
 from cfcontroller.analysis.report.curves import drawn, panels
-from cfcontroller.analysis.report.legend import add_legend, omitted, shortened, styled
+from cfcontroller.analysis.report.legend import PROTECTED, add_legend, omitted, shortened, styled
 from cfcontroller.analysis.report.trace import REACTION_BINS, Trace, readings
 from cfcontroller.common.errors import InputError
 from cfcontroller.io.figures import DOUBLE_COLUMN, logarithmic
@@ -27,7 +27,11 @@ class _Mark(NamedTuple):
     shift: float  # from its run's row
 
 
-_MARKS = {"missed": _Mark("#B0207A", -0.15), "clipped": _Mark("#009E73", 0.15)}
+_MARKS = {
+    "missed": _Mark("#B0207A", -0.15),
+    "clipped": _Mark("#009E73", 0.15),
+    "protected": _Mark("#D55E00", 0.0),
+}
 
 
 def _names(comparison: Comparison, of: Callable[[Trace], list[str]]) -> list[str]:
@@ -103,6 +107,8 @@ def trials(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
         measured = [trace.numbers["J1"] for trace in runs]
         predicted = [trace.numbers["J1_predicted"] for trace in runs]
         axes.plot(measured, [row - 0.22] * len(runs), ".", color=colour, alpha=0.6)
+        if protected := [trace.numbers["J1"] for trace in runs if trace.protected]:
+            axes.plot(protected, [row - 0.22] * len(protected), color=colour, **PROTECTED)
         axes.errorbar(mean.mean, row, xerr=mean.half_width, fmt="D", ms=4, capsize=3, color=colour)
         axes.plot(predicted, [row + 0.22] * len(runs), "|", color="black", alpha=0.6)
         any_prediction |= bool(np.isfinite(predicted).any())
@@ -121,6 +127,8 @@ def trials(traces: list[Trace], width: float = DOUBLE_COLUMN) -> Figure:
     ]
     if any_prediction:
         handles.append(Line2D([], [], ls="none", marker="|", color="black", label="predicted"))
+    if any(group.protected for group in groups):
+        handles.append(Line2D([], [], color="grey", label="protected", **PROTECTED))
     add_legend(figure, handles + omitted(groups))
     return figure
 

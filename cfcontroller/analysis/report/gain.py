@@ -22,11 +22,12 @@ class Costs(NamedTuple):
     config: Config
     measured: Sequence[float]  # each run's J1
     predicted: Sequence[float]  # the model's J1 from that run's start; NaN if there is none
+    protected: int = 0  # the runs in which limits.protect acted
 
     @property
     def expected(self) -> float:
-        """The mean prediction. None holds the constant force that reject_disturbance expects."""
-        if self.config.settings.control.reject_disturbance:
+        """The mean prediction. It allows for neither reject_disturbance nor limits.protect."""
+        if self.protected or self.config.settings.control.reject_disturbance:
             return math.nan
         return Interval.of(self.predicted).mean
 
@@ -40,6 +41,7 @@ class Gain(NamedTuple):
     measured: float
     half_width: float  # of the measured gain's 95% interval
     predicted: float
+    protected: int = 0  # the runs, of both laws, in which limits.protect acted
 
     @classmethod
     def of(cls, law: Costs, baseline: Costs, condition: str, difference: Interval) -> "Gain":
@@ -52,6 +54,7 @@ class Gain(NamedTuple):
             measured=_share(-difference.mean, whole),
             half_width=_share(difference.half_width, whole),
             predicted=_share(baseline.expected - law.expected, baseline.expected),
+            protected=law.protected + baseline.protected,
         )
 
     @property
@@ -69,7 +72,13 @@ class Gain(NamedTuple):
             measured = f"{_percent(self.measured)} measured (too few runs for an interval)"
         known = not math.isnan(self.predicted)
         predicted = f"{_percent(self.predicted)} predicted" if known else "no prediction"
-        return f"{self.law}'s gain over {self.baseline} in J1{where}: {measured}, {predicted}."
+        text = f"{self.law}'s gain over {self.baseline} in J1{where}: {measured}, {predicted}."
+        if self.protected:
+            text += (
+                f" limits.protect acted in {self.protected} of the runs, so this is not a "
+                "comparison of the laws alone."
+            )
+        return text
 
     def names(self) -> dict[str, str]:
         return {"law": self.law, "baseline": self.baseline, "condition": self.condition}
@@ -82,7 +91,7 @@ class Gain(NamedTuple):
             "high": self.measured + self.half_width,
             "predicted": self.predicted,
             "disagrees": self.disagrees,
-        }
+        } | ({"protected_runs": self.protected} if self.protected else {})
 
 
 def headline(gains: Sequence[Gain]) -> list[str]:

@@ -17,6 +17,8 @@ from cfcontroller.common.law_names import BUILT_IN
 from cfcontroller.io.figures import COLOURS, DASHES
 
 MOST_GROUPS = 24  # in one figure
+# A ring around the dot of a run in which limits.protect acted.
+PROTECTED: dict[str, Any] = {"linestyle": "none", "marker": "o", "fillstyle": "none", "mew": 0.7}
 _CHARACTERS_PER_INCH = 14.5
 _HANDLE = 8  # characters that an entry's line and margins take
 _LINE_HEIGHT = 0.19  # inches

@@ -23,10 +23,15 @@ class Cell(NamedTuple):
     hint: str = ""
 
 
+def _input_unit(comparison: Comparison) -> str:
+    """Player 1's, if all the runs share it."""
+    units = {trace.config.plant.input_unit for trace in comparison.runs.values()}
+    return units.pop() if len(units) == 1 else ""
+
+
 def _headings(comparison: Comparison) -> dict[str, str]:
     """Of the columns that hold one of a run's `numbers`, each with its key."""
-    units = {trace.config.plant.input_unit for trace in comparison.runs.values()}
-    peak = with_unit("peak |u1|", units.pop() if len(units) == 1 else "")
+    peak = with_unit("peak |u1|", _input_unit(comparison))
     costs = {"J1": "J1", "J1 predicted": "J1_predicted", "J2": "J2", "ISE1": "ISE1", "ISE2": "ISE2"}
     return costs | {peak: "peak_force"}
 
@@ -59,6 +64,7 @@ def means_table(comparison: Comparison) -> str:
     for group in comparison.groups:
         row = {"law": _name(group.name, 48), "runs": Cell(str(len(group.counted)))}
         row["not counted"] = Cell(str(len(group.left_out) or ""))
+        row["protected runs"] = Cell(str(group.protected or ""))
         for heading, key in headings.items():
             mean = group.mean(key)
             known = not math.isnan(mean.mean)
@@ -73,6 +79,7 @@ def runs_table(comparison: Comparison) -> str:
     scatters = {id(group): _scatter(group, headings.values()) for group in comparison.groups}
     starts = {number: _start(trace) for number, trace in comparison.runs.items()}
     no_start = {heading: Cell("") for start in starts.values() for heading in start}
+    largest_change = with_unit("largest change", _input_unit(comparison))
     rows = []
     for number, trace in comparison.runs.items():
         group, numbers = comparison.group_of[number], trace.numbers
@@ -90,6 +97,9 @@ def runs_table(comparison: Comparison) -> str:
                 row["J1 above predicted"] = Cell(_excess(numbers["J1"], value))
         for key in ("misses", "lost"):
             row[key] = Cell("" if math.isnan(numbers[key]) else f"{numbers[key]:.0f}")
+        steps, peak = numbers["protected_steps"], numbers["protected_peak"]
+        row["protected steps"] = Cell("" if math.isnan(steps) else f"{steps:.0f}")
+        row[largest_change] = Cell(f"{peak:.3g}" if trace.protected else "")
         rows.append(row)
     return _table(rows)
 

@@ -13,11 +13,11 @@ class Thinned:
     A kept row carries the flags of the rows dropped before it, so every miss still shows.
     """
 
-    def __init__(self, names: list[str], most_rows: int) -> None:
+    def __init__(self, names: list[str], most_rows: int, flags: tuple[str, ...] = FLAGS) -> None:
         self.stride = 1
         self._names = names
         self._most_rows = most_rows
-        self._flags = [names.index(name) for name in FLAGS]
+        self._flags = [names.index(name) for name in flags]
         self._rows: list[list[float]] = []
         self._dropped: list[float] | None = None  # the latest row, if it was not kept
         self._count = 0

@@ -19,6 +19,7 @@ from cfcontroller.control.laws import built_in_law
 from cfcontroller.evaluation.prediction import predict
 from cfcontroller.evaluation.results import Simulation
 from cfcontroller.recording.findings import stored_findings
+from cfcontroller.recording.protection import ProtectionColumns
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.recording.table import Columns, GameClock, smoothed_columns
 
@@ -30,6 +31,8 @@ MAX_EVENTS = 200
 # Bin edges in microseconds, from 1 us to 10 s.
 REACTION_BINS = np.geomspace(1, 1e7, 141)
 _NUMBERS = ("J1", "J2", "ISE1", "ISE2", "peak_force", "misses", "lost", "J1_predicted")
+_OF_PROTECTION = ("protected_steps", "protected_peak")
+_MARKS = (*FLAGS, "protected")
 
 
 class Span(NamedTuple):
@@ -62,12 +65,17 @@ class Trace:
     numbers: dict[str, float] = field(default_factory=dict)  # costs and counts; NaN if unknown
     start: Array | None = None  # x at the game's step 0
     phases: dict[str, Span] = field(default_factory=dict)
-    marks: dict[str, Array] = field(default_factory=dict)  # the times of "missed" and "clipped"
+    marks: dict[str, Array] = field(default_factory=dict)  # the times of each of _MARKS
 
     @property
     def law(self) -> str:
         """As tables and figures spell it."""
         return law_names.title(str(self.header.get("law", self.label)))
+
+    @property
+    def protected(self) -> bool:
+        """Whether limits.protect acted in the run."""
+        return self.numbers.get("protected_steps", 0) > 0
 
 
 def readings(config: Config) -> list[str]:
@@ -90,7 +98,11 @@ def from_simulation(label: str, config: Config, run: Simulation) -> Trace:
         labels += names.targets
         wanted = targets.first(len(run.t)) + config.op.x
         table = np.hstack([table, wanted.reshape(len(run.t), -1)])
-    return Trace(label, config, dict(zip(labels, table.T, strict=True)))
+    columns = dict(zip(labels, table.T, strict=True))
+    if run.protection is not None:
+        wanted_u1 = np.pad(run.u1 - run.protection, [(0, 1), (0, 0)])
+        columns |= zip(ProtectionColumns(config).wanted, wanted_u1.T, strict=False)
+    return Trace(label, config, columns)
 
 
 def from_recording(
@@ -111,7 +123,7 @@ def from_recording(
             raise InputError(f"{recording.path} holds no step of a run. Report another recording.")
         so_far = {"J1": last["J1"], "J2": last["J2"], "misses": last["misses"]}
         trace.summary = recording.summary or so_far | {"steps": last["step"], "cause": "unfinished"}
-        trace.numbers = {key: _number(trace.summary.get(key)) for key in _NUMBERS}
+        trace.numbers = {key: _number(trace.summary.get(key)) for key in _NUMBERS + _OF_PROTECTION}
         if trace.columns:
             _improve(trace.columns, smoothed)
             first = trace.columns["step"][0] if "phase" in last else 0
@@ -133,8 +145,9 @@ class _Reader:
         self._trace = trace
         self._names = Columns(trace.config)
         self._clock = GameClock(trace.config.game.period)
-        self.game = Thinned(self._names.names, points)
-        self._whole_run = Thinned(["t", *FLAGS], points)
+        self._protection = ProtectionColumns(trace.config)
+        self.game = Thinned(self._names.names + self._protection.wanted, points)
+        self._whole_run = Thinned(["t", *_MARKS], points, _MARKS)
         self._last: Tick | None = None
 
     def add_event(self, event: dict[str, Any]) -> None:
@@ -146,8 +159,9 @@ class _Reader:
         t, phases = float(tick["t"]), self._trace.phases
         row = self._names.row(tick)
         if not math.isnan(self._clock.time(tick)):
-            self.game.add(row)
-        self._whole_run.add([t, tick["missed"], tick["clipped"]])
+            self.game.add(row + self._protection.wanted_in(tick))
+        protected = any(self._protection.added_in(tick))
+        self._whole_run.add([t, tick["missed"], tick["clipped"], protected])
 
         before = (self._last or tick).get("phase", "game")
         for phase in (before, tick.get("phase", "game")):  # a phase lasts until the next begins
@@ -161,13 +175,13 @@ class _Reader:
         """Returns the last tick."""
         names, game = self._names, self.game.columns()
         drawn = [*self._trace.config.state_names, *names.u1, *names.u2, *names.w, "J1", "J2", "tau"]
-        drawn += names.targets + readings(self._trace.config)
+        drawn += names.targets + readings(self._trace.config) + self._protection.wanted
         if game:  # copies, so that the other columns are freed
             self._trace.columns = {
                 name: game[name].copy() for name in ("t", "step", *drawn, *FLAGS)
             }
         if whole := self._whole_run.columns():
-            self._trace.marks = {flag: whole["t"][whole[flag] > 0] for flag in FLAGS}
+            self._trace.marks = {flag: whole["t"][whole[flag] > 0] for flag in _MARKS}
         return self._last
 
 

@@ -4,6 +4,7 @@ import { Carts } from "./carts.js";
 import { byId, element, showOrHide } from "./dom.js";
 import { Gauges } from "./gauges.js";
 import { Link } from "./link.js";
+import { Protection } from "./protection.js";
 import { PastRuns } from "./runs.js";
 import { Scopes } from "./scopes.js";
 import { Status } from "./status.js";
@@ -13,6 +14,7 @@ const FRAME_MS = 40;
 const TARGET_MS = 100; // between two commands while a target is dragged
 
 const status = new Status();
+const protection = new Protection();
 const scopes = new Scopes();
 const link = new Link(receive, () => {
   scopes.forget(); // the server sends its runs again
@@ -48,6 +50,7 @@ function setUp(setup) {
   picture = setup.carts ? carts : gauges;
   byId("falls").hidden = !setup.unstable;
   status.period = setup.period;
+  protection.setUp(setup.protection);
   tuning.setUp(setup);
 }
 
@@ -72,6 +75,7 @@ function receive(message) {
     return;
   }
   scopes.take(message);
+  protection.take(message);
   if (message.type === "run") {
     missedColumn = message.columns.indexOf("missed");
     [status.misses, status.phase] = [0, "starting"];
@@ -103,6 +107,7 @@ let drawnAt = performance.now();
 setInterval(() => {
   const now = performance.now();
   status.show(link);
+  protection.show(status.running && !status.stale);
   byId("start").disabled = !status.idle || tuning.unapplied;
   tuning.enable(status.idle);
   picture.allowDragging(!status.stale && status.running && status.phase === "game", status.latest?.run?.goals);

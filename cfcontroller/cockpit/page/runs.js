@@ -12,7 +12,8 @@ function row(run, ticked) {
   const when = new Date(run.time * 1000);
   const today = when.toDateString() === new Date().toDateString();
   const time = today ? when.toLocaleTimeString("en-GB") : when.toLocaleDateString("sv");
-  const remarks = [run.ended, run.partial && "partial", run.warned && "warnings in its report"];
+  const protection = run.protected && `protected in ${run.protected} of the steps`;
+  const remarks = [run.ended, run.partial && "partial", protection, run.warned && "warnings in its report"];
   const name = element("small", {}, shortened(run.name.replace(/\.mcap$/, ""), 18));
   const settings = { href: address("/settings.toml", [["run", run.id]]), download: "" };
   const cells = [

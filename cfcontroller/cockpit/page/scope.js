@@ -4,8 +4,9 @@ import { digits, element, setText } from "./dom.js";
 
 const COLOURS = ["#56b4e9", "#f0a132", "#3fcf9a", "#e58fc0", "#f0e442", "#b9a4ff", "#ff7a66", "#ffffff"];
 const LIMIT_COLOUR = "#ff6b6b";
+const PROTECT_COLOUR = "#e58fc0";
 export const STYLES = {
-  live: { width: 2.5, alpha: 1, dash: [] },
+  live: { width: 2.5, alpha: 1, dash: [], showsProtection: true },
   prediction: { width: 9, alpha: 0.25, dash: [] },
   previous: { width: 1.5, alpha: 0.85, dash: [7, 5] },
   target: { width: 2, alpha: 0.9, dash: [2, 4] },
@@ -19,6 +20,15 @@ function marks(low, high, count) {
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
+}
+
+// A bar from the input to what its law wanted, for each step in which limits.protect acted.
+function markProtection(context, x, y, { times, values, wanted }) {
+  const width = Math.max(x(times[1]) - x(times[0]) || 0, 1.5);
+  Object.assign(context, { fillStyle: PROTECT_COLOUR, globalAlpha: 0.6 });
+  wanted.forEach((value, i) => {
+    if (value !== values[i]) context.fillRect(x(times[i]) - width / 2, y(value), width, y(values[i]) - y(value));
+  });
 }
 
 export class Scope {
@@ -45,8 +55,8 @@ export class Scope {
   draw(layers, from, to) {
     const curves = layers.flatMap((layer) => this.#curves(layer, from, to));
     let [low, high] = [Math.min(...this.around), Math.max(...this.around)];
-    for (const { values } of curves) {
-      for (const value of values) {
+    for (const { values, wanted } of curves) {
+      for (const value of [...values, ...wanted]) {
         if (Math.abs(value) < 1e30) [low, high] = [Math.min(low, value), Math.max(high, value)];
       }
     }
@@ -57,6 +67,7 @@ export class Scope {
     const { context, x, y } = this.#frame(from, to, low - margin, high + margin);
     context.fillStyle = LIMIT_COLOUR;
     for (const limit of near) context.fillRect(x(from), y(limit) - 1, x(to) - x(from), 2);
+    for (const curve of curves) markProtection(context, x, y, curve);
     for (const { times, values, colour, style } of curves) {
       Object.assign(context, { strokeStyle: colour, lineWidth: style.width, globalAlpha: style.alpha });
       context.setLineDash(style.dash);
@@ -77,7 +88,9 @@ export class Scope {
     return this.lines.flatMap((line, i) => {
       const name = column(line, this);
       if (!series.has(name)) return [];
-      return { times, values: rows.map((row) => series.value(row, name)), colour: COLOURS[i], style };
+      const valuesOf = (which) => rows.map((row) => series.value(row, which));
+      const wanted = style.showsProtection && series.has(`${name}_wanted`) ? valuesOf(`${name}_wanted`) : [];
+      return { times, values: valuesOf(name), wanted, colour: COLOURS[i], style };
     });
   }
 
