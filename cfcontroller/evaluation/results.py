@@ -24,7 +24,7 @@ class Simulation:
     stopped_at: int | None  # where a live run would end, on one of its limits
     stopped_by: str | None = field(default=None, kw_only=True)  # a monitor's code, if it was one
     protection: Array | None = field(default=None, kw_only=True)  # what limits.protect added to u1
-    findings: tuple[Finding, ...] = field(default=(), kw_only=True)  # the controller's own
+    findings: tuple[Finding, ...] = field(default=(), kw_only=True)  # such as `solver-failed`
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from cfcontroller.evaluation.results import RigRun
 from cfcontroller.evaluation.smoothing import RunSmoother
 from cfcontroller.game.costs import NAMES
 from cfcontroller.plan import Plan
+from cfcontroller.recording.findings import stored_findings
 from cfcontroller.recording.protection import ProtectionColumns
 from cfcontroller.recording.reader import Recording
 
@@ -69,6 +70,7 @@ class Trajectory:
             peak_force=float(np.abs(u1[:-1]).max(initial=0.0)),
             stopped_at=summary["steps"] if summary.get("message") else None,
             protection=added[:-1] if self._protection.added else None,
+            findings=tuple(stored_findings(summary)),
             summary=summary,
         )
 

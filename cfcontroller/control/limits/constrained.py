@@ -10,8 +10,8 @@ from cfcontroller.model.outlook import Outlook
 from cfcontroller.step.stage import Setup
 
 MARGIN = 0.02  # of each state's room. The optimum rides a limit, and would trip it
-_STEPS = 60
-_MOST_MOVES = 240  # steps times Player 1's inputs
+_STEPS = 100
+_MOST_MOVES = 300  # steps times Player 1's inputs
 _STIFFNESS = 1e5  # the cost of passing a limit, against that of moving the state as far
 
 

@@ -67,6 +67,7 @@ class Foresight(Stage):
     """
 
     key: str  # the setting that turns it on
+    _commanded: Array  # for the last step
 
     def __init__(self, setup: Setup, steps: int) -> None:
         """`steps` is the longest window."""
@@ -114,6 +115,7 @@ class Foresight(Stage):
         k = self._window_start(last.phase, last.k + 1 if last.number != START else 0)
         groups = foreseen(self._planned, last)
         self._before = groups if last.phase.scored and last.number != START else []
+        self._commanded = last.command.at(max(last.number, 0))
         earlier, self._problems = self._problems, {}
         k = k or 0  # before the game, its first step is the next that needs one
         for group in groups:
@@ -169,11 +171,14 @@ class Foresight(Stage):
         self._failures += 1
 
     def _note_miss(self, step: Step) -> None:
-        """Compare the estimate with what the model made of the last one."""
+        """Compare the estimate with what the model made of the last one, and of our command.
+
+        So a command that came late counts as a miss too.
+        """
         x, miss = self.rig.model.x, _REMEMBERED * self._miss
         for outlook, runs, z in self._before:
             u = transform(outlook.gains_at(range(step.k - 1, step.k))[0], z)
-            u[:, self.rig.commanded] = step.applied
+            u[:, self.rig.commanded] = self._commanded
             missed = np.abs(step.estimate.state[:, x] - outlook.model.predict(z, u)[:, x])
             self._miss = np.where(runs[:, None], np.fmax(miss, missed), self._miss)
 
