@@ -324,6 +324,8 @@ def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
         yield would_stop(
             f"a live {law} run would stop at step {run.stopped_at}, {cause}. Its costs here are "
             "for the whole run."
+            + " To see it brake, run it against `firmware-sim --free`."
+            * config.brakes
         )
 
 

@@ -163,12 +163,18 @@ class Config:
         return self.motor2 != (self.game.tau, self.game.drives.continuous2)
 
     @property
+    def brakes(self) -> bool:
+        """Whether the host may brake after a state limit has tripped."""
+        return self.settings.limits.on_trip == "brake"
+
+    @property
     def moves_by_motor(self) -> bool:
-        """Whether an approach and parking leave out the lag in software.
+        """Whether an approach, parking and braking leave out the lag in software.
 
         With a motor of no stated kind they keep it, so that such files give the forces they gave.
         """
-        return self.software_lag and bool(self.settings.player2.motor_lag or not self.motor2.tau)
+        stated = self.settings.player2.motor_lag or not self.motor2.tau
+        return self.software_lag and bool(stated or self.brakes)
 
     @property
     def exact_state(self) -> bool:

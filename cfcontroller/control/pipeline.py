@@ -14,6 +14,7 @@ from cfcontroller.control.stages.estimator import Estimator
 from cfcontroller.control.stages.force_limit import ForceLimit
 from cfcontroller.control.stages.play_law import PlayLaw
 from cfcontroller.control.stages.software_lag import SoftwareLag
+from cfcontroller.control.trial.braking import Braking
 from cfcontroller.control.trial.phases import Trial
 from cfcontroller.estimation.idle_filter import IdleFilter
 from cfcontroller.estimation.kalman import Estimate
@@ -34,6 +35,7 @@ STAGES: list[type[Stage]] = [
     LagMonitor,  # is Player 2's lag as configured?
     StandstillMonitor,  # does a reading stand still under force?
     ZeroMonitor,  # are the springs slack where the encoders read zero?
+    Braking,  # after a trip: brake, or STOP? It follows the monitors
     PlayLaw,  # from z to forces
     ForceLimit,  # within limits.force
     SoftwareLag,  # from Player 2's command to its quicker motor's
@@ -56,7 +58,10 @@ class Pipeline:
         self._setup = setup
         self._stages = [kind(setup) for kind in STAGES if kind.wanted(setup)]
         self._readers = [stage for stage in self._stages if type(stage).read is not Stage.read]
+        for stage in self._stages:
+            stage.join(self._stages)
         self.trial = self.stage(Trial)
+        self.braking = self.stage(Braking) if Braking.wanted(setup) else None
         self.idle_filter = IdleFilter(setup.rig, self.trial.begin)
         self._u1 = setup.rig.model.u1
         self._commanded: Array | None = None  # for the period after `last`, once it is prepared
@@ -127,8 +132,14 @@ class Pipeline:
         return np.where(step.arrived[:, None], applied, commanded)
 
     def _end_at_alarm(self, step: Step) -> None:
-        if step.alarm and not self._setup.simulated:
-            found = step.alarm.finding
-            error = RigFault(found.code, found.message, found.remedy)
-            error.finding = replace(error.finding, step=max(step.number, 0))
-            raise error
+        if not step.alarm or self._setup.simulated:
+            return
+        found = step.alarm.finding
+        if self.braking and found.code == "state-limit" and not self.braking.ended:
+            step.trip, step.alarm = step.trip or found, None  # it is for Braking to raise
+            return
+        if self.braking:
+            self.braking.note_trip(step)
+        error = RigFault(found.code, found.message, found.remedy)
+        error.finding = replace(error.finding, step=max(step.number, 0))
+        raise error

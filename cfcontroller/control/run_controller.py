@@ -22,6 +22,7 @@ class RunController:
     def __init__(self, setup: Setup) -> None:
         self._pipeline = Pipeline(setup)
         self.trial = self._pipeline.trial
+        self.braking = self._pipeline.braking
         self.guard = SampleGuard(setup.rig.config)
         self._no_y = np.zeros((1, setup.rig.config.ny))
         op, model = setup.rig.config.op, setup.rig.model
@@ -48,6 +49,7 @@ class RunController:
 
     def open(self, belief: Estimate | None = None) -> Step:
         """The step that holds START's command. It may be called again after more idle samples."""
+        self.opened = False  # if this one raises, the stages have left the last one behind
         with np.errstate(all="ignore"):
             start = self._pipeline.open(belief)
         self.opened = True
@@ -63,7 +65,12 @@ class RunController:
         self, number: int, y: Numbers, telemetry: Numbers | None, u1: Numbers | None, *, asked: bool
     ) -> Step:
         """A sample as a step to `advance` by. Raises if nothing can be computed from it."""
-        self.guard.check(y, telemetry, u1)
+        tripped = None
+        if self.braking:
+            self.guard.check_form(y, telemetry, u1)
+            tripped = self.guard.trip(y)
+        else:
+            self.guard.check(y, telemetry, u1)
         return Step(
             number,
             arrived=_YES,
@@ -71,6 +78,7 @@ class RunController:
             y=y - self._y_op,
             telemetry=telemetry - self._u2_op if telemetry else None,
             u1_reported=u1 - self._u1_op if u1 else None,
+            trip=tripped.finding if tripped else None,
         )
 
     def advance(self, step: Step) -> None:

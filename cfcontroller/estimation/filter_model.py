@@ -36,6 +36,7 @@ class FilterModel:
     A plant with scales of its own may also be off by `x_wander` in each state, since its model can
     be wrong in ways that no force explains.
     A `free_partner` on the rig may command anything, if there is telemetry to show it.
+    A `force` stands in for sensors.disturbance. Without `telemetry`, only y is heard.
     With a `drift`, z = [x; u2; d]. With `friction`, u ends with the friction on each cart.
     """
 
@@ -49,11 +50,14 @@ class FilterModel:
         x_wander: Array | None = None,
         u2_wander: Array | None = None,
         free_partner: bool = False,
+        force: Array | None = None,
+        telemetry: bool = True,
     ) -> None:
         self.rig, self.friction, self._drift = rig, friction, drift
         config = rig.config
         game, settings = config.game, config.settings.sensors
-        self.exact = config.exact_sensors and drift is None
+        self.exact = config.exact_sensors and drift is None and telemetry
+        telemetry = telemetry and settings.telemetry
         models = model_of(game, rig.lags, disturbed=bool(drift))
         self.model = model = models.select(0)
         self._motor_model = models.select(rig.motor_index)
@@ -66,7 +70,7 @@ class FilterModel:
             on_x[:, model.x] = friction.B
             self._G = np.concatenate([self._G, on_x], axis=-1)
 
-        scales, force = config.scales, config.disturbance
+        scales, force = config.scales, config.disturbance if force is None else force
         pushes = np.hstack([game.B1, game.B2]) * force
         x_variance = _floor(scales.state, config.op.x)
         if scales.own:
@@ -76,7 +80,7 @@ class FilterModel:
         self.Q = np.zeros((model.size, model.size))
         self.Q[model.x, model.x] = pushes @ pushes.T + np.diag(x_variance)
         self.Q[model.u2, model.u2] = np.diag(u2_wander**2)
-        if (free_partner or scales.own) and settings.telemetry and not rig.hosted:
+        if (free_partner or scales.own) and telemetry and not rig.hosted:
             self.Q[: model.u2.stop, : model.u2.stop] += _any_command(config)
         if drift:
             self._F[:, model.disturbance, model.disturbance] *= drift.kept
@@ -89,7 +93,7 @@ class FilterModel:
         self.with_telemetry = Sensors(
             np.vstack([self.without_telemetry.C, z[model.u2]]), np.append(variance, of_telemetry)
         )
-        self.usual = self.with_telemetry if settings.telemetry else self.without_telemetry
+        self.usual = self.with_telemetry if telemetry else self.without_telemetry
 
     def sensors(self, telemetry: Array | None) -> Sensors:
         """Those of a sample that came with this telemetry, or with none."""

@@ -15,7 +15,7 @@ from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.recording.table import Columns, GameClock, smoothed_columns
 
 # Numbers, so that the table of one run stays all numbers.
-_PHASES = {"approach": 0, "game": 1, "park": 2, "end": 3, "hold": 4}
+_PHASES = {"approach": 0, "game": 1, "park": 2, "end": 3, "hold": 4, "brake": 5}
 
 
 class Member(NamedTuple):

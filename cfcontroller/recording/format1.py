@@ -43,7 +43,7 @@ TOPICS = {
         required="timestamp steps cause",
         optional="run law completed message stop_confirmed warnings findings traceback "
         "J1 J2 ISE1 ISE2 costs_estimated costs_partial peak_force clipped "
-        "game_step game_steps approaches start_met parked held "
+        "game_step game_steps approaches start_met parked held braked_steps "
         "tau_estimate tau_measured smoothed_steps force_mismatches glitches start J1_predicted "
         "misses lost late skipped garbage repeats unsent reaction_us interval_ms",
     ),

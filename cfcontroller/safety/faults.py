@@ -159,7 +159,7 @@ _MODES |= dict.fromkeys(HOMING, "not-homed")
 def fault(cause: str, **facts: object) -> RigFault:
     """The fault of that cause, with the facts filled into its message."""
     message, remedy = MESSAGES[cause]
-    return RigFault(cause, message.format(**facts), remedy)
+    return RigFault(cause, message.format(**facts), remedy.format(**facts))
 
 
 def still_latched(known: RigFault) -> RigFault:

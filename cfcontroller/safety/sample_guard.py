@@ -1,6 +1,7 @@
 """What a sample must satisfy before anything is computed from it."""
 
 from cfcontroller.common.arrays import HUGE, Numbers
+from cfcontroller.common.errors import RigFault
 from cfcontroller.config import Config
 from cfcontroller.safety.faults import fault
 from cfcontroller.safety.state_limits import past_its_limit
@@ -17,12 +18,18 @@ class SampleGuard:
     def check(self, y: Numbers, u2: Numbers | None, u1: Numbers | None) -> None:
         """Refuse a wrong size, a number that is not finite, or a measurement past its limit."""
         self.check_form(y, u2, u1)
+        if tripped := self.trip(y):
+            raise tripped
+
+    def trip(self, y: Numbers) -> RigFault | None:
+        """The fault for a measurement past its limit, if there is one. The form must be sound."""
         for i, (low, high) in enumerate(self._ends):
             if not low <= y[i] <= high:
-                raise past_its_limit(self._outputs[i], y[i], self._range, i)
+                return past_its_limit(self._outputs[i], y[i], self._range, i)
+        return None
 
     def check_form(self, y: Numbers, u2: Numbers | None, u1: Numbers | None) -> None:
-        """The same without the limits, which an idle rig may be past."""
+        """`check` without the limits, which an idle or a braking rig may be past."""
         for name, values in (("y", y), ("u2", u2), ("u1", u1)):
             if values is None:
                 continue

@@ -48,6 +48,9 @@ class Keeper:
         """Raises if holding has ended in a fault."""
         if error := self._defect or self._loop.session.fault:
             message = f"While the plant was held between two trials: {error.finding.message}"
+            braking = self._run.controller.braking
+            for finding in braking.outcome() if braking else []:
+                message += f" {finding.message}"
             raise RigFault(error.cause, message, error.finding.remedy)
 
     def give_to(self, run: Run) -> bool:

@@ -90,6 +90,16 @@ class Run:
         """The summary's cause, for a run that is over."""
         return "missed-start" if self.missed else "completed"
 
+    def tripped_before(self, cause: str) -> RigFault | None:
+        """The run is ending for this cause. Gives the state limit's fault, if that came first."""
+        braking = self.controller.braking
+        if not (braking and braking.trip):
+            return None
+        braking.end(f"the run was ended by `{cause}`")
+        error = RigFault(braking.trip.code, braking.trip.message, braking.trip.remedy)
+        error.finding = braking.trip
+        return error
+
     def aim(self, player1: object, player2: object) -> None:
         """Have the targets move to these states. Raises InputError if they cannot."""
         mover = self.target_mover or TargetMover(self.law)
@@ -145,13 +155,24 @@ class Run:
         if state.step - self.step > self._longest_gap:
             raise fault("step-jump", before=self.step, after=state.step)
         self.arrived = now
-        if not self._cut_short and (self.last_step is None or state.step < self.last_step):
+        goes_on = not self._cut_short and (self.last_step is None or state.step < self.last_step)
+        if goes_on or self._must_brake(state):
             self._waiting = state
         else:
             if state.step == self.last_step or self.passes_on:
                 self._advance(state)
+            if tripped := self.tripped_before("completed"):  # by the estimate, with no command due
+                raise tripped
             self.over = True
         self.step = state.step
+
+    def _must_brake(self, state: State) -> bool:
+        """Whether a trip keeps the run going, at a sample that would have been its last."""
+        braking, guard = self.controller.braking, self.controller.guard
+        if not braking:
+            return False
+        guard.check_form(state.y, state.u2, state.u1)
+        return bool(braking.trip or guard.trip(state.y))
 
     def answer(self) -> Outgoing | None:
         """COMMAND for the sample that waits, if one does."""
@@ -258,4 +279,6 @@ class Run:
                 )
                 remedy = "Check the model and sensors.noise, or raise trial.tolerance."
                 findings.append(Finding("not-parked", message, remedy))
+        if braking := self.controller.braking:
+            facts, findings = facts | braking.facts(), findings + braking.outcome()
         return facts, findings

@@ -46,7 +46,9 @@ class Session(Host):
 
     def prepare_to_hold(self, law: Law) -> Run:
         """A run that only keeps the plant at its operating point, until another takes over."""
-        run = Run(Setup(law, only_holds=True), 0, self._environment)
+        # Braking asks the monitors that only warn, too.
+        setup = Setup(law, only_holds=True, reporting=self.config.brakes)
+        run = Run(setup, 0, self._environment)
         run.passes_on = True
         return run
 

@@ -79,6 +79,8 @@ class Driving(Handler):
     def stop(self, cause: str, now: float, error: RigFault | None = None) -> None:
         host = self.host
         host.send((STOP,))
+        if tripped := self.run.tripped_before(cause):
+            cause, error = tripped.cause, tripped
         host.fault = error
         host.note(cause, str(error or f"The run ends: {cause}."), now)
         host.enter(Stopping(host, self.run, self.offered, cause, now), now)
@@ -92,17 +94,21 @@ class Driving(Handler):
 
     def link_broke(self, error: RigFault, now: float) -> None:
         self.rig.forget()
-        self.host.blame(error, now)
-        _finish(self.host, self.run, error.cause, ended=now, now=now, confirmed=False)
+        self._leave(error, now, confirmed=False)
 
     def not_our_run(self, sample: State, now: float) -> None:
         """The rig is latched, in another controller's run, or has left ours."""
         _refuse_if_latched(sample)
         if sample.mode == RUNNING:  # no STOP, which would end the other controller's run
-            self.host.blame(fault("busy", run=sample.run), now)
-            _finish(self.host, self.run, "busy", ended=now, now=now, confirmed=True)
+            self._leave(fault("busy", run=sample.run), now, confirmed=True)
         else:
             raise fault("stopped" if sample.run == self.run.number else "reboot")
+
+    def _leave(self, error: RigFault, now: float, *, confirmed: bool) -> None:
+        """End the run with no STOP."""
+        error = self.run.tripped_before(error.cause) or error
+        self.host.blame(error, now)
+        _finish(self.host, self.run, error.cause, ended=now, now=now, confirmed=confirmed)
 
 
 class Starting(Driving):

@@ -134,7 +134,7 @@ class Terminal:
 
     def _title(self, tick: Tick) -> str:
         phase = tick.get("phase", "game")
-        self._phased |= phase in ("hold", "approach", "park")
+        self._phased |= phase in ("hold", "approach", "park", "brake")
         if self._phased:  # the rig's step is then not the game's
             return f"{self._run['law']}  {phase:8}  step {tick['step']}  t {tick['t']:.2f} s"
         of = f"/{self._run['steps']}" if self._run["steps"] else ""

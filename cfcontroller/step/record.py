@@ -63,7 +63,7 @@ class Command(NamedTuple):
 class Phase(NamedTuple):
     """A stretch of a run with its own law: the steps from `begins` up to `ends`."""
 
-    name: str  # hold, approach, game, park or end
+    name: str  # hold, approach, game, park, brake or end
     law: Law
     begins: int  # the rig's step at which the law's own k is 0
     ends: int | None  # the step at which the next phase is chosen; None for never
@@ -111,6 +111,7 @@ class Step:
     motors: Array | None = None  # sent in place of its last inputs, if their motors are not ideal
     tau: float | None = None  # Player 2's time constant as telemetry suggests it, once it does
     alarm: Alarm | None = None  # the runs that must end
+    trip: Finding | None = None  # a state limit's fault, in place of an alarm, if the run may brake
 
     @property
     def k(self) -> int:

@@ -42,6 +42,9 @@ class Stage:
         """Whether these runs have any use for it."""
         return True
 
+    def join(self, stages: list["Stage"]) -> None:
+        """Meet the pipeline's stages, once all are made."""
+
     def open(self, start: Step) -> None:
         """Its part in START's command. It may be called again, after more idle samples."""
         self.answer(start)

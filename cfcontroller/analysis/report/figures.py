@@ -19,7 +19,7 @@ from cfcontroller.io.figures import DOUBLE_COLUMN, logarithmic
 from cfcontroller.recording.table import Columns, most_moved
 
 _MOST_NAMED_ROWS = 40  # of the timeline
-_PHASE_GREYS = {"hold": "0.45", "approach": "0.9", "game": "0.68", "park": "0.8"}
+_PHASE_GREYS = {"hold": "0.45", "approach": "0.9", "game": "0.68", "park": "0.8", "brake": "0.2"}
 
 
 class _Mark(NamedTuple):

@@ -151,7 +151,7 @@ class _Reader:
 
         before = (self._last or tick).get("phase", "game")
         for phase in (before, tick.get("phase", "game")):  # a phase lasts until the next begins
-            if phase in ("hold", "approach", "game", "park"):
+            if phase in ("hold", "approach", "game", "park", "brake"):
                 phases[phase] = Span(phases[phase].begins if phase in phases else t, t)
         if tick["u1_ahead"] and REACTION_BINS[0] <= tick["reaction_us"] < REACTION_BINS[-1]:
             self._trace.reactions[bisect_right(REACTION_BINS, tick["reaction_us"]) - 1] += 1

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Index, Mask, transform
+from cfcontroller.common.arrays import Array, Index, Mask
 from cfcontroller.control.laws.excitation import Excitation
 from cfcontroller.control.trial.hold import Hold
-from cfcontroller.model.rollout import rollout
 from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
 
@@ -15,19 +14,11 @@ class HeldExcitation(Excitation):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        self._gain = Hold(self.rig).gain
+        self._hold = Hold(self.rig, gently=False)
 
     def forces(self, k: int, z: Array, tau_index: Index, asked: Mask) -> Array:
-        rig, added = self.rig, super().forces(k, z, tau_index, asked)
-        F, G = rig.model.F, rig.model.G[:, rig.commanded]
-
-        def dynamics(_: int, z: Array, u: Array) -> Array:
-            return transform(F, z) + transform(G, u)
-
-        def policy(ahead: int, z: Array) -> Array:
-            return rig.limits.clip(added[:, ahead] - transform(self._gain, z))
-
-        return rollout(dynamics, policy, z, range(rig.lookahead)).u.swapaxes(0, 1)
+        tones = super().forces(k, z, tau_index, asked)
+        return self._hold.predict(z, range(self.rig.lookahead), tones).u.swapaxes(0, 1)
 
 
 def holding_gain(plan: Plan) -> Array:

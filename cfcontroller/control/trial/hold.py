@@ -18,10 +18,10 @@ class Hold(Regulator):
     That is Bryson's rule. It needs none of the game's weights, which may leave a state free.
     """
 
-    def __init__(self, rig: RigModel, begins: int = 0) -> None:
+    def __init__(self, rig: RigModel, begins: int = 0, *, gently: bool = True) -> None:
         super().__init__("hold", rig, begins)
         config = rig.config
-        if config.op.u.any() and not config.unstable:  # it gets there by itself, under u_op alone
+        if gently and config.op.u.any() and not config.unstable:  # u_op alone gets it there
             gentle = np.maximum(_GENTLE * self._range.nearest, config.scales.input[rig.commanded])
             self._range = self._range.within(gentle)
 

@@ -1,6 +1,8 @@
 """A run as a row of phases. Each has its own law and its own k; the estimator carries on.
 
 hold (at an operating point) -> approach (up to three times) -> game -> park -> end
+
+A state limit that trips may break any of them off, for a last phase: brake.
 """
 
 from collections import deque
@@ -80,6 +82,11 @@ class Trial(Stage):
         elif self.phase.name == "hold" and not self.setup.only_holds:
             self._go_on_once_steady(step)
         self._put_in_phase(step, self._phase_at(step.number))
+
+    def break_off(self, step: Step, phase: Phase) -> None:
+        """Go into a phase that only a fault ends, from this step on."""
+        self.phase, self.last_step = phase, None
+        self._put_in_phase(step, phase)
 
     def _go_on_once_steady(self, step: Step) -> None:
         if not (self._at_rest(step.estimate) or step.number >= _LONGEST_PARK):

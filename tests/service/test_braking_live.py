@@ -1,0 +1,47 @@
+"""Braking through a real pty, in lockstep."""
+
+from pathlib import Path
+
+import pytest
+
+import cfcontroller as cf
+from cfcontroller.control.trial.brake import Brake
+from firmware_sim.testing import start_rig
+from tests.support import ENCODER, at_rest, call, config, connected, run, write_config
+from tests.support.trips import END_STOP, PLAYING_PARTNER, QUICK_MOTOR, pushing
+
+SETTINGS = config("bench", PLAYING_PARTNER | QUICK_MOTOR | {"limits.on_trip": "brake"})
+RIG = {"lockstep": True, "end_stop": END_STOP} | ENCODER
+
+
+def test_a_run_brakes_short_of_the_stop_exits_3_and_replays():
+    path = write_config(SETTINGS)
+    Path("push.py").write_text("def push(k, x, u2):\n    return 7.5\n")
+    law = ["--law", "push.py:push"]
+    with start_rig(path, **RIG) as rig:
+        done = run("run", path, *rig.args, *law, "--record", "run.mcap", "--json")
+        assert at_rest(rig, 0)
+        travel = max(period["x"][0] for period in rig.truth())
+    assert (done.code, done.json["cause"]) == (3, "state-limit")
+    assert done.json["braked_steps"] > 2 and "The host braked" in done.err
+    assert 0.1 < travel < END_STOP
+    assert call("replay", "run.mcap", *law, "--json").json["max_difference"] == 0
+
+
+def test_an_operators_stop_ends_the_braking_before_another_command(monkeypatch):
+    forces = Brake.forces
+
+    def stopping(law, k, *others):
+        if k == 1:
+            live.stop()
+        return forces(law, k, *others)
+
+    monkeypatch.setattr(Brake, "forces", stopping)
+    with start_rig(write_config(SETTINGS), **RIG) as rig:
+        with connected(cf.make_plan(SETTINGS), rig, record=False) as live:
+            with pytest.raises(cf.RigFault) as raised:
+                live.run(pushing(7.5))
+            summary = live.last_run.summary
+        assert at_rest(rig, 0)
+    assert raised.value.cause == summary["cause"] == "state-limit"
+    assert summary["braked_steps"] == 2 and "`operator`" in " ".join(summary["warnings"])
