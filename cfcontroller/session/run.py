@@ -90,6 +90,12 @@ class Run:
         """The summary's cause, for a run that is over."""
         return "missed-start" if self.missed else "completed"
 
+    @property
+    def begins_to_brake(self) -> bool:
+        """Whether the last answer was the first of braking."""
+        step = self.controller.last
+        return step.phase.name == "brake" and step.k == 0
+
     def tripped_before(self, cause: str) -> RigFault | None:
         """The run is ending for this cause. Gives the state limit's fault, if that came first."""
         braking = self.controller.braking

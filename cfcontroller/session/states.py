@@ -203,6 +203,8 @@ class Running(Driving):
     def caught_up(self, now: float) -> None:
         if command := self.run.answer():
             self.host.send(command)
+            if self.run.begins_to_brake:  # twice, as STOP would go: if lost, the old law pushes on
+                self.host.send(command)
 
     def clock(self, now: float) -> None:
         # Counted from the last new step: a rig whose step stands still is as good as silent.

@@ -6,8 +6,10 @@ import pytest
 
 import cfcontroller as cf
 from cfcontroller.control.trial.brake import Brake
+from cfcontroller.recording.reader import Recording
 from firmware_sim.testing import start_rig
 from tests.support import ENCODER, at_rest, call, config, connected, run, write_config
+from tests.support.serving import reaches, serving
 from tests.support.trips import END_STOP, PLAYING_PARTNER, QUICK_MOTOR, pushing
 
 SETTINGS = config("bench", PLAYING_PARTNER | QUICK_MOTOR | {"limits.on_trip": "brake"})
@@ -28,6 +30,18 @@ def test_a_run_brakes_short_of_the_stop_exits_3_and_replays():
     assert call("replay", "run.mcap", *law, "--json").json["max_difference"] == 0
 
 
+def test_a_study_that_holds_its_plant_ends_as_on_any_fault():
+    path = write_config(SETTINGS.changed({"trial.between": "hold", "trial.begin": "approach"}))
+    Path("push.py").write_text("def push(k, x, u2):\n    return 7.5\n")
+    with start_rig(path, free=True, **RIG) as rig:
+        flags = ["--law", "cf", "--law", "push.py:push", "--trials", 2, "-o", "study", "--json"]
+        done = run("experiment", path, *rig.args, *flags)
+        assert at_rest(rig, 0)
+    assert done.code == 3, done.err
+    last = Recording(max(Path("study/recordings").iterdir())).summary
+    assert last["cause"] == "state-limit" and last["braked_steps"] > 2
+
+
 def test_an_operators_stop_ends_the_braking_before_another_command(monkeypatch):
     forces = Brake.forces
 
@@ -45,3 +59,14 @@ def test_an_operators_stop_ends_the_braking_before_another_command(monkeypatch):
         assert at_rest(rig, 0)
     assert raised.value.cause == summary["cause"] == "state-limit"
     assert summary["braked_steps"] == 2 and "`operator`" in " ".join(summary["warnings"])
+
+
+def test_serve_answers_its_operator_through_a_braked_run():
+    path = write_config(SETTINGS)
+    Path("push.py").write_text("def push(k, x, u2):\n    return 7.5\n")
+    with start_rig(path, **RIG) as rig, serving(path, *rig.args, "--law", "push.py:push"):
+        reaches("idle")
+        assert call("ctl", "start").code in (0, 3)
+        assert reaches("faulted")["fault"]["cause"] == "state-limit"
+        assert at_rest(rig, 0)
+        assert 0.1 < max(period["x"][0] for period in rig.truth()) < END_STOP

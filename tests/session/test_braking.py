@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 import cfcontroller as cf
+from cfcontroller.control.laws.off import Off
 from cfcontroller.control.trial.coasting import falling_states
+from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.protocol import messages as wire
+from cfcontroller.session.run import Environment
+from cfcontroller.session.session import Session
 from tests.recording.trials import save
 from tests.support import ENDLESS, call, config, trips
 from tests.support.bench import Bench
@@ -33,7 +37,7 @@ def until_braking(bench):
         (QUICK_MOTOR, {}),
         (QUICK_MOTOR, {"delay": 0.008}),
         (QUICK_MOTOR | UNWATCHED | {"player1.dead_band": 1.0, "player2.dead_band": 1.0}, {}),
-        ({"player2.motor_tau": 0.02, "player1.tau": 0.01}, {}),
+        ({"player2.motor_tau": 0.02}, {}),
     ],
 )
 def test_it_at_least_halves_an_impact_of_seven_tenths_of_a_metre_a_second(changes, conditions):
@@ -61,7 +65,7 @@ def test_player_2_brakes_with_its_motor_and_not_through_the_lag_in_software():
     assert truth[first]["x"][3] > 0.5 and truth[first + 1]["u2"][0] < -15
 
 
-@pytest.mark.parametrize("seed", [*range(24), 109, 206, 399])
+@pytest.mark.parametrize("seed", [*range(24), 109, 206, 399, 842])
 def test_it_makes_no_impact_harder_on_random_rigs_with_random_faults(seed):
     case = trips.random_case(seed)
     assert case.play("brake").impact <= case.play("coast").impact + 0.005
@@ -185,6 +189,33 @@ def test_a_tank_that_overflows_has_its_pumps_switched_off_at_once():
     result = bench.finish()
     assert (result["cause"], result["braked_steps"]) == ("state-limit", 0)
     assert "switching the motors off was no worse" in " ".join(result["warnings"])
+
+
+def test_a_push_that_a_delay_still_holds_is_better_cut_by_stop():
+    braking = trip("brake", PUSH, PLAYING_PARTNER | {"player1.delay": 1})
+    assert "switching the motors off was no worse" in braking.said
+
+
+def test_a_trial_that_would_be_passed_on_brakes_and_stops_instead():
+    bench = trips.bench_for("brake", QUICK).start(PUSH)
+    bench.session.run.passes_on = True
+    result = bench.finish()
+    assert (result["cause"], result["stop_confirmed"]) == ("state-limit", True)
+    assert result["braked_steps"] > 2 and "held" not in result
+
+
+def test_a_hold_between_two_trials_ends_on_a_trip_as_a_trial_does():
+    bench = trips.bench_for("brake", QUICK | {"horizon": 8})
+    bench.start(pushing(20)).session.run.passes_on = True
+    bench.until(lambda: bench.session.passing_on)
+    trial, keeper = bench.session, Session(bench.config, Environment(lambda record: None))
+    hold = keeper.prepare_to_hold(Off(RigModel.of(bench.plan)))
+    bench.session = keeper
+    bench._send(keeper.take_over(hold, trial, bench.now))
+    bench.period(4)
+    bench.world.x = bench.world.x + np.array([0, 3, 0, 0])  # a knock
+    assert bench.finish()["cause"] == "state-limit" and not keeper.passing_on
+    assert keeper.result["braked_steps"] == 0 and keeper.result["stop_confirmed"]
 
 
 def test_a_simulation_and_a_controller_ignore_the_key():
