@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import cfcontroller as cf
+from cfcontroller.analysis.report import trace
+from cfcontroller.recording.reader import Recording
 from tests.recording.trials import save
 from tests.support import call, config
 from tests.support.bench import Bench
@@ -19,11 +21,12 @@ def three_newtons(k, x, u2):
 
 
 def reported(bench, folder):
-    """J1 in the summary, in the export's last row, and from the export's u1."""
+    """J1 in the summary, the report and the export's last row, and from the export's u1."""
     path = save(bench, folder / "run.mcap")
     assert call("export", path, "-o", folder / "run.npz").code == 0
     exported = np.load(folder / "run.npz")
-    return bench.session.result["J1"], exported["J1"][-1], R * (exported["u1"] ** 2).sum()
+    shown = trace.from_recording("run", Recording(path)).columns["J1"][-1]
+    return bench.session.result["J1"], shown, exported["J1"][-1], R * (exported["u1"] ** 2).sum()
 
 
 @pytest.mark.parametrize(
@@ -43,22 +46,22 @@ def test_a_simulation_a_run_and_its_export_agree(changes, charged, tmp_path):
     bench.finish()
     simulated = cf.simulate(bench.plan, three_newtons).J1
     expected = STEPS * R * charged**2
-    assert [simulated, *reported(bench, tmp_path)] == pytest.approx([expected] * 4, rel=1e-6)
+    assert [simulated, *reported(bench, tmp_path)] == pytest.approx([expected] * 5, rel=1e-6)
 
 
 def test_a_force_that_the_rig_reports_counts_in_place_of_the_command(tmp_path):
     bench = Bench(config("lab", FORCE_ONLY), force_limit=1.0).start(three_newtons)
     bench.finish()
-    assert reported(bench, tmp_path) == pytest.approx([STEPS * R] * 3)
+    assert reported(bench, tmp_path) == pytest.approx([STEPS * R] * 4)
 
 
 def test_two_forces_in_one_period_are_each_charged_for_their_share(tmp_path):
     bench = Bench(config("lab", FORCE_ONLY), physics="continuous", delay=0.005)
     bench.start(lambda k, x, u2: 3.0 * (k % 2)).finish()
-    summary, column, from_mean_force = reported(bench, tmp_path)
+    *totals, from_mean_force = reported(bench, tmp_path)
     # Each pulse acts for a whole period, but the game ends two thirds into the last.
-    assert [summary, column] == pytest.approx([R * 9 * (4 + 2 / 3)] * 2)
-    assert from_mean_force < 0.7 * summary
+    assert totals == pytest.approx([R * 9 * (4 + 2 / 3)] * 3)
+    assert from_mean_force < 0.7 * totals[0]
 
 
 def test_only_a_simulation_knows_a_dead_band_that_is_not_configured():

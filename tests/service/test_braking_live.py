@@ -32,13 +32,15 @@ def test_a_run_brakes_short_of_the_stop_exits_3_and_replays():
 
 def test_a_study_that_holds_its_plant_ends_as_on_any_fault():
     path = write_config(SETTINGS.changed({"trial.between": "hold", "trial.begin": "approach"}))
-    Path("push.py").write_text("def push(k, x, u2):\n    return 7.5\n")
+    # It behaves in the study's check on the model, which comes before the folder is made.
+    law = "import os\ndef push(k, x, u2):\n    return 7.5 * os.path.exists('study/recordings')\n"
+    Path("push.py").write_text(law)
     with start_rig(path, free=True, **RIG) as rig:
         flags = ["--law", "cf", "--law", "push.py:push", "--trials", 2, "-o", "study", "--json"]
         done = run("experiment", path, *rig.args, *flags)
         assert at_rest(rig, 0)
     assert done.code == 3, done.err
-    last = Recording(max(Path("study/recordings").iterdir())).summary
+    last = dict(Recording(max(Path("study/recordings").iterdir())).messages())["summary"]
     assert last["cause"] == "state-limit" and last["braked_steps"] > 2
 
 
