@@ -8,7 +8,7 @@ import numpy as np
 from cfcontroller.analysis.demand import demands, peak_tells_all
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
-from cfcontroller.control.limits.coasting import COASTING, coasts
+from cfcontroller.control.limits.reach import COASTING, coasts
 from cfcontroller.control.trial.route import gentlest_route
 from cfcontroller.evaluation.results import Simulation
 from cfcontroller.model.rollout import rollout

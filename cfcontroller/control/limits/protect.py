@@ -6,8 +6,8 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array, some
 from cfcontroller.common.findings import Finding
-from cfcontroller.control.limits.coasting import coasting_matrices, coasts, crossing_steps
 from cfcontroller.control.limits.foresight import MOST_MISSES, Draft, Foresight, Solved
+from cfcontroller.control.limits.reach import coasting_matrices, coasts, crossing_steps
 from cfcontroller.control.limits.window import predict
 from cfcontroller.model.outlook import Outlook
 from cfcontroller.step.record import START, Phase, Step
