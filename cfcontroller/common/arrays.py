@@ -1,5 +1,7 @@
 """The array types used throughout, and a few operations on stacks of matrices."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -68,3 +70,8 @@ def floats(values: ArrayLike) -> list[float]:
     """A user's number, list or array as a flat list."""
     numbers: list[float] = np.asarray(values, dtype=np.float64).ravel().tolist()
     return numbers
+
+
+def rounded(values: ArrayLike) -> Any:
+    """A number or nested lists of them, to five digits."""
+    return np.vectorize(lambda value: float(f"{value:.5g}"))(values).tolist()

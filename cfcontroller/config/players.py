@@ -10,7 +10,7 @@ from cfcontroller.common.arrays import Array, frozen
 from cfcontroller.common.errors import InputError
 from cfcontroller.config import targets
 from cfcontroller.config.keys import wrong
-from cfcontroller.config.schema import Settings
+from cfcontroller.config.schema import MAX_LEARNT_GAINS, Settings
 from cfcontroller.config.values import numbers, vector, weight, wrong_shape
 from cfcontroller.game.definition import Game
 from cfcontroller.model.actuators import Drives, lag_weights
@@ -31,6 +31,8 @@ def in_full(
     game: Game, settings: Settings, plant: PlantDescription, x_op: Array, limits: Range
 ) -> Game:
     """The paper's game with the actuators, the targets and the partner that the settings give."""
+    if settings.control.adapt_partner:
+        _check_partner_can_be_learnt(game, settings)
     player2 = settings.player2
     wanted = {"player1.target": settings.player1.target, "player2.target": player2.target}
     R_command = None
@@ -44,6 +46,25 @@ def in_full(
         R_command=R_command,
         team_share=settings.control.team_share or game.team_share,
     )
+
+
+def _check_partner_can_be_learnt(game: Game, settings: Settings) -> None:
+    if not settings.sensors.telemetry:
+        raise InputError(
+            "control.adapt_partner: it needs sensors.telemetry = true. Without reports of Player "
+            "2's force, an error in the plant's model would be learnt as a part of the partner. "
+            "Have the rig report that force, or remove the key."
+        )
+    if settings.control.player2 == "host":
+        raise InputError(
+            'control.adapt_partner: with control.player2 = "host" this PC plays Player 2, so there '
+            'is no law to learn. Set it to "rig". For the lag alone, there is control.adapt_lag.'
+        )
+    if (gains := game.m2 * game.n) > MAX_LEARNT_GAINS:
+        raise InputError(
+            f"control.adapt_partner: Player 2 has {gains} gains, and up to {MAX_LEARNT_GAINS} can "
+            "be learnt during a run. Fit them with `cfcontroller identify --partner` instead."
+        )
 
 
 def target_rate(settings: Settings, state_limit: Array) -> Array:

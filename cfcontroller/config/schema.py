@@ -10,6 +10,7 @@ MAX_STATES = 64
 MAX_INPUTS = 8
 MAX_HORIZON = 100_000
 MAX_LOOKAHEAD = 16
+MAX_LEARNT_GAINS = 24  # Player 2's inputs times the states
 MAX_QUEUE = 32  # periods of an actuator's delay
 
 Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
@@ -112,6 +113,7 @@ class ControlTable(Section):
     adapt_lag: bool = Field(False, description="true or false")
     team_share: float | None = Field(None, gt=0, lt=1, description="a share above 0 and below 1")
     reject_disturbance: bool | None = Field(None, description="true or false")
+    adapt_partner: bool | None = Field(None, description="true or false")
     constrained: bool | None = Field(None, description="true or false")
 
 

@@ -1,6 +1,6 @@
 """The controller as a notebook sees it: the live loop's own step, taking any array."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,9 +44,17 @@ class Answer(NamedTuple):
 class Controller:
     """Player 1 for one run. Make a new one for each run."""
 
-    def __init__(self, plan: Plan, law: LawChoice = None) -> None:
+    _run: RunController
+
+    def __init__(
+        self, plan: Plan, law: LawChoice = None, *, after: "Controller | None" = None
+    ) -> None:
+        """With control.adapt_partner, it begins with what the controller `after` has learnt."""
         with users_own_error():
             chosen = choose_law(plan, law)
+            if after and after._run.adapter:
+                after._run.prepare()
+                chosen = chosen.knowing(*after._run.adapter.memories())
             self._run = RunController(Setup(chosen, reporting=True))
         self._rig = chosen.rig
 
@@ -64,6 +72,12 @@ class Controller:
         """Player 2's time constant, as the telemetry so far suggests."""
         self._run.prepare()
         return (self._run.opened and self._run.last.tau) or self._rig.config.game.tau
+
+    @property
+    def partner(self) -> dict[str, Any] | None:
+        """What control.adapt_partner has learnt so far, as a run's summary has it."""
+        self._run.prepare()
+        return self._run.adapter.belief() if self._run.adapter else None
 
     @property
     def findings(self) -> list[dict[str, object]]:

@@ -10,6 +10,7 @@ from cfcontroller.common.errors import RigFault
 from cfcontroller.common.findings import Finding
 from cfcontroller.control.limits.constrained import Constrained
 from cfcontroller.control.limits.protect import Protect
+from cfcontroller.control.partner.adapter import PartnerAdapter
 from cfcontroller.control.stages.adapt_lag import LagAdapter
 from cfcontroller.control.stages.dead_band import DeadBand
 from cfcontroller.control.stages.estimator import Estimator
@@ -40,6 +41,7 @@ STAGES: list[type[Stage]] = [
     ZeroMonitor,  # are the springs slack where the encoders read zero?
     Braking,  # after a trip: brake, or STOP? It follows the monitors
     PlayLaw,  # from z to forces
+    PartnerAdapter,  # CF's forces against the Player 2 that has been learnt
     Constrained,  # CF's best within the limits
     Protect,  # the least change that keeps x within limits.state
     ForceLimit,  # within limits.force
@@ -68,6 +70,7 @@ class Pipeline:
             stage.join(self._stages)
         self.trial = self.stage(Trial)
         self.braking = self.stage(Braking) if Braking.wanted(setup) else None
+        self.adapter = self.stage(PartnerAdapter) if PartnerAdapter.wanted(setup) else None
         self.idle_filter = IdleFilter(setup.rig, self.trial.begin)
         self._u1 = setup.rig.model.u1
         self._commanded: Array | None = None  # for the period after `last`, once it is prepared

@@ -23,6 +23,7 @@ class RunController:
         self._pipeline = Pipeline(setup)
         self.trial = self._pipeline.trial
         self.braking = self._pipeline.braking
+        self.adapter = self._pipeline.adapter
         self.guard = SampleGuard(setup.rig.config)
         self._no_y = np.zeros((1, setup.rig.config.ny))
         op, model = setup.rig.config.op, setup.rig.model

@@ -151,11 +151,13 @@ def _any_command(config: Config) -> Array:
     return pushes @ pushes.T
 
 
-def controllers_model(rig: RigModel) -> FilterModel:
+def controllers_model(rig: RigModel, *, free_partner: bool = False) -> FilterModel:
     """For the estimate that the laws act on."""
     settings = rig.config.settings
     if settings.control.reject_disturbance and rig.player2_plays:
         # The drift takes up the friction too. Modelled, it would excuse a cart that sticks short.
         size = rig.config.disturbance
-        return FilterModel(rig, drift=Drift(step=0.6 * size, first=5 * size))
-    return FilterModel(rig, friction=rig.friction)
+        return FilterModel(
+            rig, drift=Drift(step=0.6 * size, first=5 * size), free_partner=free_partner
+        )
+    return FilterModel(rig, friction=rig.friction, free_partner=free_partner)

@@ -1,8 +1,7 @@
 """Player 2's time constant, estimated from its telemetry.
 
-    u2[k+1] = u2[k] + beta (command[k] - u2[k]),    beta = 1 - alpha
-
-An extended Kalman filter tracks [u2; beta], for each run and each of Player 2's inputs.
+An extended Kalman filter tracks [u2; beta] of `partner.model`, with the drive taken as known.
+There is one for each run and each of Player 2's inputs.
 """
 
 from typing import NamedTuple
@@ -12,6 +11,8 @@ import numpy as np
 from cfcontroller.common.arrays import Array, Mask, some
 from cfcontroller.config import Config
 from cfcontroller.estimation.kalman import Sensors, predicted_covariance, update_for
+from cfcontroller.estimation.partner.model import lag_step
+from cfcontroller.estimation.roughness import Roughness
 from cfcontroller.model.actuators import time_constant
 from cfcontroller.plan.rig_model import RigModel
 
@@ -22,7 +23,6 @@ _SURE = 3.0  # standard deviations of beta
 _CONVINCED = 15  # steps in a row
 _TOLERATED = 1.25  # a ratio of time constants not worth a warning
 _LEAST_BETA, _MOST_BETA = 1e-5, 1 - 1e-9
-_ROUGHNESS_MEMORY = 20  # samples
 _U2, _BETA = 0, 1  # the entries of a filter's state
 
 
@@ -46,27 +46,6 @@ def command_variance(rig: RigModel, k: int, covariance: Array) -> Array | float:
     return np.asarray(abs((gain @ P * gain).sum(axis=(-2, -1))))[..., None]
 
 
-class _Roughness:
-    """The variance of the white noise on smooth signals, from their third differences.
-
-    Noise that the configuration leaves out would otherwise pass for a slow actuator.
-    """
-
-    def __init__(self, runs: int, signals: int) -> None:
-        self.variance = np.zeros((runs, signals))
-        self._count = np.zeros(runs)
-        self._recent: tuple[Array, Array, Array] = (self.variance,) * 3
-
-    def add(self, values: Array, four_in_a_row: Mask) -> None:
-        first, second, third = self._recent
-        self._recent = (second, third, values)
-        self._count = np.minimum(self._count + four_in_a_row, _ROUGHNESS_MEMORY)
-        # A third difference of white noise has 1 + 9 + 9 + 1 times its variance.
-        difference = values - first + 3 * (second - third)
-        weight = four_in_a_row / np.maximum(self._count, 1)
-        self.variance = self.variance + weight[:, None] * (difference**2 / 20 - self.variance)
-
-
 class LagFilter:
     """Each run's `tau` starts as configured, and moves only as the evidence has it."""
 
@@ -78,7 +57,7 @@ class LagFilter:
         self._configured_beta = beta = float(game.lag.beta)
         self._state = np.tile([0.0, beta], (runs, game.m2, 1))
         self._P = np.tile(np.diag([0.0, _FIRST_VARIANCE]), (runs, game.m2, 1, 1))
-        self._roughness = _Roughness(runs, 2 * game.m2)  # of [command, u2]
+        self._roughness = Roughness(runs, 2 * game.m2)  # of [command, u2]
         nothing = np.zeros((runs, game.m2))
         self._before = Evidence(-2, np.zeros(runs, bool), nothing, nothing, 0.0)
         self._in_a_row = np.zeros(runs, int)
@@ -107,7 +86,7 @@ class LagFilter:
         learning = follows[:, None] & (gap > gate)
         learnt = None
         if some(learning):
-            given = drive, command_noise, now.u2, u2_noise
+            given = before.command, command_noise, now.u2, u2_noise
             learnt = self._learn(learning, *(values[learning] for values in given))
 
         # The other filters take u2 as measured, and leave beta and its variance as they are.
@@ -118,15 +97,14 @@ class LagFilter:
             self._pool(np.asarray(learning.any(axis=1)))
 
     def _learn(
-        self, learning: Mask, drive: Array, command_noise: Array, u2: Array, u2_noise: Array
+        self, learning: Mask, command: Array, command_noise: Array, u2: Array, u2_noise: Array
     ) -> tuple[Array, Array]:
-        """The next state and P of the filters that are `learning`. `drive` is command - u2."""
+        """The next state and P of the filters that are `learning`."""
         state, P = self._state[learning], self._P[learning]
-        beta = state[:, _BETA].copy()
-        state[:, _U2] += beta * drive
+        beta, drive = state[:, _BETA], command - state[:, _U2]
+        state, F, _ = lag_step(state, command[:, None], np.zeros((len(beta), 1, 0)))
         innovation = u2 - state[:, _U2]
-        F, Q = np.tile(np.eye(2), (len(beta), 1, 1)), np.zeros_like(P)
-        F[:, _U2, _U2], F[:, _U2, _BETA] = 1 - beta, drive
+        Q = np.zeros_like(P)
         Q[:, _U2, _U2] = beta**2 * command_noise
 
         P[:, _BETA, _BETA] += (_WANDER * beta) ** 2

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array
+from cfcontroller.common.arrays import Array, Index
 from cfcontroller.model.actuators import IDEAL_DRIVES, Drives, LagWeights, lag_weights
 from cfcontroller.model.augmented import Model, make_model
 from cfcontroller.model.plant import Plant
@@ -25,9 +25,9 @@ class Targets:
 
     path: Array  # steps x 2 players x n; the last entry holds from then on
 
-    def at(self, k: int) -> Array:
-        """2 x n."""
-        targets: Array = self.path[min(max(k, 0), len(self.path) - 1)]
+    def at(self, k: Index) -> Array:
+        """2 x n, or that for each k."""
+        targets: Array = self.path.take(k, axis=0, mode="clip")
         return targets
 
     def first(self, count: int) -> Array:
@@ -106,12 +106,12 @@ def model_of(
     return make_model(game, lag, disturbed=disturbed, drives=game.drives, signals=len(game.signals))
 
 
-def error_gains(game: Game, model: Model, k: int) -> Array:
-    """2 x n x size: the matrices from z to x less each player's target at step k."""
-    errors = np.zeros((2, game.n, model.size))
-    errors[:, :, model.x] = np.eye(game.n)
+def error_gains(game: Game, model: Model, k: Index) -> Array:
+    """2 x n x size: the matrices from z to x less each player's target at step k, or at each k."""
+    errors = np.zeros((*np.shape(k), 2, game.n, model.size))
+    errors[..., model.x] = np.eye(game.n)
     if game.targets_movable:
-        errors[:, :, model.targets] = -np.eye(2 * game.n).reshape(2, game.n, -1)
+        errors[..., model.targets] = -np.eye(2 * game.n).reshape(2, game.n, -1)
     elif game.targets:
-        errors[:, :, model.one] = -game.targets.at(k)[:, :, None]
+        errors[..., model.one] = -game.targets.at(k)[..., None]
     return errors

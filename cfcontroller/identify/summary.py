@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
+from cfcontroller.common.arrays import rounded
 from cfcontroller.identify.advice import advice
 from cfcontroller.identify.result import PLANT_UNITS, Identification
 
@@ -107,11 +105,6 @@ def toml_line(key: str, value: object, unit: str, *, undetermined: bool = False)
     """A key to paste, with its unit in a comment."""
     assignment = f"{key} = {value!r}".replace("'", '"')
     return f"{assignment:36} # {unit}" + ("; NOT DETERMINED" if undetermined else "")
-
-
-def rounded(values: ArrayLike) -> Any:
-    """A number or nested lists of them, to five digits."""
-    return np.vectorize(lambda value: float(f"{value:.5g}"))(values).tolist()
 
 
 def _paired(values: dict[str, float]) -> dict[str, Any]:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cfcontroller.common.arrays import rounded
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.config import Config, load_config
 from cfcontroller.config.edit import Edit, edited
 from cfcontroller.identify.advice import find_obstacles
 from cfcontroller.identify.result import Identification
-from cfcontroller.identify.summary import plant_keys, rounded
+from cfcontroller.identify.summary import plant_keys
 from cfcontroller.identify.timing import Timing
 from cfcontroller.io.files import check_revisable
 

@@ -1,10 +1,11 @@
 """How a game is expected to go on: a model, and both players' gains on its state."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array, transform
+from cfcontroller.common.arrays import Array, Rows, transform
 from cfcontroller.model.augmented import Model
 from cfcontroller.model.ranges import Range
 from cfcontroller.model.rollout import rollout
@@ -54,3 +55,11 @@ class Outlook:
 
         _, u = rollout(lambda _, z, u: self.model.predict(z, u), policy, z, range(len(steps)))
         return np.ascontiguousarray(u[..., limited].swapaxes(0, 1))
+
+
+class Foreseen(NamedTuple):
+    """Some runs that share an outlook."""
+
+    outlook: Outlook
+    runs: Rows
+    z: Array  # a row for each of them, laid out as the outlook's model has it

@@ -14,7 +14,8 @@ class LagMonitor(Monitor):
     @classmethod
     def wanted(cls, setup: Setup) -> bool:
         rig = setup.rig
-        return setup.reporting and rig.player2_plays and rig.config.settings.sensors.telemetry
+        as_planned = rig.player2_plays and not setup.law.learns_partner
+        return setup.reporting and as_planned and rig.config.settings.sensors.telemetry
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -1,10 +1,13 @@
 """The interface of a law."""
 
 from abc import ABC, abstractmethod
+from copy import copy
+from typing import Self
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Index, Mask
+from cfcontroller.estimation.partner.memory import Stored
 from cfcontroller.plan.rig_model import RigModel
 
 
@@ -20,6 +23,18 @@ class Law(ABC):
         self.name = name
         self.rig = rig
         self.source_hash = ""  # SHA-256 of a user's file, for the recording
+        self.memories: list[Stored] = []  # see `knowing`
+
+    @property
+    def learns_partner(self) -> bool:
+        """Only CF does. The other laws stay as they are, for comparison."""
+        return self.name == "cf" and bool(self.rig.config.settings.control.adapt_partner)
+
+    def knowing(self, *memories: Stored) -> Self:
+        """The same law, for runs that each begin with what an earlier one learnt of Player 2."""
+        law = copy(self)
+        law.memories = list(memories)
+        return law
 
     @abstractmethod
     def forces(self, k: int, z: Array, tau_index: Index, asked: Mask) -> Array:

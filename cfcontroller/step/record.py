@@ -5,7 +5,7 @@ States, measurements and forces are departures from the operating point. Message
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -112,6 +112,7 @@ class Step:
     unsolved: Mask | None = None  # the runs for which a solver failed, if there are any
     motors: Array | None = None  # sent in place of its last inputs, if their motors are not ideal
     tau: float | None = None  # Player 2's time constant as telemetry suggests it, once it does
+    partner: dict[str, Any] | None = None  # now and then, what has been learnt of Player 2
     alarm: Alarm | None = None  # the runs that must end
     trip: Finding | None = None  # a state limit's fault, in place of an alarm, if the run may brake
 

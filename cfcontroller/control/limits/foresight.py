@@ -1,5 +1,6 @@
 """What the two stages that plan within the limits share. docs/limits.md has the method."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,10 +9,11 @@ import numpy as np
 
 from cfcontroller.common.arrays import HUGE, Array, Mask, Rows, beyond, some, transform
 from cfcontroller.common.findings import Finding
-from cfcontroller.control.limits.outlooks import Foreseen, foreseen, planned_outlooks
+from cfcontroller.control.limits.outlooks import foreseen, planned_outlooks
 from cfcontroller.control.limits.program import Program
 from cfcontroller.control.limits.window import Window
-from cfcontroller.model.outlook import Outlook
+from cfcontroller.control.partner.adapter import PartnerAdapter
+from cfcontroller.model.outlook import Foreseen, Outlook
 from cfcontroller.model.ranges import Range
 from cfcontroller.step.record import START, Phase, Step
 from cfcontroller.step.stage import Setup, Stage
@@ -68,6 +70,7 @@ class Foresight(Stage):
 
     key: str  # the setting that turns it on
     _commanded: Array  # for the last step
+    _adapter: PartnerAdapter | None = None
 
     def __init__(self, setup: Setup, steps: int) -> None:
         """`steps` is the longest window."""
@@ -106,6 +109,12 @@ class Foresight(Stage):
         """The step from which every window is the same, if there is one."""
         return None if outlook.horizon else outlook.steady_from
 
+    def join(self, stages: list[Stage]) -> None:
+        self._adapter = next((one for one in stages if isinstance(one, PartnerAdapter)), None)
+
+    def _foreseen(self, step: Step) -> list[Foreseen]:
+        return foreseen(self._planned, step, self._adapter.foreseen(step) if self._adapter else [])
+
     def open(self, start: Step) -> None:
         self._saturated[:] = np.nan
         self.answer(start)
@@ -113,42 +122,42 @@ class Foresight(Stage):
     def prepare(self, last: Step) -> None:
         """Make the problems that the next step will probably have, and forget all others."""
         k = self._window_start(last.phase, last.k + 1 if last.number != START else 0)
-        groups = foreseen(self._planned, last)
-        self._before = groups if last.phase.scored and last.number != START else []
         self._commanded = last.command.at(max(last.number, 0))
         earlier, self._problems = self._problems, {}
         k = k or 0  # before the game, its first step is the next that needs one
-        for group in groups:
-            for runs, saturated in self._by_saturation(group.runs):
+        for group in self._foreseen(last):
+            for rows, saturated in self._by_saturation(group.runs):
                 key = self._key(group.outlook, k, saturated)
                 self._problems[key] = earlier.get(key) or self._problem(group.outlook, k, saturated)
-                if len(runs) == 1:  # a live run must not wait for the solver's set-up
+                if len(rows) == 1:  # a live run must not wait for the solver's set-up
                     _ = self._problems[key].program
 
     def answer(self, step: Step) -> None:
         if (k := self._window_start(step.phase, step.k)) is None:
             return
         self._note_miss(step)
+        groups = self._foreseen(step)
+        self._before = groups if step.phase.scored and step.number != START else []
         if not some(step.asked):
             return
         forces = step.command.forces.copy()
         left = self.rig.steps_left(k) if step.phase.scored else self.rig.lookahead
         # A later stage refuses numbers that have diverged.
         sound = step.asked & ~beyond(forces.reshape(len(forces), -1), HUGE)
-        for outlook, members, z in foreseen(self._planned, step):
-            for runs, saturated in self._by_saturation(members & sound & ~beyond(z, HUGE)):
-                key = self._key(outlook, k, saturated)
+        for outlook, members, z in groups:
+            usable = sound[members] & ~beyond(z, HUGE)
+            members, z = members[usable], z[usable]
+            for rows, saturated in self._by_saturation(members):
+                runs, key = members[rows], self._key(outlook, k, saturated)
                 problem = self._problems.get(key) or self._problem(outlook, k, saturated)
-                solved = self._solve(problem, z[runs], self._given(forces[runs]), runs)
+                solved = self._solve(problem, z[rows], self._given(forces[runs]), runs)
                 forces[runs, :left] = self._forces(forces[runs, :left], solved)
                 self._expect_saturation(runs, solved.u)
                 if some(solved.failed) and step.phase.scored:
-                    failed = runs[solved.failed]
-                    ahead = range(k, k + self.rig.lookahead)
-                    forces[failed] = outlook.clipped_forces(
-                        ahead, z[failed], self.rig.limits.acting
-                    )
-                    self._note_failure(step, failed)
+                    failed, ahead = rows[solved.failed], range(k, k + self.rig.lookahead)
+                    clipped = outlook.clipped_forces(ahead, z[failed], self.rig.limits.acting)
+                    forces[members[failed]] = clipped
+                    self._note_failure(step, members[failed])
         step.command = step.command._replace(forces=forces)
 
     def findings(self) -> list[Finding]:
@@ -175,12 +184,12 @@ class Foresight(Stage):
 
         So a command that came late counts as a miss too.
         """
-        x, miss = self.rig.model.x, _REMEMBERED * self._miss
+        x = self.rig.model.x
         for outlook, runs, z in self._before:
             u = transform(outlook.gains_at(range(step.k - 1, step.k))[0], z)
-            u[:, self.rig.commanded] = self._commanded
-            missed = np.abs(step.estimate.state[:, x] - outlook.model.predict(z, u)[:, x])
-            self._miss = np.where(runs[:, None], np.fmax(miss, missed), self._miss)
+            u[:, self.rig.commanded] = self._commanded[runs]
+            missed = np.abs(step.estimate.state[runs, x] - outlook.model.predict(z, u)[:, x])
+            self._miss[runs] = np.fmax(_REMEMBERED * self._miss[runs], missed)
 
     def _solve(self, problem: Problem, z: Array, given: Array, runs: Rows) -> Solved:
         w = np.zeros((len(z), problem.rows.shape[1]))
@@ -233,12 +242,12 @@ class Foresight(Stage):
             softness=np.append(np.zeros(len(forces)), softness[state]),
         )
 
-    def _by_saturation(self, members: Mask) -> list[tuple[Rows, Array]]:
-        """The numbers of those runs, grouped by where Player 2 is expected to be clipped."""
-        groups: dict[bytes, list[int]] = {}
-        for run in members.nonzero()[0].tolist():
-            groups.setdefault(self._saturated[run].tobytes(), []).append(run)
-        return [(np.array(runs), self._saturated[runs[0]].copy()) for runs in groups.values()]
+    def _by_saturation(self, runs: Rows) -> list[tuple[Rows, Array]]:
+        """Places in `runs`, grouped by where Player 2 is expected to be clipped."""
+        saturated, groups = self._saturated[runs], defaultdict(list)
+        for row, own in enumerate(saturated):
+            groups[own.tobytes()].append(row)
+        return [(np.array(rows), saturated[rows[0]]) for rows in groups.values()]
 
     def _expect_saturation(self, runs: Rows, u: Array) -> None:
         """The next window takes Player 2's command as clipped wherever it is in this one."""

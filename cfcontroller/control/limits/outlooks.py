@@ -1,26 +1,15 @@
 """The outlook that each run is planned with."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.control.laws import built_in_law
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.control.laws.rejecting import Rejecting
 from cfcontroller.game.definition import model_of
 from cfcontroller.game.departures import departure_weights
-from cfcontroller.model.outlook import Outlook
+from cfcontroller.model.outlook import Foreseen, Outlook
 from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.step.record import Step
-
-
-class Foreseen(NamedTuple):
-    """Some runs that share an outlook."""
-
-    outlook: Outlook
-    runs: Mask
-    z: Array  # a row for every run, laid out as the outlook's model has it
 
 
 def planned_outlooks(rig: RigModel) -> list[Outlook]:
@@ -44,9 +33,12 @@ def _outlook(rig: RigModel, tau_index: int) -> Outlook:
     return Outlook(model, gains, H, game.horizon)
 
 
-def foreseen(planned: list[Outlook], step: Step) -> list[Foreseen]:
-    """The step's runs, grouped by their time constant."""
-    z, index = step.estimate.state, step.tau_index
-    if isinstance(index, int):  # outside the game it may stand for Player 2's motor
-        return [Foreseen(planned[index if step.phase.scored else 0], np.ones(len(z), bool), z)]
-    return [Foreseen(planned[each], index == each, z) for each in np.unique(index)]
+def foreseen(planned: list[Outlook], step: Step, learnt: list[Foreseen]) -> list[Foreseen]:
+    """The step's runs in groups: those whose partner is `learnt`, and the others by their tau."""
+    z = step.estimate.state
+    # Outside the game, the index may stand for Player 2's motor.
+    index = np.full(len(z), step.tau_index if step.phase.scored else 0)
+    for group in learnt:
+        index[group.runs] = -1
+    groups = ((each, np.flatnonzero(index == each)) for each in set(index.tolist()) - {-1})
+    return learnt + [Foreseen(planned[each], runs, z[runs]) for each, runs in groups]

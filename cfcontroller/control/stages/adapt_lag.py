@@ -17,7 +17,8 @@ class LagAdapter(Stage):
     @classmethod
     def wanted(cls, setup: Setup) -> bool:
         settings = setup.rig.config.settings
-        return settings.control.adapt_lag and settings.sensors.telemetry
+        wanted = settings.control.adapt_lag and settings.sensors.telemetry
+        return wanted and not setup.law.learns_partner  # which learns the lag too
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -13,7 +13,9 @@ class Estimator(Stage):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._observer = Observer(controllers_model(self.rig))
+        self._observer = Observer(
+            controllers_model(self.rig, free_partner=setup.law.learns_partner)
+        )
 
     def open(self, start: Step) -> None:
         start.estimate = self._observer.assumed.first_estimate(start.estimate)

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from cfcontroller.common.arrays import rounded
 from cfcontroller.common.findings import with_findings
 from cfcontroller.config.dump import as_value
 from cfcontroller.identify.matrices.advice import find_obstacles, find_remarks
 from cfcontroller.identify.matrices.held_out import Forecast
 from cfcontroller.identify.matrices.result import Entry, MatrixIdentification
-from cfcontroller.identify.summary import rounded, toml_heading, toml_line
+from cfcontroller.identify.summary import toml_heading, toml_line
 from cfcontroller.model.description import numbered
 
 MATRICES = ("A", "B1", "B2")

@@ -9,22 +9,13 @@ from scipy.special import expit
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.config.schema import MAX_QUEUE
+from cfcontroller.estimation.partner.model import Values
 from cfcontroller.identify.partner.regression import Regression, Shape, Solution
 from cfcontroller.identify.uncertainty import BLOCKS, COVERAGE, FLOOR, covariance
 
 _TAUS = np.geomspace(0.1, 3000, 10)  # in periods; the search stays within them
 _PLAUSIBLE = 10.0  # of misfit: a delay that is 150 times less likely than the best is ruled out
 _NUDGE = 1e-5
-
-
-@dataclass(frozen=True)
-class Values:
-    """Estimates, or half of each one's 95% interval."""
-
-    tau: float
-    delay: int
-    bias: Array  # m2
-    gains: Array  # m2 x p, on the law's signals
 
 
 @dataclass(frozen=True)

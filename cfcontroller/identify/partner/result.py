@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import chdtri
 
 from cfcontroller.common.arrays import Array, Mask
+from cfcontroller.estimation.partner.model import open_gains, state_sizes, undetermined
 from cfcontroller.identify.partner.fit import LawFit, fit_law
 from cfcontroller.identify.partner.regression import Law, Regression
 from cfcontroller.identify.partner.runs import Runs
 from cfcontroller.identify.solver import fit_percent
 
-_SHARE = 0.2  # an interval wider than this share of what matters determines nothing
 _POOR = 0.1  # of the force's size, missed beyond the telemetry's noise
 _FALSE_ALARM = 0.001  # the chance of calling a Nash player something else
 _OTHER_START = 0.2  # of the motion
@@ -53,23 +53,18 @@ class Partner:
         """The keys to paste that the runs do not pin down."""
         values, errors = self.chosen.values, self.chosen.errors
         force_size = np.abs(self._force).max(axis=0) + 1e-6 * _newton(self.data)
-        is_open = {
-            "tau": errors.tau > _SHARE * max(values.tau, self.data.config.game.period),
-            "delay": errors.delay > 0,
-            "bias": (errors.bias > _SHARE * force_size).any(),
-            "plays": not self.plays_nash and self.open_gains.any(),
-        }
-        return [key for key in is_open if is_open[key]]
+        is_open = not self.plays_nash and bool(self.open_gains.any())
+        period = self.data.config.game.period
+        return undetermined(values, errors, period, force_size, open_plays=is_open)
 
     @property
     def open_gains(self) -> Mask:
-        """m2 x n: the gains whose interval is a large part of both themselves and the command."""
+        """m2 x n: the gains that these runs leave open."""
         values, errors = self.linear.values, self.linear.errors
         error = np.vstack([run.error for run in self.data.runs])
         commands = np.vstack([error @ values.gains.T, *(run.nash for run in self.data.runs)])
-        matters = errors.gains * self._state_size > _SHARE * np.abs(commands).max(axis=0)[:, None]
         unmoved = np.max([run.moved for run in self.data.runs], axis=0) == 0
-        return np.asarray((matters | unmoved) & (errors.gains > _SHARE * np.abs(values.gains)))
+        return open_gains(values, errors, self._state_size, np.abs(commands).max(axis=0), unmoved)
 
     @property
     def one_start(self) -> bool:
@@ -83,12 +78,8 @@ class Partner:
 
     @property
     def _state_size(self) -> Array:
-        """How far each state went, or may go in a game that costs as much as these did."""
-        config = self.data.config
         peak = np.abs(np.vstack([run.error for run in self.data.runs])).max(axis=0)
-        weight = np.diag(config.game.player1.Q + config.game.player2.Q)
-        as_dear = np.sqrt((weight * peak**2).max() / np.where(weight > 0, weight, np.inf))
-        return np.asarray(np.maximum(peak, np.minimum(as_dear, config.state_limit)))
+        return state_sizes(self.data.config, peak)
 
 
 def fit_partner(data: Runs) -> Partner:

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from cfcontroller.common.findings import Finding, with_findings
-from cfcontroller.identify.partner.fit import Values
 from cfcontroller.identify.partner.result import Partner
-from cfcontroller.identify.summary import rounded, toml_heading, toml_line
+from cfcontroller.identify.summary import toml_heading, toml_line
 
 
 def summary(partner: Partner) -> dict[str, Any]:
@@ -17,12 +16,12 @@ def summary(partner: Partner) -> dict[str, Any]:
     notes = [str(finding) for finding in findings]
     recommendation = notes.pop(0) if advice else "Put these keys in your [player2], and plan again."
     facts = {
-        "player2": _keys(chosen.values),
-        "uncertainty": _keys(chosen.errors),
+        "player2": chosen.values.keys(),
+        "uncertainty": chosen.errors.keys(),
         "undetermined": partner.undetermined,
         "nash_explains": partner.plays_nash,
         "poor_fit": partner.poor,
-        "linear_law": {"player2": _keys(linear.values), "uncertainty": _keys(linear.errors)},
+        "linear_law": {"player2": linear.values.keys(), "uncertainty": linear.errors.keys()},
         "fit_percent": {"plays": partner.percent(linear), "nash": partner.percent(partner.nash)},
         "runs": len(partner.data.runs),
         "period": partner.data.config.game.period,
@@ -44,17 +43,6 @@ def player2_table(facts: dict[str, Any], input_unit: str) -> str:
                 toml_line(key, value, units[key], undetermined=key in facts["undetermined"])
             )
     return "\n".join(lines)
-
-
-def _keys(values: Values) -> dict[str, Any]:
-    """As [player2] takes them. The Nash law has no `plays`."""
-    bias = rounded(values.bias)
-    return {
-        "tau": rounded(values.tau),
-        "delay": values.delay,
-        "bias": bias[0] if len(bias) == 1 else bias,
-        "plays": rounded(values.gains) if values.gains.size else None,
-    }
 
 
 def _advice(partner: Partner) -> Iterator[Finding]:

@@ -1,0 +1,136 @@
+"""A bank of extended Kalman filters, each for one hypothesis about Player 2.
+
+Each member follows [u2; beta; theta] by `model.lag_step`, with the signals of `delay` steps ago:
+
+    [the planned command; Player 2's target less x; 1]
+
+The likelihood of a member's innovations says how well it explains the telemetry.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from cfcontroller.common.arrays import Array, Rows
+from cfcontroller.estimation.kalman import Sensors, predicted_covariance, update_for
+from cfcontroller.estimation.partner.model import lag_step
+from cfcontroller.plan.rig_model import RigModel
+
+PLANNED, ERROR, ONE = 0, slice(1, -1), -1  # the signals, and each input's entries of theta
+
+_DELAYS_EITHER_WAY, _LONGEST_AT_LEAST = 5, 8  # periods
+_REMNANTS = (0.01, 0.1, 0.3)  # a person's noise, as a share of the command
+_FAVOUR = 4.0  # of the configured partner, in log likelihood
+_PER_PERIOD = 1.5  # against another delay; else a passive partner would pass for a very late one
+_GAINS = 1.5  # standard deviation of a gain, in those that the game gives
+_BIAS = 3.0  # newtons
+_SLOWEST_BETA = 0.002
+_STEADIEST = 0.1  # of sensors.disturbance: the least noise on a command
+
+
+class Family(IntEnum):
+    """What a member takes Player 2's law to be."""
+
+    CONFIGURED = 0  # all as the settings say
+    SCALED = 1  # some multiple of the planned command, with any lag and bias
+    OWN = 2  # constant gains of its own
+
+
+class Members(NamedTuple):
+    """Each has a row for each member."""
+
+    state: Array
+    P: Array
+    evidence: Array  # log likelihood
+
+
+class Hypotheses:
+    """What the members are, and what they believe before any telemetry."""
+
+    def __init__(self, rig: RigModel) -> None:
+        self._config = config = rig.config
+        game, delay = config.game, config.game.drives.delay2
+        longest = max(delay + _DELAYS_EITHER_WAY, _LONGEST_AT_LEAST)
+        delays = range(max(delay - _DELAYS_EITHER_WAY, 0), longest + 1)
+        kinds = [(Family.CONFIGURED, delay)]
+        kinds += [(family, each) for family in (Family.SCALED, Family.OWN) for each in delays]
+        self.family: Rows = np.repeat([family for family, _ in kinds], len(_REMNANTS))
+        self.delay: Rows = np.repeat([each for _, each in kinds], len(_REMNANTS))
+        self._remnant = np.tile(_REMNANTS, len(kinds))[:, None]
+        self.m2, self.beta = game.m2, game.m2  # the latter is its place in a member's state
+        self._quickest = min(max(0.5, 2 * float(game.lag.beta)), 1.0)
+        self._least_variance = (_STEADIEST * config.disturbance[game.m1 :]) ** 2
+        self.first = self._first(rig)
+        self._C = np.eye(self.m2, self.first.state.shape[1])
+
+    def theta(self, state: Array) -> Array:
+        """... x m2 x signals."""
+        return state[..., self.beta + 1 :].reshape(*state.shape[:-1], self.m2, -1)
+
+    def _first(self, rig: RigModel) -> Members:
+        game, newton = self._config.game, self._config.scales.input[rig.model.u2_command]
+        beta, gain = float(game.lag.beta), game.drives.gain2 * np.ones(game.m2)
+        scaled, own = self.family == Family.SCALED, self.family == Family.OWN
+        mean, deviation = np.zeros((2, len(own), game.m2, game.n + 2))
+        mean[~own, :, PLANNED] = deviation[scaled, :, PLANNED] = gain
+        mean[own, :, ERROR] = gain[:, None] * planned_gains(rig)
+        deviation[own, :, ERROR] = gain[:, None] * _plausible_gains(rig)
+        mean[:, :, ONE], deviation[scaled | own, :, ONE] = game.drives.bias2, _BIAS * newton
+
+        # A quicker partner has all of theta larger, so each deviation allows for that.
+        beta_deviation = max(beta, 0.05)
+        no_force, count = np.zeros((len(own), game.m2)), len(own)
+        state = np.column_stack([no_force, np.full(count, beta), beta * mean.reshape(count, -1)])
+        deviations = np.column_stack([no_force, scaled | own, deviation.reshape(count, -1)])
+        P = (beta_deviation * deviations[:, :, None]) ** 2 * np.eye(state.shape[1])
+        further = np.minimum(np.abs(self.delay - game.drives.delay2), _DELAYS_EITHER_WAY)
+        return Members(state, P, -_FAVOUR * (scaled | own) - _PER_PERIOD * further)
+
+    def starting_at(self, members: Members, u2: Array, variance: Array) -> Members:
+        """The same beliefs about the law, with the force known from this one report."""
+        state, P, force = members.state.copy(), members.P.copy(), slice(self.m2)
+        state[:, force] = u2
+        P[:, force], P[:, :, force] = 0.0, 0.0
+        P[:, force, force] = np.diag(variance)
+        return Members(state, P, members.evidence)
+
+    def predicted(self, members: Members, history: Array, x_covariance: Array) -> Members:
+        """One step on. `history` has each past step's signals, newest first.
+
+        `x_covariance` is that of the signals, which are only as good as the estimate of x.
+        """
+        state, P, evidence = members
+        following, F, learnt = lag_step(state, np.zeros(self.m2), history[self.delay])
+        theta = self.theta(state)
+        from_x = np.einsum("fip,ipq,fiq->fi", theta, x_covariance, theta)
+        effort = (learnt - theta[..., ONE]) ** 2 + theta[..., ONE] ** 2  # squared
+        least = state[:, self.beta, None] ** 2 * self._least_variance
+        Q, inputs = np.zeros_like(P), np.arange(self.m2)
+        Q[:, inputs, inputs] = self._remnant**2 * effort + np.abs(from_x) + least
+        return Members(following, predicted_covariance(P, F, Q), evidence)
+
+    def corrected(self, members: Members, u2: Array, variance: Array) -> tuple[Members, Array]:
+        """With a report of the force. Also gives each member's squared normalised innovation."""
+        update = update_for(members.P, Sensors(self._C, variance))
+        innovation = update.innovation(members.state, u2)
+        state = update.corrected(members.state, innovation)
+        learns = self.family != Family.CONFIGURED
+        state[learns, self.beta] = np.clip(state[learns, self.beta], _SLOWEST_BETA, self._quickest)
+        S = update.innovation_covariance
+        squares = (innovation * np.linalg.solve(S, innovation[..., None])[..., 0]).sum(axis=1)
+        evidence = members.evidence - (squares + np.linalg.slogdet(S)[1]) / 2
+        return Members(state, update.covariance, evidence), squares
+
+
+def planned_gains(rig: RigModel) -> Array:
+    """m2 x n: the `plays` that the planned command has in the steady part of the game."""
+    return -rig.player2_gain(rig.steady_step)[:, rig.model.x]
+
+
+def _plausible_gains(rig: RigModel) -> Array:
+    """m2 x n: as large as Player 2's planned gains, or as Player 1's for a force as dear."""
+    game = rig.config.game
+    K1 = rig.plan.K1_nash[0]
+    as_player1 = np.outer(1 / np.diag(game.player2.R), np.diag(K1.T @ game.player1.R @ K1))
+    return np.asarray(_GAINS * np.sqrt(planned_gains(rig) ** 2 + as_player1))
