@@ -119,7 +119,7 @@ def one_run(plan: Plan, law: LawChoice | Law, scenario: Scenarios) -> Simulation
         stopped_at,
         stopped_by=stopped_by,
         protection=protection,
-        findings=truth.findings,
+        findings=[finding.to_dict() for finding in truth.findings],
     )
 
 

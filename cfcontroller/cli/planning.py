@@ -319,7 +319,7 @@ def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
     run = case.run
     if case.unstable:
         yield unstable_loop(f"{title(law)} is unstable, so its costs mean nothing. {case.unstable}")
-    for found in run.findings:
+    for found in (Finding(**fields) for fields in run.findings):
         yield replace(found, message=f"With {law}, {found.message[0].lower()}{found.message[1:]}")
     if law != NO_LAG and not _is_constrained(config, law) and (clipping := _clipping(config, run)):
         yield Finding("would-clip", f"{law} asks for {clipping}.", "")

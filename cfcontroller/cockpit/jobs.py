@@ -78,7 +78,7 @@ def preview(
             findings.append(Finding("would-clip", text, "Raise its R, or start nearer the target."))
     findings += [
         replace(found, message=f"In this prediction: {found.message}")
-        for found in run.findings
+        for found in (Finding(**fields) for fields in run.findings)
         if found.code in ("protected", "solver-failed")
     ]
     if run.stopped_at is not None:

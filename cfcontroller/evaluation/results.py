@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cfcontroller.common.arrays import Array
-from cfcontroller.common.findings import Finding
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,7 @@ class Simulation:
     stopped_at: int | None  # where a live run would end, on one of its limits
     stopped_by: str | None = field(default=None, kw_only=True)  # a monitor's code, if it was one
     protection: Array | None = field(default=None, kw_only=True)  # what limits.protect added to u1
-    findings: tuple[Finding, ...] = field(default=(), kw_only=True)  # such as `solver-failed`
+    findings: list[dict[str, Any]] = field(default_factory=list, kw_only=True)  # as in --json
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,13 @@ def limit_findings(config: Config) -> Iterator[Finding]:
             "The host cannot make up for player2.dead_band, since the rig runs Player 2.",
             'Add it to the command in the firmware, or set control.player2 = "host".',
         )
+    if config.brakes and config.settings.control.lookahead < 2:
+        yield Finding(
+            "not-braked",
+            "With control.lookahead = 1 the host will never brake, since the rig would hold a "
+            "braking force if the host died.",
+            "Raise control.lookahead.",
+        )
     if config.unstable:
         yield _after_stop(config)
     if (

@@ -70,7 +70,7 @@ class Trajectory:
             peak_force=float(np.abs(u1[:-1]).max(initial=0.0)),
             stopped_at=summary["steps"] if summary.get("message") else None,
             protection=added[:-1] if self._protection.added else None,
-            findings=tuple(stored_findings(summary)),
+            findings=[finding.to_dict() for finding in stored_findings(summary)],
             summary=summary,
         )
 

@@ -48,7 +48,7 @@ def simulated(changes, law=None, name="lab", **options):
 def test_the_optima_of_bvls_and_slsqp(changes, clipped, optimal):
     assert pytest.approx(clipped, rel=1e-6) == simulated(changes).J1
     run = simulated(changes | CONSTRAINED)
-    assert (run.J1, run.stopped_at, run.findings) == (pytest.approx(optimal, rel=1e-5), None, ())
+    assert (run.J1, run.stopped_at, run.findings) == (pytest.approx(optimal, rel=1e-5), None, [])
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -103,7 +103,7 @@ def test_a_failed_solver_plays_clipped_cf_says_so_and_replays(monkeypatch):
     monkeypatch.setattr(program, "MOST_ITERATIONS", 1)
     run = simulated(WEAK | CONSTRAINED)
     assert_allclose(run.u1, simulated(WEAK).u1, atol=1e-9)
-    assert [finding.code for finding in run.findings] == ["solver-failed"]
+    assert [finding["code"] for finding in run.findings] == ["solver-failed"]
     bench = Bench(config("lab", WEAK | CONSTRAINED)).start()
     assert [found["code"] for found in bench.finish()["findings"]] == ["solver-failed"]
     assert call("replay", save(bench, "run.mcap"), "--json").json["max_difference"] == 0
@@ -112,10 +112,10 @@ def test_a_failed_solver_plays_clipped_cf_says_so_and_replays(monkeypatch):
 
 
 def test_numbers_that_are_not_finite_are_no_answer():
-    hard = np.zeros(1)
-    assert program.Program(np.ones((1, 1)), hard).solve(hard + 1, hard + 2) == pytest.approx([1])
-    assert program.Program(np.full((1, 1), np.nan), hard).solve(hard + 1, hard + 2) is None
-    assert program.Program(np.ones((1, 1)), hard).solve(hard + np.nan, hard + 2) is None
+    hard, zero = np.zeros((1, 0)), np.zeros(1)
+    assert program.Program(np.ones((1, 1)), hard).solve(zero + 1, zero + 2) == pytest.approx([1])
+    assert program.Program(np.full((1, 1), np.nan), hard).solve(zero + 1, zero + 2) is None
+    assert program.Program(np.ones((1, 1)), hard).solve(zero + np.nan, zero + 2) is None
 
 
 def test_a_live_run_predicts_its_own_cost_and_replays_through_losses():

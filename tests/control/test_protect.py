@@ -118,7 +118,7 @@ def test_a_failed_solver_plays_clipped_cf_and_not_the_reckless_law(monkeypatch):
     monkeypatch.setattr(program, "MOST_ITERATIONS", 1)
     result = cf.simulate(cf.make_plan(config("lab", PROTECT)), push)
     assert result.stopped_at is None
-    assert [finding.code for finding in result.findings] == ["protected", "solver-failed"]
+    assert [finding["code"] for finding in result.findings] == ["protected", "solver-failed"]
 
 
 def test_a_force_that_is_not_finite_still_ends_the_run():
@@ -160,3 +160,34 @@ def test_a_sweep_marks_the_runs_in_which_it_acted():
     path = config_file("lab", PROTECT | {"limits.state": [0.1, 0.15, 0.1, 2]})
     result = call("sweep", path, "--vary", "tau=0.2")
     assert "^ limits.protect changed the force in 1 cf runs" in result.out
+
+
+def wrong_sign(k, x, u2):
+    return 300 * x[0] + 20 * x[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "law"),
+    [
+        ("lab", {"limits.state_min": [-0.03, -2, -0.03, -2]}, push),
+        ("lab", {"limits.force": 200}, push),
+        ("lab", {"control.lookahead": 1}, push),
+        ("lab", {}, wrong_sign),
+        ("lab", {"player1.target": [0.099, 0, 0, 0], "player2.target": [0, 0, 0.099, 0]}, None),
+        ("cart-pole", {"limits.state": [0.8, 0.15, 0.4, 4], "control.constrained": True}, None),
+    ],
+)
+def test_margins_that_cannot_all_be_kept_do_not_defeat_the_solver(name, changes, law):
+    result = cf.simulate(cf.make_plan(config(name, changes | PROTECT)), law)
+    assert result.stopped_at is None
+    assert [finding["code"] for finding in result.findings] == ["protected"]
+
+
+def test_a_weak_motor_far_from_the_limits_is_left_alone():
+    weak = {"limits.force": [0.5, 20], "trial.park": True}
+    assert not cf.simulate(cf.make_plan(config("lab", weak | PROTECT))).protection.any()
+
+
+def test_a_plant_that_cannot_be_held_is_reported_and_crashes_nothing():
+    path = config_file("cart-pole", PROTECT | {"player1.range": [-1, 1], "horizon": 80})
+    assert "would stop" in run("simulate", path).err

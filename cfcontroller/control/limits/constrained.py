@@ -4,7 +4,7 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.control.limits.foresight import Draft, Foresight, Solved
-from cfcontroller.control.limits.window import predict
+from cfcontroller.control.limits.window import checked_steps, predict
 from cfcontroller.game.riccati import unit_departures
 from cfcontroller.model.outlook import Outlook
 from cfcontroller.step.stage import Setup
@@ -22,6 +22,7 @@ class Constrained(Foresight):
     """
 
     key = "control.constrained"
+    misses = 2
 
     @classmethod
     def wanted(cls, setup: Setup) -> bool:
@@ -39,10 +40,10 @@ class Constrained(Foresight):
         gains = outlook.gains_at(steps)
         window = predict(outlook.model, gains, added.reshape(count, m1, -1), saturated[:count])
         moved = np.square(window.x[..., -count * m1 :]).sum(axis=-1).max(axis=0)  # per unit of cost
-        whole = np.ones(count)
-        return Draft(
-            window, 0, window.x, np.full(count, 2), (1 - MARGIN) * whole, moved / _STIFFNESS, whole
-        )
+        checked = checked_steps(count)
+        usable = np.full(len(checked), 1 - MARGIN)
+        slack = np.tile(np.sqrt(moved / _STIFFNESS), (len(checked), 1))
+        return Draft(window, 0, window.x[checked], checked, usable, slack, np.ones(count))
 
     def _forces(self, forces: Array, solved: Solved) -> Array:
         planned = solved.u[:, : forces.shape[1], self.rig.commanded].copy()

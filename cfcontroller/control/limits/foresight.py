@@ -16,7 +16,6 @@ from cfcontroller.model.ranges import Range
 from cfcontroller.step.record import START, Phase, Step
 from cfcontroller.step.stage import Setup, Stage
 
-MOST_MISSES = 6
 _REMEMBERED = 0.9  # of a miss, in each step
 _WIDEST_MARGIN = 0.25  # of a state's room, for the model's misses
 _NO_EFFECT = 1e-9  # of the largest effect on that state
@@ -28,9 +27,9 @@ class Draft(NamedTuple):
     window: Window
     given: int  # how many entries of w are known
     states: Array  # rows x n x width: the predicted states that must keep within their limits
-    misses: Rows  # for each of those rows, in how many steps in a row the model may miss
+    ahead: Rows  # for each of those rows, how many steps after the next one it is for
     usable: Array  # and the share of the room that it may take
-    softness: Array  # for each state; see `Program`
+    slack: Array  # rows x n: passing a limit by this much costs 1
     force_share: Array  # for each step, the share of its range that u1 may take
 
 
@@ -44,11 +43,11 @@ class Problem:
     margin_of_miss: Array  # rows x n
     widest_margin: Array
     known: int  # the length of [z; 1; given]
-    softness: Array
+    slack: Array  # see `Program`
 
     @cached_property
     def program(self) -> Program:
-        return Program(self.rows[:, self.known :], self.softness)
+        return Program(self.rows[:, self.known :], self.slack)
 
 
 class Solved(NamedTuple):
@@ -67,6 +66,7 @@ class Foresight(Stage):
     """
 
     key: str  # the setting that turns it on
+    misses: int  # in how many steps in a row the model may miss
     _commanded: Array  # for the last step
 
     def __init__(self, setup: Setup, steps: int) -> None:
@@ -77,7 +77,7 @@ class Foresight(Stage):
         config, model = self.rig.config, self.rig.model
         self.room, self.range1 = config.state_room, self.rig.limits.acting.part(model.u1)
         # Entry m: how far x may be off, for each unit by which the model misses in m steps running.
-        powers = [np.linalg.matrix_power(config.game.A, i) for i in range(MOST_MISSES)]
+        powers = [np.linalg.matrix_power(config.game.A, i) for i in range(self.misses)]
         self._spread = np.cumsum(np.abs([0 * powers[0], *powers]), axis=0)
         # How far the model missed each state lately. Before any step, friction is the best guess.
         friction = config.scales.moved_by(config.dry_friction) if config.carts else 0.0
@@ -122,7 +122,7 @@ class Foresight(Stage):
             for runs, saturated in self._by_saturation(group.runs):
                 key = self._key(group.outlook, k, saturated)
                 self._problems[key] = earlier.get(key) or self._problem(group.outlook, k, saturated)
-                if len(runs) == 1:  # a live run must not wait for the solver's set-up
+                if len(runs) == 1:  # a live run must not wait for these matrices
                     _ = self._problems[key].program
 
     def answer(self, step: Step) -> None:
@@ -156,9 +156,9 @@ class Foresight(Stage):
             return []
         first = self._first_failure
         message = (
-            f"The solver for {self.key} found no answer {self._failures} times, from step "
-            f"{first}. Player 1 then played {self.rig.design or 'CF'}, clipped, with no regard for "
-            "limits.state."
+            f"The solver for {self.key} found no answer in {self._failures} of the steps, first at "
+            f"the run's step {first}. Player 1 then played {self.rig.design or 'CF'}, clipped, "
+            "with no regard for limits.state."
         )
         remedy = "The limits may be out of reach. Start nearer the target, or widen them."
         return [Finding("solver-failed", message, remedy, step=first)]
@@ -167,8 +167,8 @@ class Foresight(Stage):
         if step.unsolved is None:
             step.unsolved = np.zeros(self.setup.runs, bool)
         step.unsolved[runs] = True
-        self._first_failure = self._first_failure if self._failures else max(step.number, 0)
-        self._failures += 1
+        self._first_failure = self._first_failure if self._failures else step.number
+        self._failures += step.number != START  # which is offered again and again
 
     def _note_miss(self, step: Step) -> None:
         """Compare the estimate with what the model made of the last one, and of our command.
@@ -207,7 +207,7 @@ class Foresight(Stage):
         return outlook, k if alike is None else min(k, alike), saturated.tobytes()
 
     def _problem(self, outlook: Outlook, k: int, saturated: Array) -> Problem:
-        window, given, states, misses, usable, softness, force_share = self._draft(
+        window, given, states, ahead, usable, slack, force_share = self._draft(
             outlook, k, saturated
         )
         model, known = outlook.model, outlook.model.size + 1 + given
@@ -220,6 +220,12 @@ class Foresight(Stage):
         row, state = kept.nonzero()
         room = self.room.within(HUGE).part(state)
 
+        misses = np.minimum(ahead[row] + 2, self.misses)  # a command may land a step late
+        # Each state has a slack for each stretch of steps, and each stretch is twice the last.
+        stretch = np.log2(ahead[row] + 1).astype(int)
+        _, own_slack = np.unique(stretch * len(limited) + state, return_inverse=True)
+        shared = np.eye(own_slack.max(initial=-1) + 1)[own_slack]
+
         forces = window.u[:, model.u1].reshape(-1, width)
         low = np.append(np.outer(force_share, self.range1.low), usable[row] * room.low)
         high = np.append(np.outer(force_share, self.range1.high), usable[row] * room.high)
@@ -227,10 +233,10 @@ class Foresight(Stage):
             u=window.u,
             rows=np.vstack([forces, states[kept]]),
             bounds=Range(low, high),
-            margin_of_miss=np.pad(self._spread[misses[row], state], [(len(forces), 0), (0, 0)]),
+            margin_of_miss=np.pad(self._spread[misses, state], [(len(forces), 0), (0, 0)]),
             widest_margin=np.pad(_WIDEST_MARGIN * room.nearest, (len(forces), 0)),
             known=known,
-            softness=np.append(np.zeros(len(forces)), softness[state]),
+            slack=np.pad(shared * slack[kept][:, None], [(len(forces), 0), (0, 0)]),
         )
 
     def _by_saturation(self, members: Mask) -> list[tuple[Rows, Array]]:

@@ -5,39 +5,38 @@ import numpy as np
 
 from cfcontroller.common.arrays import HUGE, Array, every
 
-MOST_ITERATIONS = 600  # a limit on the time instead would spoil replay
-_SOFT = 8  # DAQP's code for such a row
+MOST_ITERATIONS = 400  # a limit on the time instead would spoil replay
+_LEAST_SLACK = 1e-5  # of a row's length; with less, two rows that conflict would look parallel
+_SINGULAR = 1e-14  # DAQP's own threshold is above the square of that
+_OPTIMAL = 1
 
 
 class Program:
-    """Minimises |v|^2 + the sum of slack^2 / softness, with low - slack <= A v <= high + slack.
+    """Minimises |v|^2 + |s|^2, with low - slack s <= A v <= high + slack s.
 
-    A row of softness 0 is hard. Every solve starts afresh, so none depends on an earlier one.
+    A row whose `slack` is all zeros is hard. Many rows share each entry of s. DAQP's own soft rows
+    are not used: with hundreds of them violated, version 0.11 takes 0.3 s or corrupts its memory.
     """
 
-    def __init__(self, A: Array, softness: Array) -> None:
-        """No row of A may be zero: DAQP would report success for one that is violated."""
-        rows, count = A.shape
-        self._kinds = np.where(softness > 0, _SOFT, 0).astype(np.intc)
-        self._solver = daqp.Model()
-        self._ready = every(np.isfinite(A)) and every(np.isfinite(softness))  # NaN passes for 0
-        if self._ready:
-            free = np.full(rows, HUGE)
-            A = np.array(A, order="C")  # it misreads any other layout
-            flag, _ = self._solver.setup(
-                np.eye(count), np.zeros(count), A, free, -free, self._kinds
-            )
-            self._ready = flag >= 0
-        if self._ready:
-            self._solver.settings = {"iter_limit": MOST_ITERATIONS}
-            softness = np.where(softness > 0, softness, 1.0)
-            self._solver.soft_weights(rho_l=softness, rho_u=softness)
+    def __init__(self, A: Array, slack: Array) -> None:
+        """No hard row of A may be zero: DAQP would report success for one that is violated."""
+        self._count, self._soft = A.shape[1], slack.any(axis=1)
+        least = _LEAST_SLACK * np.linalg.norm(A, axis=1, keepdims=True)
+        slack = np.where(slack > 0, np.maximum(slack, least), 0.0)
+        # A soft row becomes two, one for each side. DAQP misreads any layout but C's.
+        both = np.vstack([np.hstack([A, -slack]), np.hstack([A, slack])[self._soft]])
+        self._A = np.ascontiguousarray(both)
+        self._finite = every(np.isfinite(both))  # it would take NaN for 0
+        self._H, self._f = np.eye(both.shape[1]), np.zeros(both.shape[1])
 
     def solve(self, low: Array, high: Array) -> Array | None:
-        """v, or None if the solver failed or ran out of iterations."""
-        if not (self._ready and every(low <= high)):
+        """v, or None if the solver failed or ran out of iterations. Each solve starts afresh."""
+        if not (self._finite and every(low <= high)):
             return None
-        if self._solver.update(bupper=high, blower=low, sense=self._kinds) < 0:
-            return None
-        v, _, flag, _ = self._solver.solve()
-        return np.array(v) if flag > 0 and every(np.isfinite(v)) else None
+        soft_low = low[self._soft]
+        low = np.append(np.where(self._soft, -HUGE, low), soft_low)
+        high = np.append(high, np.full(len(soft_low), HUGE))
+        v, _, flag, _ = daqp.solve(
+            self._H, self._f, self._A, high, low, iter_limit=MOST_ITERATIONS, sing_tol=_SINGULAR
+        )
+        return np.array(v[: self._count]) if flag == _OPTIMAL and every(np.isfinite(v)) else None

@@ -1,27 +1,30 @@
 """The stage of limits.protect: a predictive safety filter after any law."""
 
-import math
-
 import numpy as np
 
 from cfcontroller.common.arrays import Array, some
 from cfcontroller.common.findings import Finding
-from cfcontroller.control.limits.foresight import MOST_MISSES, Draft, Foresight, Solved
-from cfcontroller.control.limits.reach import coasting_matrices, coasts, crossing_steps
-from cfcontroller.control.limits.window import predict
+from cfcontroller.control.limits.foresight import Draft, Foresight, Solved
+from cfcontroller.control.limits.reach import (
+    coasting_matrices,
+    coasts,
+    crossing_steps,
+    window_steps,
+)
+from cfcontroller.control.limits.window import checked_steps, predict
 from cfcontroller.model.outlook import Outlook
 from cfcontroller.step.record import START, Phase, Step
 from cfcontroller.step.stage import Setup
 
 FIRST_MARGIN, LAST_MARGIN = 0.05, 0.25  # of each state's room: one step on, and a crossing later
 _LATER_FORCE = 0.5  # of its range. The rest is kept for the model's errors
-_CROSSINGS = 5  # in a window, which must be long enough to stop in
-_MOST_ROWS = 100  # of steps at which the state is checked
-_LATER_MOVES = 14  # after the look-ahead. Each holds its force for longer than the one before
+_STRONGEST = 1000  # newtons; a larger limit stands for none
+_LATER_MOVES = 30  # after the look-ahead. Each holds its force for longer than the one before
 # What a change costs in this step's force, in the next one's, in the rest of the look-ahead, and
 # what a force costs after that. So no force is changed while a later one would do.
-_NOW, _NEXT, _AHEAD, _LATER = 1.0, 1e-2, 1e-4, 1e-6
-_STIFFNESS = 1e3  # the cost of passing a limit by its whole size
+_NOW, _NEXT, _AHEAD, _LATER = 1.0, 1e-2, 1e-4, 3e-6
+# The cost of passing a limit by its whole size: within a crossing from now, and later.
+_STIFFNESS, _LATER_STIFFNESS = 1e4, 1e2
 _NO_CHANGE = 3e-3  # of a full force; a change to a later step leaks about a third of this
 
 
@@ -32,6 +35,7 @@ class Protect(Foresight):
     """
 
     key = "limits.protect"
+    misses = 6
 
     @classmethod
     def wanted(cls, setup: Setup) -> bool:
@@ -42,10 +46,10 @@ class Protect(Foresight):
     def __init__(self, setup: Setup) -> None:
         rig, config = setup.rig, setup.rig.config
         self._crossing = crossing_steps(rig)
-        super().__init__(setup, _CROSSINGS * self._crossing)
-        self._full_force = np.minimum(
-            self.range1.half_width, 20 * config.scales.input[rig.model.u1]
-        )
+        super().__init__(setup, window_steps(rig, self._crossing))
+        newton = config.scales.input[rig.model.u1]
+        self._full_force = np.minimum(self.range1.half_width, _STRONGEST * newton)
+        self._no_change = _NO_CHANGE * np.minimum(self._full_force, 20 * newton)
         self._added = self._moves()
         self._end = min(filter(None, (setup.steps, rig.horizon)), default=None)  # of the game
         # A plant that is parked, or that falls anyway, is taken to stay in Player 1's hands.
@@ -58,8 +62,9 @@ class Protect(Foresight):
     def _moves(self) -> Array:
         """steps x m1 x w: u1 from the law's look-ahead and the moves v."""
         ahead = self.rig.lookahead
-        lengths = np.geomspace(2, self.steps - ahead + 1, _LATER_MOVES) - 1
-        ends = np.append(np.arange(ahead), ahead - 1 + np.unique(lengths.round())) + 1
+        spacing = np.linspace(0, 1, _LATER_MOVES + 1)[1:] ** 1.5
+        later = np.unique(np.ceil(spacing * (self.steps - ahead)))
+        ends = np.append(np.arange(1, ahead + 1), ahead + later)
         move = np.searchsorted(ends, np.arange(self.steps), side="right")  # of each step
         weights = np.append(
             [_NOW, _NEXT, *[_AHEAD] * ahead][:ahead], _LATER * np.diff(ends)[ahead - 1 :]
@@ -84,25 +89,17 @@ class Protect(Foresight):
         gains = outlook.gains_at(range(k, k + count))
         gains[:, outlook.model.u1] = gains[left:] = 0.0
         window = predict(outlook.model, gains, self._added[:count], saturated[:count])
-        stride = math.ceil(self.steps / _MOST_ROWS)
-        checked = np.union1d(np.arange(min(count, self.rig.lookahead)), np.arange(0, count, stride))
+        checked = checked_steps(count)
         states, ahead = window.x[checked], checked
         if self._coasting is not None and k + count == self._end:
             states = np.concatenate([states, self._coasting @ window.x[-1]])
             ahead = np.append(ahead, np.full(len(self._coasting), self.steps))
         margin = np.interp(np.sqrt(ahead / self._crossing), [0, 1], [FIRST_MARGIN, LAST_MARGIN])
-        softness = self.rig.config.state_limit**2 / _STIFFNESS
+        stiffness = np.where(ahead < self._crossing, _STIFFNESS, _LATER_STIFFNESS)
+        slack = np.outer(stiffness**-0.5, self.rig.config.state_limit)
         force_share = np.interp(np.arange(count), [0, self._crossing / 2], [1.0, _LATER_FORCE])
         given = self.rig.lookahead * len(self._full_force)
-        return Draft(
-            window,
-            given,
-            states,
-            np.minimum(ahead + 2, MOST_MISSES),
-            1 - margin,
-            softness,
-            force_share,
-        )
+        return Draft(window, given, states, ahead, 1 - margin, slack, force_share)
 
     def _given(self, forces: Array) -> Array:
         return self.range1.clip(forces[..., self.rig.model.u1]).reshape(len(forces), -1)
@@ -111,10 +108,7 @@ class Protect(Foresight):
         u1, count = self.rig.model.u1, min(forces.shape[1], solved.u.shape[1])
         safe = forces.copy()
         safe[:, :count] = solved.u[:, :count, self.rig.commanded]
-        changed = (
-            np.abs(safe[..., u1] - self.range1.clip(forces[..., u1]))
-            > _NO_CHANGE * self._full_force
-        )
+        changed = np.abs(safe[..., u1] - self.range1.clip(forces[..., u1])) > self._no_change
         safe[..., u1] = np.where(changed, safe[..., u1], forces[..., u1])
         safe[:, 0, u1.stop :] = forces[:, 0, u1.stop :]
         return np.where(changed.any(axis=(1, 2), keepdims=True), safe, forces)
@@ -126,6 +120,7 @@ class Protect(Foresight):
         super().answer(step)
         clip = self.range1.clip
         changes = np.nan_to_num(clip(step.command.forces[..., u1]) - clip(wished[..., u1]))
+        changes[np.abs(changes) <= self._no_change] = 0.0
         # With no new command, the rig plays the next entry of the last one.
         held = np.concatenate((self._changes[:, 1:], self._changes[:, -1:]), axis=1)
         self._changes = np.where(step.asked[:, None, None], changes, held)
@@ -141,9 +136,9 @@ class Protect(Foresight):
         worst = int(np.argmax(self._largest / self._full_force))
         changed = self.rig.config.plant.inputs[worst]
         message = (
-            f"limits.protect changed {changed.name} in {self._acted} of the steps, from step "
-            f"{self._first}, by up to {changed.text(self._largest[worst], 3)}. So the costs are "
-            "not those of the law alone."
+            f"limits.protect changed {changed.name} in {self._acted} of the steps, by up to "
+            f"{changed.text(self._largest[worst], 3)}, first at the run's step {self._first}."
+            " So the costs are not those of the law alone."
         )
         remedy = "Check the law's signs and gains. Keep x0 and the targets well inside the limits."
         return [Finding("protected", message, remedy, step=self._first), *super().findings()]

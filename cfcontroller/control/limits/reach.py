@@ -6,12 +6,15 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.config import Config
+from cfcontroller.model.plant import spectral_radius
 from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.plan.room import response
 
 COASTING = 10.0  # seconds; a plant with no friction would never stop
 _QUICKEST, _SLOWEST = 10, 80  # steps of a crossing
+_CROSSINGS, _MOST_STEPS, _MOST_GROWTH = 5, 200, 200.0  # in a window
 _DRIFT = 15  # steps at the speed of a swing; that is 15% of it for 100 steps
+_ERROR = 0.25
 _FINE, _COARSE = 40, 24  # coasting is checked at so many steps in a row, then at ever wider gaps
 
 
@@ -30,6 +33,14 @@ def crossing_steps(rig: RigModel) -> int:
     return int(max(steps[share[-1] >= 1].max(), _QUICKEST))
 
 
+def window_steps(rig: RigModel, crossing: int) -> int:
+    """Long enough to stop in. An unstable plant's is shorter, since rounding would swamp it."""
+    steps = min(_CROSSINGS * crossing, _MOST_STEPS)
+    if rig.config.unstable:
+        steps = min(steps, int(math.log(_MOST_GROWTH, spectral_radius(rig.config.game.A))))
+    return max(steps, rig.lookahead + _QUICKEST)
+
+
 def coasts(config: Config) -> bool:
     """Whether the plant can stay near x_op after STOP. Any other falls or drains."""
     return not (config.unstable or config.op.u.any())
@@ -40,9 +51,12 @@ def coasting_matrices(config: Config) -> Array:
     A, steps = config.game.A, _coasting_steps(config)
     times = np.union1d(np.arange(_FINE), np.geomspace(_FINE, steps, _COARSE).round())
     powers = np.array([np.linalg.matrix_power(A, int(time)) for time in times])
-    # With a mass that is a little off, what looks like a mere swing is a drift as well.
-    drift = _DRIFT * (A - np.eye(len(A)))
-    return np.concatenate([powers, drift @ powers[:_FINE:2]])
+    # With a mass that is a little off, a mere swing is a drift as well, which friction hardly
+    # slows. So the swing must be small, and the last place must allow for an error in each state.
+    identity = np.eye(len(A))
+    swing = _DRIFT * (A - identity) @ powers[:_FINE:2]
+    errors = _ERROR * np.concatenate([identity, -identity])[:, None, :]
+    return np.concatenate([powers, swing, powers[-1] * (1 + errors)])
 
 
 def _coasting_steps(config: Config) -> int:

@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array
+from cfcontroller.common.arrays import Array, Rows
 from cfcontroller.model.augmented import Model
 from cfcontroller.model.rollout import rollout
+
+_IN_A_ROW = 24
+_THINNING = 16  # the gap grows by a step for every 8 checks
 
 
 class Window(NamedTuple):
@@ -38,3 +41,10 @@ def predict(model: Model, gains: Array, added: Array, saturated: Array) -> Windo
         range(steps),
     ).z
     return Window(z[1:, model.x], gains @ z[:-1] + open_loop)
+
+
+def checked_steps(count: int) -> Rows:
+    """The steps of a window whose state is checked: each of the first, then fewer and fewer."""
+    places = np.arange(count)
+    steps = places + np.maximum(places - _IN_A_ROW, 0) ** 2 // _THINNING
+    return np.asarray(np.union1d(steps[steps < count], [count - 1]))

@@ -104,7 +104,7 @@ class Braking(Stage):
         step, config = self.trip.step, self.rig.config
         if not self._steps:
             message = f"The host did not brake, since {self._ending}."
-            return [Finding("not-braked", message, _CHECK, step=step)]
+            return [Finding("not-braked", message, _CHECK if step else "", step=step)]
         used = config.plant.inputs[: len(self._motors)]
         names = " and ".join(u.name for u, on in zip(used, self._motors, strict=True) if on)
         seconds = self._steps * config.game.period
