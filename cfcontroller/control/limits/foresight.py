@@ -67,7 +67,6 @@ class Foresight(Stage):
 
     key: str  # the setting that turns it on
     misses: int  # in how many steps in a row the model may miss
-    _commanded: Array  # for the last step
 
     def __init__(self, setup: Setup, steps: int) -> None:
         """`steps` is the longest window."""
@@ -115,7 +114,6 @@ class Foresight(Stage):
         k = self._window_start(last.phase, last.k + 1 if last.number != START else 0)
         groups = foreseen(self._planned, last)
         self._before = groups if last.phase.scored and last.number != START else []
-        self._commanded = last.command.at(max(last.number, 0))
         earlier, self._problems = self._problems, {}
         k = k or 0  # before the game, its first step is the next that needs one
         for group in groups:
@@ -171,14 +169,11 @@ class Foresight(Stage):
         self._failures += step.number != START  # which is offered again and again
 
     def _note_miss(self, step: Step) -> None:
-        """Compare the estimate with what the model made of the last one, and of our command.
-
-        So a command that came late counts as a miss too.
-        """
+        """Compare the estimate with what the model made of the last one."""
         x, miss = self.rig.model.x, _REMEMBERED * self._miss
         for outlook, runs, z in self._before:
             u = transform(outlook.gains_at(range(step.k - 1, step.k))[0], z)
-            u[:, self.rig.commanded] = self._commanded
+            u[:, self.rig.commanded] = step.applied
             missed = np.abs(step.estimate.state[:, x] - outlook.model.predict(z, u)[:, x])
             self._miss = np.where(runs[:, None], np.fmax(miss, missed), self._miss)
 
