@@ -69,7 +69,6 @@ class Foresight(Stage):
 
     key: str  # the setting that turns it on
     misses: int  # in how many steps in a row the model may miss
-    _commanded: Array  # for the last step
     _adapter: PartnerAdapter | None = None
 
     def __init__(self, setup: Setup, steps: int) -> None:
@@ -122,7 +121,6 @@ class Foresight(Stage):
     def prepare(self, last: Step) -> None:
         """Make the problems that the next step will probably have, and forget all others."""
         k = self._window_start(last.phase, last.k + 1 if last.number != START else 0)
-        self._commanded = last.command.at(max(last.number, 0))
         earlier, self._problems = self._problems, {}
         k = k or 0  # before the game, its first step is the next that needs one
         for group in self._foreseen(last):
@@ -180,14 +178,11 @@ class Foresight(Stage):
         self._failures += step.number != START  # which is offered again and again
 
     def _note_miss(self, step: Step) -> None:
-        """Compare the estimate with what the model made of the last one, and of our command.
-
-        So a command that came late counts as a miss too.
-        """
+        """Compare the estimate with what the model made of the last one."""
         x = self.rig.model.x
         for outlook, runs, z in self._before:
             u = transform(outlook.gains_at(range(step.k - 1, step.k))[0], z)
-            u[:, self.rig.commanded] = self._commanded[runs]
+            u[:, self.rig.commanded] = step.applied[runs]
             missed = np.abs(step.estimate.state[runs, x] - outlook.model.predict(z, u)[:, x])
             self._miss[runs] = np.fmax(_REMEMBERED * self._miss[runs], missed)
 
