@@ -50,9 +50,11 @@ def test_a_law_whose_held_force_would_be_unsafe_is_not_changed():
     def stiff(k, x, u2):
         return -2000 * x[0] - 60 * x[1]
 
-    tight = {"limits.state": [0.03, 1, 0.03, 1], "trial.park": True}
+    tight = {"limits.state": [0.04, 1.2, 0.04, 1.2], "trial.park": True}
     plain, protected = (cf.make_plan(config("lab", tight | more)) for more in ({}, PROTECT))
     assert_array_equal(cf.simulate(protected, stiff).u1, cf.simulate(plain, stiff).u1)
+    ahead = cf.Controller(protected, stiff).step(0, [0.02, 0, -0.02, 0], 0).u1_ahead
+    assert (ahead[0], max(ahead) > -10) == (-20, True)
 
 
 def test_the_change_is_reported_in_each_tick_and_in_the_summary():

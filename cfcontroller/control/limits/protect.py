@@ -21,8 +21,8 @@ _LATER_FORCE = 0.5  # of its range. The rest is kept for the model's errors
 _STRONGEST = 1000  # newtons; a larger limit stands for none
 _LATER_MOVES = 30  # after the look-ahead. Each holds its force for longer than the one before
 # What a change costs in this step's force, in the next one's, in the rest of the look-ahead, and
-# what a force costs after that. So a force is hardly changed while a later one would do. The next step's
-# counts nearly in full, since on a slow link it is the one that acts.
+# what a force costs after that. So a force is hardly changed while a later one would do.
+# The next step's counts nearly in full, since on a slow link it is the one that acts.
 _NOW, _NEXT, _AHEAD, _LATER = 1.0, 0.3, 1e-4, 3e-6
 # The cost of passing a limit by its whole size: within a crossing from now, and later.
 _STIFFNESS, _LATER_STIFFNESS = 1e4, 1e2
