@@ -35,7 +35,7 @@ def instability(plan: Plan, law: Law | None, scenario: Scenarios, run: Simulatio
         plant, K1, K2 = scenario.plant, plan.K1_nash[0], plan.K2_nash[0]
         radius = spectral_radius(plant.A[0] - plant.B1[0] @ K1 - plant.B2[0] @ K2)
         return _cause(plan, radius, "The plant differs too much from the one planned for.")
-    if isinstance(law, LinearLaw):
+    if isinstance(law, LinearLaw) and not law.learns_partner:
         return loop_instability(plan, law, scenario, 0)
     metres = plan.config.scales.state
     first, last = (np.abs((x - plan.config.op.x) / metres).max() for x in (run.x[0], run.x[-1]))
@@ -46,7 +46,9 @@ def instability(plan: Plan, law: Law | None, scenario: Scenarios, run: Simulatio
 
 def loop_instability(plan: Plan, law: LinearLaw, scenarios: Scenarios, run: int) -> str | None:
     """For one of the scenarios, on a perfect link with nothing clipped."""
-    if plan.config.settings.control.adapt_lag:  # it would change to other gains
+    if (
+        plan.config.settings.control.adapt_lag or law.learns_partner
+    ):  # it would change to other gains
         return None
     if plan.config.software_lag and not scenarios.ideal_motor2:  # this loop lacks the software
         return None

@@ -45,6 +45,7 @@ class Tick(TypedDict):
     offset_us: float
 
 
-# A topic and its message: "run", "idle", "tick", "wire", "event" or "summary".
+# A topic and its message: "run", "idle", "tick", "partner", "memory", "wire", "event" or
+# "summary".
 Record = tuple[str, Any]
 Emit = Callable[[Record], None]

@@ -154,6 +154,9 @@ class Bookkeeper:
             tick["target1"], tick["target2"] = (targets + self._op.x).tolist()
         self._diagnostics.add(step, tick)
         self._emit(("tick", tick))
+        if step.partner:
+            when = {"timestamp": timing.timestamp, "step": step.number}
+            self._emit(("partner", when | step.partner))
 
     def _note_protection(self, step: Step, tick: Tick) -> None:
         change = [0.0] * self._game.m1 if step.protection is None else step.protection[0].tolist()

@@ -62,7 +62,7 @@ class Diagnostics:
         findings = of_monitors + self._glitch_findings()
         if self._rig.player2_plays and not config.settings.control.adapt_lag:
             findings += self._smoother.player2_limit_findings()
-        if self._rig.player2_plays:
+        if self._rig.player2_plays and not self._law.learns_partner:
             findings += self._smoother.partner_findings()
         findings += noise_findings(config, smoothed.noise)
         findings += self._smoother.motor_findings(smoothed)

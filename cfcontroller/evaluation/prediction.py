@@ -25,8 +25,11 @@ class Prediction(NamedTuple):
 
 
 def predict(law: Law, start: Array, last_step: int) -> Prediction | None:
-    """From the absolute [x; u2] at step 0. A user's law is not run again, so it has none."""
-    if not isinstance(law, LinearLaw):
+    """From the absolute [x; u2] at step 0. A user's law is not run again, so it has none.
+
+    Nor has a law that learns its partner, since the configured one is not to be expected.
+    """
+    if not isinstance(law, LinearLaw) or law.learns_partner:
         return None
     game, model, op = law.rig.config.game, law.rig.model, law.rig.config.op
     targets = game.targets.first(last_step + 1) if game.targets else None

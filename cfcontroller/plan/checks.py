@@ -85,6 +85,12 @@ def plant_findings(config: Config) -> Iterator[Finding]:
             f"control.constrained applies to cf alone, so the law {law} is merely clipped.",
             'Set control.law = "cf". For any other law, there is limits.protect.',
         )
+    if config.settings.control.adapt_partner and law != "cf":
+        yield Finding(
+            "not-learning",
+            f"control.adapt_partner applies to cf alone, so the law {law} learns nothing.",
+            'Set control.law = "cf".',
+        )
     metres = config.scales.state[:, None]  # the test of rank has a threshold
     scaled = Plant(game.A / metres * metres.T, game.B1 / metres, game.B2 / metres)
     if (reach := controllable_states(scaled)) < game.n:

@@ -87,6 +87,12 @@ def adaptation_findings(config: Config) -> Iterator[Finding]:
             "hold only for the configured tau, and with no disturbance.",
             "For the force itself, step a Controller in Python.",
         )
+    if control.adapt_partner:
+        yield Finding(
+            "gains-adapt",
+            "With control.adapt_partner, these gains hold only for the configured Player 2.",
+            "For the force itself, step a Controller in Python.",
+        )
     planning = {
         "control.constrained": control.constrained,
         "limits.protect": config.settings.limits.protect,

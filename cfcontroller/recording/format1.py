@@ -37,6 +37,10 @@ TOPICS = {
         "missed misses reaction_us offset_us",  # the loop's health
         optional="glitch phase target1 target2 u1_sent u2_sent earlier protection",
     ),
+    "partner": _keys(
+        required="timestamp step tau delay bias plays law uncertainty undetermined changes"
+    ),
+    "memory": _keys(required="timestamp when holds_for numbers"),
     "wire": _keys(required="timestamp messages"),
     "event": _keys(required="timestamp step kind message"),
     "summary": _keys(
@@ -44,7 +48,7 @@ TOPICS = {
         optional="run law completed message stop_confirmed warnings findings traceback "
         "J1 J2 ISE1 ISE2 costs_estimated costs_partial peak_force clipped "
         "game_step game_steps approaches start_met parked held protected_steps protected_peak "
-        "braked_steps "
+        "braked_steps partner "
         "tau_estimate tau_measured smoothed_steps force_mismatches glitches start J1_predicted "
         "misses lost late skipped garbage repeats unsent reaction_us interval_ms",
     ),

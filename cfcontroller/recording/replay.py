@@ -17,6 +17,7 @@ from cfcontroller.config import Config
 from cfcontroller.control.choice import choose_law
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.estimation.kalman import Estimate
+from cfcontroller.estimation.partner.memory import Stored
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.step.law import Law
@@ -73,7 +74,8 @@ class Replay:
         steps = recording.header["steps"]
         if not isinstance(steps, int) or steps < 0:
             raise InputError(f"{recording.path} has no sound length. Use the original recording.")
-        self._controller = RunController(Setup(self.law, steps=steps or None, whole_trial=True))
+        self._setup = Setup(self.law, steps=steps or None, whole_trial=True)
+        self._controller = RunController(self._setup)
         self.result = Comparison()
         self._m1 = self.law.rig.config.game.m1
         self.u1_ahead: Numbers | None = None  # the controller's, for the tick just given out
@@ -100,12 +102,18 @@ class Replay:
                         self._tick(message)
                     elif topic == "idle":
                         self._idle(message)
+                    elif topic == "memory" and message["when"] == "before":
+                        self._remember(message)
                 except LawError:
                     raise
                 except RigFault as fault:
                     self.result.stopped = f"step {step}: {fault}"
                     self._mismatch(step)
                 yield topic, message
+
+    def _remember(self, memory: Stored) -> None:
+        """Begin with what the recorded run knew of Player 2. It comes before any sample."""
+        self._controller = RunController(self._setup._replace(law=self.law.knowing(memory)))
 
     def _idle(self, note: dict[str, Any]) -> None:
         self._controller.settle(note["y"])

@@ -16,6 +16,7 @@ from cfcontroller.control.trial.catch import CatchWatch
 from cfcontroller.control.trial.release import ReleaseWatch
 from cfcontroller.control.trial.target_mover import TargetMover
 from cfcontroller.estimation.kalman import Estimate
+from cfcontroller.estimation.partner.memory import Stored
 from cfcontroller.evaluation.bookkeeper import Bookkeeper
 from cfcontroller.protocol.messages import COMMAND, START, Outgoing, State
 from cfcontroller.safety.faults import fault
@@ -73,6 +74,7 @@ class Run:
         self.arrived = 0.0  # when the newest sample came
         self._unbooked: deque[Unbooked] = deque()
         self._answered_at: dict[int, float] = {}
+        self._untold = law.memories.copy() if law.learns_partner else []  # until a file is open
 
     @property
     def last_step(self) -> int | None:
@@ -119,12 +121,19 @@ class Run:
         for y in idle:
             self.controller.settle(y)
         timestamp = self._environment.epoch + now
+        while self._untold:
+            self._tell_memory(self._untold.pop(), "before", now)
         notes = [{"timestamp": timestamp, "y": y, "u1_ahead": [], "u2_ahead": []} for y in idle]
         if offering:
             u1_ahead, u2_ahead = self.controller.open().command.as_message(self.law.rig)
             notes[-1] |= {"u1_ahead": u1_ahead, "u2_ahead": u2_ahead or []}
         for note in notes:
             self._environment.emit(("idle", note))
+
+    def _tell_memory(self, memory: Stored, when: str, now: float) -> None:
+        """What is known of Player 2: `before` the run for its replay, and `after` for the next."""
+        stamp = {"timestamp": self._environment.epoch + now, "when": when}
+        self._environment.emit(("memory", memory | stamp))
 
     def offer(self, idle: list[Numbers], seq: int, now: float) -> Outgoing:
         """START, with forces from the newest idle samples."""
@@ -256,6 +265,11 @@ class Run:
             "lost": books.lost + unheard,
             **self._pacing.summary(),
         }
+        if adapter := self.controller.adapter:
+            partner = adapter.belief()
+            summary |= {"partner": partner, "tau_estimate": partner["tau"]}
+            summary["tau_measured"] = "tau" not in partner["undetermined"]
+            self._tell_memory(adapter.memories()[0], "after", ended)
         return with_findings(summary, findings + about_phases + self._pacing.findings())
 
     def _about_phases(self, x: Numbers | None) -> tuple[dict[str, Any], list[Finding]]:
