@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-deploy lint campaign-motors campaign-board campaign-limits
+.PHONY: demo test test-deploy lint campaign-motors campaign-board campaign-limits campaign-partner
 
 # make demo ZMQ=1 uses ZeroMQ instead of a pty.
 demo: .venv/installed
@@ -25,6 +25,10 @@ campaign-board: .venv/installed-dev
 # About 3 minutes: reckless laws under limits.protect, and random constrained games.
 campaign-limits: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.limits
+
+# About 5 minutes: learning fixed, changing and random partners.
+campaign-partner: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.adapt_partner
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 """Sample sent to command received, at the rig, with each host alone on it.
 
-python -m benchmarks.reaction [ROUNDS] [others | limits]. In each round, every host gets a run of
-its own. With `others` or `limits`, it measures those slower stages in place of the usual hosts.
+python -m benchmarks.reaction [ROUNDS] [others | limits | partner]. In each round, every host gets
+a run of its own. With a word, it measures those slower stages in place of the usual hosts.
 """
 
 import gc
@@ -47,6 +47,12 @@ if "limits" in sys.argv:  # Player 1 cannot follow this target with its force or
     TIGHT = {"limits.force": [3, 500], "limits.state": [0.1, 0.25, 0.1, 2], "player1.target": PATH}
     BOTH = {"control.constrained": True, "limits.protect": True}
     HOSTS = {"limits binding": ENCODERS | WATCHED | TIGHT | BOTH}
+if (
+    "partner" in sys.argv
+):  # it plans anew all the time, since this partner is not the configured one
+    LEARNING = {"sensors.telemetry": True, "sensors.telemetry_noise": 0.02}
+    LEARNING |= {"control.adapt_partner": True}
+    HOSTS = {"own law": HOSTS["own law"], "learning": ENCODERS | WATCHED | LEARNING}
 if "others" in sys.argv:
     HOSTS = {"dry friction": REAL | WATCHED, "adapt_lag": {"control.adapt_lag": True}}
 
@@ -65,6 +71,8 @@ class Carts:
     def move(self, u1_ahead, u2_ahead):
         game = self._config.game
         command = np.array(u2_ahead[:1]) if u2_ahead else -self._plan.K2_nash[0] @ self.x
+        if self._config.settings.control.adapt_partner:
+            command = command / 2 + 1.0
         self.u1 = np.array(u1_ahead[:1])
         push = self._noise.normal(scale=0.05, size=1)
         self.x = game.A @ self.x + game.B1 @ (self.u1 + push) + game.B2 @ self.u2

@@ -107,3 +107,26 @@ def random_partner(seed):
     other = random.uniform([-40, -3], [40, 3]) * random.integers(2)
     tau, bias = random.uniform(0.05, 0.5), random.uniform(-2, 2) * random.integers(2)
     return Partner((*other, *own), int(random.integers(6)), tau, bias)
+
+
+def after_a_change(rig, before, after, seed):
+    """The share of the gap that is closed from 3 s to 4.5 s after a change, in an endless game."""
+    change, partners = 150 + 17 * seed, {0: before}
+    players = Controller(rig.cf), Controller(rig.learning), Controller(rig.plan(after))
+    runs = [rig.play(one, partners | {change: after}, seed, change + 300) for one in players]
+    return gap_closed([costs[-100:].sum() for costs, _ in runs])
+
+
+def after_a_rest(partner, seconds):
+    """The learner's cost and peak force over those of one who knows, when a path begins again."""
+    settings = two_sines(3, until=3)
+    for player, state in (("player1", "p1"), ("player2", "p2")):
+        path = settings[f"{player}.target"]
+        again = np.add(path["t"], 4 + seconds).tolist()
+        settings[f"{player}.target"] = {"t": path["t"] + again, state: path[state] * 2}
+    rig, steps = Rig(settings), round((7 + seconds) / PERIOD)
+    players = Controller(rig.learning), Controller(rig.plan(partner))
+    (costs, forces), (best, its_forces) = (rig.play(one, {0: partner}, 0, steps) for one in players)
+    since = slice(-270, None)  # a second before the path, which both see coming
+    peak = np.abs(forces[300:]).max() / np.abs(its_forces[300:]).max()
+    return costs[since].sum() / best[since].sum(), peak

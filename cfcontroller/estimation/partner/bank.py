@@ -22,7 +22,9 @@ PLANNED, ERROR, ONE = 0, slice(1, -1), -1  # the signals, and each input's entri
 _DELAYS_EITHER_WAY, _LONGEST_AT_LEAST = 5, 8  # periods
 _REMNANTS = (0.01, 0.1, 0.3)  # a person's noise, as a share of the command
 _FAVOUR = 4.0  # of the configured partner, in log likelihood
-_PER_PERIOD = 1.0  # against another delay; else a passive partner would pass for a very late one
+# Against each period of another delay. Else a passive partner would pass for a very late one, and
+# on a smooth path a late copy of the planned law would pass for any other.
+_OWN_DELAY, _SCALED_DELAY = 1.0, 4.0
 _GAINS = 0.7  # a gain's deviation, in the game's own. With more, a few samples give absurd ones
 _BIAS = 3.0  # newtons
 _SLOWEST_BETA = 0.002
@@ -84,8 +86,9 @@ class Hypotheses:
         state = np.column_stack([no_force, np.full(count, beta), beta * mean.reshape(count, -1)])
         deviations = np.column_stack([no_force, scaled | own, deviation.reshape(count, -1)])
         P = (beta_deviation * deviations[:, :, None]) ** 2 * np.eye(state.shape[1])
-        further = np.minimum(np.abs(self.delay - game.drives.delay2), _DELAYS_EITHER_WAY)
-        return Members(state, P, -_FAVOUR * (scaled | own) - _PER_PERIOD * further)
+        further = np.abs(self.delay - game.drives.delay2)
+        against_delay = np.where(own, _OWN_DELAY * np.minimum(further, 5), _SCALED_DELAY * further)
+        return Members(state, P, -_FAVOUR * (scaled | own) - against_delay)
 
     def starting_at(self, members: Members, u2: Array, variance: Array) -> Members:
         """The same beliefs about the law, with the force known from this one report."""
