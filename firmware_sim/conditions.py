@@ -18,7 +18,16 @@ MishapKind = Literal[
     "dead-motor",
     "blocked",
     "glitch",
+    "motor-gain",
+    "zero-jump",
+    "lost-counts",
 ]
+# The mishaps that have a size, and what it is.
+_SIZED = {
+    "motor-gain": "the share of its force that the motor gives, such as 2",
+    "zero-jump": "how much too high the sensor reads, such as 0.003",
+    "lost-counts": "the share of the travel that is lost, from -1 to 1; negative is backward",
+}
 
 
 def _flag(default: Any, text: str) -> Any:
@@ -87,6 +96,9 @@ class Conditions(BaseModel):
     mishap_cart: Annotated[int, Field(ge=1, le=64)] | None = _flag(
         None, "the cart, player or measurement, from 1; default 1, or all if frozen or blocked"
     )
+    mishap_size: Annotated[float, Field(ge=-1e12, le=1e12)] | None = _flag(
+        None, "a motor's gain, a zero's jump, or the share of counts lost (negative: backward)"
+    )
     glitch_size: Annotated[float, Field(ge=-1e12, le=1e12)] = _flag(
         0.01, "in the measurement's unit, for one sample"
     )
@@ -116,6 +128,7 @@ def conditions_from(values: dict[str, Any]) -> Conditions:
         raise InputError("--mishap glitch needs a moment. Give --mishap-at.")
     if not conditions.mishap and (conditions.mishap_at is not None or conditions.mishap_cart):
         raise InputError("--mishap-at and --mishap-cart need a --mishap. Give one.")
+    _check_mishap_size(conditions.mishap, conditions.mishap_size)
     if (
         conditions.loss < 1
         and conditions.burst > 1
@@ -123,3 +136,11 @@ def conditions_from(values: dict[str, Any]) -> Conditions:
     ):
         raise InputError("--burst is too short for that much --loss. Raise it, or leave it out.")
     return conditions
+
+
+def _check_mishap_size(kind: str | None, size: float | None) -> None:
+    if kind not in _SIZED:
+        if size is not None:
+            raise InputError(f"--mishap-size needs a --mishap of {', '.join(_SIZED)}. Give one.")
+    elif size is None or (kind == "lost-counts" and abs(size) > 1):
+        raise InputError(f"--mishap {kind} needs a size. Give --mishap-size: {_SIZED[kind]}.")

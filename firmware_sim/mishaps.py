@@ -13,6 +13,7 @@ from cfcontroller.common.errors import InputError
 from firmware_sim.conditions import Conditions
 
 _MOTOR_GAINS = {"reversed-motor": -1.0, "dead-motor": 0.0, "blocked": 1.0}
+_OF_MOTORS = (*_MOTOR_GAINS, "motor-gain")
 _ALL_BY_DEFAULT = ("frozen-encoder", "blocked")
 
 
@@ -27,14 +28,15 @@ def _victims(conditions: Conditions, owners: Sequence[int], count: int, what: st
 
 
 class MotorMishap:
-    """A drive whose absolute force is lost or reversed, or a cart that cannot move."""
+    """A drive whose absolute force is lost, reversed or scaled, or a cart that cannot move."""
 
     def __init__(self, conditions: Conditions, m1: int, m2: int) -> None:
         self._kind = conditions.mishap
         self._inputs = np.zeros(m1 + m2, bool)
-        if self._kind in _MOTOR_GAINS:
+        if self._kind in _OF_MOTORS:
             self._inputs = _victims(conditions, [1] * m1 + [2] * m2, 2, "player")
-        self._gains = np.where(self._inputs, _MOTOR_GAINS.get(self._kind or "", 1.0), 1.0)
+        gain = _MOTOR_GAINS.get(self._kind or "", conditions.mishap_size or 0.0)
+        self._gains = np.where(self._inputs, gain, 1.0)
 
     def gains(self, struck: bool) -> Array | float:
         """The share of each drive's force that reaches the plant."""
@@ -46,24 +48,41 @@ class MotorMishap:
 
 
 class SensorMishap:
-    """A sensor that freezes, glitches, counts backwards, or is swapped with the next."""
+    """A sensor that freezes, glitches, slips, counts backwards, or is swapped with the next."""
 
     def __init__(self, conditions: Conditions, cart_entries: Sequence[int], ny: int) -> None:
         """`cart_entries`: the entry of the carts' state that each signal is, or none."""
-        self._kind = None if conditions.mishap in _MOTOR_GAINS else conditions.mishap
+        self._kind = None if conditions.mishap in _OF_MOTORS else conditions.mishap
         self._before: Array | None = None  # the last reading
         self._was_struck = False
+        self._size = conditions.mishap_size or 0.0
+        self._true_before: Array | None = None
+        self._lost: Array | float = 0.0  # the travel that was not counted
         if not self._kind:
             return
         if cart_entries:
             owners = [entry // 2 + 1 for entry in cart_entries]
             self._signals = _victims(conditions, owners, 2, "cart")
-            glitching = self._signals & (np.array(cart_entries) % 2 == 0)  # only a position
+            self._positions = self._signals & (np.array(cart_entries) % 2 == 0)
         else:
-            self._signals = glitching = _victims(conditions, range(1, ny + 1), ny, "measurement")
-        self._glitch = conditions.glitch_size * glitching
+            self._signals = _victims(conditions, range(1, ny + 1), ny, "measurement")
+            self._positions = self._signals
+        self._glitch = conditions.glitch_size * self._positions
         if self._kind == "swapped-encoders":
             self._order = _swapped(list(cart_entries), ny, (conditions.mishap_cart or 1) - 1)
+
+    def zero_error(self, true: Array, struck: bool) -> Array | float:
+        """How much too high each signal is counted, before any noise."""
+        before, self._true_before = self._true_before, true.copy()
+        if not struck or self._kind not in ("zero-jump", "lost-counts"):
+            self._lost = 0.0
+            return 0.0
+        if self._kind == "zero-jump":
+            return self._size * self._positions
+        if before is not None:
+            travel = (true - before) * self._positions
+            self._lost = self._lost + abs(self._size) * travel * (travel * self._size > 0)
+        return -self._lost
 
     def sensed(self, signals: Array, struck: bool) -> Array:
         """What the sensors make of the signals."""

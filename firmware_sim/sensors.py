@@ -43,7 +43,7 @@ class Sensors:
     def read(self, random: np.random.Generator, struck: bool) -> list[float]:
         """The measurements, before calibration. `struck`: whether the mishap has happened."""
         true = self._signals()
-        seen = true.copy()
+        seen = true + self._mishap.zero_error(true, struck)
         seen[self._sent] += self._noise * random.standard_normal(len(self._sent))
         if mean := self._conditions.read_jitter:  # with a long tail, as a busy PC's delays have
             seen[0::2] += true[1::2] * random.exponential(mean)

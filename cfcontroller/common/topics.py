@@ -23,6 +23,8 @@ class Tick(TypedDict):
     clipped: bool
     u1_sent: NotRequired[list[float]]  # only with a dead band or a lag in software
     u2_sent: NotRequired[list[float]]
+    u1_probe: NotRequired[list[float]]  # only while test pulses take the law's place
+    u2_probe: NotRequired[list[float]]
     # The controller's account of the step.
     x: dict[str, float]
     u1: list[float]

@@ -47,7 +47,7 @@ class Controller:
     def __init__(self, plan: Plan, law: LawChoice = None) -> None:
         with users_own_error():
             chosen = choose_law(plan, law)
-            self._run = RunController(Setup(chosen, reporting=True))
+            self._run = RunController(Setup(chosen, reporting=True, fed_by_hand=True))
         self._rig = chosen.rig
 
     @property

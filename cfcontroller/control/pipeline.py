@@ -21,7 +21,8 @@ from cfcontroller.safety.lag import LagMonitor
 from cfcontroller.safety.response import ResponseMonitor
 from cfcontroller.safety.standstill import StandstillMonitor
 from cfcontroller.safety.state_limits import StateMonitor
-from cfcontroller.safety.zero import ZeroMonitor
+from cfcontroller.safety.motion import MotionMonitor
+from cfcontroller.control.stages.play_probe import PlayProbe
 from cfcontroller.step.record import START, Command, Step
 from cfcontroller.step.stage import Setup, Stage
 
@@ -32,9 +33,10 @@ STAGES: list[type[Stage]] = [
     LagAdapter,  # which of the plan's time constants?
     StateMonitor,  # is z within limits.state?
     LagMonitor,  # is Player 2's lag as configured?
-    StandstillMonitor,  # does a reading stand still under force?
-    ZeroMonitor,  # are the springs slack where the encoders read zero?
+    StandstillMonitor,  # does a reading stand still under force? It may ask for a probe
+    MotionMonitor,  # does the motion show a wrong zero, lost counts or a wrong motor?
     PlayLaw,  # from z to forces
+    PlayProbe,  # test pulses, in place of the law's force
     ForceLimit,  # within limits.force
     SoftwareLag,  # from Player 2's command to its quicker motor's
     DeadBand,  # from a force to the command that gives it

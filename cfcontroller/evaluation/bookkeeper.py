@@ -139,6 +139,8 @@ class Bookkeeper:
                 tick["u2_sent"] = _listed(
                     sent.at(step.number)[:, rig.model.u2_command], self._u2_op
                 )
+        if step.probe:
+            tick["u1_probe"], tick["u2_probe"] = step.probe
         self._clipped += tick["clipped"] and step.phase.scored
         if targets is not None:
             tick["target1"], tick["target2"] = (targets + self._op.x).tolist()

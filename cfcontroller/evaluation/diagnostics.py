@@ -18,6 +18,8 @@ _RESPONSE = {"unexplained", "jump", "frozen"}
 _EXPLAINED_BY = {
     "standstill": _RESPONSE,
     "weak-motor": _RESPONSE,
+    "motor-gain": _RESPONSE | {"standstill", "player2-limited", "lag-mismatch", "partner-differs"},
+    "encoder-drift": {"standstill", "partner-differs"},
     "player2-limited": {"lag-mismatch"},
     "partner-differs": _RESPONSE,
     "lag-mismatch": {"partner-differs"},
@@ -65,7 +67,6 @@ class Diagnostics:
         if self._rig.player2_plays:
             findings += self._smoother.partner_findings()
         findings += noise_findings(config, smoothed.noise)
-        findings += self._smoother.motor_findings(smoothed)
         for code, causes in _EXPLAINED_BY.items():
             if any(finding.code in causes for finding in findings):
                 findings = [finding for finding in findings if finding.code != code]

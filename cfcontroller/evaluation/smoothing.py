@@ -14,8 +14,8 @@ import numpy as np
 from cfcontroller.common.arrays import Array, transform
 from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Tick
-from cfcontroller.estimation.smoother import Evidence, Smoother
-from cfcontroller.evaluation.motors import short_peak_findings, weak_motor_findings
+from cfcontroller.estimation.smoother import Evidence, Smoother, Tuning
+from cfcontroller.evaluation.motors import short_peak_findings
 from cfcontroller.evaluation.partner import partner_findings
 from cfcontroller.game.costs import costs_by_step
 from cfcontroller.model.actuators import LagWeights, delayed, lag_response
@@ -27,6 +27,7 @@ _MOST_WORK = 2e7  # steps times the cube of the smoother's size
 _NOISE_STEPS = 300  # enough to judge the noise by, where nothing needs smoothing
 _FEWEST_SAMPLES = 10
 _WIDE = 100.0  # periods of a newton
+_SPIKE = 4.0  # times what a newton does to a reading in a period
 _DRIFTS = np.array([0.1, 0.5, 2.5, 12.0, 60.0])  # times sensors.disturbance
 
 
@@ -116,9 +117,11 @@ class RunSmoother:
         forces = self._mean_forces(kept, self._lagged(u2, command, reported))
         y = kept.y if self.needed else kept.y[:_NOISE_STEPS]
         evidence = Evidence(config.C, y, forces, x[0], start_deviation, drift_shape)
-        smoother = Smoother(config.game, evidence)
         try:
             with np.errstate(all="ignore"):
+                if self.needed:
+                    evidence = self._without_spikes(evidence)
+                smoother = Smoother(config.game, evidence)
                 tuning = smoother.tune(self._noises(scales.read_by(10 * disturbance)), _DRIFTS)
                 better_x = smoother.states(tuning) if self.needed else x
         except np.linalg.LinAlgError:  # a sensor that no force reaches, with no noise to speak of
@@ -140,19 +143,28 @@ class RunSmoother:
         change -= self._costs(x, u2, kept.targets, last_step)
         return Smoothed(better_x + x_op, better_u2 + u2_op, change, game, w, tuning.noise)
 
+    def _without_spikes(self, evidence: Evidence) -> Evidence:
+        """Leaves out lone samples that are off, though too little for the response monitor.
+
+        The smoother would follow them, and the speeds that this takes would cost much.
+        """
+        config, y = self._rig.config, evidence.y
+        slack = np.maximum(config.scales.read_by(config.scales.input), config.noise)
+        stiff = Tuning(slack, np.full(len(y), _DRIFTS[2]))
+        residuals = y - transform(config.C, Smoother(config.game, evidence).states(stiff))
+        peaks = np.nan_to_num(-np.diff(residuals, 2, axis=0) / 2)  # above the neighbours' mean
+        usual = np.maximum(config.noise, 2 * np.median(np.abs(peaks), axis=0))
+        spike = np.abs(peaks[1:-1]) > np.maximum(_SPIKE * slack, 2 * _SPIKE * usual)
+        for neighbour in (peaks[:-2], peaks[2:]):  # which then lies half as far the other way
+            spike &= np.abs(neighbour / peaks[1:-1] + 0.5) < 0.2
+        return evidence._replace(y=np.where(np.pad(spike, [(2, 2), (0, 0)]), np.nan, y))
+
     def _effect(self, gain: Callable[[int], Array], change_in_x: Array, steps: range) -> Array:
         """What a change in x does to Player 2's command. Its k = 0 is the first of `steps`."""
         effect = np.zeros((len(change_in_x), self._rig.config.game.m2))
         for k, step in enumerate(steps):
             effect[step] = gain(k)[:, self._rig.model.x] @ change_in_x[step]
         return effect
-
-    def motor_findings(self, smoothed: Smoothed) -> list[Finding]:
-        """About motors that did less than they were told."""
-        config, kept = self._rig.config, self._kept()
-        if not self._rig.player2_plays:  # an excitation run has no model to trust
-            return []
-        return weak_motor_findings(config, smoothed.x, self._mean_forces(kept, smoothed.u2))
 
     def player2_limit_findings(self) -> list[Finding]:
         """Only where the host commands Player 2 and hears what it applies."""

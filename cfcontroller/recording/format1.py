@@ -35,7 +35,7 @@ TOPICS = {
         "u1_ahead u2_ahead clipped "  # to the rig
         "x u1 u2 u2_nash u2_command w tau J1 J2 "  # the controller's account
         "missed misses reaction_us offset_us",  # the loop's health
-        optional="glitch phase target1 target2 u1_sent u2_sent",
+        optional="glitch phase target1 target2 u1_sent u2_sent u1_probe u2_probe",
     ),
     "wire": _keys(required="timestamp messages"),
     "event": _keys(required="timestamp step kind message"),

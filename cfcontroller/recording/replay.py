@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cfcontroller.common import law_names
-from cfcontroller.common.arrays import Array, Numbers
+from cfcontroller.common.arrays import Array, Numbers, floats
 from cfcontroller.common.errors import InputError, LawError, RigFault
 from cfcontroller.common.findings import Finding
 from cfcontroller.common.topics import Record
@@ -20,7 +20,7 @@ from cfcontroller.estimation.kalman import Estimate
 from cfcontroller.plan import Plan
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.step.law import Law
-from cfcontroller.step.record import Command, Step
+from cfcontroller.step.record import Command, Probe, Step
 from cfcontroller.step.stage import Setup
 
 _TOLERANCE = 1e-6  # newtons, or what stands for them
@@ -130,6 +130,8 @@ class Replay:
         if self._follows_targets:
             targets = np.array([tick["target1"], tick["target2"]], float)
             step.targets = (targets - self.law.rig.config.op.x).ravel().tolist()
+        if "u1_probe" in tick and not self.what_if:
+            step.probe = Probe(floats(tick["u1_probe"]), floats(tick["u2_probe"]))
         controller.advance(step)
         if asked:
             self.u1_ahead = self._compare(step, tick)

@@ -8,6 +8,11 @@ _REBOOT = (
     "Only a reboot clears this: put the carts on their marks, then start the command again or "
     "press the board's reset button."
 )
+JUMP_CAUSES = (
+    "An encoder may be frozen, reversed, swapped or slipping, or the cart hit something or is "
+    "blocked"
+)
+UNSEEN_PARTNER = ". With no telemetry, a Player 2 who plays otherwise looks the same"
 
 # For each cause: what happened, and the remedy.
 MESSAGES = {
@@ -116,11 +121,21 @@ MESSAGES = {
         "Check both with `cfcontroller doctor --move`; for a coarse encoder, set sensors.noise.",
     ),
     "jump": (
-        "The readings of {who} jumped further than any force could move it, twice in a row. An "
-        "encoder may be frozen, reversed, swapped or slipping, or the cart hit something or is "
-        "blocked.",
+        "The readings of {who} jumped further than any force could move it, twice in a row. "
+        "{causes}.",
         "Check those with `cfcontroller doctor --move`, check sensors.noise, and that the rig "
         "reads them at even times.",
+    ),
+    "no-answer": (
+        "The reading of {who} stood still under force, and did not answer test pulses of {force} "
+        "each way. The encoder is probably frozen, the cart blocked, or the motor dead.",
+        "Check those with `cfcontroller doctor --move`; if the cart merely sticks, raise "
+        "plant.dry_friction, and for a coarse encoder set sensors.noise.",
+    ),
+    "dead-motor": (
+        "The motor of {who} has had almost no effect since about step {since}. It is probably "
+        "dead, or its wire loose or reversed{or_the_partner}.",
+        "Check it with `cfcontroller doctor --move`, and check plant.mass and the dead bands.",
     ),
     "missed-start": (
         "No game was played, since approach number {tries} missed simulation.x0: {miss}. The "
@@ -159,7 +174,7 @@ _MODES |= dict.fromkeys(HOMING, "not-homed")
 def fault(cause: str, **facts: object) -> RigFault:
     """The fault of that cause, with the facts filled into its message."""
     message, remedy = MESSAGES[cause]
-    return RigFault(cause, message.format(**facts), remedy)
+    return RigFault(cause, message.format_map({"causes": JUMP_CAUSES} | facts), remedy)
 
 
 def still_latched(known: RigFault) -> RigFault:

@@ -16,7 +16,7 @@ import numpy as np
 from cfcontroller.common.arrays import Array, Mask, some
 from cfcontroller.common.errors import RigFault
 from cfcontroller.common.findings import Finding
-from cfcontroller.safety.faults import fault
+from cfcontroller.safety.faults import JUMP_CAUSES, UNSEEN_PARTNER, fault
 from cfcontroller.safety.force_observer import IMPOSSIBLE, ForceObserver, Innovation
 from cfcontroller.safety.frozen import StallWatch
 from cfcontroller.safety.model_errors import ModelErrors
@@ -50,10 +50,7 @@ class ResponseMonitor(Monitor):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         config, runs = self.rig.config, setup.runs
-        # A notebook's Controller may be fed made-up samples, so it stops only if it is told to.
-        in_a_notebook = not (setup.whole_trial or setup.only_holds or setup.simulated)
-        by_default = config.settings.limits.unexplained is None and not config.approaches
-        self.stops_run = config.margin is not None and not (in_a_notebook and by_default)
+        self.stops_run = setup.monitors_stop
         self._margin = margin = config.scales.input if config.margin is None else config.margin
         self._observer = observer = ForceObserver(self.rig, runs, margin)
 
@@ -74,7 +71,7 @@ class ResponseMonitor(Monitor):
         self._after_a_glitch = np.zeros(runs, bool)
         self._checked: Step | None = None
         unseen = not self.rig.hosted and not config.settings.sensors.telemetry
-        self._or_the_partner = _UNSEEN_PARTNER if unseen else ""
+        self._or_the_partner = UNSEEN_PARTNER if unseen else ""
 
     def open(self, start: Step) -> None:
         self._observer.open(start.estimate)
@@ -156,10 +153,8 @@ class ResponseMonitor(Monitor):
         return self.rig.config.plant.owners_of_outputs(np.flatnonzero(measurements).tolist())
 
     def _jump(self, measurements: Mask) -> Finding:
-        found = fault("jump", who=self._owners(measurements)).finding
-        seen, _, causes = found.message.removesuffix(".").partition(". ")
-        causes = causes if self.rig.config.plant.axes else _ANY_PLANT
-        return replace(found, message=f"{seen}. {causes}{self._or_the_partner}.")
+        causes = (JUMP_CAUSES if self.rig.config.plant.axes else _ANY_PLANT) + self._or_the_partner
+        return fault("jump", who=self._owners(measurements), causes=causes).finding
 
     def _unexplained(self, run: int, d: Array, excess: Array) -> RigFault:
         config = self.rig.config
@@ -188,5 +183,4 @@ _MOVES_WRONGLY = (
     "An encoder may be reversed, frozen or swapped with the other, a motor reversed or dead, a "
     "cart blocked, or the track tilted (see control.reject_disturbance)"
 )
-_UNSEEN_PARTNER = ". With no telemetry, a Player 2 who plays otherwise looks the same"
 _ANY_PLANT = "A sensor may be reversed, swapped or frozen, or an actuator reversed, dead or blocked"

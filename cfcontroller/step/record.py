@@ -60,6 +60,13 @@ class Command(NamedTuple):
         return forces[:, :m1].ravel().tolist(), forces[:, m1:].ravel().tolist()
 
 
+class Probe(NamedTuple):
+    """Test pulses for a single run. They take the place of the look-ahead's first entries."""
+
+    u1: Numbers  # empty if the law keeps that motor
+    u2: Numbers
+
+
 class Phase(NamedTuple):
     """A stretch of a run with its own law: the steps from `begins` up to `ends`."""
 
@@ -95,6 +102,7 @@ class Step:
     earlier: Numbers | None = None  # the message's own `earlier`, if the rig tells it
     carried_on: bool = False  # for START: the plant is under control already
     targets: Numbers | None = None  # the operator has moved them to here
+    probe: Probe | None = None  # a monitor asks for it; in a replay, the recording does
 
     # What the pipeline starts each step with, in the forces that act in the game.
     applied: Array = field(init=False)  # runs x commanded inputs, over the last period

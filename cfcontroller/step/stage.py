@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from cfcontroller.common.findings import Finding
 from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.step.law import Law
@@ -20,10 +22,20 @@ class Setup(NamedTuple):
     simulated: bool = False  # the runs go on past an alarm, since a cost cut short would look good
     reporting: bool = False  # someone reads the findings
     ideal_motor2: bool = False  # a simulated actuator has the game's lag, with none in software
+    fed_by_hand: bool = False  # as a notebook's Controller is, perhaps with made-up samples
 
     @property
     def rig(self) -> RigModel:
         return self.law.rig
+
+    @property
+    def monitors_stop(self) -> bool:
+        """Whether a rig that contradicts its model ends the run. If not, that is a warning."""
+        config = self.rig.config
+        asked_for = config.settings.limits.unexplained is not None or config.approaches
+        if config.margin is None or not np.isfinite(config.margin).all():
+            return False
+        return asked_for or not self.fed_by_hand
 
 
 class Stage:

@@ -1,0 +1,80 @@
+"""Whether each motor gives the force that it is told to, from the fits of the axes' motion.
+
+A strong motor moves its cart as a light cart would move. But the spring between the carts pulls on
+both alike, so it weighs one motor against the other, whatever the masses are.
+"""
+
+import math
+
+from cfcontroller.common.findings import Finding
+from cfcontroller.config import Config
+from cfcontroller.safety.motion_fit import AxisFit
+
+_DEAD = 0.35  # a gain
+_WEAK = 0.5
+_BY_MASS = 1.45  # a gain, or its inverse, that no plausible error in a mass explains
+_UNEQUAL = 1.08  # a ratio of the two motors' gains
+_CLEARLY = 0.15  # in ln(gain): by so much, one motor must be further off than the other
+_REMEDY = "Check it with `cfcontroller doctor --move`, and check plant.mass."
+
+
+def is_dead(fit: AxisFit) -> bool:
+    return fit.gain.value + fit.gain.doubt < _DEAD
+
+
+def is_weak(fit: AxisFit) -> bool:
+    return fit.gain.value + fit.gain.doubt < _WEAK
+
+
+def weak_motor(name: str, first: int) -> Finding:
+    """`first` is the step at which the fit begins."""
+    message = (
+        f"From about step {first}, {name} moved as if its motor gave little or no "
+        "force. It may have failed or saturated, and the costs may then mean nothing."
+    )
+    return Finding("weak-motor", message, _REMEDY, step=first)
+
+
+def wrong_gain(config: Config, fits: list[AxisFit | None], first: int) -> Finding | None:
+    """A fit is None for an axis whose motor cannot be judged."""
+    names = [axis.name for axis in config.plant.axes]
+    seen = _unequal(names, *fits)
+    for name, fit in zip(names, fits, strict=True):
+        if fit and not seen:
+            gain, doubt = fit.gain
+            if gain - doubt > _BY_MASS or gain + doubt < 1 / _BY_MASS:
+                seen = (
+                    f"{name} moved as if its motor gave {gain:.2f} ± {doubt:.2f} times the force "
+                    "that it was told to, or as if its mass were wrong"
+                )
+    if not seen:
+        return None
+    message = f"From about step {first}, {seen}. The costs then charge a force that did not act."
+    remedy = "Correct the rig's newtons for each unit of drive, then run `cfcontroller identify`."
+    return Finding("motor-gain", message, remedy, step=first)
+
+
+def _unequal(names: list[str], one: AxisFit | None, other: AxisFit | None) -> str | None:
+    if not (one and other):
+        return None
+    gains = [fit.gain_by_springs for fit in (one, other)]
+    if min(gains[0].value, gains[1].value, one.gain.value, other.gain.value) <= 0:
+        return None
+    ratio = gains[0].value / gains[1].value
+    doubt = math.hypot(*(gain.doubt / gain.value for gain in gains))
+    if abs(math.log(ratio)) - doubt <= math.log(_UNEQUAL):
+        return None
+    # The masses and the spring are two witnesses of each motor's own gain.
+    off = [
+        abs(math.log(fit.gain.value * fit.gain_by_springs.value)) / 2 for fit in (one, other)
+    ]
+    if abs(off[0] - off[1]) < _CLEARLY:
+        return (
+            f"the motor of {names[0]} gave {ratio:.2f} ± {ratio * doubt:.2f} times as much force "
+            f"for its command as that of {names[1]}. Either may be the wrong one"
+        )
+    name, ratio = (names[0], ratio) if off[0] > off[1] else (names[1], 1 / ratio)
+    return (
+        f"the motor of {name} gave {ratio:.2f} ± {ratio * doubt:.2f} times the force that it was "
+        "told to, if the other motor is right"
+    )
