@@ -47,6 +47,7 @@ class Outcome(NamedTuple):
     driven_in: bool  # a cart met its stop while the run was on
     coasted_in: bool  # or after it, on a track where friction can hold it
     J1_error: float  # as a share of the true one
+    J1_error_by_force: float  # the same, if J1 charged what a failed motor really gave
     probed: bool
 
     @property
@@ -60,6 +61,17 @@ class Outcome(NamedTuple):
         silent = abs(self.J1_error) > WRONG and not self.noticed
         misnamed = any(not carts & self.case.carts for carts in self.named)
         return _true(stops | {"J1 wrong with no finding": silent, "wrong cart named": misnamed})
+
+    def remarks(self, faulty):
+        miscounted = abs(self.J1_error_by_force) > WRONG and not self.noticed
+        return _true(
+            {
+                "coasted into its stop": self.coasted_in,
+                f"{self.J1_error_by_force:+.0%} by the real force, with no finding": miscounted
+                and abs(self.J1_error) <= WRONG,
+                "healthy, and warned": self.codes and not faulty,
+            }
+        )
 
 
 def _true(facts):
@@ -116,7 +128,7 @@ def draw_case(seed):
 
 
 def true_J1(bench, mishap):
-    """Over the steps that the host scored, from the true state and the force that really acted."""
+    """Over the steps that the host scored, from the true state, and with the mishap's gain."""
     result, game = bench.session.result, bench.config.game
     first, count = result.get("game_step", 0), result["game_steps"]
     periods = bench.true_run()[first : first + count + 1]
@@ -138,7 +150,7 @@ def play(seed, faulty):
         bench.world.x = bench.config.initial_state()
     result = bench.start(steps=None if case.task == "game" else STEPS).finish()
     whole = result["cause"] == "completed"
-    J1_error = result["J1"] / true_J1(bench, mishap) - 1 if whole else np.nan
+    errors = [result["J1"] / true_J1(bench, of) - 1 if whole else np.nan for of in ({}, mishap)]
     driven_in = np.abs(bench.true_states()[:, ::2]).max() >= END_STOP
     coasted_in = False
     if not whole and abs(case.conditions.get("slope", 0)) < case.true["plant.dry_friction"].mean():
@@ -154,7 +166,7 @@ def play(seed, faulty):
         [carts for carts in named if carts],
         bool(driven_in),
         coasted_in and not driven_in,
-        J1_error,
+        *errors,
         any("u1_probe" in tick for tick in bench.ticks),
     )
     return outcome, bench
@@ -203,8 +215,7 @@ def main(first=1, last=1000, processes=2):
             for outcome, has_fault in ((with_fault, True), (without, False)):
                 found = outcome.exceptions(has_fault)
                 exceptions.update(found)
-                found += _true({"coasted in": outcome.coasted_in})
-                found += _true({"warned": not has_fault and outcome.codes})
+                found += outcome.remarks(has_fault)
                 if found:
                     print(f"{', '.join(found)}: {describe(outcome, has_fault)}", flush=True)
     table(faulty, healthy)

@@ -78,7 +78,7 @@ class SensorMishap:
             self._lost = 0.0
             return 0.0
         if self._kind == "zero-jump":
-            return self._size * self._positions
+            return np.where(self._positions, self._size, 0.0)
         if before is not None:
             travel = (true - before) * self._positions
             self._lost = self._lost + abs(self._size) * travel * (travel * self._size > 0)

@@ -13,16 +13,16 @@ from cfcontroller.control.stages.dead_band import DeadBand
 from cfcontroller.control.stages.estimator import Estimator
 from cfcontroller.control.stages.force_limit import ForceLimit
 from cfcontroller.control.stages.play_law import PlayLaw
+from cfcontroller.control.stages.play_probe import PlayProbe
 from cfcontroller.control.stages.software_lag import SoftwareLag
 from cfcontroller.control.trial.phases import Trial
 from cfcontroller.estimation.idle_filter import IdleFilter
 from cfcontroller.estimation.kalman import Estimate
 from cfcontroller.safety.lag import LagMonitor
+from cfcontroller.safety.motion import MotionMonitor
 from cfcontroller.safety.response import ResponseMonitor
 from cfcontroller.safety.standstill import StandstillMonitor
 from cfcontroller.safety.state_limits import StateMonitor
-from cfcontroller.safety.motion import MotionMonitor
-from cfcontroller.control.stages.play_probe import PlayProbe
 from cfcontroller.step.record import START, Command, Step
 from cfcontroller.step.stage import Setup, Stage
 

@@ -10,9 +10,9 @@ import numpy as np
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
 from cfcontroller.safety.faults import UNSEEN_PARTNER, fault
-from cfcontroller.safety.motion_fit import SIGMAS, STILL, Balance, Motion, Slip, position_columns
+from cfcontroller.safety.motion_fit import SIGMAS, STILL, Balance, Motion, position_columns
 from cfcontroller.safety.motor_forces import MotorForces
-from cfcontroller.safety.motor_gain import is_dead, is_weak, weak_motor, wrong_gain
+from cfcontroller.safety.motor_gain import gain_if_weak, weak_motor, wrong_gain
 from cfcontroller.safety.zero import can_tell, drift_in_run, zero_in_run
 from cfcontroller.step.record import START, Alarm, Step
 from cfcontroller.step.stage import Monitor, Setup
@@ -21,6 +21,8 @@ _KEPT = 2000  # steps at the start of a run, and as many at its end
 _STRETCH = 60  # steps in which a motor is judged
 _STRIDE = 10  # steps between two such fits while the run goes on; the axes take turns
 _FEWEST_STEPS = 24
+_DEAD = 0.2  # a gain
+_IN_EARNEST = 2.5  # times limits.unexplained, which a dead motor must have been asked for
 
 
 class MotionMonitor(Monitor):
@@ -95,17 +97,21 @@ class MotionMonitor(Monitor):
         motion = _as_motion(np.array([self._latest[row] for row in range(-count, 0)]))
         if not (motion.distances[-1, i] > motion.distances[0, i]):
             return
-        balance, first = Balance(self.rig.config, motion, i), last.number + 1 - count
-        fit = balance.fit()
-        if not (fit and is_weak(fit)):
+        config, others = self.rig.config, [j for j in range(len(self._axes)) if j != i]
+        # Another cart's reading that stays exactly the same may be frozen, and the spring's force
+        # is then unknown.
+        same = np.diff(motion.positions[:, others], axis=0) == 0
+        motion.positions[1:-1][(same[1:] & same[:-1]).any(axis=1)] = np.nan
+        gain = gain_if_weak(Balance(config, motion, i), others)
+        if gain is None:
             return
-        # The other cart's encoder may be at fault, since it tells the spring's force.
-        slipping = [Slip(j, way, 0.0) for j in range(len(self._axes)) if j != i for way in (1, -1)]
-        fits = [fit, *filter(None, (balance.fit(slip=slip) for slip in slipping))]
-        if all(map(is_weak, fits)):
-            self._weak.setdefault(i, weak_motor(axis.name, first))
-        if all(map(is_dead, fits)):
-            unseen = not self._both_known and axis.input >= self.rig.config.game.m1
+        first = last.number + 1 - count
+        self._weak.setdefault(i, weak_motor(axis.name, first))
+        if not (self.stops_run and gain < _DEAD and config.margin is not None):
+            return
+        # A smaller force may have been lost in a dead band that is not configured.
+        if np.abs(motion.forces[:, i]).max() > _IN_EARNEST * config.margin[axis.input]:
+            unseen = not self._both_known and axis.input >= config.game.m1
             partner = UNSEEN_PARTNER if unseen else ""
             found = fault("dead-motor", who=axis.name, since=first, or_the_partner=partner)
             self._alarm = Alarm(np.ones(1, bool), found.finding)

@@ -1,6 +1,6 @@
 """Newton's law for one axis, fitted to the steps in which it slides.
 
-    m a = gain u + share × springs + the other passive forces - F sign(v) + constant + K e(t)
+    m a = gain u + share springs + the other passive forces - F sign(v) + constant + K e(t)
 
 One fit so gives the motor's gain, the constant force of a wrong zero, and an encoder's slip e(t).
 The mass is taken as configured, so an error in it scales all the rest alike. Further terms take up
@@ -17,6 +17,7 @@ from cfcontroller.common.arrays import Array
 from cfcontroller.config import Config
 
 SIGMAS = 3.0
+CLEARLY_LESS = 0.75  # a ratio of two fits' scatters
 STILL = 0.005  # m/s
 STRAY_FORCE = 0.3  # newtons of dry friction or dead band that the configuration may lack
 _STRAY_DAMPING = 3.0  # N s/m, likewise
@@ -97,7 +98,10 @@ class Balance:
         passive = [x @ element[i] for element in plant.passive_elements]
         self._stiffness = stiffness(config)[i]
         way = np.abs(travel[:-1, i]) + np.abs(travel[1:, i])  # in the two periods about a sample
-        friction, heading = config.dry_friction[axis.input], 2 * period * speeds[:, i] / (way + 1e-300)
+        friction, heading = (
+            config.dry_friction[axis.input],
+            2 * period * speeds[:, i] / (way + 1e-300),
+        )
         missing = inertia - motor - sum(passive) + friction * heading
         # Each but the first is scaled so that its coefficient is up to about 1.
         terms = [
@@ -117,7 +121,8 @@ class Balance:
         rows = sliding_window_view(table, len(weights), axis=0) @ weights
 
         moves = way > 2 * (SIGMAS * noise + STILL * period / 10)
-        slides = sliding_window_view(moves, len(weights)).all(axis=1)
+        # Noise hides a slow turn, so a wide average may have a few steps that show no motion.
+        slides = sliding_window_view(moves, len(weights)).sum(axis=1) >= (len(weights) + 5) / 2
         self._steps = np.flatnonzero(slides & np.isfinite(rows).all(axis=1))
         missing, self._terms, self._positions, self._distances = np.hsplit(
             rows[self._steps], np.cumsum([1, len(terms), len(plant.axes)])
@@ -135,14 +140,19 @@ class Balance:
             if not spring or sum(springs) > 1
         ]
 
-    def fit(self, steps: range | None = None, slip: Slip | None = None) -> AxisFit | None:
-        """To these rows of the motion, or to all. None unless the axis slid for long enough."""
+    def fit(
+        self, steps: range | None = None, slip: Slip | None = None, leeway: float = 1.0
+    ) -> AxisFit | None:
+        """To these rows of the motion, or to all. None unless the axis slid for long enough.
+
+        `leeway` scales the mistakes that are plausible in friction, damping, delay and lag.
+        """
         rows = slice(*np.searchsorted(self._steps, [steps.start, steps.stop]) if steps else [None])
         terms, missing = self._terms[rows], self._missing[rows]
         if len(missing) < _FEWEST_ROWS:
             return None
         prior = np.ones(terms.shape[1])
-        prior[_CONSTANT] = 0.0
+        prior[_CONSTANT], prior[_SPRINGS + 1 :] = 0.0, 1 / leeway**2
         if slip:
             gone = (self._distances + slip.way * self._positions)[rows, slip.axis] / 2
             gone = np.maximum(gone, gone[0] + slip.since * np.ptp(gone))
@@ -162,7 +172,7 @@ class Balance:
         lost = Doubted(0.0, np.inf)
         # What the fit leaves over need not average out, so it counts in full.
         if slip:
-            lost = Doubted(theta[-1], doubts[-1] + scatter / abs(self._stiffness[slip.axis]))
+            lost = Doubted(theta[-1], doubts[-1] + scatter / abs(self._stiffness.item(slip.axis)))
         return AxisFit(
             Doubted(theta[_CONSTANT] / springs, (doubts[_CONSTANT] + scatter) / springs),
             Doubted(gain, doubts[_GAIN]),
@@ -193,7 +203,7 @@ def _least_squares(terms: Array, observed: Array, prior: Array, shared: int) -> 
     for _ in range(3):  # the scatter weighs the data against the prior, and comes of the fit
         weight = 1 / (scatter**2 * shared)
         try:
-            covariance = np.linalg.inv(weight * normal + np.diag(prior))
+            covariance = np.asarray(np.linalg.inv(weight * normal + np.diag(prior)), float)
         except np.linalg.LinAlgError:
             return None
         coefficients = weight * covariance @ projected

@@ -5,25 +5,32 @@ both alike, so it weighs one motor against the other, whatever the masses are.
 """
 
 import math
+from itertools import product
 
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
-from cfcontroller.safety.motion_fit import AxisFit
+from cfcontroller.safety.motion_fit import CLEARLY_LESS, AxisFit, Balance, Slip
 
-_DEAD = 0.35  # a gain
-_WEAK = 0.5
+_WEAK = 0.5  # a gain
+_LEEWAY = 0.25  # a motor that is far too slow is as good as weak, so that is no excuse
 _BY_MASS = 1.45  # a gain, or its inverse, that no plausible error in a mass explains
 _UNEQUAL = 1.08  # a ratio of the two motors' gains
+_VAGUE = 0.25  # a doubt, as a share, at which the motion says too little
 _CLEARLY = 0.15  # in ln(gain): by so much, one motor must be further off than the other
 _REMEDY = "Check it with `cfcontroller doctor --move`, and check plant.mass."
 
 
-def is_dead(fit: AxisFit) -> bool:
-    return fit.gain.value + fit.gain.doubt < _DEAD
-
-
-def is_weak(fit: AxisFit) -> bool:
-    return fit.gain.value + fit.gain.doubt < _WEAK
+def gain_if_weak(balance: Balance, others: list[int]) -> float | None:
+    """The motor's gain, if it is clearly under a half. `others` are the other axes."""
+    fit = balance.fit(leeway=_LEEWAY)
+    if not fit or fit.gain.value + fit.gain.doubt >= _WEAK:
+        return None
+    # Another cart's encoder may be at fault instead, since it tells the spring's force.
+    for axis, way in product(others, (1, -1)):
+        rival = balance.fit(slip=Slip(axis, way, 0.0), leeway=_LEEWAY)
+        if rival and rival.scatter < CLEARLY_LESS * fit.scatter:
+            return None
+    return fit.gain.value
 
 
 def weak_motor(name: str, first: int) -> Finding:
@@ -42,7 +49,8 @@ def wrong_gain(config: Config, fits: list[AxisFit | None], first: int) -> Findin
     for name, fit in zip(names, fits, strict=True):
         if fit and not seen:
             gain, doubt = fit.gain
-            if gain - doubt > _BY_MASS or gain + doubt < 1 / _BY_MASS:
+            beyond = gain - doubt > _BY_MASS or gain + doubt < 1 / _BY_MASS
+            if beyond and doubt < _VAGUE * max(gain, 1):
                 seen = (
                     f"{name} moved as if its motor gave {gain:.2f} ± {doubt:.2f} times the force "
                     "that it was told to, or as if its mass were wrong"
@@ -62,12 +70,10 @@ def _unequal(names: list[str], one: AxisFit | None, other: AxisFit | None) -> st
         return None
     ratio = gains[0].value / gains[1].value
     doubt = math.hypot(*(gain.doubt / gain.value for gain in gains))
-    if abs(math.log(ratio)) - doubt <= math.log(_UNEQUAL):
+    if doubt > _VAGUE or abs(math.log(ratio)) - doubt <= math.log(_UNEQUAL):
         return None
     # The masses and the spring are two witnesses of each motor's own gain.
-    off = [
-        abs(math.log(fit.gain.value * fit.gain_by_springs.value)) / 2 for fit in (one, other)
-    ]
+    off = [abs(math.log(fit.gain.value * fit.gain_by_springs.value)) / 2 for fit in (one, other)]
     if abs(off[0] - off[1]) < _CLEARLY:
         return (
             f"the motor of {names[0]} gave {ratio:.2f} ± {ratio * doubt:.2f} times as much force "

@@ -84,7 +84,7 @@ class Probing:
     def __init__(
         self, pulses: Pulses, glide: Glide, *, first: int, command: float, force: float, way: float
     ) -> None:
-        """It begins at step `first`, from this `command` and net `force`, and first pushes `way`."""
+        """It begins at step `first`, from this `command` and net `force`, by pushing `way`."""
         self.pulses, self.first = pulses, first
         self._glide, self._command, self._force = glide, command, force
         self._departures = [way * command for command in pulses.commands]

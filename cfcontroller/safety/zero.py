@@ -16,6 +16,7 @@ from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.safety.motion_fit import (
+    CLEARLY_LESS,
     SIGMAS,
     STRAY_FORCE,
     AxisFit,
@@ -30,7 +31,6 @@ _NOTICEABLE = 5e-4  # metres on one axis; a smaller error is not named
 _NOTICEABLE_IN_MOTION = 3e-4
 _FRICTIONS = 2.5  # times plant.dry_friction, which may hold a cart
 _MODEL_ERROR = 0.12  # the share by which a spring may be off
-_CLEARLY_LESS = 0.75  # a ratio of two fits' scatters
 
 
 class ZeroError(NamedTuple):
@@ -88,11 +88,11 @@ def drift_in_run(config: Config, balances: list[Balance], fits: list[AxisFit]) -
     """Tries each encoder and each way. `fits` are those that allow for no slip."""
     drifts = [drift for slip in slips(len(balances)) if (drift := _drift(balances, slip))]
     best = min(drifts, key=lambda drift: drift.scatter, default=None)
-    if best is None or best.scatter > _CLEARLY_LESS * sum(fit.scatter for fit in fits):
+    if best is None or best.scatter > CLEARLY_LESS * sum(fit.scatter for fit in fits):
         return None
     if best.metres <= max(best.doubt, _NOTICEABLE):
         return None
-    suspects = {drift.slip.axis for drift in drifts if _CLEARLY_LESS * drift.scatter < best.scatter}
+    suspects = {drift.slip.axis for drift in drifts if CLEARLY_LESS * drift.scatter < best.scatter}
     who = " or ".join(config.plant.axes[axis].name for axis in sorted(suspects))
     message = (
         f"The zero of {who} moved by {1e3 * best.metres:.1f} ± {1e3 * max(best.doubt, 1e-4):.1f} "
