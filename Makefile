@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-deploy lint campaign-motors campaign-board
+.PHONY: demo test test-deploy lint campaign-motors campaign-board campaign-faults
 
 # make demo ZMQ=1 uses ZeroMQ instead of a pty.
 demo: .venv/installed
@@ -21,6 +21,10 @@ campaign-motors: .venv/installed-dev
 # About 20 minutes: the generated sketch in an emulator. It needs the tools of test-deploy.
 campaign-board: .venv/installed-dev
 	$(BIN)/python -m benchmarks.board $(ARGS)
+
+# About 15 minutes of processor time: 1,000 runs with one random fault each, and 1,000 with none.
+campaign-faults: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.faults $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
     codes: list  # of the warnings
     named: list  # for each finding that names carts, the set of them
     driven_in: bool  # a cart met its stop while the run was on
-    coasted_in: bool  # or after it, on a track where friction can hold it
+    coasted_in: float  # the m/s at which one met it after that, if friction can hold it there
     J1_error: float  # as a share of the true one
     J1_error_by_force: float  # the same, if J1 charged what a failed motor really gave
     probed: bool
@@ -66,7 +66,7 @@ class Outcome(NamedTuple):
         miscounted = abs(self.J1_error_by_force) > WRONG and not self.noticed
         return _true(
             {
-                "coasted into its stop": self.coasted_in,
+                f"coasted into its stop at {self.coasted_in:.2f} m/s": self.coasted_in,
                 f"{self.J1_error_by_force:+.0%} by the real force, with no finding": miscounted
                 and abs(self.J1_error) <= WRONG,
                 "healthy, and warned": self.codes and not faulty,
@@ -152,10 +152,11 @@ def play(seed, faulty):
     whole = result["cause"] == "completed"
     errors = [result["J1"] / true_J1(bench, of) - 1 if whole else np.nan for of in ({}, mishap)]
     driven_in = np.abs(bench.true_states()[:, ::2]).max() >= END_STOP
-    coasted_in = False
+    coasted_in = 0.0
     if not whole and abs(case.conditions.get("slope", 0)) < case.true["plant.dry_friction"].mean():
         bench.period(COASTING)
-        coasted_in = any(np.abs(p["x"][::2]).max() >= END_STOP for p in bench.periods[-COASTING:])
+        x = np.abs([period["x"] for period in bench.periods[-COASTING - 1 :]])
+        coasted_in = x[:-1, 1::2][x[1:, ::2] >= END_STOP].max(initial=0.0)
     messages = [found["message"] for found in result["findings"]] + [result["message"] or ""]
     named = [set(map(int, re.findall(r"cart (\d)", message))) for message in messages]
     outcome = Outcome(
@@ -165,7 +166,7 @@ def play(seed, faulty):
         [found["code"] for found in result["findings"] if found["severity"] == "warning"],
         [carts for carts in named if carts],
         bool(driven_in),
-        coasted_in and not driven_in,
+        0.0 if driven_in else coasted_in,
         *errors,
         any("u1_probe" in tick for tick in bench.ticks),
     )
@@ -197,7 +198,7 @@ def table(faulty, healthy):
         alone = sum(run.case.carts in run.named for run in runs)
         counts = len(runs), stopped, len(runs) - stopped - len(silent), len(silent), alone
         print(f"{kind:17}", *(f"{count:6}" for count in counts), f"{max(silent, default=0):14.1%}")
-    print(f"coasted into a stop after STOP: {sum(run.coasted_in for run in faulty)}")
+    print(f"coasted into a stop after STOP: {sum(run.coasted_in > 0 for run in faulty)}")
     for task in TASKS:
         runs = [run for run in healthy if run.case.task == task]
         print(

@@ -6,6 +6,7 @@ These stay within the response monitor's bound, and yet they make the costs wron
 from collections import deque
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
@@ -21,6 +22,7 @@ _KEPT = 2000  # steps at the start of a run, and as many at its end
 _STRETCH = 60  # steps in which a motor is judged
 _STRIDE = 10  # steps between two such fits while the run goes on; the axes take turns
 _FEWEST_STEPS = 24
+_FROZEN = 6  # steps
 _DEAD = 0.2  # a gain
 _IN_EARNEST = 2.5  # times limits.unexplained, which a dead motor must have been asked for
 
@@ -66,8 +68,9 @@ class MotionMonitor(Monitor):
         if last.number == START:
             return
         self._note(last)
-        if self._steps >= _FEWEST_STEPS and not self._steps % (_STRIDE // len(self._axes)):
-            self._judge_motor(last, self._steps // (_STRIDE // len(self._axes)) % len(self._axes))
+        turn, between = divmod(self._steps, _STRIDE // len(self._axes))
+        if self._steps >= _FEWEST_STEPS and not between:
+            self._judge_motor(turn % len(self._axes))
 
     def read(self, step: Step) -> None:
         self._newest = step
@@ -92,25 +95,27 @@ class MotionMonitor(Monitor):
         self._latest.append(row)
         self._steps += 1
 
-    def _judge_motor(self, last: Step, i: int) -> None:
-        count, axis = min(_STRETCH, self._steps), self._axes[i]
+    def _judge_motor(self, i: int) -> None:
+        """By the latest stretch, from two beginnings, since it must begin after the failure."""
+        config, count = self.rig.config, min(_STRETCH, self._steps)
         motion = _as_motion(np.array([self._latest[row] for row in range(-count, 0)]))
-        if not (motion.distances[-1, i] > motion.distances[0, i]):
+        if motion.distances[-1, i] == motion.distances[0, i]:
             return
-        config, others = self.rig.config, [j for j in range(len(self._axes)) if j != i]
-        # Another cart's reading that stays exactly the same may be frozen, and the spring's force
-        # is then unknown.
-        same = np.diff(motion.positions[:, others], axis=0) == 0
-        motion.positions[1:-1][(same[1:] & same[:-1]).any(axis=1)] = np.nan
-        gain = gain_if_weak(Balance(config, motion, i), others)
-        if gain is None:
-            return
-        first = last.number + 1 - count
+        others = [j for j in range(len(self._axes)) if j != i]
+        _leave_out_frozen(motion.positions, others)
+        balance = Balance(config, motion, i)
+        for row in (0, _STRIDE // 2):
+            gain = gain_if_weak(balance, range(row, count), others)
+            if gain is not None:
+                self._found_weak(i, gain, motion.forces[row:, i], self._steps - count + row)
+
+    def _found_weak(self, i: int, gain: float, forces: Array, first: int) -> None:
+        config, axis = self.rig.config, self._axes[i]
         self._weak.setdefault(i, weak_motor(axis.name, first))
         if not (self.stops_run and gain < _DEAD and config.margin is not None):
             return
         # A smaller force may have been lost in a dead band that is not configured.
-        if np.abs(motion.forces[:, i]).max() > _IN_EARNEST * config.margin[axis.input]:
+        if np.abs(forces).max() > _IN_EARNEST * config.margin[axis.input]:
             unseen = not self._both_known and axis.input >= config.game.m1
             partner = UNSEEN_PARTNER if unseen else ""
             found = fault("dead-motor", who=axis.name, since=first, or_the_partner=partner)
@@ -125,8 +130,8 @@ class MotionMonitor(Monitor):
                 balances = [Balance(config, motion, i) for i in range(len(self._axes))]
             fits = [balance.fit() for balance in balances] or [None] * len(self._axes)
             if self._both_known and can_tell(config):
-                # A drifting zero would mislead the other checks.
-                if all(fits) and (drift := drift_in_run(config, balances, [*filter(None, fits)])):
+                # A zero that moves would mislead the other checks.
+                if all(fits) and (drift := drift_in_run(config, motion, balances)):
                     return [drift]
                 found += filter(None, [zero_in_run(config, fits, self._idle)])
             # After a fault, the readings may be anything.
@@ -162,3 +167,10 @@ class MotionMonitor(Monitor):
 
 def _as_motion(rows: Array) -> Motion:
     return Motion(*rows.swapaxes(0, 1))
+
+
+def _leave_out_frozen(positions: Array, axes: list[int]) -> None:
+    """Where one of these readings stays exactly the same, the spring's force may be unknown."""
+    same = np.diff(positions[:, axes], axis=0) == 0
+    frozen = np.any(sliding_window_view(same, _FROZEN, axis=0).all(axis=2), axis=1)
+    positions[:-_FROZEN][frozen] = positions[_FROZEN:][frozen] = np.nan

@@ -7,6 +7,7 @@ The mass is taken as configured, so an error in it scales all the rest alike. Fu
 what a plausible mistake in the model would leave.
 """
 
+import math
 from itertools import product
 from typing import NamedTuple
 
@@ -103,6 +104,7 @@ class Balance:
             2 * period * speeds[:, i] / (way + 1e-300),
         )
         missing = inertia - motor - sum(passive) + friction * heading
+        self._unaveraged, self._metres_per_newton = missing, period**2 / axis.mass
         # Each but the first is scaled so that its coefficient is up to about 1.
         terms = [
             np.ones_like(missing),
@@ -140,6 +142,15 @@ class Balance:
             if not spring or sum(springs) > 1
         ]
 
+    def likeliest_jump(self) -> tuple[int, float]:
+        """The row from which the reading may have slipped at once, and by how many metres.
+
+        That looks like a blow one way, and a blow back in the next step.
+        """
+        blows = np.nan_to_num(-np.diff(self._unaveraged) / 2)
+        row = int(np.abs(blows).argmax())
+        return row + 2, float(blows[row]) * self._metres_per_newton
+
     def fit(
         self, steps: range | None = None, slip: Slip | None = None, leeway: float = 1.0
     ) -> AxisFit | None:
@@ -147,7 +158,9 @@ class Balance:
 
         `leeway` scales the mistakes that are plausible in friction, damping, delay and lag.
         """
-        rows = slice(*np.searchsorted(self._steps, [steps.start, steps.stop]) if steps else [None])
+        rows = slice(None)
+        if steps:
+            rows = slice(*np.searchsorted(self._steps, [steps.start, steps.stop]))
         terms, missing = self._terms[rows], self._missing[rows]
         if len(missing) < _FEWEST_ROWS:
             return None
@@ -169,14 +182,17 @@ class Balance:
         gain, springs = 1 + theta[_GAIN], max(1 + _PASSIVE_ERROR * theta[_SPRINGS], 0.1)
         slope = np.zeros(len(theta))  # of gain / springs
         slope[_GAIN], slope[_SPRINGS] = 1 / springs, -_PASSIVE_ERROR * gain / springs**2
-        lost = Doubted(0.0, np.inf)
         # What the fit leaves over need not average out, so it counts in full.
+        left_over = scatter / max(math.sqrt(np.mean(terms[:, _GAIN] ** 2)), _LEAST_SCATTER)
+        lost = Doubted(0.0, np.inf)
         if slip:
-            lost = Doubted(theta[-1], doubts[-1] + scatter / abs(self._stiffness.item(slip.axis)))
+            lost = Doubted(theta[-1], float(doubts[-1] + scatter / abs(self._stiffness[slip.axis])))
         return AxisFit(
             Doubted(theta[_CONSTANT] / springs, (doubts[_CONSTANT] + scatter) / springs),
-            Doubted(gain, doubts[_GAIN]),
-            Doubted(gain / springs, SIGMAS * np.sqrt(abs(slope @ covariance @ slope))),
+            Doubted(gain, doubts[_GAIN] + left_over),
+            Doubted(
+                gain / springs, SIGMAS * math.sqrt(abs(slope @ covariance @ slope)) + left_over
+            ),
             lost,
             scatter,
         )

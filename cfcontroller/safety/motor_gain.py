@@ -20,14 +20,14 @@ _CLEARLY = 0.15  # in ln(gain): by so much, one motor must be further off than t
 _REMEDY = "Check it with `cfcontroller doctor --move`, and check plant.mass."
 
 
-def gain_if_weak(balance: Balance, others: list[int]) -> float | None:
+def gain_if_weak(balance: Balance, steps: range, others: list[int]) -> float | None:
     """The motor's gain, if it is clearly under a half. `others` are the other axes."""
-    fit = balance.fit(leeway=_LEEWAY)
+    fit = balance.fit(steps, leeway=_LEEWAY)
     if not fit or fit.gain.value + fit.gain.doubt >= _WEAK:
         return None
     # Another cart's encoder may be at fault instead, since it tells the spring's force.
     for axis, way in product(others, (1, -1)):
-        rival = balance.fit(slip=Slip(axis, way, 0.0), leeway=_LEEWAY)
+        rival = balance.fit(steps, Slip(axis, way, 0.0), leeway=_LEEWAY)
         if rival and rival.scatter < CLEARLY_LESS * fit.scatter:
             return None
     return fit.gain.value

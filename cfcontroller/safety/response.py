@@ -24,6 +24,7 @@ from cfcontroller.step.record import Alarm, Step
 from cfcontroller.step.stage import Monitor, Setup
 
 _IN_A_ROW = 3
+_LONG_STILL = 8  # steps
 _LOAD_SHARE = 0.1
 _FRICTIONS = 2.5  # on a cart that is lighter than the model, friction also looks larger
 _NOISE_DEVIATIONS = 3.0
@@ -162,18 +163,26 @@ class ResponseMonitor(Monitor):
         # A wrong reading of one cart shows on the other too, through the spring.
         suspect = (excess > min(1, excess[worst] / 2)) | (size > size[worst] / 2)
         force = config.plant.inputs[worst].text(abs(d[worst]), 2)
+        causes = _ANY_PLANT
+        if config.plant.axes:
+            slack = config.scales.read_by(self._margin) + 5 * config.noise
+            still = self._standing(run, _IN_A_ROW + 1, slack)
+            causes = _STANDS_STILL if still[worst] else _MOVES_WRONGLY
+            if not still[worst]:  # the other cart may be moving unseen, and pulling on this one
+                suspect |= self._standing(run, _LONG_STILL, 0.0)
         who = config.plant.owners_of_inputs(np.flatnonzero(suspect).tolist())
         partner = self._or_the_partner if suspect[config.game.m1 :].any() else ""
-        if not config.plant.axes:
-            return fault("unexplained", who=who, force=force, causes=_ANY_PLANT + partner)
-        last_samples = [y[run] for y in self._observer.recent_readings(_IN_A_ROW + 1)]
-        axis = next(axis for axis in config.plant.axes if axis.input == worst)
-        own = [i for i, state in enumerate(config.measured) if config.plant.axis_of(state) is axis]
-        travel = np.ptp(last_samples, axis=0)[own]
-        slack = config.scales.read_by(self._margin)
-        still = bool(own) and (travel <= (slack + 5 * config.noise)[own]).all()
-        causes = _STANDS_STILL if still else _MOVES_WRONGLY
         return fault("unexplained", who=who, force=force, causes=causes + partner)
+
+    def _standing(self, run: int, steps: int, slack: Array | float) -> Mask:
+        """For each input, whether its axis's readings stayed within `slack` for so many steps."""
+        config = self.rig.config
+        still = np.ptp([y[run] for y in self._observer.recent_readings(steps)], axis=0) <= slack
+        standing = np.zeros(len(self._margin), bool)
+        for axis in config.plant.axes:
+            own = [config.plant.axis_of(state) is axis for state in config.measured]
+            standing[axis.input] = any(own) and still[own].all()
+        return standing
 
 
 _STANDS_STILL = (

@@ -41,19 +41,30 @@ class _Reading:
         self.axis, self.column, self.band, self.pulses = axis, column, band, pulses
         self.mean = self._last = math.nan  # since it last moved
         self.samples = 0  # in that mean
+        self.since = 0  # the step at which it last moved
+        self._impulse = 0.0  # the sum of the net force since then
         self.flickers = False
         self.probing: Probing | None = None
 
     def has_moved_to(self, y: float) -> bool:
         return not abs(y - self.mean) <= self.band
 
-    def take(self, y: float) -> None:
+    def take(self, step: int, y: float, force: float) -> None:
+        """A sample, with the net force over the period before it."""
         self.flickers, self._last = y != self._last, y
         if self.has_moved_to(y):
-            self.mean, self.samples = y, 1
+            self.mean, self.samples, self.since, self._impulse = y, 1, step, 0.0
         else:
             self.samples += 1
             self.mean += (y - self.mean) / self.samples
+            self._impulse += force
+
+    def __str__(self) -> str:
+        force = abs(self._impulse) / max(self.samples - 1, 1)
+        return (
+            f"From step {self.since}, the reading of {self.axis.name} stood still under "
+            f"{force:.2g} N."
+        )
 
 
 class _Body:
@@ -70,14 +81,14 @@ class _Body:
         self.stand_from(0)
 
     def stand_from(self, step: int) -> None:
-        self.since, self.force, self.impulse = step, 0.0, 0.0
+        self.since, self.force = step, 0.0
         self._glide = Glide(sum(reading.axis.mass for reading in self.readings), self._period)
         if abs(self.readings[0].mean - self._held_at) > _ELSEWHERE:
             self._held, self._held_at = [-self._friction, self._friction], math.nan
 
     def push(self, force: float, excused: float) -> None:
         """For one period. It is held by `excused` newtons more in this one."""
-        self.force, self.impulse = force, self.impulse + force
+        self.force = force
         low, high = self._held
         self._glide.push(force - (low + high) / 2, (high - low) / 2 + excused)
 
@@ -112,10 +123,10 @@ class StandstillMonitor(Monitor):
         self._readings = [self._reading_of(axis) for axis in axes]
         self._parts = DryFriction(config.game, config.dry_friction)
         self._bodies = self._bodies_to_watch()
-        self._doubted: dict[_Body, _Reading] = {}  # with the reading that is being probed
         self._excused = _FLICKER * (0.0 if config.margin is None else float(config.margin.min()))
         self._momentum: Array | None = None  # of each cart, at the last step
         self._slope_sum, self._slope_steps = 0.0, _SLOPE_PRIOR
+        self._unanswered: dict[_Reading, tuple[str, int]] = {}  # what was seen, and at which step
         self._alarm: Alarm | None = None
         self._step = 0
 
@@ -174,11 +185,11 @@ class StandstillMonitor(Monitor):
         self._step = last.number
         x = last.estimate.state[0, self.rig.model.x]
         net = self._motors.up_to(last) + transform(self._parts.passive_of_x, x)
+        forces: list[float] = net.tolist()
         if last.arrived[0]:
             for reading in self._readings:
-                reading.take(float(last.y[0, reading.column]))
+                reading.take(last.number, last.y.item(reading.column), forces[reading.axis.input])
         self._learn_slope(x, net)
-        forces: list[float] = net.tolist()
         for reading in self._readings:
             if reading.probing:
                 self._follow_probe(last, reading, reading.probing, forces[reading.axis.input])
@@ -203,36 +214,39 @@ class StandstillMonitor(Monitor):
         if any(reading.probing for reading in readings):
             return
         force = sum(forces[reading.axis.input] for reading in readings)
-        probed = next((reading for reading in readings if reading.pulses), None)
-        if probed:
+        may_probe = any(reading.pulses for reading in readings)
+        if may_probe:
             force += self._slope_sum / self._slope_steps * len(readings) / len(forces)
         body.push(force, self._excused * sum(reading.flickers for reading in readings))
         if not (body.in_doubt and last.arrived[0]):
             return
         steps = last.number - body.since
-        if probed and steps >= _STEPS_TO_PROBE and last.phase.name != "approach":
-            self._begin_probe(last, body, probed, forces[probed.axis.input])
-        elif not probed and steps >= _STEPS_TO_WARN:
-            self.warning = self.warning or self._stood_still([body])
+        if may_probe and steps >= _STEPS_TO_PROBE and last.phase.name != "approach":
+            # The first motor's probe is the quicker, and is enough if both readings are dead.
+            quickest = next(reading for reading in self._readings if reading.pulses)
+            for reading in (quickest, readings[0]):
+                if reading.since <= last.number - _STEPS_TO_PROBE:
+                    self._begin_probe(last, reading, forces[reading.axis.input], body.force)
+        elif not may_probe and steps >= _STEPS_TO_WARN:
+            self._unanswered.setdefault(readings[0], (str(readings[0]), last.number))
 
-    def _begin_probe(self, last: Step, body: _Body, reading: _Reading, force: float) -> None:
-        assert reading.pulses
-        self._doubted[body] = reading
-        reading.probing = Probing(
-            reading.pulses,
-            Glide(reading.axis.mass, self.rig.config.game.period),
-            first=last.number + 1,
-            command=float(last.command.at(last.number)[0, reading.axis.input]),
-            force=force,
-            way=-math.copysign(1.0, body.force),  # which brakes a cart that slides unseen
-        )
+    def _begin_probe(self, last: Step, reading: _Reading, force: float, strain: float) -> None:
+        """Its first pulse opposes `strain`, and so brakes a cart that slides unseen."""
+        if reading.pulses and not reading.probing:
+            reading.probing = Probing(
+                reading.pulses,
+                Glide(reading.axis.mass, self.rig.config.game.period),
+                first=last.number + 1,
+                command=float(last.command.at(last.number)[0, reading.axis.input]),
+                force=force,
+                way=-math.copysign(1.0, strain),
+            )
 
     def _follow_probe(self, last: Step, reading: _Reading, probing: Probing, force: float) -> None:
-        bodies = [body for body, probed in self._doubted.items() if probed is reading]
         if probing.answered:
-            for body in bodies:
-                body.was_held()
-                del self._doubted[body]
+            for body in self._bodies:
+                if body.in_doubt and reading in body.readings:
+                    body.was_held()
         else:
             probing.feel(force, seen=bool(last.arrived[0]))
         if not probing.is_over(last.number) or not last.arrived[0]:
@@ -240,32 +254,24 @@ class StandstillMonitor(Monitor):
         reading.probing = None
         if probing.answered:
             return
-        self.warning = self.warning or self._stood_still(bodies)
-        for body in bodies:
-            del self._doubted[body]
+        self._unanswered.setdefault(reading, (str(reading), last.number))
         if probing.conclusive:
             size = self.rig.config.plant.inputs[reading.axis.input].text(probing.pulses.force, 2)
             found = fault("no-answer", who=reading.axis.name, force=size).finding
             self._alarm = self._alarm or Alarm(last.arrived, found)
 
     def findings(self) -> list[Finding]:
-        """A run may end before a probe has had its answer."""
-        unanswered = [
-            body
-            for body, reading in self._doubted.items()
-            if reading.probing and self._step > reading.probing.first + 1
-        ]
-        found = self.warning or (unanswered and self._stood_still(unanswered))
-        return [found] if found else []
-
-    def _stood_still(self, bodies: list[_Body]) -> Finding:
-        body = bodies[0]
-        who = " and ".join(reading.axis.name for reading in body.readings)
-        force = abs(body.impulse) / max(self._step - body.since, 1)
+        seen = dict(self._unanswered)
+        for reading in self._readings:  # a run may end before a probe has had its answer
+            probing = reading.probing
+            if probing and not probing.answered and self._step > probing.first + 1:
+                seen.setdefault(reading, (str(reading), self._step))
+        if not seen:
+            return []
+        texts, steps = zip(*seen.values(), strict=True)
         message = (
-            f"From step {body.since}, the reading of {who} stood still under {force:.2g} N. Its "
-            "encoder may have frozen while the cart moved on, or the cart is blocked, and the "
-            "costs may then mean nothing."
+            f"{' '.join(texts)} Its encoder may have frozen while the cart moved on, or the cart "
+            "is blocked, and the costs may then mean nothing."
         )
         remedy = "If it merely sticks, set plant.dry_friction."
-        return Finding("standstill", message, remedy, step=self._step)
+        return [Finding("standstill", message, remedy, step=min(steps))]

@@ -21,6 +21,7 @@ from cfcontroller.safety.motion_fit import (
     STRAY_FORCE,
     AxisFit,
     Balance,
+    Motion,
     Slip,
     position_columns,
     slips,
@@ -46,7 +47,7 @@ class ZeroError(NamedTuple):
 class _Drift(NamedTuple):
     """A slip that the motion shows."""
 
-    slip: Slip
+    axis: int
     metres: float  # lost in all
     doubt: float
     scatter: float  # newtons that the fit leaves over
@@ -84,15 +85,17 @@ def zero_in_run(config: Config, fits: list[AxisFit | None], idle: Array | None) 
     return None
 
 
-def drift_in_run(config: Config, balances: list[Balance], fits: list[AxisFit]) -> Finding | None:
-    """Tries each encoder and each way. `fits` are those that allow for no slip."""
-    drifts = [drift for slip in slips(len(balances)) if (drift := _drift(balances, slip))]
+def drift_in_run(config: Config, motion: Motion, balances: list[Balance]) -> Finding | None:
+    """Tries a steady slip of each encoder each way, and a sudden one."""
+    tried = [_drift(balances, slip) for slip in slips(len(balances))]
+    tried += [_jump(config, motion, balances, axis) for axis in range(len(balances))]
+    drifts = [drift for drift in tried if drift]
     best = min(drifts, key=lambda drift: drift.scatter, default=None)
-    if best is None or best.scatter > CLEARLY_LESS * sum(fit.scatter for fit in fits):
+    if best is None or best.scatter > CLEARLY_LESS * _scatter(balances):
         return None
     if best.metres <= max(best.doubt, _NOTICEABLE):
         return None
-    suspects = {drift.slip.axis for drift in drifts if CLEARLY_LESS * drift.scatter < best.scatter}
+    suspects = {drift.axis for drift in drifts if CLEARLY_LESS * drift.scatter < best.scatter}
     who = " or ".join(config.plant.axes[axis].name for axis in sorted(suspects))
     message = (
         f"The zero of {who} moved by {1e3 * best.metres:.1f} ± {1e3 * max(best.doubt, 1e-4):.1f} "
@@ -113,7 +116,23 @@ def _drift(balances: list[Balance], slip: Slip) -> _Drift | None:
         return None
     scatter = sum(fit.scatter for fit in fits)
     # A spring pulls on both carts, so both must tell the same.
-    return _Drift(slip, lost.mean(), doubt.mean() + np.ptp(lost) / 2, scatter)
+    return _Drift(slip.axis, lost.mean(), doubt.mean() + np.ptp(lost) / 2, scatter)
+
+
+def _jump(config: Config, motion: Motion, balances: list[Balance], axis: int) -> _Drift | None:
+    """Takes the likeliest jump out of the readings, and fits them again."""
+    row, metres = balances[axis].likeliest_jump()
+    if abs(metres) <= _NOTICEABLE:
+        return None
+    mended = motion._replace(positions=motion.positions.copy())
+    mended.positions[row:, axis] -= metres
+    scatter = _scatter([Balance(config, mended, i) for i in range(len(balances))])
+    return _Drift(axis, abs(metres), _MODEL_ERROR * abs(metres), scatter)
+
+
+def _scatter(balances: list[Balance]) -> float:
+    """What the fits that allow for no slip leave over."""
+    return sum(fit.scatter if (fit := balance.fit()) else np.inf for balance in balances)
 
 
 def _zero_error(config: Config, force: Array, doubt: Array) -> ZeroError:

@@ -1,0 +1,88 @@
+"""A reading that stands still is probed, and a run whose probe gets no answer ends. Fake clock."""
+
+import numpy as np
+import pytest
+
+from cfcontroller.safety.standstill import StandstillMonitor
+from tests.recording.trials import save
+from tests.support import ENCODER, ENCODERS, ENDLESS, REAL, WATCHED, call, config
+from tests.support.bench import Bench
+
+STOP = 0.12
+NOW = ENDLESS | {"trial.begin": "now", "trial.park": False, "simulation.x0": [0.04, 0, 0.04, 0]}
+REJECTING = {"control.reject_disturbance": True}
+STICKY = {"plant.dry_friction": [1.4, 1.4]}  # three and four times what is configured
+
+
+def on_a_slope(changes=None, steps=300, **conditions):
+    settings = config("bench", NOW | (changes or {}))
+    conditions = {"slope": 0.2, "end_stop": STOP} | ENCODER | conditions
+    bench = Bench(settings, **conditions).start(steps=steps)
+    return bench, bench.finish()
+
+
+def probed(bench):
+    return [tick for tick in bench.ticks if "u1_probe" in tick]
+
+
+@pytest.mark.parametrize("noise", [0, None])
+@pytest.mark.parametrize("cart", [None, 1, 2])
+def test_encoders_that_freeze_near_rest_end_the_run_far_from_the_stop(cart, noise):
+    frozen = {"mishap": "frozen-encoder", "mishap_at": 0.63, "mishap_cart": cart}
+    bench, result = on_a_slope(REJECTING, 600, noise=noise, **frozen)
+    assert result["cause"] == "no-answer"
+    assert f"The reading of cart {cart or 1} stood still" in result["message"]
+    assert np.abs(bench.true_states()[:, ::2]).max() < STOP / 2
+    assert bench.world.u1 == bench.world.u2 == 0
+
+
+@pytest.mark.parametrize(("changes", "conditions"), [(ENCODERS, {}), (REAL, ENCODER)])
+def test_one_blocked_cart_is_named_although_its_reading_flickers(changes, conditions):
+    blocked = {"mishap": "blocked", "mishap_cart": 1, "mishap_at": 0.15}
+    result = Bench(config("lab", changes | WATCHED), **blocked, **conditions).start().finish()
+    assert (result["cause"], result["steps"] < 40) == ("no-answer", True)
+    assert "cart 1" in result["message"] and "cart 2" not in result["message"]
+
+
+@pytest.mark.parametrize("link", [{}, {"loss": 0.2, "delay": 0.015}])
+def test_a_cart_that_merely_sticks_answers_and_its_pulses_cost(link):
+    bench, result = on_a_slope({"limits.timeout": 1}, 200, true=STICKY, **link)
+    assert result["completed"] and 0 < len(probed(bench)) < 30
+    assert "standstill" not in [found["code"] for found in result["findings"]]
+    periods = bench.true_run()[:200]
+    x, u1 = (np.array([period[name] for period in periods]) for name in ("x", "u1_rms"))
+    pulses = 0.05 * sum(u1[tick["step"], 0] ** 2 for tick in probed(bench))
+    true_J1 = (2000 * x[:, 0] ** 2 + 20 * x[:, 1] ** 2 + 0.05 * u1[:, 0] ** 2).sum()
+    assert abs(result["J1"] - true_J1) < pulses / 5
+
+
+def test_the_force_limit_has_the_last_word():
+    bench, _ = on_a_slope({"limits.force": [4, 20]}, mishap="blocked", mishap_at=0.3)
+    assert max(abs(force) for tick in probed(bench) for force in tick["u1_probe"]) > 4
+    assert max(abs(force) for tick in bench.ticks for force in tick["u1_ahead"]) == 4
+
+
+def test_a_replay_follows_the_probes_and_a_what_if_does_not():
+    bench, _ = on_a_slope({"limits.timeout": 1}, 150, true=STICKY, loss=0.1)
+    assert probed(bench)
+    replayed = call("replay", save(bench, "run.mcap"), "--json")
+    assert (replayed.code, replayed.json["max_difference"]) == (0, 0)
+    assert call("replay", "run.mcap", "--law", "cf", "--json").json["max_difference"] > 1
+
+
+def test_a_recording_of_a_host_that_never_probed_replays(monkeypatch):
+    frozen = {"mishap": "frozen-encoder", "mishap_at": 0.63}
+    with monkeypatch.context() as earlier_host:
+        earlier_host.setattr(StandstillMonitor, "wanted", lambda _: False)
+        bench, result = on_a_slope(REJECTING, 200, **frozen)
+    assert result["completed"] and np.abs(bench.true_states()[:, ::2]).max() == STOP
+    replayed = call("replay", save(bench, "run.mcap"), "--json").json
+    assert (replayed["steps"], replayed["max_difference"]) == (200, 0)
+
+
+@pytest.mark.parametrize("unexplained", [None, np.inf])
+def test_a_monitor_that_may_not_stop_the_run_only_warns(unexplained):
+    changes = {"limits.unexplained": unexplained, "plant.dry_friction": 0}
+    bench, result = on_a_slope(changes, 120, slope=0, mishap="frozen-encoder", mishap_at=0.9)
+    assert result["completed"] and not probed(bench)
+    assert "stood still" in " ".join(result["warnings"])
