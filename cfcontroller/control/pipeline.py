@@ -18,6 +18,7 @@ from cfcontroller.control.stages.software_lag import SoftwareLag
 from cfcontroller.control.trial.phases import Trial
 from cfcontroller.estimation.idle_filter import IdleFilter
 from cfcontroller.estimation.kalman import Estimate
+from cfcontroller.safety.frozen import NoiseMonitor
 from cfcontroller.safety.lag import LagMonitor
 from cfcontroller.safety.motion import MotionMonitor
 from cfcontroller.safety.response import ResponseMonitor
@@ -34,6 +35,7 @@ STAGES: list[type[Stage]] = [
     StateMonitor,  # is z within limits.state?
     LagMonitor,  # is Player 2's lag as configured?
     StandstillMonitor,  # does a reading stand still under force? It may ask for a probe
+    NoiseMonitor,  # has a reading lost its noise?
     MotionMonitor,  # does the motion show a wrong zero, lost counts or a wrong motor?
     PlayLaw,  # from z to forces
     PlayProbe,  # test pulses, in place of the law's force

@@ -17,6 +17,7 @@ _RESPONSE = {"unexplained", "jump", "frozen"}
 # A finding is left out if one of these is there too, since it would only repeat or mislead.
 _EXPLAINED_BY = {
     "standstill": _RESPONSE,
+    "no-noise": _RESPONSE,
     "weak-motor": _RESPONSE,
     "motor-gain": _RESPONSE | {"standstill", "player2-limited", "lag-mismatch", "partner-differs"},
     "encoder-drift": {"standstill", "partner-differs"},

@@ -132,6 +132,11 @@ MESSAGES = {
         "Check those with `cfcontroller doctor --move`; if the cart merely sticks, raise "
         "plant.dry_friction, and for a coarse encoder set sensors.noise.",
     ),
+    "no-noise": (
+        "The reading of {who} has lost its noise, and stays exactly the same. The sensor is "
+        "probably frozen, unplugged or at the end of its range.",
+        "Check it with `cfcontroller doctor --move`.",
+    ),
     "dead-motor": (
         "The motor of {who} has had almost no effect since about step {since}. It is probably "
         "dead, or its wire loose or reversed{or_the_partner}.",

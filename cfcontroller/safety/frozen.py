@@ -2,13 +2,21 @@
 
 The forces may be too small to tell a frozen encoder from a cart that sticks. But friction needs
 time to stop a cart: one that stays stuck was braked by at most twice its friction.
+Of any other plant less is known, but a reading that was noisy gives itself away by losing its noise.
 """
+
+from collections import deque
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Mask, some
+from cfcontroller.safety.faults import fault
+from cfcontroller.step.record import Alarm, Step
+from cfcontroller.step.stage import Monitor, Setup
 
 _STILL = 6  # steps; a cart that merely turns round does not stand for so long
+_NOISY, _TURNS = 20, 7  # samples that all differ, and the turns among them, which show noise
+_QUIET = 10  # equal samples, which such noise does not give by chance
 
 
 class StallWatch:
@@ -38,3 +46,37 @@ class StallWatch:
         stays = (self._still_for > 0) & ((newest == self._value) | np.isnan(newest))
         self._still_for = np.where(stopped | stays, self._still_for + 1, 0)
         return np.asarray((self._still_for >= _STILL) & ~np.isnan(newest))
+
+
+class NoiseMonitor(Monitor):
+    """Objects to a noisy reading that stays exactly the same. The carts are probed instead."""
+
+    @classmethod
+    def wanted(cls, setup: Setup) -> bool:
+        config = setup.rig.config
+        watched = (setup.reporting or setup.only_holds) and setup.rig.player2_plays
+        off = config.margin is not None and not np.isfinite(config.margin).all()
+        return watched and not off and not config.plant.axes and bool(config.noise.any())
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.stops_run = setup.monitors_stop
+        self._readings: deque[Array] = deque(maxlen=_NOISY + _QUIET)
+        self._alarm: Alarm | None = None
+
+    def prepare(self, last: Step) -> None:
+        readings = self._readings
+        if last.arrived[0]:
+            readings.append(last.y[0])
+        if len(readings) == readings.maxlen and some(readings[-1] == readings[-_QUIET - 1]):
+            before, since = np.split(np.diff(readings, axis=0), [_NOISY - 1])
+            turns = (before[1:] * before[:-1] < 0).sum(axis=0)
+            frozen = before.all(axis=0) & (turns >= _TURNS) & ~since.any(axis=0)
+            if some(frozen):
+                who = self.rig.config.plant.owners_of_outputs(np.flatnonzero(frozen).tolist())
+                self._alarm = Alarm(last.arrived, fault("no-noise", who=who).finding)
+        super().prepare(last)
+
+    def check(self, step: Step) -> Alarm | None:
+        """What `prepare` has found."""
+        return self._alarm

@@ -54,7 +54,8 @@ def design_pulses(rig: RigModel, axis: Axis, holds: float, shows: float) -> Puls
     game, model = rig.config.game, rig.model
     delay = game.drives.delay1 if axis.input < game.m1 else game.drives.delay2
     most = _OF_THE_LIMIT * rig.limits.acting.half_width[axis.input]
-    for quarter in range(1, max(math.ceil(_LONGEST_QUARTER / game.period), 1) + 1):
+    longest = math.ceil(_LONGEST_QUARTER / game.period)
+    for quarter in np.unique(np.geomspace(1, longest, 16).round().astype(int)):
         shape = np.repeat([1.0, -1.0, -1.0, 1.0], quarter)
         u = np.zeros((len(shape) + delay + 1, model.G.shape[1]))
         u[: len(shape), axis.input] = shape

@@ -123,7 +123,11 @@ class StandstillMonitor(Monitor):
         self._readings = [self._reading_of(axis) for axis in axes]
         self._parts = DryFriction(config.game, config.dry_friction)
         self._bodies = self._bodies_to_watch()
-        self._excused = _FLICKER * (0.0 if config.margin is None else float(config.margin.min()))
+        self._excused = (
+            _FLICKER * config.scales.newtons(config.margin)
+            if self.stops_run and config.margin is not None
+            else 0.0
+        )
         self._momentum: Array | None = None  # of each cart, at the last step
         self._slope_sum, self._slope_steps = 0.0, _SLOPE_PRIOR
         self._unanswered: dict[_Reading, tuple[str, int]] = {}  # what was seen, and at which step

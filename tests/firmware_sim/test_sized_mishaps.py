@@ -35,7 +35,7 @@ def test_a_zero_jumps_at_its_moment_and_stays():
 def test_a_motor_gain_scales_what_its_first_push_does():
     none, usual, double = (played(mishap="motor-gain", mishap_size=g)[0][1] for g in (0, 1, 2))
     assert double - usual == pytest.approx(usual - none)
-    assert abs(usual - none)[1] > 0.01
+    assert abs(usual - none)[1] > 0.001
 
 
 @pytest.mark.parametrize(

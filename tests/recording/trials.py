@@ -23,11 +23,12 @@ def trial(law, changes=None, *, stop_at=None, **conditions):
     return bench
 
 
-def save(bench, path, **summary):
-    """Write it as a run of its own, with these keys of its summary replaced."""
+def save(bench, path, header=None, **summary):
+    """Write it as a run of its own, with these keys of its header and summary replaced."""
     path, result = Path(path), bench.session.result
     path.parent.mkdir(parents=True, exist_ok=True)
-    header = Recording(SAMPLE).header | {"run": next(_RUN_NUMBERS), "law": result["law"]}
+    own = {"run": next(_RUN_NUMBERS), "law": result["law"]} | (header or {})
+    header = Recording(SAMPLE).header | own
     with path.open("wb") as file:
         writer = RecordingWriter(file, {PLAN: plan_bytes(bench.plan)})
         writer.add("run", header)

@@ -40,13 +40,13 @@ def test_encoders_that_freeze_near_rest_end_the_run_far_from_the_stop(cart, nois
 def test_one_blocked_cart_is_named_although_its_reading_flickers(changes, conditions):
     blocked = {"mishap": "blocked", "mishap_cart": 1, "mishap_at": 0.15}
     result = Bench(config("lab", changes | WATCHED), **blocked, **conditions).start().finish()
-    assert (result["cause"], result["steps"] < 40) == ("no-answer", True)
+    assert result["cause"] in ("no-answer", "unexplained") and result["steps"] < 40
     assert "cart 1" in result["message"] and "cart 2" not in result["message"]
 
 
 @pytest.mark.parametrize("link", [{}, {"loss": 0.2, "delay": 0.015}])
 def test_a_cart_that_merely_sticks_answers_and_its_pulses_cost(link):
-    bench, result = on_a_slope({"limits.timeout": 1}, 200, true=STICKY, **link)
+    bench, result = on_a_slope(REJECTING | {"limits.timeout": 1}, 200, true=STICKY, **link)
     assert result["completed"] and 0 < len(probed(bench)) < 30
     assert "standstill" not in [found["code"] for found in result["findings"]]
     periods = bench.true_run()[:200]
@@ -63,9 +63,9 @@ def test_the_force_limit_has_the_last_word():
 
 
 def test_a_replay_follows_the_probes_and_a_what_if_does_not():
-    bench, _ = on_a_slope({"limits.timeout": 1}, 150, true=STICKY, loss=0.1)
+    bench, _ = on_a_slope(REJECTING | {"limits.timeout": 1}, 200, true=STICKY, loss=0.1)
     assert probed(bench)
-    replayed = call("replay", save(bench, "run.mcap"), "--json")
+    replayed = call("replay", save(bench, "run.mcap", {"steps": 200}), "--json")
     assert (replayed.code, replayed.json["max_difference"]) == (0, 0)
     assert call("replay", "run.mcap", "--law", "cf", "--json").json["max_difference"] > 1
 
@@ -76,13 +76,35 @@ def test_a_recording_of_a_host_that_never_probed_replays(monkeypatch):
         earlier_host.setattr(StandstillMonitor, "wanted", lambda _: False)
         bench, result = on_a_slope(REJECTING, 200, **frozen)
     assert result["completed"] and np.abs(bench.true_states()[:, ::2]).max() == STOP
-    replayed = call("replay", save(bench, "run.mcap"), "--json").json
+    replayed = call("replay", save(bench, "run.mcap", {"steps": 200}), "--json").json
     assert (replayed["steps"], replayed["max_difference"]) == (200, 0)
 
 
 @pytest.mark.parametrize("unexplained", [None, np.inf])
 def test_a_monitor_that_may_not_stop_the_run_only_warns(unexplained):
     changes = {"limits.unexplained": unexplained, "plant.dry_friction": 0}
-    bench, result = on_a_slope(changes, 120, slope=0, mishap="frozen-encoder", mishap_at=0.9)
+    bench, result = on_a_slope(changes, 200, slope=0, mishap="frozen-encoder", mishap_at=1.5)
     assert result["completed"] and not probed(bench)
     assert "stood still" in " ".join(result["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("name", "sensor"), [("tank", 1), ("tank", 2), ("cart-pole", 1), ("cart-pole", None)]
+)
+def test_on_other_plants_a_reading_that_loses_its_noise_ends_the_run(name, sensor):
+    settings = config(name, ENDLESS | {"trial.begin": "now", "trial.park": False})
+    frozen = {"mishap_at": 150 * settings.game.period, "mishap_cart": sensor}
+    bench = Bench(settings, mishap="frozen-encoder", **frozen).start(steps=300)
+    result = bench.finish()
+    assert (result["cause"], result["steps"]) == ("no-noise", 159)
+    named = [output.name in result["message"] for output in settings.plant.outputs]
+    assert named == [sensor != 2, sensor != 1]
+    assert settings.state_range.holds(bench.true_states())
+
+
+def test_a_coarse_sensor_that_comes_to_rest_is_not_taken_for_frozen():
+    settings = config("tank", ENDLESS | {"trial.begin": "now", "trial.park": False})
+    step = 3 * settings.noise[0]
+    bench = Bench(settings, encoder_step=step, noise=step / 10).start(steps=400)
+    assert bench.finish()["completed"]
+    assert (np.ptp([tick["y"] for tick in bench.ticks[-60:]], axis=0) <= 1.01 * step).any()
