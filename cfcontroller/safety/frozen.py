@@ -2,7 +2,7 @@
 
 The forces may be too small to tell a frozen encoder from a cart that sticks. But friction needs
 time to stop a cart: one that stays stuck was braked by at most twice its friction.
-Of any other plant less is known, but a reading that was noisy gives itself away by losing its noise.
+Of any other plant less is known, but a noisy reading gives itself away by losing its noise.
 """
 
 from collections import deque

@@ -92,7 +92,7 @@ def test_a_monitor_that_may_not_stop_the_run_only_warns(unexplained):
     ("name", "sensor"), [("tank", 1), ("tank", 2), ("cart-pole", 1), ("cart-pole", None)]
 )
 def test_on_other_plants_a_reading_that_loses_its_noise_ends_the_run(name, sensor):
-    settings = config(name, ENDLESS | {"trial.begin": "now", "trial.park": False})
+    settings = config(name, ENDLESS | {"trial.begin": "now", "trial.between": None})
     frozen = {"mishap_at": 150 * settings.game.period, "mishap_cart": sensor}
     bench = Bench(settings, mishap="frozen-encoder", **frozen).start(steps=300)
     result = bench.finish()
