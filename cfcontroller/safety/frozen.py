@@ -15,7 +15,8 @@ from cfcontroller.step.record import Alarm, Step
 from cfcontroller.step.stage import Monitor, Setup
 
 _STILL = 6  # steps; a cart that merely turns round does not stand for so long
-_NOISY, _TURNS = 20, 7  # samples that all differ, and the turns among them, which show noise
+_NOISY = 200  # samples in a row that must all differ, as far as the run has had so many
+_ZIGZAGS = 8  # among them, which show noise: up, down and up again, or the reverse
 _QUIET = 10  # equal samples, which such noise does not give by chance
 
 
@@ -68,10 +69,11 @@ class NoiseMonitor(Monitor):
         readings = self._readings
         if last.arrived[0]:
             readings.append(last.y[0])
-        if len(readings) == readings.maxlen and some(readings[-1] == readings[-_QUIET - 1]):
-            before, since = np.split(np.diff(readings, axis=0), [_NOISY - 1])
-            turns = (before[1:] * before[:-1] < 0).sum(axis=0)
-            frozen = before.all(axis=0) & (turns >= _TURNS) & ~since.any(axis=0)
+        if len(readings) > 3 * _QUIET and some(readings[-1] == readings[-_QUIET - 1]):
+            before, since = np.split(np.diff(readings, axis=0), [-_QUIET])
+            turns = before[1:] * before[:-1] < 0
+            noisy = before.all(axis=0) & ((turns[1:] & turns[:-1]).sum(axis=0) >= _ZIGZAGS)
+            frozen = noisy & ~since.any(axis=0)
             if some(frozen):
                 who = self.rig.config.plant.owners_of_outputs(np.flatnonzero(frozen).tolist())
                 self._alarm = Alarm(last.arrived, fault("no-noise", who=who).finding)

@@ -93,10 +93,10 @@ def test_a_monitor_that_may_not_stop_the_run_only_warns(unexplained):
 )
 def test_on_other_plants_a_reading_that_loses_its_noise_ends_the_run(name, sensor):
     settings = config(name, ENDLESS | {"trial.begin": "now", "trial.between": None})
-    frozen = {"mishap_at": 150 * settings.game.period, "mishap_cart": sensor}
+    frozen = {"mishap_at": 250 * settings.game.period, "mishap_cart": sensor}
     bench = Bench(settings, mishap="frozen-encoder", **frozen).start(steps=300)
     result = bench.finish()
-    assert (result["cause"], result["steps"]) == ("no-noise", 159)
+    assert (result["cause"], result["steps"]) == ("no-noise", 259)
     named = [output.name in result["message"] for output in settings.plant.outputs]
     assert named == [sensor != 2, sensor != 1]
     assert settings.state_range.holds(bench.true_states())
