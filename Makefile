@@ -22,7 +22,7 @@ campaign-motors: .venv/installed-dev
 campaign-board: .venv/installed-dev
 	$(BIN)/python -m benchmarks.board $(ARGS)
 
-# About 15 minutes of processor time: 1,000 runs with one random fault each, and 1,000 with none.
+# About 12 minutes of processor time: 1,000 runs with one random fault each, and 1,000 with none.
 campaign-faults: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.faults $(ARGS)
 

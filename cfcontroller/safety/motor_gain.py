@@ -14,6 +14,7 @@ from cfcontroller.safety.motion_fit import CLEARLY_LESS, AxisFit, Balance, Slip
 _WEAK = 0.5  # a gain
 _LEEWAY = 0.25  # a motor that is far too slow is as good as weak, so that is no excuse
 _BY_MASS = 1.45  # a gain, or its inverse, that no plausible error in a mass explains
+_BY_BOTH = 1.15  # likewise, in the mass and the springs at once
 _UNEQUAL = 1.08  # a ratio of the two motors' gains
 _VAGUE = 0.25  # a doubt, as a share, at which the motion says too little
 _CLEARLY = 0.15  # in ln(gain): by so much, one motor must be further off than the other
@@ -47,19 +48,26 @@ def wrong_gain(config: Config, fits: list[AxisFit | None], first: int) -> Findin
     names = [axis.name for axis in config.plant.axes]
     seen = _unequal(names, *fits)
     for name, fit in zip(names, fits, strict=True):
-        if fit and not seen:
-            gain, doubt = fit.gain
-            beyond = gain - doubt > _BY_MASS or gain + doubt < 1 / _BY_MASS
-            if beyond and doubt < _VAGUE * max(gain, 1):
-                seen = (
-                    f"{name} moved as if its motor gave {gain:.2f} ± {doubt:.2f} times the force "
-                    "that it was told to, or as if its mass were wrong"
-                )
+        if fit and not seen and _is_off(fit):
+            seen = (
+                f"{name} moved as if its motor gave {fit.gain.value:.2f} ± {fit.gain.doubt:.2f} "
+                "times the force that it was told to, or as if its mass and springs were wrong"
+            )
     if not seen:
         return None
     message = f"From about step {first}, {seen}. The costs then charge a force that did not act."
     remedy = "Correct the rig's newtons for each unit of drive, then run `cfcontroller identify`."
     return Finding("motor-gain", message, remedy, step=first)
+
+
+def _is_off(fit: AxisFit) -> bool:
+    """Whether the mass alone shows it beyond excuse, or the mass and the springs agree on it."""
+    if fit.gain.doubt >= _VAGUE * max(fit.gain.value, 1):
+        return False
+    least = [gain.value - gain.doubt for gain in (fit.gain, fit.gain_by_springs)]
+    most = [gain.value + gain.doubt for gain in (fit.gain, fit.gain_by_springs)]
+    by_mass = least[0] > _BY_MASS or most[0] < 1 / _BY_MASS
+    return by_mass or min(least) > _BY_BOTH or max(most) < 1 / _BY_BOTH
 
 
 def _unequal(names: list[str], one: AxisFit | None, other: AxisFit | None) -> str | None:

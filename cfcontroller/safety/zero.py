@@ -96,6 +96,8 @@ def drift_in_run(config: Config, motion: Motion, balances: list[Balance]) -> Fin
     if best.metres <= max(best.doubt, _NOTICEABLE):
         return None
     suspects = {drift.axis for drift in drifts if CLEARLY_LESS * drift.scatter < best.scatter}
+    if np.isnan(motion.positions).any():  # either may have jumped while a sample was missing
+        suspects = set(range(len(balances)))
     who = " or ".join(config.plant.axes[axis].name for axis in sorted(suspects))
     message = (
         f"The zero of {who} moved by {1e3 * best.metres:.1f} ± {1e3 * max(best.doubt, 1e-4):.1f} "
