@@ -81,6 +81,10 @@ class MotionMonitor(Monitor):
 
     def _note(self, step: Step) -> None:
         positions = np.full(len(self._axes), np.nan)
+        if step.follows_glitch:
+            self._latest[-1][0] = np.nan
+            if self._steps <= _KEPT:
+                self._first[self._steps - 1, 0] = np.nan
         if step.arrived[0] and step.glitch is None:
             positions = step.y[0, self._columns]
             travel = np.abs(positions - self._counted_to)

@@ -30,6 +30,7 @@ _USUAL_FRICTION = 1.5  # that holds one cart with no question asked
 _LEAST_FRICTION = 0.7  # that is sure to hold both
 _FLICKER = 0.25  # of limits.unexplained, which a reading's noise may feign
 _STEPS_TO_PROBE, _STEPS_TO_WARN = 8, 25  # a cart that turns round does not stand for so long
+_TRIES_IF_LOSSY = 3  # probes in a row, since the pulses that we believe in may have been lost
 _ELSEWHERE = 0.01  # metres from where a force was seen to hold a cart, at which that is forgotten
 _SLOPE_PRIOR = 5  # steps' worth of belief in a level track
 
@@ -44,6 +45,7 @@ class _Reading:
         self.since = 0  # the step at which it last moved
         self._impulse = 0.0  # the sum of the net force since then
         self.flickers = False
+        self.failed_probes = 0  # since it last moved
         self.probing: Probing | None = None
 
     def has_moved_to(self, y: float) -> bool:
@@ -54,6 +56,7 @@ class _Reading:
         self.flickers, self._last = y != self._last, y
         if self.has_moved_to(y):
             self.mean, self.samples, self.since, self._impulse = y, 1, step, 0.0
+            self.failed_probes = 0
         else:
             self.samples += 1
             self.mean += (y - self.mean) / self.samples
@@ -133,6 +136,7 @@ class StandstillMonitor(Monitor):
         self._unanswered: dict[_Reading, tuple[str, int]] = {}  # what was seen, and at which step
         self._alarm: Alarm | None = None
         self._step = 0
+        self._tries = 1
 
     def _reading_of(self, axis: Axis) -> _Reading:
         config = self.rig.config
@@ -193,6 +197,8 @@ class StandstillMonitor(Monitor):
         if last.arrived[0]:
             for reading in self._readings:
                 reading.take(last.number, last.y.item(reading.column), forces[reading.axis.input])
+        else:
+            self._tries = _TRIES_IF_LOSSY
         self._learn_slope(x, net)
         for reading in self._readings:
             if reading.probing:
@@ -248,6 +254,7 @@ class StandstillMonitor(Monitor):
 
     def _follow_probe(self, last: Step, reading: _Reading, probing: Probing, force: float) -> None:
         if probing.answered:
+            self._unanswered.pop(reading, None)
             for body in self._bodies:
                 if body.in_doubt and reading in body.readings:
                     body.was_held()
@@ -259,7 +266,8 @@ class StandstillMonitor(Monitor):
         if probing.answered:
             return
         self._unanswered.setdefault(reading, (str(reading), last.number))
-        if probing.conclusive:
+        reading.failed_probes += probing.conclusive
+        if reading.failed_probes >= self._tries:
             size = self.rig.config.plant.inputs[reading.axis.input].text(probing.pulses.force, 2)
             found = fault("no-answer", who=reading.axis.name, force=size).finding
             self._alarm = self._alarm or Alarm(last.arrived, found)

@@ -108,3 +108,11 @@ def test_a_coarse_sensor_that_comes_to_rest_is_not_taken_for_frozen():
     bench = Bench(settings, encoder_step=step, noise=step / 10).start(steps=400)
     assert bench.finish()["completed"]
     assert (np.ptp([tick["y"] for tick in bench.ticks[-60:]], axis=0) <= 1.01 * step).any()
+
+
+def test_on_a_lossy_link_it_takes_three_probes_since_pulses_get_lost():
+    frozen = {"mishap": "frozen-encoder", "mishap_at": 0.63, "loss": 0.15}
+    bench, result = on_a_slope(REJECTING | {"limits.timeout": 1}, 600, **frozen)
+    assert result["cause"] == "no-answer"
+    assert sum(len(tick["u1_probe"]) > 2 for tick in probed(bench)) >= 3
+    assert np.abs(bench.true_states()[:, ::2]).max() < STOP
