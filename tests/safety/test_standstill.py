@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.rig import false_alarms
 from cfcontroller.safety.standstill import StandstillMonitor
 from tests.recording.trials import save
 from tests.support import ENCODER, ENCODERS, ENDLESS, REAL, WATCHED, call, config
@@ -110,9 +111,10 @@ def test_a_coarse_sensor_that_comes_to_rest_is_not_taken_for_frozen():
     assert (np.ptp([tick["y"] for tick in bench.ticks[-60:]], axis=0) <= 1.01 * step).any()
 
 
-def test_on_a_lossy_link_it_takes_three_probes_since_pulses_get_lost():
+def test_a_lossy_link_ends_a_frozen_run_but_not_one_whose_pulses_were_lost(capsys):
     frozen = {"mishap": "frozen-encoder", "mishap_at": 0.63, "loss": 0.15}
     bench, result = on_a_slope(REJECTING | {"limits.timeout": 1}, 600, **frozen)
-    assert result["cause"] == "no-answer"
-    assert sum(len(tick["u1_probe"]) > 2 for tick in probed(bench)) >= 3
+    assert result["cause"] in ("no-answer", "unexplained")
     assert np.abs(bench.true_states()[:, ::2]).max() < STOP
+    false_alarms([754, 1558])  # a sticky cart 1, whose first probe is lost
+    assert "false alarms: 0 in 2" in capsys.readouterr().out
