@@ -26,6 +26,9 @@ class Glide:
 
     def __init__(self, mass: float, period: float) -> None:
         self._metres_per_newton = period**2 / mass
+        self.restart()
+
+    def restart(self) -> None:
         self._momentum = 0.0  # m v / period
         self.travel = 0.0
 
@@ -91,6 +94,13 @@ class Probing:
         self._departures = [way * command for command in pulses.commands]
         self._least = self._most = self._furthest = 0.0
         self.answered = False
+        self.repeats = 0
+
+    def repeat(self, first: int) -> None:
+        """Play it again from this step, about the same command: the law's may be winding up."""
+        self.first, self.repeats = first, self.repeats + 1
+        self._least = self._most = self._furthest = 0.0
+        self._glide.restart()
 
     def ahead(self, step: int) -> Numbers:
         """The commands from this step on."""

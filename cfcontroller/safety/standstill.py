@@ -271,6 +271,9 @@ class StandstillMonitor(Monitor):
             size = self.rig.config.plant.inputs[reading.axis.input].text(probing.pulses.force, 2)
             found = fault("no-answer", who=reading.axis.name, force=size).finding
             self._alarm = self._alarm or Alarm(last.arrived, found)
+        elif probing.repeats < 2 * (self._tries - 1):
+            probing.repeat(last.number + 1)
+            reading.probing = probing
 
     def findings(self) -> list[Finding]:
         seen = dict(self._unanswered)
