@@ -16,16 +16,18 @@ from cfcontroller.control.stages.estimator import Estimator
 from cfcontroller.control.stages.force_limit import ForceLimit
 from cfcontroller.control.stages.late_command import LateCommand
 from cfcontroller.control.stages.play_law import PlayLaw
+from cfcontroller.control.stages.play_probe import PlayProbe
 from cfcontroller.control.stages.software_lag import SoftwareLag
 from cfcontroller.control.trial.braking import Braking
 from cfcontroller.control.trial.phases import Trial
 from cfcontroller.estimation.idle_filter import IdleFilter
 from cfcontroller.estimation.kalman import Estimate
+from cfcontroller.safety.frozen import NoiseMonitor
 from cfcontroller.safety.lag import LagMonitor
+from cfcontroller.safety.motion import MotionMonitor
 from cfcontroller.safety.response import ResponseMonitor
 from cfcontroller.safety.standstill import StandstillMonitor
 from cfcontroller.safety.state_limits import StateMonitor
-from cfcontroller.safety.zero import ZeroMonitor
 from cfcontroller.step.record import START, Command, Step
 from cfcontroller.step.stage import Setup, Stage
 
@@ -36,11 +38,13 @@ STAGES: list[type[Stage]] = [
     LagAdapter,  # which of the plan's time constants?
     StateMonitor,  # is z within limits.state?
     LagMonitor,  # is Player 2's lag as configured?
-    StandstillMonitor,  # does a reading stand still under force?
-    ZeroMonitor,  # are the springs slack where the encoders read zero?
+    StandstillMonitor,  # does a reading stand still under force? It may ask for a probe
+    NoiseMonitor,  # has a reading lost its noise?
+    MotionMonitor,  # does the motion show a wrong zero, lost counts or a wrong motor?
     Braking,  # after a trip: brake, or STOP? It follows the monitors
     PlayLaw,  # from z to forces
     Constrained,  # CF's best within the limits
+    PlayProbe,  # test pulses, in place of the law's force
     Protect,  # the least change that keeps x within limits.state
     ForceLimit,  # within limits.force
     SoftwareLag,  # from Player 2's command to its quicker motor's

@@ -149,6 +149,8 @@ class Bookkeeper:
             tick["earlier"] = step.earlier
         if self._protects:
             self._note_protection(step, tick)
+        if step.probe:
+            tick["u1_probe"], tick["u2_probe"] = step.probe
         self._clipped += tick["clipped"] and step.phase.scored
         if targets is not None:
             tick["target1"], tick["target2"] = (targets + self._op.x).tolist()
