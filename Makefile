@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-deploy lint campaign-motors campaign-board campaign-limits campaign-partner
+.PHONY: demo test test-deploy lint
+.PHONY: campaign-motors campaign-board campaign-limits campaign-faults campaign-partner
 
 # make demo ZMQ=1 uses ZeroMQ instead of a pty.
 demo: .venv/installed
@@ -29,6 +30,10 @@ campaign-limits: .venv/installed-dev
 # About 5 minutes: learning fixed, changing and random partners.
 campaign-partner: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.adapt_partner
+
+# About 12 minutes of processor time: 1,000 runs with one random fault each, and 1,000 with none.
+campaign-faults: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.faults $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -55,7 +55,7 @@ class Controller:
             if after and after._run.adapter:
                 after._run.prepare()
                 chosen = chosen.knowing(*after._run.adapter.memories())
-            self._run = RunController(Setup(chosen, reporting=True))
+            self._run = RunController(Setup(chosen, reporting=True, fed_by_hand=True))
         self._rig = chosen.rig
 
     @property

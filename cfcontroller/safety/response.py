@@ -16,7 +16,7 @@ import numpy as np
 from cfcontroller.common.arrays import Array, Mask, some
 from cfcontroller.common.errors import RigFault
 from cfcontroller.common.findings import Finding
-from cfcontroller.safety.faults import fault
+from cfcontroller.safety.faults import JUMP_CAUSES, UNSEEN_PARTNER, fault
 from cfcontroller.safety.force_observer import IMPOSSIBLE, ForceObserver, Innovation
 from cfcontroller.safety.frozen import StallWatch
 from cfcontroller.safety.model_errors import ModelErrors
@@ -24,6 +24,7 @@ from cfcontroller.step.record import Alarm, Step
 from cfcontroller.step.stage import Monitor, Setup
 
 _IN_A_ROW = 3
+_LONG_STILL = 8  # steps
 _LOAD_SHARE = 0.1
 _FRICTIONS = 2.5  # on a cart that is lighter than the model, friction also looks larger
 _NOISE_DEVIATIONS = 3.0
@@ -50,10 +51,7 @@ class ResponseMonitor(Monitor):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         config, runs = self.rig.config, setup.runs
-        # A notebook's Controller may be fed made-up samples, so it stops only if it is told to.
-        in_a_notebook = not (setup.whole_trial or setup.only_holds or setup.simulated)
-        by_default = config.settings.limits.unexplained is None and not config.approaches
-        self.stops_run = config.margin is not None and not (in_a_notebook and by_default)
+        self.stops_run = setup.monitors_stop
         self._margin = margin = config.scales.input if config.margin is None else config.margin
         self._observer = observer = ForceObserver(self.rig, runs, margin)
 
@@ -74,7 +72,7 @@ class ResponseMonitor(Monitor):
         self._after_a_glitch = np.zeros(runs, bool)
         self._checked: Step | None = None
         unseen = not self.rig.hosted and not config.settings.sensors.telemetry
-        self._or_the_partner = _UNSEEN_PARTNER if unseen else ""
+        self._or_the_partner = UNSEEN_PARTNER if unseen else ""
 
     def open(self, start: Step) -> None:
         self._observer.open(start.estimate)
@@ -156,10 +154,8 @@ class ResponseMonitor(Monitor):
         return self.rig.config.plant.owners_of_outputs(np.flatnonzero(measurements).tolist())
 
     def _jump(self, measurements: Mask) -> Finding:
-        found = fault("jump", who=self._owners(measurements)).finding
-        seen, _, causes = found.message.removesuffix(".").partition(". ")
-        causes = causes if self.rig.config.plant.axes else _ANY_PLANT
-        return replace(found, message=f"{seen}. {causes}{self._or_the_partner}.")
+        causes = (JUMP_CAUSES if self.rig.config.plant.axes else _ANY_PLANT) + self._or_the_partner
+        return fault("jump", who=self._owners(measurements), causes=causes).finding
 
     def _unexplained(self, run: int, d: Array, excess: Array) -> RigFault:
         config = self.rig.config
@@ -167,18 +163,26 @@ class ResponseMonitor(Monitor):
         # A wrong reading of one cart shows on the other too, through the spring.
         suspect = (excess > min(1, excess[worst] / 2)) | (size > size[worst] / 2)
         force = config.plant.inputs[worst].text(abs(d[worst]), 2)
+        causes = _ANY_PLANT
+        if config.plant.axes:
+            slack = config.scales.read_by(self._margin) + 5 * config.noise
+            still = self._standing(run, _IN_A_ROW + 1, slack)
+            causes = _STANDS_STILL if still[worst] else _MOVES_WRONGLY
+            if not still[worst]:  # the other cart may be moving unseen, and pulling on this one
+                suspect |= self._standing(run, _LONG_STILL, 0.0)
         who = config.plant.owners_of_inputs(np.flatnonzero(suspect).tolist())
         partner = self._or_the_partner if suspect[config.game.m1 :].any() else ""
-        if not config.plant.axes:
-            return fault("unexplained", who=who, force=force, causes=_ANY_PLANT + partner)
-        last_samples = [y[run] for y in self._observer.recent_readings(_IN_A_ROW + 1)]
-        axis = next(axis for axis in config.plant.axes if axis.input == worst)
-        own = [i for i, state in enumerate(config.measured) if config.plant.axis_of(state) is axis]
-        travel = np.ptp(last_samples, axis=0)[own]
-        slack = config.scales.read_by(self._margin)
-        still = bool(own) and (travel <= (slack + 5 * config.noise)[own]).all()
-        causes = _STANDS_STILL if still else _MOVES_WRONGLY
         return fault("unexplained", who=who, force=force, causes=causes + partner)
+
+    def _standing(self, run: int, steps: int, slack: Array | float) -> Mask:
+        """For each input, whether its axis's readings stayed within `slack` for so many steps."""
+        config = self.rig.config
+        still = np.ptp([y[run] for y in self._observer.recent_readings(steps)], axis=0) <= slack
+        standing = np.zeros(len(self._margin), bool)
+        for axis in config.plant.axes:
+            own = [config.plant.axis_of(state) is axis for state in config.measured]
+            standing[axis.input] = any(own) and still[own].all()
+        return standing
 
 
 _STANDS_STILL = (
@@ -188,5 +192,4 @@ _MOVES_WRONGLY = (
     "An encoder may be reversed, frozen or swapped with the other, a motor reversed or dead, a "
     "cart blocked, or the track tilted (see control.reject_disturbance)"
 )
-_UNSEEN_PARTNER = ". With no telemetry, a Player 2 who plays otherwise looks the same"
 _ANY_PLANT = "A sensor may be reversed, swapped or frozen, or an actuator reversed, dead or blocked"

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from cfcontroller.common.findings import Finding
 from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.step.law import Law
@@ -20,10 +22,20 @@ class Setup(NamedTuple):
     simulated: bool = False  # the runs go on past an alarm, since a cost cut short would look good
     reporting: bool = False  # someone reads the findings
     ideal_motor2: bool = False  # a simulated actuator has the game's lag, with none in software
+    fed_by_hand: bool = False  # as a notebook's Controller is, perhaps with made-up samples
 
     @property
     def rig(self) -> RigModel:
         return self.law.rig
+
+    @property
+    def monitors_stop(self) -> bool:
+        """Whether a rig that contradicts its model ends the run. If not, that is a warning."""
+        config = self.rig.config
+        asked_for = config.settings.limits.unexplained is not None or config.approaches
+        if config.margin is None or not np.isfinite(config.margin).all():
+            return False
+        return asked_for or not self.fed_by_hand
 
 
 class Stage:
@@ -80,6 +92,10 @@ class Monitor(Stage):
     def check(self, step: Step) -> Alarm | None:
         """None if all is well. Only the rows that have `arrived` hold a sample."""
         raise NotImplementedError
+
+    def doubt(self) -> str | None:
+        """The code of what it has against the rig so far. Braking asks, so this must be quick."""
+        return self.warning.code if self.warning else None
 
     def answer(self, step: Step) -> None:
         if self.stops_run and (alarm := self.check(step)):

@@ -145,7 +145,7 @@ def test_two_inputs_are_learnt_in_a_random_game():
     settings = random_config(4, horizon=60, **{"player2.start": "rest"})
     game = settings.game
     assert game.m2 > 1
-    true = {"player2.plays": 0.4 * np.random.default_rng(0).normal(size=(game.m2, game.n))}
+    true = {"player2.plays": -2 * cf.make_plan(settings).K2_nash[0], "player2.bias": [1, -1, 0]}
     benches = [Bench(settings.changed(more), true=true) for more in ({}, LEARNING, true)]
     costs = []
     for bench in benches:

@@ -116,8 +116,8 @@ class Braking(Stage):
         if self._glitched or _is_glitch(step):
             return "a sample of this run was impossible"
         for monitor in self._monitors:
-            if monitor.warning:
-                return f"a check had warned `{monitor.warning.code}`"
+            if code := monitor.doubt():
+                return f"a check had warned `{code}`"
         return None
 
     def _begin(self, step: Step) -> None:
