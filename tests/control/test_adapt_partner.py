@@ -152,7 +152,7 @@ def test_two_inputs_are_learnt_in_a_random_game():
         bench.start().finish()
         memory = [message for topic, message in bench.records if topic == "memory"]
         costs.append(bench.start(choose_law(bench.plan).knowing(*memory)).finish()["J1"])
-    assert gap_closed(costs) > 0.9
+    assert (costs[0] > 1.02 * costs[2], gap_closed(costs) > 0.9) == (True, True)
 
 
 def test_the_forces_do_not_depend_on_when_the_pc_plans(rig):
