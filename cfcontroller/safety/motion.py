@@ -14,7 +14,7 @@ from cfcontroller.safety.faults import UNSEEN_PARTNER, fault
 from cfcontroller.safety.motion_fit import SIGMAS, STILL, Balance, Motion, position_columns
 from cfcontroller.safety.motor_forces import MotorForces
 from cfcontroller.safety.motor_gain import gain_if_weak, weak_motor, wrong_gain
-from cfcontroller.safety.zero import can_tell, drift_in_run, zero_in_run
+from cfcontroller.safety.zero import can_tell, drift_in_run, plain_jump, zero_in_run
 from cfcontroller.step.record import START, Alarm, Step
 from cfcontroller.step.stage import Monitor, Setup
 
@@ -143,7 +143,7 @@ class MotionMonitor(Monitor):
                 found += filter(None, [zero_in_run(config, fits, self._idle)])
             # After a fault, the readings may be anything.
             if balances and not self._weak and not (self._newest and self._newest.alarm):
-                found += filter(None, [self._wrong_gain(balances)])
+                found += filter(None, [plain_jump(config, balances) or self._wrong_gain(balances)])
         return found
 
     def _kept(self) -> Array:

@@ -151,6 +151,14 @@ class Balance:
         row = int(np.abs(blows).argmax())
         return row + 2, float(blows[row]) * self._metres_per_newton
 
+    def is_plain_jump(self, row: int) -> bool:
+        """Whether the two blows of a jump at this row stand clear of all usual ones."""
+        blows = np.pad(self._unaveraged, 1)
+        before, there, back, after = blows[row - 2 : row + 2]
+        usual = np.quantile(np.abs(np.nan_to_num(blows)), 0.9)
+        least = np.max([2 * abs(before), 2 * abs(after), 5 * usual])
+        return bool(there * back < 0 and min(abs(there), abs(back)) > least)
+
     def fit(
         self, steps: range | None = None, slip: Slip | None = None, leeway: float = 1.0
     ) -> AxisFit | None:

@@ -28,6 +28,7 @@ from cfcontroller.safety.motion_fit import (
     stiffness,
 )
 
+_ZERO_AGAIN = "Check its wiring, shielding and coupling, then zero the encoders again."
 _NOTICEABLE = 5e-4  # metres on one axis; a smaller error is not named
 _NOTICEABLE_IN_MOTION = 3e-4
 _FRICTIONS = 2.5  # times plant.dry_friction, which may hold a cart
@@ -104,8 +105,23 @@ def drift_in_run(config: Config, motion: Motion, balances: list[Balance]) -> Fin
         "mm during the run, as the springs' forces show. The encoder probably loses counts or "
         "slips, and the costs are wrong with it."
     )
-    remedy = "Check its wiring, shielding and coupling, then zero the encoders again."
-    return Finding("encoder-drift", message, remedy)
+    return Finding("encoder-drift", message, _ZERO_AGAIN)
+
+
+def plain_jump(config: Config, balances: list[Balance]) -> Finding | None:
+    """A reading that jumped and stayed there. This needs no fit, so it holds at rest too."""
+    jumps = []
+    for axis, balance in zip(config.plant.axes, balances, strict=True):
+        row, metres = balance.likeliest_jump()
+        if abs(metres) > _NOTICEABLE and balance.is_plain_jump(row):
+            jumps.append(f"that of {axis.name} by {1e3 * abs(metres):.1f} mm")
+    if not jumps:
+        return None
+    message = (
+        f"A reading jumped within one step, and stayed there: {' and '.join(jumps)}. An encoder "
+        "probably slipped, or two were swapped, and the costs are wrong with it."
+    )
+    return Finding("encoder-drift", message, _ZERO_AGAIN)
 
 
 def _drift(balances: list[Balance], slip: Slip) -> _Drift | None:
