@@ -40,7 +40,8 @@ class SimulatedWorld:
             refuse_for_outside(true, conditions, plant)
         self.plant, self.continuous = plant, plant.continuous
         self._config, self._game, self._conditions = true, true.game, conditions
-        self._partner, self._sensors = Partner(nominal, true), Sensors(true, conditions, plant)
+        self._partner = Partner(nominal, true, conditions.seed)
+        self._sensors = Sensors(true, conditions, plant)
         self._drive1, self._drive2 = Actuator.of_player1(true), Actuator.of_player2(true)
         most1, most2 = np.split(true.input_range.furthest, [true.game.m1])
         self._amplifier1 = Amplifier(conditions, most1)
@@ -156,6 +157,7 @@ class SimulatedWorld:
             self._complaint = ""
         if starting and not conditions.free:  # the same noise in every run from the same start
             self._random = np.random.default_rng([conditions.seed, 1])
+            self._partner.reseed(conditions.seed)
         if self._moves and not self.continuous:
             self._move(self._game.period)
         failed = not self._sample()

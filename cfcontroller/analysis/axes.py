@@ -14,6 +14,7 @@ from cfcontroller.analysis.true_actuators import (
     PER_INPUT_KEYS,
     actuator_values,
 )
+from cfcontroller.analysis.true_partner import PARTNER_KEYS, partner_values
 from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
@@ -150,26 +151,33 @@ def check_together(axes: list[Axis]) -> None:
 
 
 def _name(typed: str, word: str, config: Config) -> str:
-    """One of NAMES, or the key of an actuator."""
+    """One of NAMES, or the key of an actuator or of the simulated partner."""
     table, _, name = typed.rpartition(".")
-    if table in ("player1", "player2"):
+    if "partner" in table.split("."):
+        name = f"simulation.{typed.removeprefix('simulation.')}"
+    elif table in ("player1", "player2"):
         name = _SHORT_FOR.get(typed, typed)
     elif name in _OF_PLAYER2:
         name = f"player2.{name}"
     known = [other for other in NAMES if config.carts or other not in _ONLY_CARTS]
-    known += actuator_values(config)
+    known += [*actuator_values(config), *PARTNER_KEYS]
     if name not in known:
         raise InputError(f"--vary {word}: expected one of {', '.join(known)} before the =")
     return name
 
 
 def _keys_of(name: str) -> list[str]:
-    """The keys of the actuators that an axis of this name sets."""
+    """The keys of the actuators or of the partner that an axis of this name sets."""
     if name == "dead_band":
         return ["player1.dead_band", "player2.dead_band"]
     if name == "tau":
         return ["player2.tau"]
-    return [name] if name.startswith("player") else []
+    return [name] if name.startswith("player") or name in PARTNER_KEYS else []
+
+
+def _configured(config: Config) -> dict[str, Any]:
+    """The value of every key that an axis may set."""
+    return actuator_values(config) | partner_values(config)
 
 
 def _kinds_of_lag(name: str, text: str, word: str) -> Axis:
@@ -186,7 +194,7 @@ def _check_as_settings(axis: Axis, word: str, config: Config) -> None:
         return
     for key in _keys_of(axis.name):
         for end in axis.values.min(), axis.values.max():
-            value = actuator_values(config)[key] * (1 + end / 100) if axis.percent else end
+            value = _configured(config)[key] * (1 + end / 100) if axis.percent else end
             if key in LAG_KEYS:
                 value = _LAG_KINDS[int(end)]
             try:
@@ -216,7 +224,7 @@ def _check(axis: Axis, word: str) -> None:
 
 def _any_configured(config: Config, name: str) -> bool:
     if keys := _keys_of(name):
-        return any(np.any(actuator_values(config).get(key)) for key in keys)
+        return any(np.any(_configured(config).get(key)) for key in keys)
     owner = config if name in _ONE_PER_ENTRY else config.carts
     return bool(np.any(getattr(owner, name, 1)))
 
@@ -266,6 +274,9 @@ def scenarios(
         for name in given
         if key in _keys_of(name)
     }
+    partner_keys = {
+        key: value(key, usual) for key, usual in partner_values(config).items() if key in given
+    }
     gain1, gain2 = (np.reshape(value(name, 1.0), (-1, 1, 1)) for name in ("gain1", "gain2"))
     return draw(
         config,
@@ -275,6 +286,7 @@ def scenarios(
         runs=len(points),
         plant=plant.with_gains(gain1, gain2),
         actuator_keys=actuator_keys,
+        partner_keys=partner_keys,
         noise=value("noise", config.noise),
         dry_friction=value("dry_friction", config.dry_friction),
         delay=value("delay", 0),

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfcontroller.analysis.scenario import Scenarios
+from cfcontroller.analysis.true_partner import TruePartner
 from cfcontroller.common.arrays import HUGE, Array, Mask, beyond, transform
 from cfcontroller.common.findings import Finding
+from cfcontroller.control.partner.adapter import PartnerAdapter
 from cfcontroller.control.pipeline import Pipeline
 from cfcontroller.game.costs import cost_forms, step_costs
 from cfcontroller.model.actuators import across_dead_band, through_dead_band
@@ -28,6 +30,7 @@ class Truth(NamedTuple):
     diverged: Mask  # its numbers mean nothing any more
     step: Step | None = None  # the controller's record of it, if it answered
     findings: tuple[Finding, ...] = ()  # the controller's, at the last step
+    adapter: PartnerAdapter | None = None  # of a law that learns, at the last step
 
 
 class Outcomes(NamedTuple):
@@ -79,6 +82,7 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
     has_dead_band = config.dead_band.any() or scenarios.dead_band.any()
     believed = true.as_state_of(rig.model)
     own_law = None if rig.design else scenarios.game.plays
+    human = TruePartner(rig, scenarios.partner) if scenarios.partner.manners else None
 
     def player2(k: int, z: Array, gain: Array) -> Array:
         """The command of a Player 2 on the rig: by the planned `gain`, or by its own law."""
@@ -91,7 +95,7 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
         """What the motors are given. A Player 2 on the rig adds its configured dead band itself."""
         if rig.hosted:
             return link.held.at(k)
-        own = player2(k, z, rig.player2_gain(k))
+        own = human.command(k, z @ believed.T) if human else player2(k, z, rig.player2_gain(k))
         if has_dead_band:
             at_op = u_op[true.u2_command]
             own = across_dead_band(own + at_op, config.dead_band[true.u2_command]) - at_op
@@ -103,9 +107,10 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
         return through_dead_band(given + u_op, scenarios.dead_band) - u_op
 
     z = scenarios.first_state(true, config.game)
-    first_force = (
-        acting(commands(0, z))[:, true.u2_command] if rig.hosted else player2(0, z, rig.start_gain)
-    )
+    if rig.hosted:
+        first_force = acting(commands(0, z))[:, true.u2_command]
+    else:
+        first_force = human.first_force(z @ believed.T) if human else player2(0, z, rig.start_gain)
     z[:, true.u2] = first_force * scenarios.starts_at_nash[:, None]
     no_force = reported = np.zeros((runs, config.game.m1))
     stopped = step.alarm.runs if step.alarm else np.zeros(runs, bool)
@@ -117,7 +122,8 @@ def play(law: Law, scenarios: Scenarios) -> Iterator[Truth]:
             stopped = stopped | bounds.left_by(x)
             diverged = diverged | beyond(z, HUGE)
         if k == scenarios.steps:
-            yield Truth(x, no_force, u2, stopped, diverged, findings=tuple(pipeline.findings()))
+            findings = tuple(pipeline.findings())
+            yield Truth(x, no_force, u2, stopped, diverged, None, findings, pipeline.adapter)
             return
 
         arrived = ~scenarios.sample_lost[:, k]

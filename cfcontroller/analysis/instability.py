@@ -35,11 +35,13 @@ def instability(plan: Plan, law: Law | None, scenario: Scenarios, run: Simulatio
         plant, K1, K2 = scenario.plant, plan.K1_nash[0], plan.K2_nash[0]
         radius = spectral_radius(plant.A[0] - plant.B1[0] @ K1 - plant.B2[0] @ K2)
         return _cause(plan, radius, "The plant differs too much from the one planned for.")
-    if isinstance(law, LinearLaw) and not law.learns_partner:
+    if isinstance(law, LinearLaw) and not (law.learns_partner or scenario.partner.manners):
         return loop_instability(plan, law, scenario, 0)
     metres = plan.config.scales.state
     first, last = (np.abs((x - plan.config.op.x) / metres).max() for x in (run.x[0], run.x[-1]))
-    size = first + (np.abs(game.targets.path / metres).max() if game.targets else 0.0)
+    paths = [manner.path for manner in scenario.partner.manners]
+    paths += [game.targets.path] if game.targets else []
+    size = first + max((np.abs(path / metres).max() for path in paths), default=0.0)
     grown = size > 0 and not last <= _GROWN * size
     return f"Its state grew to over {_GROWN:g} times its start." if grown else None
 
@@ -49,6 +51,8 @@ def loop_instability(plan: Plan, law: LinearLaw, scenarios: Scenarios, run: int)
     if (
         plan.config.settings.control.adapt_lag or law.learns_partner
     ):  # it would change to other gains
+        return None
+    if scenarios.partner.manners:  # it is no fixed linear loop
         return None
     if plan.config.software_lag and not scenarios.ideal_motor2:  # this loop lacks the software
         return None

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from cfcontroller.analysis.axes import Axis, unit_of
 from cfcontroller.analysis.front import FrontPoint
+from cfcontroller.analysis.learning import case_title
 from cfcontroller.analysis.sensitivity import StepByStep
 from cfcontroller.analysis.sweep import Sweep
-from cfcontroller.common import law_names
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.law_names import NO_LAG
 from cfcontroller.config import Config
@@ -90,7 +90,12 @@ def sweep_figure(sweep: Sweep, rows: dict[str, Array]) -> Figure:
                 style = DASHES[i % len(DASHES)] if curves else "none"
                 y = rows[f"{cost}_{law}"][order]
                 axes.plot(
-                    x, y, linestyle=style, marker="o", markersize=size, label=law_names.title(law)
+                    x,
+                    y,
+                    linestyle=style,
+                    marker="o",
+                    markersize=size,
+                    label=case_title(sweep.plan.config, law),
                 )
             finite = np.concatenate([rows[f"{cost}_{law}"] for law in sweep.laws])
             finite = finite[np.isfinite(finite) & (finite > 0)]
@@ -116,7 +121,7 @@ def _axis_label(axis: Axis, config: Config) -> str:
     return _UNITS.get(axis.name, Quantity(axis.label, unit).label)
 
 
-def front_figure(front: list[FrontPoint], runs: Mapping[str, Simulation]) -> Figure:
+def front_figure(front: list[FrontPoint], runs: Mapping[str, Simulation], config: Config) -> Figure:
     """The team's J1 against J2 over its shares, with each law as a point."""
     figure = Figure((7, 4))
     axes = figure.subplots()
@@ -127,7 +132,7 @@ def front_figure(front: list[FrontPoint], runs: Mapping[str, Simulation]) -> Fig
         axes.annotate(label, (point.J1, point.J2), (6, 4), textcoords="offset points", color="grey")
     for i, (law, run) in enumerate(sorted(runs.items(), key=lambda item: item[0] == NO_LAG)):
         marker, colour = _MARKERS[i % len(_MARKERS)], COLOURS[i % len(COLOURS)]
-        axes.plot(run.J1, run.J2, marker, color=colour, label=f" {law_names.title(law)[-40:]}")
+        axes.plot(run.J1, run.J2, marker, color=colour, label=f" {case_title(config, law)[-40:]}")
     axes.set(xlabel="J1", ylabel="J2")
     costs = np.array(
         [[run.J1, run.J2] for run in runs.values()] + [[*point[1:]] for point in front]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfcontroller.analysis.true_actuators import true_actuators
+from cfcontroller.analysis.true_partner import Drawn, draw_partner
 from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.common.errors import InputError
 from cfcontroller.config import Config
@@ -39,6 +40,7 @@ class Scenarios:
     telemetry_noise: Array  # runs x steps x m2
     sample_lost: Mask  # runs x steps
     command_lost: Mask  # runs x steps
+    partner: Drawn  # of [simulation.partner]; it has no manners if there is none
 
     @property
     def runs(self) -> int:
@@ -68,7 +70,8 @@ class Scenarios:
         arrays: dict[str, Any] = {
             name: value[row] for name, value in values.items() if isinstance(value, np.ndarray)
         }
-        return replace(self, plant=plant, model=self.model.select(row), **arrays)
+        partner = Drawn(self.partner.manners, self.partner.strength[row], self.partner.tremor[row])
+        return replace(self, plant=plant, model=self.model.select(row), partner=partner, **arrays)
 
 
 def steps_for(config: Config, duration: float | None) -> int:
@@ -93,6 +96,7 @@ def draw(
     runs: int = 1,
     plant: Plant | None = None,
     actuator_keys: Mapping[str, Array] | None = None,
+    partner_keys: Mapping[str, Array] | None = None,
     noise: Array | None = None,
     dry_friction: Array | None = None,
     delay: Array | float = 0,
@@ -140,4 +144,5 @@ def draw(
         telemetry_noise=errors[:, idle:, ny:],
         sample_lost=lost[:, :, 0],
         command_lost=lost[:, :, 1],
+        partner=draw_partner(true, partner_keys or {}, runs, steps, random),
     )

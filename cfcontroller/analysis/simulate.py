@@ -1,11 +1,13 @@
 """One offline run, through the same pipeline as a live one."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cfcontroller.analysis.closed_loop import Truth, play
+from cfcontroller.analysis.learning import check_games, practised
 from cfcontroller.analysis.scenario import MAX_DELAY, Scenarios, draw, steps_for
 from cfcontroller.common.arrays import HUGE, Array, beyond, per_step, transform
 from cfcontroller.common.errors import InputError
@@ -33,16 +35,37 @@ def simulate(
     loss: float = 0.0,
     seed: int = 0,
     duration: float | None = None,
+    games: int = 1,
 ) -> Simulation:
     """Run a law against the lag, or "fne": Nash with no lag and no limits.
 
     `law` is a name, "FILE.py:NAME" or a function law(k, x, u2). `true` says how the rig differs
     from the plan, such as {"player2.tau": 0.4}. Commands come `delay` whole periods late, and a
-    share `loss` of samples and of commands is lost.
+    share `loss` of samples and of commands is lost. With control.adapt_partner, the result is
+    the last of so many `games`, each of which begins with what the one before has learnt.
     """
-    scenario = one_scenario(plan, true or {}, delay=delay, loss=loss, seed=seed, duration=duration)
+    scenario, earlier = series(
+        plan, true or {}, games, delay=delay, loss=loss, seed=seed, duration=duration
+    )
     with users_own_error():
-        return one_run(plan, law, scenario)
+        chosen = None if law == NO_LAG else choose_law(plan, law)
+        check_games(games, scenario.steps, learns=bool(chosen and chosen.learns_partner))
+        return one_run(plan, practised(chosen, earlier) if chosen else NO_LAG, scenario)
+
+
+def series(
+    plan: Plan, true: Mapping[str, Any], games: int, **options: Any
+) -> tuple[Scenarios, Iterator[Scenarios]]:
+    """The game that is reported, and those before it. `options` are those of `one_scenario`.
+
+    Each has noise of its own, and the reported one's does not depend on how many came before.
+    """
+
+    def earlier() -> Iterator[Scenarios]:
+        for game in range(1, games):
+            yield one_scenario(plan, true, human=True, game=game, **options)
+
+    return one_scenario(plan, true, human=True, **options), earlier()
 
 
 def one_scenario(
@@ -53,9 +76,15 @@ def one_scenario(
     loss: float = 0.0,
     seed: int = 0,
     duration: float | None = None,
+    human: bool = False,
+    game: int = 0,
 ) -> Scenarios:
-    """The truth that `simulate`'s arguments describe."""
+    """The truth that `simulate`'s arguments describe. Each `game` has other noise.
+
+    [simulation.partner] counts only if `human`: the host's own predictions must not know of it.
+    """
     config, rig = plan.config, true_config(plan.config, true)
+    rig = rig if human else replace(rig, manners=())
     if (rig.game.period, rig.C.tolist()) != (config.game.period, config.C.tolist()):
         raise InputError("true: the period and sensors.measure must stay as planned.")
     if not all(map(np.array_equal, rig.op, config.op)):
@@ -74,19 +103,30 @@ def one_scenario(
             f"Expected a delay of 0 to {MAX_DELAY} whole periods, a loss from 0 to 1, "
             "and a seed of 0 or more."
         )
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng([seed, 0, game] if game else seed)
     return draw(config, rig, steps_for(config, duration), random, delay=delay, loss=loss)
 
 
-def one_run(plan: Plan, law: LawChoice | Law, scenario: Scenarios) -> Simulation:
-    """The whole trajectory of a single scenario. From where it diverges, it is infinite."""
+def one_run(
+    plan: Plan,
+    law: LawChoice | Law,
+    scenario: Scenarios,
+    beliefs: dict[int, dict[str, Any]] | None = None,
+) -> Simulation:
+    """The whole trajectory of a single scenario. From where it diverges, it is infinite.
+
+    `beliefs` is given what a law that learns believed of Player 2, by the step.
+    """
     game, steps = plan.config.game, scenario.steps
     x, u1, u2 = (np.full((steps + 1, size), np.inf) for size in (game.n, game.m1, game.m2))
-    stopped_at, stopped_by = None, None
+    stopped_at, stopped_by, before = None, None, None
     protection = np.zeros((steps, game.m1)) if plan.config.settings.limits.protect else None
     truths = _no_lag(plan, scenario) if law == NO_LAG else play(choose_law(plan, law), scenario)
     with np.errstate(all="ignore"):
         for k, truth in enumerate(truths):
+            if beliefs is not None and before and before.partner:  # set as this step was prepared
+                beliefs[before.k] = before.partner
+            before = truth.step
             if stopped_at is None and truth.stopped[0]:
                 alarm = truth.step.alarm if truth.step else None
                 stopped_at, stopped_by = k, alarm.finding.code if alarm else None
@@ -95,6 +135,7 @@ def one_run(plan: Plan, law: LawChoice | Law, scenario: Scenarios) -> Simulation
             x[k], u1[k], u2[k] = truth.x[0], truth.u1[0], truth.u2[0]
             if protection is not None and truth.step and truth.step.protection is not None:
                 protection[k] = truth.step.protection[0]
+        partner = truth.adapter.belief() if truth.adapter else None
         u1, u2 = u1[:steps], u2[:steps]
         rig = RigModel.of(plan)
         (nash,) = per_step(steps, rig.nash_gains)
@@ -120,6 +161,7 @@ def one_run(plan: Plan, law: LawChoice | Law, scenario: Scenarios) -> Simulation
         stopped_by=stopped_by,
         protection=protection,
         findings=[finding.to_dict() for finding in truth.findings],
+        partner=partner,
     )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from cfcontroller.analysis.axes import Axis, batches, check_together, scenarios
 from cfcontroller.analysis.closed_loop import many_runs
 from cfcontroller.analysis.instability import loop_instability
+from cfcontroller.analysis.learning import PLAIN_CF, check_games, plain_cf, practised
 from cfcontroller.analysis.true_actuators import DELAY_KEYS
 from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.common.errors import InputError
@@ -24,6 +26,7 @@ MAX_WORK = 2_000_000_000  # steps of all runs together
 KEPT = 1500  # runs for the plot and the table
 _CHUNK_NUMBERS = 4_000_000
 _CHUNK_RUNS = 4000
+_CHUNK_LEARNERS = 16  # each has filters and a plan of its own, and they gain nothing from company
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Sweep:
     steps: int
     draws: int | None = None
     seed: int = 0
+    games: int = 1  # in a row, for a law that learns; the last one counts
 
     def __post_init__(self) -> None:
         check_together(self.axes)
@@ -42,6 +46,17 @@ class Sweep:
                 f"The sweep has {self.runs:,} runs of {self.steps:,} steps; the limits are "
                 f"{MAX_RUNS:,} runs and {MAX_WORK:,} steps in all. Use fewer points, or --draws."
             )
+        check_games(self.games, self.runs * self.steps, learns=self._learns)
+
+    @property
+    def _learns(self) -> bool:
+        return "cf" in self.laws and bool(self.plan.config.settings.control.adapt_partner)
+
+    def _laws(self) -> dict[str, Law]:
+        return {
+            name: plain_cf(self.plan) if name == PLAIN_CF else choose_law(self.plan, name)
+            for name in self.laws
+        }
 
     @property
     def runs(self) -> int:
@@ -70,8 +85,8 @@ class Sweep:
         queued = sum(axis.values.max() for axis in self.axes if axis.name in DELAY_KEYS)
         z = model_of(config.game).size + int(queued) * max(config.game.m1, config.game.m2)
         numbers_per_run = self.steps * (z + 2) + 8 * z * z
-        size = min(max(_CHUNK_NUMBERS // numbers_per_run, 1), _CHUNK_RUNS)
-        laws = {name: choose_law(self.plan, name) for name in self.laws}
+        most = _CHUNK_LEARNERS if self._learns else _CHUNK_RUNS
+        size, laws = min(max(_CHUNK_NUMBERS // numbers_per_run, 1), most), self._laws()
         for first in range(0, self.runs, size):
             numbers = np.arange(first, min(first + size, self.runs))
             if self.draws:
@@ -84,8 +99,12 @@ class Sweep:
     def _rows(self, points: Array, laws: dict[str, Law], random: np.random.Generator) -> Array:
         rows = np.empty((len(points), len(self.columns)))
         for batch in batches(self.axes, points):
-            truth = scenarios(self.plan.config, self.axes, points[batch], self.steps, random)
-            results = {name: many_runs(law, truth) for name, law in laws.items()}
+            game = partial(scenarios, self.plan.config, self.axes, points[batch], self.steps)
+            truth, results = game(random), {}
+            for name, law in laws.items():
+                # Spawned, so that the game that counts is the same however many come before it.
+                earlier = (game(*random.spawn(1)) for _ in range(1, self.games))
+                results[name] = many_runs(practised(law, earlier), truth)
             columns: list[Array | Mask] = [points[batch]]
             for outcomes in results.values():
                 columns += [outcomes.costs, *(getattr(outcomes, flag) for flag in self.flags)]
@@ -96,13 +115,13 @@ class Sweep:
 
     def instabilities(self, points: Array) -> list[dict[str, str]]:
         """For each row of values of the axes, the cause for each law whose loop is unstable."""
-        laws = [
-            law for name in self.laws if isinstance(law := choose_law(self.plan, name), LinearLaw)
-        ]
+        laws = {name: law for name, law in self._laws().items() if isinstance(law, LinearLaw)}
         causes = []
         for point in points:
             truth = scenarios(self.plan.config, self.axes, point[None], 1, np.random.default_rng(0))
-            of_each = {law.name: loop_instability(self.plan, law, truth, 0) for law in laws}
+            of_each = {
+                name: loop_instability(self.plan, law, truth, 0) for name, law in laws.items()
+            }
             causes.append({name: cause for name, cause in of_each.items() if cause})
         return causes
 

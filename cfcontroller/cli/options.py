@@ -28,3 +28,7 @@ Lockstep = Annotated[
 ]
 Quiet = Annotated[bool, Option("--quiet", help="No live view.")]
 Recording = Annotated[Path, Argument(metavar="RUN.MCAP", help="A recording.")]
+Games = Annotated[
+    int,
+    Option(metavar="N", help="With control.adapt_partner, play N in a row and report the last."),
+]

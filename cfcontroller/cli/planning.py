@@ -1,7 +1,7 @@
 """init, plan and simulate."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from typer import Argument, Option
 
 from cfcontroller.cli.findings import Reporter, print_warning
-from cfcontroller.cli.options import LAW_HELP, ConfigFile, Duration, Force, Json, Plot, Seed
+from cfcontroller.cli.options import LAW_HELP, ConfigFile, Duration, Force, Games, Json, Plot, Seed
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.common.law_names import BUILT_IN, NO_LAG, is_own, title
@@ -96,6 +96,7 @@ class Case(NamedTuple):
 
     run: "Simulation"
     unstable: str | None  # the cause
+    beliefs: Mapping[int, dict[str, Any]]  # of Player 2, by the step, if the law learns
 
     def to_dict(self, config: "Config") -> dict[str, Any]:
         from cfcontroller.analysis.demand import peak_tells_all
@@ -108,26 +109,42 @@ class Case(NamedTuple):
         if not peak_tells_all(config):
             facts["u1_min"] = self.run.u1.min(axis=0).tolist()
             facts["u1_max"] = self.run.u1.max(axis=0).tolist()
+        if self.run.partner:
+            facts["partner"] = self.run.partner
         return facts
 
 
 def _cases(
-    plan: "Plan", built_in: list[str], named: list[str], scenario: "Scenarios"
+    plan: "Plan",
+    built_in: list[str],
+    named: list[str],
+    scenario: "Scenarios",
+    earlier: Iterable["Scenarios"] = (),
 ) -> dict[str, Case]:
-    """The case with no lag, the built-in laws, any configured law, and those that were named."""
+    """The case with no lag, the built-in laws, any configured law, and those that were named.
+
+    A law that learns plays the `earlier` games first.
+    """
     from cfcontroller.analysis.instability import instability
+    from cfcontroller.analysis.learning import PLAIN_CF, plain_cf, practised
     from cfcontroller.analysis.simulate import one_run
 
     choices: list[str | None] = [*built_in, *named]
     if is_own(plan.config.settings.control.law):
         choices.insert(len(built_in), None)
     laws: dict[str, Law | None] = {NO_LAG: None}
-    laws |= {law.name: law for law in (chosen(plan, choice) for choice in choices)}
+    for choice in choices:
+        if choice == PLAIN_CF and choice not in named:
+            laws[PLAIN_CF] = plain_cf(plan)
+        else:
+            made = chosen(plan, choice)
+            laws[made.name] = made
     cases = {}
     for name, law in laws.items():
+        beliefs: dict[int, dict[str, Any]] = {}
         with only_our_output():
-            run = one_run(plan, law or NO_LAG, scenario)
-        cases[name] = Case(run, instability(plan, law, scenario, run))
+            run = one_run(plan, practised(law, earlier) if law else NO_LAG, scenario, beliefs)
+        cases[name] = Case(run, instability(plan, law, scenario, run), beliefs)
     return cases
 
 
@@ -255,6 +272,7 @@ def simulate(
     loss: Annotated[float, Option(metavar="SHARE", help="Of samples and of commands.")] = 0.0,
     seed: Seed = 0,
     duration: Duration = None,
+    games: Games = 1,
     plot: Plot = None,
     front: Annotated[
         Path | None,
@@ -272,23 +290,28 @@ def simulate(
       cfcontroller simulate rig.toml --front front.pdf
       cfcontroller simulate rig.toml --true player2.tau=0.1 --json
     """
-    from cfcontroller.analysis.simulate import one_scenario
+    from cfcontroller.analysis.learning import check_games, with_plain_cf
+    from cfcontroller.analysis.simulate import series
     from cfcontroller.config.load import assignments, load_config
 
     settings, changes = load_config(config), assignments(true or [])
     report = Reporter()
     made = planned(settings, warn=report)
-    scenario = one_scenario(made, changes, delay=delay, loss=loss, seed=seed, duration=duration)
-    runs = _cases(made, stable_laws(made, report, joint=bool(front)), law or [], scenario)
+    scenario, earlier = series(
+        made, changes, games, delay=delay, loss=loss, seed=seed, duration=duration
+    )
+    check_games(games, scenario.steps, learns=bool(settings.settings.control.adapt_partner))
+    built_in = with_plain_cf(settings, stable_laws(made, report, joint=bool(front)))
+    runs = _cases(made, built_in, law or [], scenario, earlier)
     if front:
         _save_front(made, scenario, runs, front, replace=force)
     if plot:
-        from cfcontroller.analysis.report import figures, trace
+        from cfcontroller.analysis.cases_figure import cases_figure
         from cfcontroller.io.figures import save_figure
 
-        order = sorted(runs, key=NO_LAG.__eq__)  # REF and CF keep their colours of other figures
-        traces = [trace.from_simulation(title(name), settings, runs[name].run) for name in order]
-        save_figure(figures.overview(traces), plot, replace=force)
+        beliefs = runs["cf"].beliefs if "cf" in runs else {}
+        figure = cases_figure(made, scenario, {name: runs[name].run for name in runs}, beliefs)
+        save_figure(figure, plot, replace=force)
     # Programs take each key of the JSON for a law, so a case also lists what holds for them all.
     shared, rows = [*settings.findings, *report.findings], {}
     for name, case in runs.items():
@@ -297,8 +320,15 @@ def simulate(
         rows[name] = findings_first(shared + own, case.to_dict(settings))
     if as_json:
         print_json(rows)
-    else:
-        _print_cases(settings, runs)
+        return
+    _print_cases(settings, runs)
+    if "cf" in runs and (partner := runs["cf"].run.partner):
+        from cfcontroller.estimation.partner.text import partner_lines
+
+        if games > 1:
+            say(f"This is the last of {games} games in a row.")
+        for line in partner_lines(settings, partner):
+            say(line)
 
 
 def _save_front(
@@ -310,15 +340,17 @@ def _save_front(
 
     style.check_figure_path(path, replace=replace)
     runs = {law: case.run for law, case in cases.items() if not case.unstable}
-    style.save_figure(plots.front_figure(team_front(plan, scenario), runs), path, replace=replace)
+    figure = plots.front_figure(team_front(plan, scenario), runs, plan.config)
+    style.save_figure(figure, path, replace=replace)
 
 
 def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
     from cfcontroller.analysis.instability import unstable_loop, would_stop
+    from cfcontroller.analysis.learning import case_title
 
-    run = case.run
+    run, name = case.run, case_title(config, law)
     if case.unstable:
-        yield unstable_loop(f"{title(law)} is unstable, so its costs mean nothing. {case.unstable}")
+        yield unstable_loop(f"{name} is unstable, so its costs mean nothing. {case.unstable}")
     for found in (Finding(**fields) for fields in run.findings):
         yield replace(found, message=f"With {law}, {found.message[0].lower()}{found.message[1:]}")
     if law != NO_LAG and not _is_constrained(config, law) and (clipping := _clipping(config, run)):
@@ -336,7 +368,9 @@ def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
 
 
 def _is_constrained(config: "Config", law: str) -> bool:
-    return law == "cf" and bool(config.settings.control.constrained)
+    from cfcontroller.analysis.learning import PLAIN_CF
+
+    return law in ("cf", PLAIN_CF) and bool(config.settings.control.constrained)
 
 
 def _was_protected(run: "Simulation") -> bool:
@@ -377,19 +411,21 @@ def _input_columns(config: "Config", runs: list["Simulation"]) -> dict[str, list
 
 
 def _print_cases(config: "Config", cases: Mapping[str, Case]) -> None:
+    from cfcontroller.analysis.learning import case_title
+
     inputs = _input_columns(config, [case.run for case in cases.values()])
     rows = (
         [
-            title(law)
+            case_title(config, law)
             + " (constrained)" * _is_constrained(config, law)
             + " (protected)" * _was_protected(run)
             + " (unstable)" * bool(unstable),
             *(f"{getattr(run, key):.7g}" for key in COSTS),
             *(cells[row] for cells in inputs.values()),
         ]
-        for row, (law, (run, unstable)) in enumerate(cases.items())
+        for row, (law, (run, unstable, _)) in enumerate(cases.items())
     )
     print_table(["case", *COSTS, *inputs], rows)
     for law, case in cases.items():
         if case.unstable:
-            say(f"{title(law)} is unstable. {case.unstable}")
+            say(f"{case_title(config, law)} is unstable. {case.unstable}")

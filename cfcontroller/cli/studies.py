@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from cfcontroller.cli.findings import Reporter
-from cfcontroller.cli.options import ConfigFile, Duration, Force, Json, Plot, Seed
+from cfcontroller.cli.options import ConfigFile, Duration, Force, Games, Json, Plot, Seed
 from cfcontroller.cli.planning import planned, stable_laws
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.io.console import print_json, print_table, progress, say
@@ -84,8 +84,9 @@ def sweep(
         Option(
             metavar="NAME=VALUES",
             help="tau, mass, mass1, mass2, spring, damper, wall_spring, friction, dry_friction, "
-            "gain1, gain2, delay (periods), loss, noise, or an actuator's key such as "
-            "player1.dead_band. Values: A,B,C or LOW:HIGH[:COUNT], with "
+            "gain1, gain2, delay (periods), loss, noise, partner.noise, partner.strength, "
+            "or an actuator's key such as player1.dead_band. "
+            "Values: A,B,C or LOW:HIGH[:COUNT], with "
             "% for an error from RIG.TOML. Default: tau around the configured one.",
         ),
     ] = None,
@@ -94,6 +95,7 @@ def sweep(
     ] = None,
     seed: Seed = 0,
     duration: Duration = None,
+    games: Games = 1,
     csv: Annotated[
         Path | None, Option("--csv", "-o", metavar="FILE", help="Save one row for each run.")
     ] = None,
@@ -111,6 +113,7 @@ def sweep(
     import numpy as np
 
     from cfcontroller.analysis.axes import parse_axis
+    from cfcontroller.analysis.learning import with_plain_cf
     from cfcontroller.analysis.scenario import steps_for
     from cfcontroller.analysis.sweep import Sweep
     from cfcontroller.config import load_config
@@ -125,7 +128,8 @@ def sweep(
 
         style.check_figure_path(plot, replace=force)
     made = planned(settings, warn=report)
-    study = Sweep(made, stable_laws(made, report), axes, steps_for(settings, duration), draws, seed)
+    laws = with_plain_cf(settings, stable_laws(made, report))
+    study = Sweep(made, laws, axes, steps_for(settings, duration), draws, seed, games)
     with ExitStack() as stack:
         file = stack.enter_context(atomic_write(csv, replace=force)) if csv else None
         summary, rows = study.run(file, stack.enter_context(progress("Sweeping")))

@@ -12,7 +12,7 @@ import numpy as np
 from cfcontroller.common.arrays import Array, frozen
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding
-from cfcontroller.config import limits, naming, players, sensors
+from cfcontroller.config import limits, naming, players, sensors, simulated_partner
 from cfcontroller.config import plant as plant_table
 from cfcontroller.config.board import Board, board_from, check_limits, with_board_defaults
 from cfcontroller.config.calibration import Calibration
@@ -65,6 +65,7 @@ class Config:
     target_rate: Array  # how fast `ctl target` moves each state, per second; inf if unknown
     timeout: float
     x0: Array | None
+    manners: tuple[simulated_partner.Manner, ...]  # of [simulation.partner]; only for simulators
     tolerance: Array | None  # trial.tolerance
     board: Board | None  # its pins, if `cfcontroller firmware` is to drive them
     folder: Path  # what relative paths in the settings start from
@@ -289,6 +290,7 @@ def _build(settings: Settings, source: str, folder: Path, findings: list[Finding
         naming.refuse_for_carts(settings)
     description = describe_carts(carts) if carts else naming.describe_matrices(settings, n, m1, m2)
     settings = players.without_files(settings, folder, description)
+    settings = simulated_partner.without_files(settings, folder, description)
     game = Game(
         frozen(plant.A),
         frozen(plant.B1),
@@ -317,10 +319,11 @@ def _build(settings: Settings, source: str, folder: Path, findings: list[Finding
     if board:
         check_limits(board, input_range.furthest, state_range.furthest[description.positions])
     x0, within = settings.simulation.x0, settings.trial.tolerance
+    game = players.in_full(game, settings, description, op.x, state_range)
     return Config(
         source=source,
         settings=settings,
-        game=players.in_full(game, settings, description, op.x, state_range),
+        game=game,
         plant=description,
         carts=carts,
         continuous=continuous,
@@ -338,6 +341,7 @@ def _build(settings: Settings, source: str, folder: Path, findings: list[Finding
         target_rate=players.target_rate(settings, room),
         timeout=_timeout(settings),
         x0=None if x0 is None else vector("simulation.x0", x0, n, single=False),
+        manners=simulated_partner.manners(settings, game, description, op.x, state_range),
         tolerance=None if within is None else vector("trial.tolerance", within, n, sign="above 0"),
         board=board,
         folder=folder,

@@ -107,6 +107,11 @@ def _advice(key: str) -> str:
         return "Q weighs the states. Give what is measured as sensors.measure or sensors.C."
     if key == "plant.d":
         return "Q weighs the states, and sensors.measure says which are measured. Remove it."
+    if table.startswith("simulation.partner") and name in ("tau", "delay", "bias", "gain"):
+        return (
+            f"The actuator's {name} is player2.{name}, which --true can change. This table has "
+            "extra_delay, extra_bias and strength."
+        )
     siblings = [other for other in KEYS if other.rpartition(".")[0] == table]
     meant = _meant(name, siblings)
     if table == "player1" and meant and meant[0].startswith("player2."):
@@ -122,7 +127,8 @@ def _advice(key: str) -> str:
 def _meant(name: str, siblings: list[str]) -> list[str]:
     """The keys that a name may stand for: in its own table if possible, else in any."""
     name = _OTHER_NAMES.get(name, name)
-    elsewhere = [key for key in KEYS if not key.startswith(("board.", "world."))]  # rarely meant
+    rarely_meant = ("board.", "world.", "simulation.partner.")
+    elsewhere = [key for key in KEYS if not key.startswith(rarely_meant)]
     for matches in (operator.eq, misspells):
         for keys in (siblings, elsewhere):
             if found := [key for key in keys if matches(name, key.rpartition(".")[2])]:

@@ -66,6 +66,8 @@ def _refuse_what_cannot_differ(nominal: Config, true: Config) -> None:
         raise InputError(
             "--true: both players know the targets, so only a Player 2 with a law of its own can "
             "have another. Give --true player2.plays too, or change the target in the file."
+            + " A Nash partner's own target is simulation.partner.target."
+            * other_target
         )
 
 

@@ -42,7 +42,7 @@ def in_full(
         game,
         drives=_drives(game, settings),
         targets=targets.make_targets(wanted, plant, game.period, game.horizon, x_op, limits),
-        plays=None if player2.plays is None else _plays(game, player2.plays),
+        plays=None if player2.plays is None else own_gains("player2.plays", game, player2.plays),
         R_command=R_command,
         team_share=settings.control.team_share or game.team_share,
     )
@@ -134,9 +134,10 @@ def _drives(game: Game, settings: Settings) -> Drives:
     return Drives(lag1, player1.delay or 0, player2.delay or 0, gain, bias, continuous2)
 
 
-def _plays(game: Game, typed: object) -> Array:
+def own_gains(key: str, game: Game, typed: object) -> Array:
+    """Those of a Player 2 who is not Nash."""
     expected = f"a {game.m2} x {game.n} matrix of gains"
-    gains = numbers("player2.plays", typed, expected)
+    gains = numbers(key, typed, expected)
     if np.atleast_2d(gains).shape != (game.m2, game.n):
-        raise wrong_shape("player2.plays", expected, gains)
+        raise wrong_shape(key, expected, gains)
     return frozen(np.atleast_2d(gains))

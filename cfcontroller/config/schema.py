@@ -164,8 +164,30 @@ class TrialTable(Section):
     approach_time: float | None = Field(None, gt=0, le=600, description="seconds, above 0")
 
 
+class MannerTable(Section):
+    plays: Any = None
+    target: Any = None
+    strength: float | None = Field(None, ge=0, le=1e6, description="a factor, 0 or more")
+    noise: float | None = Field(
+        None, ge=0, le=1, description="a share of the command from 0 to 1, such as 0.1"
+    )
+    extra_bias: Any = None
+    extra_delay: int | None = Field(
+        None, ge=0, le=MAX_QUEUE, description=f"whole periods, from 0 to {MAX_QUEUE}"
+    )
+
+
+class ChangeTable(MannerTable):
+    at: float = Field(gt=0, le=1e9, description="the seconds from the game's start, above 0")
+
+
+class PartnerTable(MannerTable):
+    change: ChangeTable | None = None
+
+
 class SimulationTable(Section):
     x0: Any = None
+    partner: PartnerTable | None = None
     duration: Positive = Field(10.0, description="seconds, above 0")
 
 

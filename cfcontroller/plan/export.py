@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.game import designs
+from cfcontroller.game.definition import Game
 from cfcontroller.plan.gains import Plan, adaptation_findings
 from cfcontroller.plan.planner import equilibrium
 from cfcontroller.plan.tables import JOINT_DESIGNS, nash_table, player1_gains
@@ -46,6 +47,13 @@ def exported_gains(config: Config) -> Exported:
     if law in JOINT_DESIGNS:
         return Exported(JOINT_DESIGNS[law](game)[:, game.m1 :], own[0], joint=True)
     return Exported(own, own[0], joint=False)
+
+
+def gains_for_target(config: Config, target: Any) -> tuple[Game, Array]:
+    """The game in which player2.target is this one, unless None, and Player 2's gains in it."""
+    if target is not None:
+        config = config.changed({"player2.target": target})
+    return config.game, exported_gains(config).gains
 
 
 def partner_findings(on_the_rig: Config, config: Config) -> Iterator[Finding]:
