@@ -86,7 +86,7 @@ class Partner:
         return self._sent(self._decided[manner.extra_delay])
 
     def _spell(self, step: int) -> _Spell:
-        return next(spell for spell in reversed(self._spells) if spell.begin <= step)
+        return self._spells[-1] if step >= self._spells[-1].begin else self._spells[0]
 
     def _meant(self, spell: _Spell, step: int, x: Array, force1: Array, u2: Array) -> Array:
         """The command that it intends, as a departure from u_op."""

@@ -17,7 +17,6 @@ from cfcontroller.common.law_names import NO_LAG
 from cfcontroller.config import Config
 from cfcontroller.config.simulated_partner import plain_manner
 from cfcontroller.evaluation.results import Simulation
-from cfcontroller.io.figures import COLOURS
 from cfcontroller.plan import Plan
 from cfcontroller.plan.rig_model import RigModel
 from cfcontroller.recording.table import Columns
@@ -49,12 +48,19 @@ def cases_figure(
     if beliefs:
         stronger = np.reshape(scenario.game.drives.gain2 / config.game.drives.gain2, (-1, 1))
         true = np.array([stronger * partner.plays(k) for k in range(scenario.steps)])
-        _draw_gains(figure, config, beliefs, true, COLOURS[order.index("cf") % len(COLOURS)])
+        _draw_gains(figure, config, beliefs, true, _colour_of(figure, case_title(config, "cf")))
     return figure
 
 
+def _colour_of(figure: Figure, label: str) -> Any:
+    """That of a curve, as the figure's legend has it."""
+    return next(
+        line.get_color() for line in figure.legends[0].get_lines() if line.get_label() == label
+    )
+
+
 def _draw_gains(
-    figure: Figure, config: Config, beliefs: Mapping[int, dict[str, Any]], true: Array, colour: str
+    figure: Figure, config: Config, beliefs: Mapping[int, dict[str, Any]], true: Array, colour: Any
 ) -> None:
     """A panel for each gain of Player 2's first input. `true` is steps x m2 x n."""
     period, states = config.game.period, config.state_names[:_MOST_GAINS]

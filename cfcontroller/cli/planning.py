@@ -352,7 +352,8 @@ def _case_findings(config: "Config", law: str, case: Case) -> Iterator[Finding]:
     if case.unstable:
         yield unstable_loop(f"{name} is unstable, so its costs mean nothing. {case.unstable}")
     for found in (Finding(**fields) for fields in run.findings):
-        yield replace(found, message=f"With {law}, {found.message[0].lower()}{found.message[1:]}")
+        first = found.message[0] if found.message.startswith("Player") else found.message[0].lower()
+        yield replace(found, message=f"With {law}, {first}{found.message[1:]}")
     if law != NO_LAG and not _is_constrained(config, law) and (clipping := _clipping(config, run)):
         yield Finding("would-clip", f"{law} asks for {clipping}.", "")
     if law != NO_LAG and run.stopped_at is not None:
