@@ -71,6 +71,7 @@ class Trajectory:
             stopped_at=summary["steps"] if summary.get("message") else None,
             protection=added[:-1] if self._protection.added else None,
             findings=[finding.to_dict() for finding in stored_findings(summary)],
+            partner=summary.get("partner"),
             summary=summary,
         )
 
