@@ -62,6 +62,9 @@ def experiment(
         Path, Option("--output", "-o", metavar="FOLDER", help="A new study, or one to go on with.")
     ] = Path("study"),
     seed: Annotated[int, Option(min=0, metavar="N", help="Seeds the order of the trials.")] = 0,
+    afresh: Annotated[
+        bool, Option("--afresh", help="With control.adapt_partner: each trial learns from nothing.")
+    ] = False,
     plan: PlanFile = None,
     duration: Annotated[
         float | None, Option(metavar="SECONDS", help="End each game after this long.")
@@ -93,7 +96,7 @@ def experiment(
     settings = load_config(config)
     options = loop.options(settings, link)
     run_length(settings, duration)  # refuse a bad one before the rig is touched
-    asked = Asked(law or ["ref", "cf"], vary or [], trials, duration, plan)
+    asked = Asked(law or ["ref", "cf"], vary or [], trials, duration, plan, afresh)
     report = Reporter()
     design = Design(checked_arms(settings, asked, report), trials, seed, duration, loop.lockstep)
     warn_of_limits(settings, report)
@@ -117,6 +120,7 @@ class Asked(NamedTuple):
     trials: int
     duration: float | None = None
     plan_file: Path | None = None
+    afresh: bool = False
 
 
 def checked_arms(config: "Config", asked: Asked, warn: Warn = print_warning) -> list["Arm"]:
@@ -133,7 +137,15 @@ def checked_arms(config: "Config", asked: Asked, warn: Warn = print_warning) -> 
         for label, settings in conditions:
             plan = planned(settings, asked.plan_file, findings.append)
             findings += partner_findings(config, settings) if label else []
-            arms += [checked_arm(plan, law, label, asked.duration) for law in asked.laws]
+            arms += [
+                checked_arm(plan, law, label, asked.duration, afresh=asked.afresh)
+                for law in asked.laws
+            ]
+    if asked.afresh and not any(arm.law.learns_partner for arm in arms):
+        raise InputError(
+            "--afresh: no law of this study learns. Leave it out, or set control.adapt_partner "
+            "and name the law cf."
+        )
     for finding in dict.fromkeys(findings):  # conditions share most of them
         warn(finding)
     return arms
@@ -175,7 +187,12 @@ def run_study(
     """Run the trials that the folder lacks, and bring its results up to date."""
     from cfcontroller.analysis.report.gain import gain_findings
     from cfcontroller.study.conduct import conduct
-    from cfcontroller.study.findings import left_out_findings, study_findings, trial_findings
+    from cfcontroller.study.findings import (
+        learning_findings,
+        left_out_findings,
+        study_findings,
+        trial_findings,
+    )
     from cfcontroller.study.folder import StudyFolder
     from cfcontroller.study.statistics import Statistics
 
@@ -189,6 +206,7 @@ def run_study(
         counted = [attempt for attempt in folder.attempts if attempt.counted]
         of_study, of_trials = list(study_findings(design, counted)), list(trial_findings(counted))
         of_study += left_out_findings(folder.attempts)
+        of_trials += learning_findings(statistics)
         files = {}
         if folder.attempts:
             from cfcontroller.study.results import result_files
@@ -227,12 +245,14 @@ class ProgressBar:
         each = (time.monotonic() - self._began) / (self._open_at_first - still_open)
         minutes, seconds = divmod(round(each * still_open), 60)
         left = f"  {minutes}:{seconds:02} left" if still_open else ""
-        note(f"{text}J1 {attempt.summary['J1']:.5g}{'  protected' * attempt.protected}{left}")
+        marks = "  learning trial" * attempt.learning + "  protected" * attempt.protected
+        note(f"{text}J1 {attempt.summary['J1']:.5g}{marks}{left}")
 
 
 def print_statistics(outcome: Outcome) -> None:
     """The headline, the table, and the trials that are not in it."""
     from cfcontroller.analysis.report.gain import headline
+    from cfcontroller.estimation.partner.text import partner_lines
     from cfcontroller.study.tables import results_table
 
     if any(attempt.counted for attempt in outcome.attempts):
@@ -241,9 +261,21 @@ def print_statistics(outcome: Outcome) -> None:
         table = results_table(outcome.statistics)
         print_table(table.header, table.rows)
         say(table.caption)
+    for arm, trial in _last_to_learn(outcome).items():
+        lines = partner_lines(trial.slot.arm.plan.config, trial.summary["partner"])
+        say(f"After trial {trial.slot.number}, of {arm}, Player 2 " + "\n  ".join(lines))
     for attempt in outcome.attempts:
         if not attempt.counted:
             say(f"Left out: {attempt.path.name}, {attempt.slot.arm.title}: {attempt.left_out}")
+
+
+def _last_to_learn(outcome: Outcome) -> dict[str, "Attempt"]:
+    """By title, the last counted trial of each arm that learns Player 2."""
+    return {
+        trial.slot.arm.title: trial
+        for trial in outcome.attempts
+        if trial.counted and "partner" in trial.summary
+    }
 
 
 def end_as(outcome: Outcome) -> None:

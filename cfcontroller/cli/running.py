@@ -157,6 +157,11 @@ def _protection_line(result: dict[str, Any], unit: str) -> dict[str, str]:
     return {"protection": f"changed u1 in {steps} of the steps, by up to {peak}"}
 
 
+def under_a_heading(lines: list[str]) -> str:
+    """Several lines as one entry of a summary."""
+    return f"\n{'':11}".join(lines)
+
+
 def print_summary(result: dict[str, Any]) -> None:
     ending = "completed" if result["cause"] == "completed" else f"ended by {result['cause']}"
     costs = "  ".join(f"{name} {result[name]:.7g}" for name in COSTS)
@@ -188,7 +193,9 @@ def print_summary(result: dict[str, Any]) -> None:
         lines["link"] += f", {result['glitches']} impossible samples"
     if "J1_predicted" in result:
         lines["costs"] += f"\n{'predicted':10} J1 {result['J1_predicted']:.4g} from this start"
-    if result["tau_measured"]:
+    if "partner_text" in result:
+        lines["partner"] = under_a_heading(result["partner_text"])
+    elif result["tau_measured"] and "partner" not in result:
         lines["tau"] = f"{result['tau_estimate']:.3g} s, from the telemetry"
     if "recording" in result:
         lost = result["recording_lost"]

@@ -14,7 +14,7 @@ from cfcontroller.cli.findings import Reporter, print_warning
 from cfcontroller.cli.options import ConfigFile, Duration, Json, Law, PlanFile
 from cfcontroller.cli.planning import chosen, planned, warn_of_limits
 from cfcontroller.cli.rig_flags import LinkFlags, LoopFlags, grouped
-from cfcontroller.cli.running import print_summary, print_warnings
+from cfcontroller.cli.running import print_summary, print_warnings, under_a_heading
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.common.law_names import is_own
@@ -35,6 +35,7 @@ class Action(StrEnum):
     reload = "reload"
     tune = "tune"
     target = "target"
+    forget = "forget"
     status = "status"
 
 
@@ -91,7 +92,8 @@ def print_link(link: str) -> None:
 
 def ctl(
     action: Annotated[
-        Action, Argument(metavar="start|stop|reset|reload|tune|target|status", show_default=False)
+        Action,
+        Argument(metavar="start|stop|reset|reload|tune|target|forget|status", show_default=False),
     ],
     law: Law = None,
     duration: Duration = None,
@@ -117,6 +119,7 @@ def ctl(
       cfcontroller ctl target --player1 0.02,0,0.02,0 --player2 0.02,0,0.02,0
       cfcontroller ctl tune --set player1.R=0.1
       cfcontroller ctl reload
+      cfcontroller ctl forget
       cfcontroller ctl status --json
     """
     path = socket or own_socket()
@@ -162,6 +165,9 @@ def ctl(
         if action in (Action.reload, Action.tune):
             say("The next run has the new settings.")
             status = status | {"last_run": None}  # which had the old ones
+        elif action is Action.forget:
+            say("The next run begins with nothing learnt of Player 2.")
+            status = status | {"last_run": None}
         _print_status(status)
     if "error" in status:
         if status.get("traceback"):
@@ -221,8 +227,11 @@ def _print_status(status: dict[str, Any]) -> None:
     if status["run"]:
         say("{:10} {law}, step {step}".format("run", **status["run"]))
     elif status["last_run"]:
-        print_summary(status["last_run"])
+        # What the service keeps is shown below. After a fault, that is not this run's belief.
+        print_summary({k: v for k, v in status["last_run"].items() if k != "partner_text"})
         print_warnings(status["last_run"])
+    if "partner_text" in status:
+        say(f"{'partner':10} {under_a_heading(status['partner_text'])}")
 
 
 def keygen(folder: Annotated[Path, Argument(metavar="FOLDER", help="A new folder.")]) -> None:

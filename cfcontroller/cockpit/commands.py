@@ -11,7 +11,7 @@ _FRESH = 2.5  # seconds from the status that a page last saw until its Start is 
 def operator_request(asked: dict[str, Any]) -> dict[str, Any]:
     """The request that `ctl` would send. The service checks the values."""
     command = asked.get("command")
-    if command in ("stop", "reset"):
+    if command in ("stop", "reset", "forget"):
         return {"command": command}
     if command == "start":
         law = built_in_or_own(asked.get("law"))
@@ -24,7 +24,9 @@ def operator_request(asked: dict[str, Any]) -> dict[str, Any]:
         return {"command": command} | {name: asked.get(name) for name in ("player1", "player2")}
     if command == "tune":
         return {"command": command, "changes": asked.get("changes")}
-    raise InputError("Expected the command start, stop, reset, target, tune, preview or runs.")
+    raise InputError(
+        "Expected the command start, stop, reset, forget, target, tune, preview or runs."
+    )
 
 
 def built_in_or_own(law: object) -> str:

@@ -112,6 +112,8 @@ class Server:
         law, config = run.opening["law"], self._feed.config
         if law not in BUILT_IN or config is None:
             return
+        if law == "cf" and config.settings.control.adapt_partner:
+            return  # the configured partner is not the one to expect
         with suppress(InputError):  # the scopes then have none
             curves = await self._planner.run("prediction", config.to_dict(), law, run.start)
             run.later["prediction"] = {"type": "prediction", **curves}

@@ -24,7 +24,9 @@ class Simulation:
     stopped_by: str | None = field(default=None, kw_only=True)  # a monitor's code, if it was one
     protection: Array | None = field(default=None, kw_only=True)  # what limits.protect added to u1
     findings: list[dict[str, Any]] = field(default_factory=list, kw_only=True)  # as in --json
-    partner: dict[str, Any] | None = field(default=None, kw_only=True)  # what was learnt of Player 2
+    partner: dict[str, Any] | None = field(
+        default=None, kw_only=True
+    )  # what was learnt of Player 2
 
 
 @dataclass(frozen=True, eq=False)

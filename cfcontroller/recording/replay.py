@@ -17,8 +17,9 @@ from cfcontroller.config import Config
 from cfcontroller.control.choice import choose_law
 from cfcontroller.control.run_controller import RunController
 from cfcontroller.estimation.kalman import Estimate
-from cfcontroller.estimation.partner.memory import Stored
+from cfcontroller.estimation.partner.memory import Stored, fits
 from cfcontroller.plan import Plan
+from cfcontroller.recording.memory import FORGOTTEN, checked_memory
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.step.law import Law
 from cfcontroller.step.record import Command, Step
@@ -77,11 +78,14 @@ class Replay:
         self._setup = Setup(self.law, steps=steps or None, whole_trial=True)
         self._controller = RunController(self._setup)
         self.result = Comparison()
+        self._forgot = False  # what the recorded run knew of Player 2
         self._m1 = self.law.rig.config.game.m1
         self.u1_ahead: Numbers | None = None  # the controller's, for the tick just given out
 
     def findings(self) -> list[Finding]:
         """What a reader of the comparison should know."""
+        if self._forgot:
+            return [FORGOTTEN]
         recorded = self._recording.header.get("law_sha256")
         if self.what_if or not recorded or recorded == self.law.source_hash:
             return []
@@ -103,7 +107,7 @@ class Replay:
                     elif topic == "idle":
                         self._idle(message)
                     elif topic == "memory" and message["when"] == "before":
-                        self._remember(message)
+                        self._remember(checked_memory(self._recording, message))
                 except LawError:
                     raise
                 except RigFault as fault:
@@ -113,6 +117,7 @@ class Replay:
 
     def _remember(self, memory: Stored) -> None:
         """Begin with what the recorded run knew of Player 2. It comes before any sample."""
+        self._forgot = self.law.learns_partner and not fits(memory, self.law.rig.config)
         self._controller = RunController(self._setup._replace(law=self.law.knowing(memory)))
 
     def _idle(self, note: dict[str, Any]) -> None:

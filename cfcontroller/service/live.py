@@ -19,6 +19,7 @@ from cfcontroller.link.connection import Connection
 from cfcontroller.plan import Plan
 from cfcontroller.recording.destination import Destination
 from cfcontroller.recording.rig_run import Trajectory, warnings_about
+from cfcontroller.service.learning import Learning
 from cfcontroller.service.loop import Loop, open_connection, run_length, stopping_the_rig
 from cfcontroller.service.outputs import Outputs, stop_findings
 from cfcontroller.service.results import fault_in
@@ -80,6 +81,7 @@ class LiveRig:
         self._runner: int | None = None  # the thread that is in `run`
         self._stop = StopRequest()
         self._closed = False
+        self._learning = Learning()
         self.last_run: RigRun | None = None  # also of a run that ended in an exception
         _destination(record)  # refuse a bad one before the port is touched
         await_port(address.serial, PORT_WAIT, self._stop)
@@ -112,7 +114,8 @@ class LiveRig:
             destination = _destination(self._record if record is None else record)
             duration = self._bounded(duration)
             with users_own_error():
-                request = Request(choose_law(self._plan, law), duration, reset, wait)
+                chosen = self._learning.taught(choose_law(self._plan, law))
+                request = Request(chosen, duration, reset, wait)
                 return self._run(request, destination)
         finally:
             self._runner = None
@@ -123,6 +126,12 @@ class LiveRig:
         in_progress = self._runner is not None
         self._stop.cause = "operator"
         return in_progress
+
+    def forget(self) -> None:
+        """Have the next run begin with nothing that control.adapt_partner has learnt so far."""
+        if self._runner is not None:
+            raise InputError("A run is in progress on this rig. Wait for it, or call stop().")
+        self._learning.forget()
 
     def close(self) -> None:
         """Stop any run that another thread is making, and close the link."""
@@ -170,6 +179,7 @@ class LiveRig:
         config = self._plan.config
         listener = _Listener(self._plan)
         outputs = Outputs(self._plan, destination, listener.put, self._lockstep)
+        outputs.learning = self._learning
         loop = Loop(config, self._address, self._lockstep, outputs, self._stop)
         loop.connection = self._connection
         try:

@@ -10,10 +10,12 @@ from cfcontroller import __version__
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.common.topics import Record
+from cfcontroller.estimation.partner.text import partner_lines
 from cfcontroller.plan import Plan
 from cfcontroller.plan.file import plan_bytes
 from cfcontroller.recording.destination import Destination
 from cfcontroller.recording.writer import FORMAT_VERSION, PLAN, SETTINGS
+from cfcontroller.service.learning import Learning
 from cfcontroller.service.results import findings_first
 from cfcontroller.session.run import Run
 from cfcontroller.sinks.pipe import WorkerPipe
@@ -59,6 +61,7 @@ class Outputs:
         self._lasting: list[Finding] = []  # reported for all runs to come
         self.reported: dict[str, Finding] = {}  # since the run began, the newest of each code
         self.last_run: dict[str, Any] | None = None
+        self.learning = Learning()
 
     def _new_recorder(self, plan: Plan) -> WorkerPipe:
         files = {PLAN: plan_bytes(plan), SETTINGS: orjson.dumps(plan.config.to_dict())}
@@ -122,6 +125,9 @@ class Outputs:
         self.emit(("summary", summary | {"timestamp": timestamp}))
         self.last_run = findings_first(self.reported.values(), summary)  # recorded as events
         self.last_run["input_unit"] = self._config.plant.input_unit
+        if partner := summary.get("partner"):
+            self.last_run["partner_text"] = partner_lines(self._config, partner)
+            self.show(("learnt", self.last_run["partner_text"]))
         if self._path:
             self.last_run |= {"recording": self._path, "recording_lost": None}
             self._unconfirmed[self._path] = self._ticks
@@ -157,7 +163,8 @@ class Outputs:
     def flush(self) -> None:
         records = self._records.copy()
         self._records.clear()
-        self._watcher(records)
+        self.learning.hear(records)
+        self._watcher([record for record in records if record[0] != "memory"])  # which is large
         if self._recorder:
             self._ticks += sum(topic == "tick" for topic, _ in records)
             self._recorder.put(records)

@@ -11,6 +11,7 @@ from cfcontroller.common.errors import InputError, LawError, RigFault
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.config.tuning import tuned
 from cfcontroller.control.choice import choose_law
+from cfcontroller.estimation.partner.text import partner_lines
 from cfcontroller.link.dialler import DIALLING, Dialler
 from cfcontroller.plan import Plan
 from cfcontroller.plan.checks import limit_findings, plant_findings
@@ -83,6 +84,7 @@ class Service:
         self._loop = loop
         self._session = loop.session
         self._law = law
+        self._learning = loop.outputs.learning
         self._shared = shared
         self._retry_at = 0.0
         self._heard = 0.0
@@ -155,31 +157,37 @@ class Service:
             if self._session.run:
                 raise RigFault("refused", *_REFUSALS["running"])
             self._session.reset(time.perf_counter())
+        elif command == "forget":
+            if self._session.run:
+                raise RigFault("refused", *_REFUSALS["running"])
+            self._learning.forget()
+            self._loop.outputs.warn("What was learnt of Player 2 is forgotten.", kind="forget")
         elif command != "status":
             raise InputError(
                 "Expected a JSON object whose command is start, stop, reset, reload, tune, "
-                "target or status."
+                "target, forget or status."
             )
         return findings
 
     def _reload(self) -> list[Finding]:
         """Take the files as they are now, or raise and change nothing."""
-        self._replace_plan(lambda: self._files.read(self._plan.config))
+        forgotten = self._replace_plan(lambda: self._files.read(self._plan.config))
         self._as_in_file, self._tuning_findings = self._plan.config, []
         self._show_settings()
         self._loop.outputs.warn(f"Read {self._files.config} again.", kind="reload")
         unused = [one for one in self._as_in_file.findings if one.code == "model-extras-ignored"]
-        return [*unused, *self._plan_findings(), *self._awaiting_restart()]
+        return [*unused, *forgotten, *self._plan_findings(), *self._awaiting_restart()]
 
     def _tune(self, changes: object) -> list[Finding]:
         """Change some weights or lags until the next reload, or raise and change nothing."""
-        self._replace_plan(lambda: solve(tuned(self._plan.config, changes)))
+        forgotten = self._replace_plan(lambda: solve(tuned(self._plan.config, changes)))
         self._tuning_findings = list(partner_findings(self._as_in_file, self._plan.config))
         self._show_settings()
         self._loop.outputs.warn(f"{changes}"[:400], kind="tune")
-        return self._tuning_findings + self._plan_findings()
+        return self._tuning_findings + forgotten + self._plan_findings()
 
-    def _replace_plan(self, make: Callable[[], Plan]) -> None:
+    def _replace_plan(self, make: Callable[[], Plan]) -> list[Finding]:
+        """Returns a warning if what was learnt of Player 2 had to go."""
         if self._session.run:
             raise RigFault("refused", *_REFUSALS["running"])
         try:
@@ -196,6 +204,7 @@ class Service:
             raise InputError(f"{str(error).rstrip('.')}. The old settings stay.") from None
         self._loop.reconfigure(plan.config)
         self._plan, self._session = plan, self._loop.session
+        return self._learning.forget_unless_it_fits(plan.config)
 
     def _show_settings(self) -> None:
         config = self._plan.config
@@ -235,7 +244,7 @@ class Service:
                 f"The law took {seconds:.0f} s to load, so the run was not started. What it "
                 "imports is loaded now; start again."
             )
-        self._loop.start(chosen, duration)
+        self._loop.start(self._learning.taught(chosen), duration)
 
     def _chosen(self, law: str | None, folder: Path) -> Law:
         """A user's file is read anew for each run, so an edit needs no restart."""
@@ -266,7 +275,15 @@ class Service:
             "readings": session.rig.state and _finite(session.rig.state.y),
             "run": run and _progress(run),
             "last_run": self._loop.outputs.last_run,
+            **self._about_the_partner(),
         }
+
+    def _about_the_partner(self) -> Json:
+        config, belief = self._plan.config, self._learning.belief
+        if not config.settings.control.adapt_partner:
+            return {}
+        lines = partner_lines(config, belief) if belief else ["nothing is learnt yet"]
+        return {"partner": belief, "partner_text": lines}
 
 
 def _finite(readings: list[float]) -> list[float | None]:

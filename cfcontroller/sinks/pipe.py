@@ -15,8 +15,8 @@ from typing import Any
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.topics import Record
 
-# Small and rare, and the other records are nothing without them.
-_MARKS = ("file", "plant", "run", "summary", "settings")
+# Rare, and the other records are nothing without them.
+_MARKS = ("file", "plant", "run", "memory", "summary", "settings")
 _START = 60.0  # seconds; a cold Python on a busy machine
 
 

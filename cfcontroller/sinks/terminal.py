@@ -119,6 +119,8 @@ class Terminal:
                 note(f"{message['kind']}: {message['message']}")
             elif topic == "guide":
                 note(message["text"])
+            elif topic == "learnt" and self._events:
+                note("partner: " + "\n  ".join(message))
             elif topic == "summary":
                 self.close()
                 if self._events:

@@ -7,7 +7,8 @@ from cfcontroller.common.topics import Record
 from cfcontroller.sinks.pipe import WorkerPipe
 
 _BOUND = 1 << 20
-_FOR_THE_TERMINAL = ("plant", "run", "guide", "event", "summary")  # beside the newest tick
+# Beside the newest tick.
+_FOR_THE_TERMINAL = ("plant", "run", "guide", "event", "summary", "learnt")
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Views:
         if self._publisher:
             self._publisher.put(ticks)
         if self._cockpit:
-            self._cockpit.put([r for r in records if r[0] not in ("wire", "idle")])
+            self._cockpit.put([r for r in records if r[0] not in ("wire", "idle", "partner")])
         newest = ticks[-1] if ticks and self._ticks else None
         self._terminal.put(list(for_the_terminal(records, newest)))
 

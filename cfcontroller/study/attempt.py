@@ -10,6 +10,7 @@ from cfcontroller.analysis.report.trace import from_recording
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.law_names import BUILT_IN
 from cfcontroller.plan import Plan
+from cfcontroller.recording.memory import memories
 from cfcontroller.recording.reader import Recording
 from cfcontroller.study.design import Slot, study_settings
 
@@ -22,6 +23,7 @@ class Attempt(NamedTuple):
     header: dict[str, Any]  # the recording's /run; empty if it has none
     summary: dict[str, Any]  # its /summary, likewise
     left_out: str  # why it does not count, or "". That never depends on its costs
+    learning: bool = False  # it began with nothing learnt, and the trials after it do not
 
     @property
     def counted(self) -> bool:
@@ -37,9 +39,7 @@ def read_attempt(slot: Slot, path: Path) -> Attempt:
     """Raises InputError for a recording that belongs to another study."""
     try:
         recording = Recording(path)
-        with recording.checked():
-            for _ in recording.messages():
-                pass
+        known = memories(recording)
     except InputError:
         return Attempt(slot, path, {}, {}, "its recording is empty or damaged")
     if recording.header["law"] != slot.arm.law.name or not _same(recording.plan, slot.arm.plan):
@@ -49,9 +49,13 @@ def read_attempt(slot: Slot, path: Path) -> Attempt:
         )
     summary = recording.summary or {}
     reason = _reason_to_leave_out(summary, recording.missing)
-    if not reason and "J1_predicted" not in summary and slot.arm.law.name in BUILT_IN:
+    if not reason and slot.arm.carries and "after" not in known:
+        reason = "its recording lacks what it learnt of Player 2"
+    predictable = slot.arm.law.name in BUILT_IN and not slot.arm.law.learns_partner
+    if not reason and "J1_predicted" not in summary and predictable:
         summary = summary | _reported_prediction(recording)
-    return Attempt(slot, path, recording.header, summary, reason)
+    learning = slot.arm.carries and "before" not in known
+    return Attempt(slot, path, recording.header, summary, reason, learning)
 
 
 def _reported_prediction(recording: Recording) -> dict[str, float]:

@@ -17,8 +17,9 @@ from cfcontroller.service.outputs import stop_findings
 from cfcontroller.service.process import LoopOptions, running
 from cfcontroller.service.single_run import PORT_WAIT, await_port, await_rig, play_out
 from cfcontroller.session.run import Run
+from cfcontroller.step.law import Law
 from cfcontroller.study.attempt import Attempt, read_attempt
-from cfcontroller.study.design import Arm, Slot
+from cfcontroller.study.design import Slot
 from cfcontroller.study.folder import StudyFolder
 
 ATTEMPTS = 3  # at one trial, in a row
@@ -110,7 +111,7 @@ class Conductor:
 
     def _attempt(self, slot: Slot) -> Attempt | None:
         """None if a signal came first."""
-        loop = self.loop
+        loop, law = self.loop, self.folder.law_for(slot)
         if not loop.stop.cause:
             self._get_ready(slot.arm.plan)
         if loop.stop.cause:
@@ -118,8 +119,8 @@ class Conductor:
         name = self.folder.next_name(slot)
         loop.outputs.record_to(replace(self.destination, name=name))
         if slot.arm.plan.config.settings.trial.between != "hold":
-            play_out(loop, slot.arm.law, self.folder.design.duration)
-        elif not self._play_and_hold(slot.arm):
+            play_out(loop, law, self.folder.design.duration)
+        elif not self._play_and_hold(slot.arm.plan, law):
             return None
         loop.outputs.await_recorder()
 
@@ -134,10 +135,10 @@ class Conductor:
             raise RigFault(finding.code, finding.message, finding.remedy)
         return attempt
 
-    def _play_and_hold(self, arm: Arm) -> bool:
+    def _play_and_hold(self, plan: Plan, law: Law) -> bool:
         """Play a trial that ends with no STOP. False if a signal came before it began."""
-        loop, keeper = self.loop, Keeper(arm.plan, self.loop)
-        run = loop.prepare(arm.law, self.folder.design.duration, taking_over=bool(self._keeper))
+        loop, keeper = self.loop, Keeper(plan, self.loop)
+        run = loop.prepare(law, self.folder.design.duration, taking_over=bool(self._keeper))
         run.passes_on = True
         if self._keeper is None:
             loop.session.start(run, time.perf_counter())

@@ -24,6 +24,7 @@ class Arm(NamedTuple):
     law: Law
     condition: str
     plan: Plan
+    carries: bool = False  # each trial begins with what the one before has learnt of Player 2
 
     @property
     def name(self) -> str:
@@ -69,6 +70,7 @@ class Design:
         """All that must be the same for two trials to belong to one study."""
         plans = {arm.condition: arm.plan for arm in self.arms}
         laws = {arm.law.name: arm.law.source_hash for arm in self.arms}
+        afresh = any(arm.law.learns_partner and not arm.carries for arm in self.arms)
         return {
             "laws": list(laws),
             "law_sha256": {name: digest for name, digest in laws.items() if digest},
@@ -76,6 +78,7 @@ class Design:
             "seed": self.seed,
             "duration": self.duration,
             "lockstep": self.lockstep,
+            **({"afresh": True} if afresh else {}),
             "settings": {condition: study_settings(plan) for condition, plan in plans.items()},
         }
 
@@ -109,14 +112,17 @@ def check_size(laws: list[str], conditions: int, blocks: int) -> None:
         )
 
 
-def checked_arm(plan: Plan, law: str, condition: str, duration: float | None) -> Arm:
+def checked_arm(
+    plan: Plan, law: str, condition: str, duration: float | None, *, afresh: bool = False
+) -> Arm:
     """An arm whose game has been played on the model. Refuses one that would trip a limit."""
     config = plan.config
     if duration is None and not config.game.horizon:
         raise InputError(
             f'{config.source}: horizon: an "infinite" game never ends. Give --duration SECONDS.'
         )
-    arm = Arm(choose_law(plan, law), condition, plan)
+    chosen = choose_law(plan, law)
+    arm = Arm(chosen, condition, plan, carries=chosen.learns_partner and not afresh)
     check_player2(arm.law)
     checked = duration and min(duration, _CHECKED_STEPS * config.game.period)
     rehearsal = one_run(plan, arm.law, one_scenario(plan, {}, duration=checked))

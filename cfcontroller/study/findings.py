@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfcontroller.analysis.report.steadiness import unsteady_findings
 from cfcontroller.common.findings import Finding
 from cfcontroller.control.trial import start
 from cfcontroller.recording.findings import by_code, stored_findings
 from cfcontroller.study.attempt import Attempt
 from cfcontroller.study.design import Design
+from cfcontroller.study.statistics import Statistics
 
 _FEW = 3  # trials, with which t is still 4.3
 
@@ -24,6 +26,11 @@ def study_findings(design: Design, counted: list[Attempt]) -> Iterator[Finding]:
         )
     elif design.blocks < _FEW:
         message = f"With {design.blocks} of each law, the trials say little about their scatter."
+        if any(arm.carries for arm in design.arms):
+            message += f" CF's first is its learning trial, which leaves {design.blocks - 1}."
+        yield Finding("few-trials", message, "Raise --trials to add more.")
+    elif design.blocks == _FEW and any(arm.carries for arm in design.arms):
+        message = f"Besides its learning trial, CF has {_FEW - 1}, which say little of its scatter."
         yield Finding("few-trials", message, "Raise --trials to add more.")
     if any(attempt.summary["costs_partial"] for attempt in counted):
         message = "--duration cut the games short, so the costs lack the terminal cost."
@@ -38,6 +45,14 @@ def study_findings(design: Design, counted: list[Attempt]) -> Iterator[Finding]:
             f"reverse which law wins. {strays[0]}",
             'trial.begin = "approach" gives every trial the same start.',
         )
+
+
+def learning_findings(statistics: Statistics) -> Iterator[Finding]:
+    """Whether the trials after a learning trial are alike, as their mean takes them to be."""
+    for mean in statistics.means:
+        if mean.arm.carries:
+            summaries = {trial.slot.number: trial.summary for trial in mean.trials}
+            yield from unsteady_findings(mean.arm.title, dict(sorted(summaries.items())))
 
 
 def _stray_starts(counted: list[Attempt]) -> Iterator[str]:

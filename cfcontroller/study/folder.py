@@ -16,6 +16,9 @@ from cfcontroller.common.errors import InputError
 from cfcontroller.config.keys import shown
 from cfcontroller.io.files import atomic_write, read_text
 from cfcontroller.recording.destination import file_label
+from cfcontroller.recording.memory import memories
+from cfcontroller.recording.reader import Recording
+from cfcontroller.step.law import Law
 from cfcontroller.study.attempt import Attempt, read_attempt
 from cfcontroller.study.design import Design, Slot
 
@@ -31,6 +34,7 @@ _FLAGS = {
     "seed": "--seed",
     "duration": "--duration",
     "lockstep": "--lockstep",
+    "afresh": "--afresh",
 }
 _ELSEWHERE = "give another folder with -o"
 
@@ -91,6 +95,21 @@ class StudyFolder:
         filled = {attempt.slot.number for attempt in self.attempts if attempt.counted}
         return [slot for slot in self.design.slots if slot.number not in filled]
 
+    def law_for(self, slot: Slot) -> Law:
+        """The slot's law, knowing what the arm's last counted trial before it had learnt.
+
+        That is read from the recording, so a study that is resumed goes on as it would have.
+        """
+        arm = slot.arm
+        earlier = {
+            attempt.slot.number: attempt.path
+            for attempt in self.attempts
+            if attempt.counted and attempt.slot.arm is arm and attempt.slot.number < slot.number
+        }
+        if not (arm.carries and earlier):
+            return arm.law
+        return arm.law.knowing(memories(Recording(earlier[max(earlier)]))["after"])
+
     def next_name(self, slot: Slot) -> str:
         """Of the slot's next recording: 0007-cf.mcap, then 0007.2-cf.mcap."""
         earlier = [_attempt_number(a.path) for a in self.attempts if a.slot.number == slot.number]
@@ -118,7 +137,7 @@ class StudyFolder:
     def _require_same_design(self) -> None:
         stored = self._stored_settings()
         wanted = json.loads(json.dumps(self.design.identity()))
-        differing = [flag for key, flag in _FLAGS.items() if stored.get(key) != wanted[key]]
+        differing = [flag for key, flag in _FLAGS.items() if stored.get(key) != wanted.get(key)]
         if "--law" in differing and _FLAGS["law_sha256"] in differing:
             differing.remove(_FLAGS["law_sha256"])
         if stored.get("conditions") == wanted["conditions"]:

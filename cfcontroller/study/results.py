@@ -2,6 +2,7 @@
 
 from matplotlib.figure import Figure
 
+from cfcontroller.analysis.report.comparison import LEARNING_RUN
 from cfcontroller.analysis.report.figures import figures_for
 from cfcontroller.analysis.report.gain import gain_findings
 from cfcontroller.analysis.report.page import banner, image, page, small_print
@@ -14,7 +15,7 @@ from cfcontroller.study.attempt import Attempt
 from cfcontroller.study.folder import StudyFolder
 from cfcontroller.study.statistics import Statistics
 
-_FOR_A_PAPER = ("states", "forces", "cost")
+_FOR_A_PAPER = ("states", "forces", "cost", "learning", "partner")
 
 
 def result_files(
@@ -26,7 +27,7 @@ def result_files(
     """Each file's name within the folder, and its content."""
     attempts, table = folder.attempts, tables.results_table(statistics)
     files = {"trials.csv": tables.trials_csv(attempts, folder.path)}
-    counted = [attempt for mean in statistics.means for attempt in mean.by_block.values()]
+    counted = [attempt for mean in statistics.listed for attempt in mean.by_block.values()]
     if not counted:
         return files
     gains = statistics.gains()
@@ -46,7 +47,7 @@ def result_files(
 def _trace(attempt: Attempt, points: int) -> Trace:
     trace = from_recording(attempt.path.stem, Recording(attempt.path), points=points)
     trace.condition = attempt.slot.arm.condition
-    trace.left_out = attempt.left_out
+    trace.left_out = attempt.left_out or LEARNING_RUN * attempt.learning
     trace.number = attempt.slot.number
     return trace
 

@@ -14,10 +14,21 @@ from cfcontroller.study.design import Arm
 
 
 class Mean(NamedTuple):
-    """An arm's counted trials."""
+    """An arm's counted trials. A learning trial is kept apart, since it is not like the rest."""
 
     arm: Arm
     by_block: dict[int, Attempt]
+    learning: tuple[Attempt, ...] = ()
+
+    @classmethod
+    def of(cls, arm: Arm, attempts: list[Attempt]) -> "Mean":
+        counted = [attempt for attempt in attempts if attempt.counted and attempt.slot.arm is arm]
+        by_block = {trial.slot.block: trial for trial in counted if not trial.learning}
+        return cls(arm, by_block, tuple(trial for trial in counted if trial.learning))
+
+    def apart(self) -> list["Mean"]:
+        """Each learning trial by itself."""
+        return [Mean(self.arm, {trial.slot.block: trial}) for trial in self.learning]
 
     @property
     def n(self) -> int:
@@ -25,7 +36,8 @@ class Mean(NamedTuple):
 
     @property
     def title(self) -> str:
-        return law_names.title(self.arm.law.name)
+        learning = any(trial.learning for trial in self.trials)
+        return law_names.title(self.arm.law.name) + ", learning trial" * learning
 
     @property
     def trials(self) -> list[Attempt]:
@@ -87,14 +99,18 @@ class Statistics(NamedTuple):
     @classmethod
     def of(cls, arms: list[Arm], attempts: list[Attempt]) -> "Statistics":
         """Each law is compared with every law that was named before it."""
-        counted = [attempt for attempt in attempts if attempt.counted]
-        means = [Mean(arm, {a.slot.block: a for a in counted if a.slot.arm is arm}) for arm in arms]
+        means = [Mean.of(arm, attempts) for arm in arms]
         differences = [
             Difference(later, earlier)
             for earlier, later in itertools.combinations(means, 2)
             if earlier.arm.condition == later.arm.condition
         ]
         return cls(means, differences)
+
+    @property
+    def listed(self) -> list[Mean]:
+        """The means as a table has them, each after its learning trial."""
+        return [one for mean in self.means for one in (*mean.apart(), mean)]
 
     def gains(self) -> list[Gain]:
         return [pair.gain() for pair in self.differences]

@@ -18,6 +18,7 @@ from cfcontroller.study.statistics import Difference, Mean, Statistics
 
 CAPTION = "Means with 95% intervals (Student's t). Differences are paired within blocks."
 _PROTECTED = "Protected: trials in which limits.protect acted. Such a row is not of the laws alone."
+_LEARNING = "A learning trial began with nothing learnt of Player 2. It is in no mean or pair."
 _TABLED = ("J1", "J2")
 _FROM_SUMMARY = (
     *("run", "game_step", *NAMES, "J1_predicted"),
@@ -58,7 +59,9 @@ class Table(NamedTuple):
 def results_table(statistics: Statistics) -> Table:
     """The costs, and a last column if limits.protect acted in any trial that counts."""
     table = _costs_table(statistics)
-    if not any(map(_protected_trials, statistics.means)):
+    if any(mean.learning for mean in statistics.means):
+        table = table._replace(footnote=_LEARNING)
+    if not any(map(_protected_trials, statistics.listed)):
         return table
 
     def marked(rows: list[list[str]], results: Sequence[Mean | Difference]) -> list[list[str]]:
@@ -67,9 +70,10 @@ def results_table(statistics: Statistics) -> Table:
             for cells, result in zip(rows, results, strict=True)
         ]
 
-    means = marked(table.means, statistics.means)
+    means = marked(table.means, statistics.listed)
     differences = marked(table.differences, statistics.differences)
-    return Table([*table.header, "protected"], means, differences, table.labels, _PROTECTED)
+    footnote = f"{table.footnote} {_PROTECTED}".lstrip()
+    return Table([*table.header, "protected"], means, differences, table.labels, footnote)
 
 
 def _protected_trials(result: Mean | Difference) -> int:
@@ -89,7 +93,7 @@ def _costs_table(statistics: Statistics) -> Table:
         costs = (_cell(result.interval(cost)) for cost in _TABLED)
         return [*labels, str(result.n), *costs, *changes]
 
-    means = [row(mean.title, mean.arm.condition, mean, "", "") for mean in statistics.means]
+    means = [row(mean.title, mean.arm.condition, mean, "", "") for mean in statistics.listed]
     differences = [
         row(
             f"{pair.law.title} \N{MINUS SIGN} {pair.baseline.title}",
@@ -136,6 +140,10 @@ def trial_record(attempt: Attempt, *, protects: bool = False) -> dict[str, Any]:
     facts = {key: summary.get(key) for key in _FROM_SUMMARY}
     if protects:
         facts |= {key: summary.get(key) for key in ("protected_steps", "protected_peak")}
+    if slot.arm.carries:
+        facts["learning"] = attempt.learning
+    if "partner" in summary:
+        facts["partner"] = summary["partner"]
     if not summary.get("game_steps"):
         facts |= dict.fromkeys(NAMES)
     record = {
@@ -166,9 +174,15 @@ def json_results(statistics: Statistics, attempts: list[Attempt]) -> dict[str, A
     def names(mean: Mean) -> dict[str, str]:
         return {"law": mean.arm.law.name, "condition": mean.arm.condition}
 
+    def learning(mean: Mean) -> dict[str, list[int]]:
+        trials = [trial.slot.number for trial in mean.learning]
+        return {"learning_trials": trials} if mean.arm.carries else {}
+
     return {
         "trials": [trial_record(attempt, protects=protects) for attempt in attempts],
-        "laws": {mean.arm.name: names(mean) | numbers(mean) for mean in statistics.means},
+        "laws": {
+            mean.arm.name: names(mean) | numbers(mean) | learning(mean) for mean in statistics.means
+        },
         "differences": [
             names(pair.law)
             | {"minus": pair.baseline.arm.law.name}
@@ -184,6 +198,7 @@ def trials_csv(attempts: list[Attempt], folder: Path) -> bytes:
     rows, protects = [], _protects(attempts)
     for attempt in attempts:
         record = trial_record(attempt, protects=protects)
+        record.pop("partner", None)  # a table of its own, which no cell can hold
         states = attempt.slot.arm.plan.config.state_names
         x = record.pop("start") or [None] * len(states)
         record |= {f"start_{name}": value for name, value in zip(states, x, strict=True)}

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from cfcontroller.recording.reader import Recording
 from tests.cockpit.browser import CHROMIUM, chromium, opened
 from tests.cockpit.served import DRAGGABLE, served
-from tests.support import ENDLESS, PATIENT, at_rest, eventually, spawn, under_way
+from tests.support import ENDLESS, PATIENT, at_rest, call, eventually, spawn, under_way
 from tests.support.retyped import START, X_OP, faster
 from tests.support.serving import reaches, status
 
@@ -157,3 +157,19 @@ def test_the_page_shows_that_protection_acts(browser):
         expect(page.locator("#runs")).to_contain_text(f"protected in {steps} of the steps")
         expect(page.locator("#protection")).to_be_hidden()
         assert page.errors == []
+
+
+def test_the_learnt_partner_is_shown_live_and_can_be_forgotten(browser):
+    with served(ENDLESS | PATIENT | {"control.adapt_partner": True}, lockstep=True) as cockpit:
+        page = opened(browser, cockpit.link)
+        belief, forget = page.locator("#belief"), page.locator("#forget")
+        expect(belief).to_have_text("nothing is learnt yet")
+        page.click("#start")
+        expect(belief).to_contain_text("gain on p2")
+        expect(forget).to_be_disabled()
+        refused = call("ctl", "forget")
+        assert refused.code == 3 and "A run is in progress" in refused.err
+        page.click("#stop")
+        forget.click()
+        expect(belief).to_have_text("nothing is learnt yet")
+        assert status()["partner"] is None and not page.errors

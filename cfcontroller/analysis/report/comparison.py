@@ -4,16 +4,19 @@ import itertools
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from cfcontroller.analysis.interval import Interval
 from cfcontroller.analysis.report import differences
 from cfcontroller.analysis.report.gain import Costs, Gain
+from cfcontroller.analysis.report.steadiness import unsteady_findings
 from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.common.findings import Finding
 from cfcontroller.common.law_names import BUILT_IN
 
 _LONGEST_VARIANT = 32  # characters of settings in a group's name
+LEARNING_RUN = "it is a learning run, which began with nothing learnt of Player 2"
 _NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")
 
 
@@ -44,6 +47,11 @@ class Group:
         """In how many of the counted runs limits.protect acted."""
         return sum(trace.protected for trace in self.counted.values())
 
+    @property
+    def carries(self) -> bool:
+        """Whether any counted run began with what an earlier one had learnt of Player 2."""
+        return any(trace.taught for trace in self.counted.values())
+
     def values(self, key: str) -> list[float]:
         """One of the counted runs' `numbers`."""
         return [trace.numbers.get(key, math.nan) for trace in self.counted.values()]
@@ -72,12 +80,35 @@ class Comparison:
         self.group_of = self._grouped()
         groups = {(group.family, group.variant): group for group in self.group_of.values()}
         self.groups = _ordered(list(groups.values()))
+        self._set_learning_runs_apart()
         self.has_means = any(len(group.counted) > 1 for group in self.groups)
 
     def warnings(self) -> list[Finding]:
         """Why the groups may not be comparable."""
         counted = {group.name: group.counted for group in self.groups}
-        return differences.settings_findings(self._differing) + differences.start_findings(counted)
+        unfair = differences.settings_findings(self._differing)
+        return [*unfair, *differences.start_findings(counted), *self._learning_findings()]
+
+    def _set_learning_runs_apart(self) -> None:
+        """Where no run of a group began with anything, they are alike, and all count."""
+        for group in self.groups:
+            if group.carries:
+                for number in [n for n, trace in group.counted.items() if not trace.taught]:
+                    group.left_out[number] = group.counted.pop(number)
+                    self.left_out[number] = LEARNING_RUN
+
+    def _learning_findings(self) -> Iterator[Finding]:
+        for group in self.groups:
+            if group.carries:
+                runs = in_order_played(group.counted)
+                yield from unsteady_findings(group.name, {n: runs[n].summary for n in runs})
+            elif len(group.counted) > 1 and group.example.beliefs:
+                message = (
+                    f"Each run of {group.name} began with nothing learnt of Player 2, so its mean "
+                    "includes the cost of learning."
+                )
+                remedy = "`serve` and `experiment` can carry it from run to run."
+                yield Finding("learnt-afresh", message, remedy, "note")
 
     def gains(self) -> list[Gain]:
         """Of each law over every law before it that ran with the same settings."""
@@ -94,7 +125,12 @@ class Comparison:
         """One for each reason that kept runs out of the means."""
         remedy = "Record more runs if the means need them."
         return [
-            Finding("run-not-counted", f"Not counted, {runs}: {reason}.", remedy)
+            Finding(
+                "run-not-counted",
+                f"Not counted, {runs}: {reason}.",
+                remedy,
+                "note" if reason == LEARNING_RUN else "warning",
+            )
             for reason, runs in differences.runs_with(self.left_out).items()
         ]
 
@@ -127,6 +163,11 @@ class Comparison:
             return names
         places = {name: place for place, name in enumerate(dict.fromkeys(names.values()), 1)}
         return {number: f"settings {places[name]}" for number, name in names.items()}
+
+
+def in_order_played(runs: dict[int, Trace]) -> dict[int, Trace]:
+    """Recorded runs by their numbers, the oldest first."""
+    return dict(sorted(runs.items(), key=lambda run: run[1].header["timestamp"]))
 
 
 def _reasons(runs: dict[int, Trace]) -> dict[int, str]:

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from cfcontroller.analysis.report import learning
 from cfcontroller.analysis.report.comparison import Comparison
 from cfcontroller.analysis.report.curves import drawn, panels
 from cfcontroller.analysis.report.legend import PROTECTED, add_legend, omitted, shortened, styled
@@ -227,6 +228,14 @@ def _any_reaction(comparison: Comparison) -> bool:
 
 FIGURES = {
     "trials": Drawing(trials, "Each run's cost, and its prediction", lambda runs: runs.has_means),
+    "learning": Drawing(
+        learning.costs, "Each run's cost, as Player 2 is learnt", learning.any_series
+    ),
+    "partner": Drawing(
+        learning.beliefs,
+        "What was believed of Player 2, with its 95% interval",
+        learning.any_belief,
+    ),
     "states": Drawing(
         states, "States, against the model's prediction from the same start", _any_game
     ),

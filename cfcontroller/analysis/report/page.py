@@ -14,7 +14,7 @@ from cfcontroller.analysis.report.comparison import Comparison
 from cfcontroller.analysis.report.differences import run_numbers, runs_with
 from cfcontroller.analysis.report.figures import figures_for
 from cfcontroller.analysis.report.gain import Gain, gain_findings, headline
-from cfcontroller.analysis.report.tables import events_table, means_table, runs_table
+from cfcontroller.analysis.report.tables import events_table, means_table, partner_table, runs_table
 from cfcontroller.analysis.report.trace import Trace
 from cfcontroller.common.findings import Finding
 from cfcontroller.io.figures import rendered
@@ -50,6 +50,10 @@ _ABOUT_RUNS = (
     "The start is the state at the game's step 0. The prediction is the model's from that start, "
     "on a perfect link; a user's own law has none. Costs are of the game alone."
 )
+_ABOUT_THE_PARTNER = (
+    "The belief at the end of each run, ± half its 95% interval. The motion did not determine the "
+    "values in brackets: a good cost does not mean true gains. A law that learns has no prediction."
+)
 _FEW_RUNS = 12  # a longer table of runs comes after the figures
 
 
@@ -76,6 +80,8 @@ def page(
     if comparison.has_means:
         parts += ["<h2>Means</h2>", means_table(comparison), small_print(_ABOUT_MEANS)]
     runs = ["<h2>Runs</h2>", runs_table(comparison), small_print(_ABOUT_RUNS)]
+    if partners := partner_table(comparison):
+        runs += ["<h2>Player 2, as learnt</h2>", partners, small_print(_ABOUT_THE_PARTNER)]
     figures = [
         f"<h2>{escape(drawing.caption)}</h2>{image(drawing.draw(traces), drawing.caption)}"
         for drawing in figures_for(traces).values()

@@ -134,6 +134,24 @@ def _start(trace: Trace) -> dict[str, Cell]:
     return cells
 
 
+def partner_table(comparison: Comparison) -> str:
+    """A row for each run that learnt Player 2: the belief that it ended with. Empty if none did."""
+    rows = []
+    for number, trace in comparison.runs.items():
+        if not (beliefs := trace.beliefs):
+            continue
+        row = {"run": Cell(str(number)), "law": _name(comparison.group_of[number].name)}
+        row["began with"] = _name("a memory" if trace.taught else "nothing")
+        row["Player 2 plays"] = _name(beliefs.verdict.removeprefix("plays "), 60)
+        for one in beliefs.last:
+            text = f"{one.value + 0.0:.3g} ± {one.half_width:.2g}"
+            row[with_unit(one.name, one.unit)] = Cell(text if one.determined else f"({text})")
+        unknown = dict.fromkeys(one.key for one in beliefs.last if not one.determined)
+        row["not determined"] = Cell(", ".join(unknown), "words")
+        rows.append(row)
+    return _table(rows) if rows else ""
+
+
 def events_table(comparison: Comparison) -> str:
     """Faults, stops and warnings. Empty if every run just came to its end."""
     rows = [

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cfcontroller.analysis.report.beliefs import Beliefs
 from cfcontroller.analysis.report.thinning import FLAGS, Thinned
 from cfcontroller.common import law_names
 from cfcontroller.common.arrays import Array
@@ -66,6 +67,8 @@ class Trace:
     start: Array | None = None  # x at the game's step 0
     phases: dict[str, Span] = field(default_factory=dict)
     marks: dict[str, Array] = field(default_factory=dict)  # the times of each of _MARKS
+    beliefs: Beliefs | None = None  # of Player 2, if the run learnt it
+    taught: bool = False  # it began with what an earlier run had learnt
 
     @property
     def law(self) -> str:
@@ -119,6 +122,10 @@ def from_recording(
                 reader.add_tick(message)
             elif topic == "event":
                 reader.add_event(message)
+            elif topic == "partner":
+                reader.add_belief(message["step"], message)
+            elif topic == "memory":
+                trace.taught |= message["when"] == "before"
         if (last := reader.finish()) is None:
             raise InputError(f"{recording.path} holds no step of a run. Report another recording.")
         so_far = {"J1": last["J1"], "J2": last["J2"], "misses": last["misses"]}
@@ -130,10 +137,12 @@ def from_recording(
             trace.columns["step"] -= int(trace.summary.get("game_step", first))
             trace.columns["t"] = trace.columns["step"] * config.game.period
             _add_start_and_prediction(trace, recording)
+        if trace.beliefs and "partner" in trace.summary:
+            trace.beliefs.close(trace.summary["partner"], trace.summary["game_steps"])
         trace.estimated = _estimated_names(config)
         trace.left_out = _why_left_out(trace)
         trace.findings = list(_findings(trace, recording, reader.game.stride))
-    if trace.summary.get("tau_measured") is False:
+    if trace.summary.get("tau_measured") is False or trace.beliefs:  # which have the learnt tau
         trace.columns.pop("tau", None)
     return trace
 
@@ -149,6 +158,13 @@ class _Reader:
         self.game = Thinned(self._names.names + self._protection.wanted, points)
         self._whole_run = Thinned(["t", *_MARKS], points, _MARKS)
         self._last: Tick | None = None
+        self._points = points
+
+    def add_belief(self, step: int, partner: dict[str, Any]) -> None:
+        """The first comes with the game's step 0."""
+        trace = self._trace
+        trace.beliefs = trace.beliefs or Beliefs(trace.config, step, self._points)
+        trace.beliefs.add(step, partner)
 
     def add_event(self, event: dict[str, Any]) -> None:
         if event["kind"] != "state" and len(self._trace.events) < MAX_EVENTS:

@@ -4,6 +4,7 @@ import { Carts } from "./carts.js";
 import { byId, element, showOrHide } from "./dom.js";
 import { Gauges } from "./gauges.js";
 import { Link } from "./link.js";
+import { Partner } from "./partner.js";
 import { Protection } from "./protection.js";
 import { PastRuns } from "./runs.js";
 import { Scopes } from "./scopes.js";
@@ -14,6 +15,7 @@ const FRAME_MS = 40;
 const TARGET_MS = 100; // between two commands while a target is dragged
 
 const status = new Status();
+const partner = new Partner();
 const protection = new Protection();
 const scopes = new Scopes();
 const link = new Link(receive, () => {
@@ -66,6 +68,7 @@ function receive(message) {
   if (message.type === "setup") return setUp(message);
   if (message.type === "status") {
     status.take(message);
+    partner.take(message);
     if (message.run) showLaw(message.run.law);
     if (message.run?.goals) scopes.endPrediction();
     const run = message.last_run;
@@ -89,6 +92,7 @@ function receive(message) {
 const command = async (name, details) => showReply(await link.ask(name, details));
 byId("stop").onclick = () => command("stop");
 byId("reset").onclick = () => command("reset");
+byId("forget").onclick = () => command("forget");
 byId("start").onclick = () => {
   const { value, validity } = byId("duration");
   if (validity.badInput) return showReply({ error: "Seconds: expected a number, or nothing." });
@@ -110,6 +114,7 @@ setInterval(() => {
   protection.show(status.running && !status.stale);
   byId("start").disabled = !status.idle || tuning.unapplied;
   tuning.enable(status.idle);
+  partner.enable(!status.stale && !status.running);
   picture.allowDragging(!status.stale && status.running && status.phase === "game", status.latest?.run?.goals);
   scopes.advance((now - drawnAt) / 1000);
   if (status.running && scopes.run && !status.latest.guidance) picture.showRun(scopes.run.series, scopes.now);
