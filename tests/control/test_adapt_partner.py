@@ -198,3 +198,23 @@ def test_other_laws_are_not_affected():
 def test_what_cannot_be_learnt_is_refused_with_the_reason(changes, said):
     with pytest.raises(cf.InputError, match=said):
         config("lab", LEARNING | changes)
+
+
+def drive(partner):
+    """`steering` with this driver: plain CF's run, and the learner's."""
+    changes = {"control.player2": "rig", "simulation.partner": partner}
+    return [
+        cf.simulate(cf.make_plan(config("steering", changes | more))) for more in ({}, LEARNING)
+    ]
+
+
+def test_a_smooth_partner_with_no_noise_is_learnt_and_never_seems_to_change():
+    partner = drive({"plays": [0.5, 8, 0, 0]})[1].partner
+    assert (partner["changes"], partner["delay"]) == (0, 6)
+    assert_allclose(partner["plays"], [[0.5, 8, 0, 0]], atol=0.1)
+
+
+def test_a_sudden_change_on_a_smooth_path_brings_no_burst():
+    change = {"at": 4.0, "plays": [1.5, 18, 0, 0]}
+    plain, learning = drive({"plays": [0.5, 8, 0, 0], "noise": 0.1, "change": change})
+    assert (learning.J1 < 0.6 * plain.J1, learning.peak_force < 4) == (True, True)

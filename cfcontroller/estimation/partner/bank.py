@@ -26,8 +26,10 @@ _FAVOUR = 4.0  # of the configured partner, in log likelihood
 # on a smooth path a late copy of the planned law would pass for any other.
 _OWN_DELAY, _SCALED_DELAY = 1.0, 4.0
 _GAINS = 0.7  # a gain's deviation, in the game's own. With more, a few samples give absurd ones
+_BACKWARDS = 0.1  # the deviation of a multiple of the planned command, below zero
 _BIAS = 3.0  # newtons
-_SLOWEST_BETA = 0.002
+_SLOWER = 6.0  # than configured, at most. With no such bound, any smooth force would fit
+_ROUGH = 0.02  # of the largest force: a smaller miss says nothing against a member
 _STEADIEST = 0.1  # of sensors.disturbance: the least noise on a command
 
 
@@ -61,7 +63,8 @@ class Hypotheses:
         self.delay: Rows = np.repeat([each for _, each in kinds], len(_REMNANTS))
         self._remnant = np.tile(_REMNANTS, len(kinds))[:, None]
         self.m2, self.beta = game.m2, game.m2  # the latter is its place in a member's state
-        self._quickest = min(max(0.5, 2 * float(game.lag.beta)), 1.0)
+        self._configured_beta = beta = float(game.lag.beta)
+        self._beta_range = min(beta, 0.1) / _SLOWER, min(max(0.5, 2 * beta), 1.0)
         self._least_variance = (_STEADIEST * config.disturbance[game.m1 :]) ** 2
         self.first = self._first(rig)
         self._C = np.eye(self.m2, self.first.state.shape[1])
@@ -80,6 +83,8 @@ class Hypotheses:
         deviation[own, :, ERROR] = gain[:, None] * _plausible_gains(rig)
         mean[:, :, ONE], deviation[scaled | own, :, ONE] = game.drives.bias2, _BIAS * newton
 
+        self._mean, self._deviation = mean, np.where(deviation > 0, deviation, np.inf)
+
         # A quicker partner has all of theta larger, so each deviation allows for that.
         beta_deviation = max(beta, 0.05)
         no_force, count = np.zeros((len(own), game.m2)), len(own)
@@ -90,6 +95,16 @@ class Hypotheses:
         against_delay = np.where(own, _OWN_DELAY * np.minimum(further, 5), _SCALED_DELAY * further)
         return Members(state, P, -_FAVOUR * (scaled | own) - against_delay)
 
+    def scores(self, members: Members) -> Array:
+        """Each member's evidence, less what its steady gains lack in plausibility.
+
+        The filters' own prior is on theta, which a small beta turns into absurd gains.
+        """
+        steady = self.theta(members.state) / members.state[:, self.beta, None, None]
+        off = (steady - self._mean) / self._deviation
+        off[..., PLANNED] += np.minimum(steady[..., PLANNED], 0.0) / _BACKWARDS
+        return np.asarray(members.evidence - np.square(off).sum(axis=(1, 2)) / 2)
+
     def starting_at(self, members: Members, u2: Array, variance: Array) -> Members:
         """The same beliefs about the law, with the force known from this one report."""
         state, P, force = members.state.copy(), members.P.copy(), slice(self.m2)
@@ -98,17 +113,20 @@ class Hypotheses:
         P[:, force, force] = np.diag(variance)
         return Members(state, P, members.evidence)
 
-    def predicted(self, members: Members, history: Array, x_covariance: Array) -> Members:
+    def predicted(
+        self, members: Members, history: Array, x_covariance: Array, peak: Array
+    ) -> Members:
         """One step on. `history` has each past step's signals, newest first.
 
         `x_covariance` is that of the signals, which are only as good as the estimate of x.
+        `peak` is the largest force so far.
         """
         state, P, evidence = members
         following, F, learnt = lag_step(state, np.zeros(self.m2), history[self.delay])
         theta = self.theta(state)
         from_x = np.einsum("fip,ipq,fiq->fi", theta, x_covariance, theta)
         effort = (learnt - theta[..., ONE]) ** 2 + theta[..., ONE] ** 2  # squared
-        least = state[:, self.beta, None] ** 2 * self._least_variance
+        least = self._configured_beta**2 * (self._least_variance + (_ROUGH * peak) ** 2)
         Q, inputs = np.zeros_like(P), np.arange(self.m2)
         Q[:, inputs, inputs] = self._remnant**2 * effort + np.abs(from_x) + least
         return Members(following, predicted_covariance(P, F, Q), evidence)
@@ -118,12 +136,18 @@ class Hypotheses:
         update = update_for(members.P, Sensors(self._C, variance))
         innovation = update.innovation(members.state, u2)
         state = update.corrected(members.state, innovation)
-        learns = self.family != Family.CONFIGURED
-        state[learns, self.beta] = np.clip(state[learns, self.beta], _SLOWEST_BETA, self._quickest)
+        state, implausible = self._plausible(state, update.covariance)
         S = update.innovation_covariance
         squares = (innovation * np.linalg.solve(S, innovation[..., None])[..., 0]).sum(axis=1)
-        evidence = members.evidence - (squares + np.linalg.slogdet(S)[1]) / 2
+        evidence = members.evidence - (squares + implausible + np.linalg.slogdet(S)[1]) / 2
         return Members(state, update.covariance, evidence), squares
+
+    def _plausible(self, state: Array, P: Array) -> tuple[Array, Array]:
+        """The likeliest states whose beta is within its range, and their squared distances."""
+        beta, with_beta = state[:, self.beta], P[:, self.beta]
+        change = np.clip(beta, *self._beta_range) - beta
+        step = change / np.maximum(with_beta[:, self.beta], 1e-300)
+        return state + step[:, None] * with_beta, step * change
 
 
 def planned_gains(rig: RigModel) -> Array:

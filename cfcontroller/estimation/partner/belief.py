@@ -24,7 +24,7 @@ def belief(learner: Learner, rig: RigModel) -> dict[str, Any]:
     Each interval reaches over every member that is not ruled out. None is narrower than that of
     the likeliest member with gains of its own, which shows how little the motion may have told.
     """
-    config, kinds, evidence = rig.config, learner.hypotheses, learner.bank.evidence
+    config, kinds, evidence = rig.config, learner.hypotheses, learner.scores
     leading = int(evidence.argmax())
     plausible = evidence > evidence[leading] - _PLAUSIBLE
     fits = [_member(learner, rig, int(i)) for i in (leading, *np.flatnonzero(plausible))]

@@ -19,7 +19,7 @@ _HANDICAP = 8.0  # of a fresh bank, in log likelihood
 _FRESH_FOR = 48  # steps, after which a bank that has gained nothing is begun afresh
 _YOUNG = 12  # steps in which a fresh bank is left to learn, whatever happens
 _USUAL, _SURPRISE = 4.0, 15.0  # a CUSUM of the squared normalised innovation: its drift and limit
-_WARY = 6  # steps after a surprise, in which the belief is not acted on
+_WARY = 12  # steps after a surprise, in which the belief is not acted on
 
 
 class Signals(NamedTuple):
@@ -51,6 +51,7 @@ class Learner:
         self._rival_age = 0
         self._cusum = 0.0
         self._wary_for = 0
+        self._settled_from = 0 if memory else _FRESH_FOR  # until then, there is no old fit
         self.changes: list[int] = []  # the steps at which the rival took over
         self.peaks = memory.peaks.copy() if memory else np.zeros(game.n + game.m2)  # error, u2
         # Newest first. Before the run, no command was on its way.
@@ -62,8 +63,13 @@ class Learner:
         self._in_a_row = 0
 
     @property
+    def scores(self) -> Array:
+        """How likely each member of the better bank is, as a logarithm."""
+        return self.hypotheses.scores(self.bank)
+
+    @property
     def leader(self) -> Leader:
-        kinds, i = self.hypotheses, int(self.bank.evidence.argmax())
+        kinds, i = self.hypotheses, int(self.scores.argmax())
         state = self.bank.state[i]
         return Leader(
             Family(kinds.family[i]), int(kinds.delay[i]), state[kinds.beta], kinds.theta(state)
@@ -92,8 +98,9 @@ class Learner:
             of_x = np.zeros((*self.history.shape[1:], len(seen.error)))
             of_x[:, PLANNED], of_x[:, ERROR] = seen.planned_of_x, -np.eye(len(seen.error))
             covariance = of_x @ seen.x_covariance @ of_x.swapaxes(1, 2)
-            self.bank = self.hypotheses.predicted(self.bank, self.history, covariance)
-            self._rival = self.hypotheses.predicted(self._rival, self.history, covariance)
+            given = self.history, covariance, self.peaks[len(seen.error) :]
+            self.bank = self.hypotheses.predicted(self.bank, *given)
+            self._rival = self.hypotheses.predicted(self._rival, *given)
 
     def _correct(self, k: int, u2: Array, variance: Array) -> None:
         hypotheses = self.hypotheses
@@ -101,7 +108,7 @@ class Learner:
             self.bank = hypotheses.starting_at(self.bank, u2, variance)
             self._begin_afresh(u2, variance)
             return
-        leading = self.bank.evidence.argmax()
+        leading = self.scores.argmax()
         self.bank, squares = hypotheses.corrected(self.bank, u2, variance)
         self._rival, _ = hypotheses.corrected(self._rival, u2, variance)
         if not every(np.isfinite(self.bank.evidence)):  # absurd telemetry has overflowed
@@ -110,20 +117,22 @@ class Learner:
 
         self._rival_age += 1
         self._cusum = max(self._cusum + squares[leading] / len(u2) - _USUAL, 0.0)
-        behind = self.bank.evidence.max() - self._rival.evidence.max()
+        if self._cusum > _SURPRISE and k >= self._settled_from:
+            self._wary_for = _WARY
+        behind = self.scores.max() - hypotheses.scores(self._rival).max()
         if behind < 0:
             self.bank, self._rival, self._rival_age = self._rival, self.bank, _FRESH_FOR
             self._cusum = 0.0
-            self.changes.append(k)
+            if not self.changes or k > self.changes[-1] + _FRESH_FOR:  # else it is the same one
+                self.changes.append(k)
         elif self._cusum > _SURPRISE:
             self._cusum = 0.0
             if self._rival_age > _YOUNG:
-                self._wary_for = _WARY
                 self._begin_afresh(u2, variance)
         elif self._rival_age >= _FRESH_FOR and not behind < _HANDICAP / 2:
             self._begin_afresh(u2, variance)
 
     def _begin_afresh(self, u2: Array, variance: Array) -> None:
         fresh = self.hypotheses.starting_at(self.hypotheses.first, u2, variance)
-        evidence = fresh.evidence + self.bank.evidence.max() - _HANDICAP
+        evidence = fresh.evidence + self.scores.max() - _HANDICAP
         self._rival, self._rival_age = fresh._replace(evidence=evidence), 0
