@@ -10,12 +10,14 @@ from tests.support.reckless import PROTECTED, bench_for, outcome, reckless_law
 
 
 def random_games(seeds=range(100)):
-    plans = (limited_game(seed, horizon=[20, 50, 100][seed % 3]) for seed in seeds)
-    excess = np.array([simulate(plan).J1 / least_J1(plan) - 1 for plan in plans])
-    print(
-        f"constrained: J1 within 0.1% of BVLS in {(excess < 1e-3).sum()} of {len(seeds)} games; "
-        f"at worst {excess.max():.2g} above, with seed {excess.argmax()}"
-    )
+    within = 0
+    for seed in seeds:
+        plan = limited_game(seed, horizon=[20, 50, 100][seed % 3])
+        run, least = simulate(plan), least_J1(plan)
+        within += 1.001 * least > run.J1
+        if not 1.001 * least > run.J1:
+            print(f"  seed {seed}: {run.J1:.3g} for {least:.3g}", [f["code"] for f in run.findings])
+    print(f"constrained: J1 within 0.1% of BVLS in {within} of {len(seeds)} games")
 
 
 def reckless_laws(seeds=range(200)):

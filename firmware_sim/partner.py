@@ -40,7 +40,8 @@ class Partner:
             if manner.plays is None and manner.target is not None:
                 game, gains = gains_for_target(nominal, manner.target)
             self._spells.append(_Spell(true.periods(manner.at), manner, gains, game.signals))
-        self.reseed(seed)
+        # A stream of its own, which runs on from game to game as a person's noise would.
+        self._random = np.random.default_rng([seed, 2])
         self._has_force1 = bool(nominal.settings.player1.tau)
         self._band1, self._band2 = np.split(nominal.dead_band, [nominal.game.m1])
         self._x_op = nominal.op.x
@@ -48,10 +49,6 @@ class Partner:
         typed_range = true.settings.player2.range is not None  # limits.force binds only the host
         self._range = true.input_range.part(slice(true.game.m1, None)) if typed_range else None
         self.forget()
-
-    def reseed(self, seed: int) -> None:
-        """Its noise has a stream of its own, so the sensors' is the same with it and without."""
-        self._random = np.random.default_rng([seed, 2])
 
     def forget(self) -> None:
         """No command has been given yet."""

@@ -157,7 +157,6 @@ class SimulatedWorld:
             self._complaint = ""
         if starting and not conditions.free:  # the same noise in every run from the same start
             self._random = np.random.default_rng([conditions.seed, 1])
-            self._partner.reseed(conditions.seed)
         if self._moves and not self.continuous:
             self._move(self._game.period)
         failed = not self._sample()

@@ -58,7 +58,7 @@ def gains_for_target(config: Config, target: Any) -> tuple[Game, Array]:
 
 def partner_findings(on_the_rig: Config, config: Config) -> Iterator[Finding]:
     """If the rig plays Player 2, and these settings would give it other gains than it has."""
-    if config.host_runs_player2 or config is on_the_rig:
+    if config.host_runs_player2 or config is on_the_rig or config.settings.control.adapt_partner:
         return
     theirs, ours = exported_gains(on_the_rig).gains, exported_gains(config).gains
     if theirs.shape != ours.shape or not np.allclose(theirs, ours):

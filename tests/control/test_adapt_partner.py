@@ -16,6 +16,7 @@ from tests.support.partners import (
     PASSIVE,
     PD,
     SENSORS,
+    Partner,
     Rig,
     after_a_change,
     after_a_rest,
@@ -218,3 +219,22 @@ def test_a_sudden_change_on_a_smooth_path_brings_no_burst():
     change = {"at": 4.0, "plays": [1.5, 18, 0, 0]}
     plain, learning = drive({"plays": [0.5, 8, 0, 0], "noise": 0.1, "change": change})
     assert (learning.J1 < 0.6 * plain.J1, learning.peak_force < 4) == (True, True)
+
+
+@pytest.mark.parametrize("partner", [PD._replace(delay=14), Partner((16, -2, 162, 32), 1, 0.03)])
+def test_a_late_or_a_quick_partner_lies_within_the_intervals(rig, partner):
+    learnt = rig.games(partner, 2, seed=0)[1].partner
+    assert learnt["delay"] == partner.delay
+    assert (
+        np.abs(np.subtract(learnt["plays"], partner.plays)) <= learnt["uncertainty"]["plays"]
+    ).all()
+
+
+def test_a_delay_beyond_the_bank_determines_nothing(rig):
+    learnt = rig.games(Partner((0, 0, 100, 6), delay=26), 2, seed=0)[1].partner
+    assert learnt["undetermined"] == ["tau", "delay", "bias", "plays"]
+
+
+def test_telemetry_that_stops_is_named():
+    bench = Bench(config("lab", SENSORS | LEARNING), telemetry_until=0.4, **ENCODER).start()
+    assert "telemetry-lost" in codes(bench.finish()["findings"])

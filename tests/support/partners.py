@@ -60,7 +60,7 @@ class Rig:
         game, random = self.cf.config.game, np.random.default_rng(seed)
         nash, signals = exported_gains(self.cf.config).gains[:, 0], game.signals
         x, u2 = np.array(self.cf.config.x0 if x0 is None else x0, float), 0.0
-        commands, costs, forces = deque([0.0] * 20, 20), [], []
+        commands, costs, forces = deque([0.0] * 40, 40), [], []
         for _ in range(20):
             controller.settle(np.round(x[::2] / COUNT) * COUNT)
         partner = partners[0]

@@ -57,7 +57,7 @@ class Protect(Foresight):
         self._coasting = None if config.parks or not coasts(config) else coasting_matrices(config)
         self._changes = np.zeros((setup.runs, rig.lookahead, config.game.m1))  # of the last command
         self._acted = 0  # steps
-        self._first = 0
+        self._first = self._first_k = 0  # as the run and as the game count it
         self._largest = np.zeros(config.game.m1)
 
     def _moves(self) -> Array:
@@ -127,7 +127,8 @@ class Protect(Foresight):
         self._changes = np.where(step.asked[:, None, None], changes, held)
         step.protection = self._changes[:, 0]
         if step.number != START and some(step.protection != 0):
-            self._first = self._first if self._acted else step.number
+            if not self._acted:
+                self._first, self._first_k = step.number, step.k
             self._acted += 1
             self._largest = np.maximum(self._largest, np.abs(step.protection).max(axis=0))
 
@@ -142,4 +143,6 @@ class Protect(Foresight):
             " So the costs are not those of the law alone."
         )
         remedy = "Check the law's signs and gains. Keep x0 and the targets well inside the limits."
+        if self._coasting is not None and self._end and self._first_k + self.steps >= self._end:
+            remedy += " It may have had the coasting after STOP in view, which trial.park avoids."
         return [Finding("protected", message, remedy, step=self._first), *super().findings()]

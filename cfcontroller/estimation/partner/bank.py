@@ -8,11 +8,13 @@ The likelihood of a member's innovations says how well it explains the telemetry
 """
 
 from enum import IntEnum
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from cfcontroller.common.arrays import Array, Rows
+from cfcontroller.config.schema import MAX_QUEUE
 from cfcontroller.estimation.kalman import Sensors, predicted_covariance, update_for
 from cfcontroller.estimation.partner.model import lag_step
 from cfcontroller.plan.rig_model import RigModel
@@ -20,6 +22,8 @@ from cfcontroller.plan.rig_model import RigModel
 PLANNED, ERROR, ONE = 0, slice(1, -1), -1  # the signals, and each input's entries of theta
 
 _DELAYS_EITHER_WAY, _LONGEST_AT_LEAST = 5, 8  # periods
+_REACTION_TIME = 0.3  # seconds; a person's delay is within it
+_QUICKER, _AGAINST_QUICKER = 6.0, 3.0  # a second guess at beta, and its log likelihood's handicap
 _REMNANTS = (0.01, 0.1, 0.3)  # a person's noise, as a share of the command
 _FAVOUR = 4.0  # of the configured partner, in log likelihood
 # Against each period of another delay. Else a passive partner would pass for a very late one, and
@@ -55,16 +59,22 @@ class Hypotheses:
     def __init__(self, rig: RigModel) -> None:
         self._config = config = rig.config
         game, delay = config.game, config.game.drives.delay2
-        longest = max(delay + _DELAYS_EITHER_WAY, _LONGEST_AT_LEAST)
-        delays = range(max(delay - _DELAYS_EITHER_WAY, 0), longest + 1)
-        kinds = [(Family.CONFIGURED, delay)]
-        kinds += [(family, each) for family in (Family.SCALED, Family.OWN) for each in delays]
-        self.family: Rows = np.repeat([family for family, _ in kinds], len(_REMNANTS))
-        self.delay: Rows = np.repeat([each for _, each in kinds], len(_REMNANTS))
-        self._remnant = np.tile(_REMNANTS, len(kinds))[:, None]
-        self.m2, self.beta = game.m2, game.m2  # the latter is its place in a member's state
         self._configured_beta = beta = float(game.lag.beta)
-        self._beta_range = min(beta, 0.1) / _SLOWER, min(max(0.5, 2 * beta), 1.0)
+        near = range(max(delay - _DELAYS_EITHER_WAY, 0), delay + _DELAYS_EITHER_WAY + 1)
+        reaction = min(config.periods(_REACTION_TIME), MAX_QUEUE)
+        every_delay = range(max(near[-1], _LONGEST_AT_LEAST, reaction) + 1)
+        lags = (False, True) if beta < 0.3 else (False,)  # whether it is much quicker
+        kinds = [
+            *product([Family.CONFIGURED], [delay], [False], _REMNANTS),
+            *product([Family.SCALED], near, lags, _REMNANTS),
+            *product([Family.OWN], every_delay, lags, _REMNANTS),
+        ]
+        family, delays, self._quick, remnant = map(np.array, zip(*kinds, strict=True))
+        self.family: Rows = family
+        self.delay: Rows = delays
+        self._remnant = remnant[:, None]
+        self.m2, self.beta = game.m2, game.m2  # the latter is its place in a member's state
+        self._beta_range = min(beta, 0.1) / _SLOWER, 1.0
         self._least_variance = (_STEADIEST * config.disturbance[game.m1 :]) ** 2
         self.first = self._first(rig)
         self._C = np.eye(self.m2, self.first.state.shape[1])
@@ -75,7 +85,10 @@ class Hypotheses:
 
     def _first(self, rig: RigModel) -> Members:
         game, newton = self._config.game, self._config.scales.input[rig.model.u2_command]
-        beta, gain = float(game.lag.beta), game.drives.gain2 * np.ones(game.m2)
+        gain = game.drives.gain2 * np.ones(game.m2)
+        beta = np.where(
+            self._quick, min(_QUICKER * self._configured_beta, 0.6), self._configured_beta
+        )
         scaled, own = self.family == Family.SCALED, self.family == Family.OWN
         mean, deviation = np.zeros((2, len(own), game.m2, game.n + 2))
         mean[~own, :, PLANNED] = deviation[scaled, :, PLANNED] = gain
@@ -86,14 +99,16 @@ class Hypotheses:
         self._mean, self._deviation = mean, np.where(deviation > 0, deviation, np.inf)
 
         # A quicker partner has all of theta larger, so each deviation allows for that.
-        beta_deviation = max(beta, 0.05)
+        beta_deviation = np.maximum(beta, 0.05)[:, None, None]
         no_force, count = np.zeros((len(own), game.m2)), len(own)
-        state = np.column_stack([no_force, np.full(count, beta), beta * mean.reshape(count, -1)])
+        state = np.column_stack([no_force, beta, beta[:, None] * mean.reshape(count, -1)])
         deviations = np.column_stack([no_force, scaled | own, deviation.reshape(count, -1)])
         P = (beta_deviation * deviations[:, :, None]) ** 2 * np.eye(state.shape[1])
         further = np.abs(self.delay - game.drives.delay2)
-        against_delay = np.where(own, _OWN_DELAY * np.minimum(further, 5), _SCALED_DELAY * further)
-        return Members(state, P, -_FAVOUR * (scaled | own) - against_delay)
+        against_delay = np.where(own, _OWN_DELAY * np.minimum(further, 10), _SCALED_DELAY * further)
+        return Members(
+            state, P, -_FAVOUR * (scaled | own) - against_delay - _AGAINST_QUICKER * self._quick
+        )
 
     def scores(self, members: Members) -> Array:
         """Each member's evidence, less what its steady gains lack in plausibility.
@@ -104,6 +119,17 @@ class Hypotheses:
         off = (steady - self._mean) / self._deviation
         off[..., PLANNED] += np.minimum(steady[..., PLANNED], 0.0) / _BACKWARDS
         return np.asarray(members.evidence - np.square(off).sum(axis=(1, 2)) / 2)
+
+    def at_an_edge(self, members: Members, i: int) -> bool:
+        """Whether the truth may lie beyond what member i can express."""
+        slowest = members.state[i, self.beta] < 1.05 * self._beta_range[0]
+        return bool(slowest or self.delay[i] == self.delay.max())
+
+    def pull_of_prior(self, members: Members, i: int) -> Array:
+        """How far the prior has drawn member i's state from what the telemetry alone would say."""
+        variance = self.first.P[i].diagonal()
+        drawn = (members.state[i] - self.first.state[i]) / np.where(variance > 0, variance, np.inf)
+        return np.asarray(members.P[i] @ drawn)
 
     def starting_at(self, members: Members, u2: Array, variance: Array) -> Members:
         """The same beliefs about the law, with the force known from this one report."""

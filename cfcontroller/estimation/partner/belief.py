@@ -15,6 +15,7 @@ from cfcontroller.plan.rig_model import RigModel
 _PLAUSIBLE = 5.0  # of log likelihood: a member that is 150 times less likely is ruled out
 _COVERAGE = 2.0  # standard deviations in half a 95% interval
 _FLOOR = 0.05  # of each value, for what errors in the estimate of x do to it
+_LONG_SILENCE = 20  # steps
 _LAWS = {Family.CONFIGURED: "configured", Family.SCALED: "scaled", Family.OWN: "own"}
 
 
@@ -42,10 +43,13 @@ def belief(learner: Learner, rig: RigModel) -> dict[str, Any]:
     commands = np.maximum(force, np.abs(planned_gains(rig) * error).max(axis=1))
     still = error <= config.scales.response
     is_open = some(open_gains(values, errors, state_sizes(config, error), commands, still))
+    keys = undetermined(values, errors, config.game.period, force, open_plays=is_open)
+    if kinds.at_an_edge(learner.bank, leading):
+        keys = list(values.keys())
     return values.keys() | {
         "law": _LAWS[learner.leader.family],
         "uncertainty": errors.keys(),
-        "undetermined": undetermined(values, errors, config.game.period, force, open_plays=is_open),
+        "undetermined": keys,
         "changes": len(learner.changes),
     }
 
@@ -58,10 +62,17 @@ def _member(learner: Learner, rig: RigModel, i: int) -> tuple[Values, Values]:
     steady = kinds.theta(state) / beta  # the drive for each unit of a signal
     with_beta = kinds.theta(P[kinds.beta])
     variance = kinds.theta(P.diagonal()) - 2 * steady * with_beta + steady**2 * beta_variance
-    width = np.hypot(_COVERAGE * np.sqrt(np.abs(variance)) / beta, _FLOOR * steady)
+    pull = kinds.pull_of_prior(learner.bank, i)
+    drawn = np.abs(kinds.theta(pull) - steady * pull[kinds.beta])
+    width = np.hypot((_COVERAGE * np.sqrt(np.abs(variance)) + drawn) / beta, _FLOOR * steady)
 
     tau = float(time_constant(game.period, beta))
-    tau_width = _COVERAGE * np.sqrt(beta_variance) * tau**2 / game.period / (1 - beta)
+    tau_width = (
+        (_COVERAGE * np.sqrt(beta_variance) + abs(pull[kinds.beta]))
+        * tau**2
+        / game.period
+        / max(1 - beta, 0.01)
+    )
     planned, gain = planned_gains(rig), np.reshape(game.drives.gain2, (-1, 1))
     plays = (steady[:, ERROR] + steady[:, PLANNED, None] * planned) / gain
     plays_width = (width[:, ERROR] + width[:, PLANNED, None] * np.abs(planned)) / gain
@@ -78,6 +89,11 @@ def belief_findings(learner: Learner, rig: RigModel) -> list[Finding]:
         )
         remedy = "Before you quote them, play more games, each from another simulation.x0."
         findings.append(Finding("partner-undetermined", message, remedy, "note"))
+    if learner.unheard > _LONG_SILENCE:
+        message = (
+            f"For up to {learner.unheard} steps in a row no telemetry came, and nothing was learnt."
+        )
+        findings.append(Finding("telemetry-lost", message, "Check Player 2's link."))
     if steps := learner.changes:
         times = "" if len(steps) == 1 else f" {len(steps)} times, last"
         message = f"Player 2 seemed to change{times} at step {steps[-1]}, so it was learnt afresh."

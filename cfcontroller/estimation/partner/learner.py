@@ -61,6 +61,7 @@ class Learner:
         self._variance = config.settings.sensors.telemetry_noise**2 + floor**2
         self._roughness = Roughness(1, game.m2)
         self._in_a_row = 0
+        self._heard_at = self.unheard = 0  # the latter is the longest gap in the telemetry
 
     @property
     def scores(self) -> Array:
@@ -88,7 +89,9 @@ class Learner:
         """`u2` is step k's telemetry, or None if there is none to trust."""
         self._wary_for -= 1
         self._in_a_row = 0 if u2 is None else self._in_a_row + 1
+        self.unheard = max(self.unheard, k - self._heard_at)
         if u2 is not None:
+            self._heard_at = k
             self._roughness.add(u2[None], np.array([self._in_a_row >= 4]))
             self.peaks = np.maximum(self.peaks, np.abs(np.append(seen.error, u2)))
             self._correct(k, u2, np.maximum(self._variance, self._roughness.variance[0]))

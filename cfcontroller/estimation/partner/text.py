@@ -64,7 +64,7 @@ def partner_lines(config: Config, partner: dict[str, Any]) -> list[str]:
     """A summary's `partner` as short lines for a terminal."""
     values = learnt_values(config, partner)
     width = max(len(one.name) for one in values)
-    heading = f"{partner_verdict(partner)} (95% intervals)"
+    heading = f"Player 2 {partner_verdict(partner)} (95% intervals)"
     return [heading, *(f"{one.name:{width}}  {one.text}" for one in values)]
 
 
