@@ -288,7 +288,7 @@ def _build(settings: Settings, source: str, folder: Path, findings: list[Finding
     if carts:
         naming.refuse_for_carts(settings)
     description = describe_carts(carts) if carts else naming.describe_matrices(settings, n, m1, m2)
-    settings = players.without_files(settings, folder, description)
+    settings, about_targets = players.without_files(settings, folder, description)
     game = Game(
         frozen(plant.A),
         frozen(plant.B1),
@@ -341,7 +341,7 @@ def _build(settings: Settings, source: str, folder: Path, findings: list[Finding
         tolerance=None if within is None else vector("trial.tolerance", within, n, sign="above 0"),
         board=board,
         folder=folder,
-        findings=(*findings, *about_the_file),
+        findings=(*findings, *about_the_file, *about_targets),
     )
 
 

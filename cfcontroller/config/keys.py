@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from cfcontroller.common.errors import InputError
+from cfcontroller.config.matlab_text import NUMBER
 from cfcontroller.config.schema import Section, Settings
 from cfcontroller.config.spelling import misspells
 
@@ -40,6 +41,7 @@ _OTHER_NAMES = {
     "masses": "mass",
     "baudrate": "baud",
 }
+_UNQUOTED_TYPES = ("float_type", "int_type", "bool_type", "list_type")  # pydantic's complaints
 _CROSS_WEIGHTS = ("n", "n1", "n2", "r12", "r21")
 
 
@@ -49,8 +51,23 @@ def shown(key: str) -> str:
     return ".".join(parts).replace("r_command", "R_command")
 
 
-def wrong(key: str, expected: str, found: object) -> InputError:
-    return InputError(f"{shown(key)}: expected {expected}, found {reprlib.repr(found)}")
+def wrong(key: str, expected: str, found: object, *, unquoted: bool = False) -> InputError:
+    """`unquoted` says that the key takes numbers, or true and false."""
+    remedy = _about_quotes(found) if unquoted else ""
+    return InputError(f"{shown(key)}: expected {expected}, found {reprlib.repr(found)}{remedy}")
+
+
+def _about_quotes(found: object) -> str:
+    if isinstance(found, list):
+        return next(filter(None, map(_about_quotes, found)), "")
+    if not isinstance(found, str):
+        return ""
+    text = found.strip()
+    if NUMBER.fullmatch(text) or text.lower() in ("true", "false"):
+        return ". Remove the quotes, which make it text."
+    if NUMBER.match(text):  # such as "0,015" or "15 ms"
+        return ". Write a plain number, with a decimal point and no quotes or unit."
+    return ""
 
 
 def plain(value: Any, depth: int = 0) -> Any:
@@ -90,7 +107,8 @@ def checked(settings: dict[str, Any]) -> Settings:
     expected = KEYS[key].description or f"a [{key}] table"
     if first["type"] == "missing":
         raise InputError(f"{shown(key)}: missing; expected {expected}")
-    raise wrong(key, expected, reduce(operator.getitem, path[:depth], settings))
+    found = reduce(operator.getitem, path[:depth], settings)
+    raise wrong(key, expected, found, unquoted=first["type"] in _UNQUOTED_TYPES)
 
 
 def _advice(key: str) -> str:

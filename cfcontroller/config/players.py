@@ -1,5 +1,6 @@
 """The keys of [player1] and [player2] that go beyond the paper's game."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array, frozen
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.config import targets
 from cfcontroller.config.keys import wrong
 from cfcontroller.config.schema import MAX_LEARNT_GAINS, Settings
@@ -18,13 +20,21 @@ from cfcontroller.model.description import PlantDescription
 from cfcontroller.model.ranges import Range
 
 
-def without_files(settings: Settings, folder: Path, plant: PlantDescription) -> Settings:
-    """With each target file's columns in place of its name."""
-    tables = {}
+def without_files(
+    settings: Settings, folder: Path, plant: PlantDescription
+) -> tuple[Settings, list[Finding]]:
+    """With each target file's columns in place of its name, so that a plan holds them."""
+    tables, findings = {}, []
     for name, table in (("player1", settings.player1), ("player2", settings.player2)):
-        target = targets.without_file(f"{name}.target", table.target, folder, plant)
-        tables[name] = table.model_copy(update={"target": target})
-    return settings.model_copy(update=tables)
+        if isinstance(table.target, str):
+            from cfcontroller.config.target_file import read_target  # most plans need no reader
+
+            columns, doubts = read_target(f"{name}.target", folder / table.target, plant)
+            tables[name] = table.model_copy(update={"target": columns})
+            findings += doubts
+    for finding in findings:
+        warnings.warn(str(finding), stacklevel=2)
+    return settings.model_copy(update=tables), findings
 
 
 def in_full(

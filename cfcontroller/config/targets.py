@@ -1,9 +1,5 @@
 """The players' targets: a constant state, or a path from a table of times."""
 
-import csv
-import io
-import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,90 +10,16 @@ from cfcontroller.config.keys import wrong
 from cfcontroller.config.schema import MAX_HORIZON
 from cfcontroller.config.values import vector
 from cfcontroller.game.definition import Targets
-from cfcontroller.io.files import read_text
 from cfcontroller.model.description import PlantDescription
 from cfcontroller.model.ranges import Range
 
-MAX_FILE_BYTES = 16 << 20
 MAX_ROWS = 200_000
-_UNIT = re.compile(r"(?P<name>\w+)\s*[(\[](?P<unit>[^)\]]*)[)\]]")
-_NUMBER = re.compile(r'(^|[,;\t])[\s"]*[-+]?[.,]?\d')  # at the start of any cell
-_TIME = re.compile(r"\b(t|time)\b", re.IGNORECASE)
-_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]?\s*([,;\t]|$))|%)")  # but not a cell such as #N/A
-_NOT_SI = re.compile(r"(?<![a-z])(ms|mm|cm|deg|degrees?|milli\w+|centi\w+)\b", re.IGNORECASE)
-_SI = ("", "s", "m", "m/s", "rad", "rad/s")
-
-Columns = dict[str, list[float]]
 
 
-def without_file(key: str, target: Any, folder: Path, plant: PlantDescription) -> Any:
-    """The target with a file's columns in place of its name, so that a plan holds them."""
-    if not isinstance(target, str):
-        return target
-    try:
-        units = {state.name.lower(): state.unit for state in plant.states if state.unit}
-        return _read_columns(folder / target, units)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-
-
-def _read_columns(path: Path, units: dict[str, str]) -> Columns:
-    """`units` has those that are known, by the lower-case name of their state."""
-    text = read_text(path, MAX_FILE_BYTES).replace("\N{MINUS SIGN}", "-")
-    lines = {n: line for n, line in enumerate(text.split("\n"), start=1) if line.strip(' \t,;"')}
-    rows_at = (n for n, line in lines.items() if _NUMBER.search(line) and not _COMMENT.match(line))
-    first_row = next(rows_at, 0)
-    above = [line for n, line in lines.items() if n < first_row]
-    lines = {n: line for n, line in lines.items() if n >= first_row and not _COMMENT.match(line)}
-    # A title may come first, and numpy writes its heading as a comment.
-    headings = [line for line in above if not _COMMENT.match(line)] or above
-    if not headings or len(lines) > MAX_ROWS:
-        raise InputError(f"{path}: expected a row of headings, then 1 to {MAX_ROWS:,} of numbers")
-    ours = {word.lower() for word in _NOT_SI.findall(" ".join(units.values()))}
-    for word in _NOT_SI.findall(" ".join(above)):
-        if word.lower() not in ours:
-            raise InputError(f"{path} mentions {word}, so it is not in SI units. Convert it.")
-    # A row of units may follow it.
-    heading = ([line for line in headings if _TIME.search(line)] or headings)[-1].lstrip("#% ")
-    separator = next((mark for mark in "\t;," if mark in heading), " ")
-    names = [_column_name(path, cell, units) for cell in _cells(path, heading, separator)]
-    if len(set(names)) < len(names):
-        raise InputError(f"{path} has two columns with one heading. Keep one.")
-    rows = []
-    for number, line in lines.items():
-        cells = _cells(path, line, separator)
-        try:
-            if len(cells) != len(names):
-                raise ValueError
-            rows.append(
-                [float(cell if separator == "," else cell.replace(",", ".")) for cell in cells]
-            )
-        except ValueError:
-            raise InputError(
-                f"{path}, line {number}: expected {len(names)} numbers, found {line[:80]!r}"
-            ) from None
-    return {name: [row[i] for row in rows] for i, name in enumerate(names)}
-
-
-def _cells(path: Path, line: str, separator: str) -> list[str]:
-    try:
-        reader = csv.reader(io.StringIO(line.strip()), delimiter=separator, skipinitialspace=True)
-        cells = [cell.strip() for cell in next(reader)]
-    except csv.Error as error:
-        raise InputError(f"{path} is not a CSV file ({error}). Save it as one.") from None
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _column_name(path: Path, heading: str, units: dict[str, str]) -> str:
-    match = _UNIT.fullmatch(heading)
-    name = (match["name"] if match else heading).lower()
-    unit, ours = match["unit"].strip() if match else "", units.get(name, "")
-    if unit not in (_SI if ours in _SI else ("", ours)):
-        wanted = "SI units" if ours in _SI else ours
-        raise InputError(f"{path}: the column {heading[:40]!r} is not in {wanted}. Convert it.")
-    return "t" if name == "time" else name
+def column_names(states: list[str]) -> dict[str, str]:
+    """What each column of a path stands for. They are in lower case, and x0 is the first state."""
+    names = {"t": "t"} | {f"x{i}": name for i, name in enumerate(states)}
+    return names | {name.lower(): name for name in states}
 
 
 def make_targets(
@@ -140,9 +62,8 @@ def refuse_outside(key: str, path: Array, states: list[str], limits: Range, peri
 
 
 def _checked(key: str, columns: dict[str, Any], states: list[str]) -> dict[str, Array]:
-    """Under the states' names. Columns come in lower case, and x0 is always the first state."""
-    names = {f"x{i}": name for i, name in enumerate(states)}
-    names |= {name.lower(): name for name in ("t", *states)}
+    """Under the states' names."""
+    names = column_names(states)
     unknown = [name for name in columns if name not in names]
     if unknown or "t" not in columns or len(columns) < 2:
         expected = f"the column t and one or more of {', '.join(states)}"

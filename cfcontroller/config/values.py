@@ -19,7 +19,7 @@ def numbers(key: str, value: Any, expected: str, *, infinite: bool = False) -> A
                 return array
     except (ValueError, OverflowError):
         pass
-    raise wrong(key, f"{expected} (finite, unquoted, rows of equal length)", value)
+    raise wrong(key, f"{expected} (finite, unquoted, rows of equal length)", value, unquoted=True)
 
 
 def vector(

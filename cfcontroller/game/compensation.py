@@ -6,6 +6,7 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array, transposed
 from cfcontroller.common.errors import InputError
+from cfcontroller.game.constants import acting_constants
 from cfcontroller.game.definition import Game
 from cfcontroller.game.nash import Settling, check_overflow, last_nonfinite
 from cfcontroller.game.regulator import stabilising_value
@@ -68,6 +69,7 @@ def compensate(game: Game, K2: Array, *, slow: bool = False) -> Compensation:
 
 def _stationary_value(game: Game, K2: Array, slow: bool) -> Array:
     A, B = _augmented(game, K2, K2, slow)
+    A[np.flatnonzero(acting_constants(game)), game.n :] = 0  # w has no part in a constant
     P = stabilising_value(A, B, _padded(game.player1.Q), game.player1.R)
     if P is not None:
         return P

@@ -13,6 +13,7 @@ from scipy.linalg import block_diag
 
 from cfcontroller.common.arrays import Array, transposed
 from cfcontroller.common.errors import InputError
+from cfcontroller.game.constants import acting_constants, with_constants, without
 from cfcontroller.game.definition import Game, Weights, error_gains, model_of
 from cfcontroller.game.nash import CoupledRiccati, StepMatrices, backward_gains
 from cfcontroller.game.regulator import stabilising_value
@@ -129,8 +130,9 @@ def _alone(
 def solve(game: Game, problem: Problem) -> Array:
     """steps x inputs x size. An endless game is solved backwards from its stationary tail."""
     steps = game.distinct_steps
-    riccati = CoupledRiccati(_as_game(game, problem, steps - 1, slice(None)))
-    P = problem.Q(steps) if game.horizon else _tail_values(game, problem, riccati)
+    last_step = _as_game(game, problem, steps - 1)
+    riccati = CoupledRiccati(last_step)
+    P = problem.Q(steps) if game.horizon else _tail_values(last_step, problem.model)
 
     def matrices(k: int) -> StepMatrices:
         return StepMatrices(problem.A(k), problem.Q(k))
@@ -139,56 +141,25 @@ def solve(game: Game, problem: Problem) -> Array:
     return -backward_gains(riccati, P, steps, matrices, problem.steady_below, moving)
 
 
-def _as_game(game: Game, problem: Problem, k: int, part: slice) -> Game:
-    """Step k of the problem as a game of its own, on a part of z."""
-    Q1, Q2 = problem.Q(k)[:, part, part]
-    A, B1, B2 = problem.A(k)[part, part], problem.B1[part], problem.B2[part]
+def _as_game(game: Game, problem: Problem, k: int) -> Game:
+    """Step k of the problem as a game of its own."""
+    Q1, Q2 = problem.Q(k)
     weights = Weights(Q1, problem.R1, Q1), Weights(Q2, problem.R2, Q2)
-    return Game(A, B1, B2, *weights, game.period, None, game.tau)
+    return Game(problem.A(k), problem.B1, problem.B2, *weights, game.period, None, game.tau)
 
 
-def _tail_values(game: Game, problem: Problem, whole: CoupledRiccati) -> Array:
-    """Both players' P once nothing changes any more.
-
-    A target that cannot be held costs for ever, so the block of the constants is infinite. No gain
-    depends on it, and it is left at zero.
-    """
-    moving, constants = problem.model.moving, problem.model.signals
-    tail = _as_game(game, problem, game.distinct_steps - 1, moving)
-    P = np.zeros_like(whole.Q)
+def _tail_values(last_step: Game, model: Model) -> Array:
+    """Both players' P once nothing changes any more."""
+    constant = acting_constants(last_step)
+    constant[model.signals] = True
+    tail = without(last_step, constant)
     if tail.m2:
-        P[:, moving, moving] = stationary_values(tail).P
-    elif (own := stabilising_value(tail.A, tail.B1, tail.player1.Q, problem.R1)) is not None:
-        P[0, moving, moving] = own
+        P = stationary_values(tail).P
+    elif (own := stabilising_value(tail.A, tail.B1, tail.player1.Q, tail.player1.R)) is not None:
+        P = _as_player1(own)
     else:
         raise InputError(
             "No stationary gain makes the loop stable. Weigh every undamped state in Q, check "
             "that the forces reach it, or use a finite horizon."
         )
-    if constants.start < constants.stop:
-        P[:, moving, constants] = cross = _cross_values(whole, P, moving, constants)
-        P[:, constants, moving] = transposed(cross)
-    return P
-
-
-def _cross_values(riccati: CoupledRiccati, P: Array, moving: slice, constants: slice) -> Array:
-    """The block of P between the moving part and the constants. P holds zeros there so far.
-
-    One backward step takes it to W block + first, where `first` is that step's result from zero.
-    """
-    K, S = riccati.gains(P)
-    first = riccati.value(P, K)[:, moving, constants]
-    B, K = riccati.B[moving], K[:, moving]
-    A_cl = riccati.A[moving, moving] - B @ K
-    # What each player pays for a change in the feedforward, which for its own input is nothing.
-    by_feedforward = np.concatenate(K.T @ riccati.R - A_cl.T @ P[:, moving, moving] @ B)
-    own_inputs = block_diag(B[:, : riccati.m1].T, B[:, riccati.m1 :].T)
-    W = block_diag(A_cl.T, A_cl.T) + by_feedforward @ np.linalg.solve(S, own_inputs)
-    if np.abs(np.linalg.eigvals(W) - 1).min() < 1e-10:
-        raise InputError(
-            "The targets or the bias have no steady answer, since the loop does not settle. Weigh "
-            "every undamped state in Q, or use a finite horizon."
-        )
-    return np.asarray(np.linalg.solve(np.eye(len(W)) - W, np.concatenate(first))).reshape(
-        first.shape
-    )
+    return with_constants(CoupledRiccati(last_step), P, constant)

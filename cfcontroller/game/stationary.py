@@ -8,6 +8,7 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array, transposed
 from cfcontroller.common.errors import InputError
+from cfcontroller.game.constants import acting_constants, with_constants, without
 from cfcontroller.game.definition import Game
 from cfcontroller.game.nash import CoupledRiccati, check_overflow
 from cfcontroller.model.plant import lyapunov, spectral_radius
@@ -40,6 +41,10 @@ def stationary_values(game: Game) -> Stationary:
     prove nothing: they are zero for the first steps when the forces act through an integrator.
     """
     riccati = CoupledRiccati(game)
+    if (constant := acting_constants(game)).any():
+        _, P, residual = stationary_values(without(game, constant))
+        P = with_constants(riccati, P, constant)
+        return Stationary(riccati.gains(P)[0], P, residual)
     P = riccati.Q
     recent: deque[Array] = deque(maxlen=_LONGEST_CYCLE)
     with np.errstate(all="ignore"):

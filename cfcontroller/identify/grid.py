@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
+from cfcontroller.identify.length import MAX_STEPS, STEP, check_steps, rows_to_a_step
 from cfcontroller.identify.log import Log
 
 Indices = NDArray[np.intp]
-MAX_STEPS = 1_000_000
 FIT_STEPS = 24_000  # a longer log is fitted on its liveliest segments
-_STEP = 0.005  # s; resolves sticking on the stiffest teaching rigs, near 80 rad/s
 _RESTARTS = 8  # with more, a run would hardly be free-running
 _GAP = 4.5  # periods without a row, after which the held force is no longer believed
 
@@ -63,18 +62,14 @@ def make_grid(log: Log, *, one_step_per_row: bool = False) -> Grid:
     period, duration = log.period, log.t[-1]
     periods = np.diff(log.t) / period
     even = bool(np.abs(periods - np.rint(periods)).max() < 0.02)
-    stride = max(1, int(min(duration / 6000, _STEP) / period + 1e-6))
-    split = min(max(math.ceil(period / _STEP - 0.01), 1 if even or stride > 1 else 2), 4)
+    stride = rows_to_a_step(duration, period)
+    split = min(max(math.ceil(period / STEP - 0.01), 1 if even or stride > 1 else 2), 4)
     if even and duration / period > FIT_STEPS * 4:
         split = 1
     if one_step_per_row:
         stride = split = 1
     step = period * stride / split
-    if duration / step > MAX_STEPS:
-        raise InputError(
-            f"The log spans {duration:,.0f} s; at its sample rate the limit is "
-            f"{MAX_STEPS * step:,.0f} s. Cut out a few minutes, and check t for a jump."
-        )
+    check_steps(duration, step)
     rows = np.flatnonzero(np.isfinite(log.p).all(axis=1))
     y = log.p[rows]
     stride = max(1, round(stride * len(rows) / len(log.t)))

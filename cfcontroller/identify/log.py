@@ -11,9 +11,13 @@ from scipy.ndimage import median_filter
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding
+from cfcontroller.identify.length import MAX_STEPS, check_rows
 from cfcontroller.io.logs.columns import COLUMNS, REQUIRED
-from cfcontroller.io.logs.raw import MAX_ROWS, MIN_ROWS, naming
-from cfcontroller.io.logs.table import read_table
+from cfcontroller.io.logs.raw import MAX_ROWS, MIN_ROWS, Request, naming
+from cfcontroller.io.logs.table import extent_if_long, read_table
+
+_FLICKER = 3  # counts, from the lowest reading to the highest
+_WHITE = 0.8
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,9 @@ def load_log(
     findings: list[Finding] = []
     recorded = is_recording(path, names, units)
     if not recorded:
+        if extent := extent_if_long(path, Request(names or {}, units or {}), MAX_STEPS):
+            with naming(path):
+                check_rows(*extent)
         columns, findings = read_table(path, names or {}, units or {})
     else:
         from cfcontroller.recording.table import measured_columns
@@ -81,6 +88,8 @@ def make_log(columns: Mapping[str, ArrayLike], notes: Iterable[str] = ()) -> Log
             f"there are {rows:,} rows of data, and a fit takes {MIN_ROWS} to {MAX_ROWS:,}. "
             "Log between a few seconds and a few minutes of motion."
         )
+    if rows > MAX_STEPS and (period := np.median(np.diff(data["t"][:1000]))) > 0:
+        check_rows(rows, float(period))
     place = "line" if "line" in columns else "row"
     lines = np.asarray(columns.get("line", np.arange(1, rows + 1)), int)
     for name, column in list(data.items()):
@@ -138,6 +147,24 @@ def spikes(p: Array) -> NDArray[np.bool_]:
             usual = median_filter(moves, 11, mode="mirror") + np.median(moves[moves > 0])
             found[rows] |= np.abs(y - median_filter(y, 5, mode="mirror")) > 12 * usual
     return found
+
+
+def check_more_than_noise(log: Log) -> None:
+    """Refuse a log in which both encoders only flicker. A fit would find enormous masses."""
+    if all(_only_flickers(column[np.isfinite(column)]) for column in log.p.T):
+        harder = "with a larger `excite --amplitude`" if log.as_sent else "past the friction"
+        raise InputError(
+            "The carts do not move: p1 and p2 change only by their sensors' noise. "
+            f"Push harder, {harder}, or check the motor and the encoders."
+        )
+
+
+def _only_flickers(p: Array) -> bool:
+    levels = np.unique(p)
+    if len(levels) < 2 or np.ptp(levels) < (_FLICKER + 0.5) * np.diff(levels).min():
+        return True
+    # White noise changes from row to row as much as over the whole log, and motion far less.
+    return bool(np.diff(p).std() > _WHITE * np.sqrt(2) * p.std())
 
 
 def _check_motion(log: Log) -> None:

@@ -12,7 +12,7 @@ from cfcontroller.identify.drives import NO_DRIVE, Drive
 from cfcontroller.identify.grid import Grid, make_grid
 from cfcontroller.identify.lag import Lag, filled, fit_lag
 from cfcontroller.identify.late_drives import with_late_drives
-from cfcontroller.identify.log import Log
+from cfcontroller.identify.log import Log, check_more_than_noise
 from cfcontroller.identify.parameter import ABSENT, Parameter, has_dry_friction
 from cfcontroller.identify.problem import Problem, make_problem
 from cfcontroller.identify.refine import POOR, Estimate, free_run, narrowest_bands, refine
@@ -138,6 +138,7 @@ def identify(
 ) -> Identification:
     """Fit a log. `linear` leaves out dry friction and delay; `euler` steps as a simulator may."""
     grid = make_grid(log, one_step_per_row=euler)
+    check_more_than_noise(log)
     problem, lag = _pose(grid, linear, euler)
     first, estimate = _fitted(problem, lambda done: report(0.8 * done))
     report(0.8)
@@ -145,7 +146,9 @@ def identify(
     report(0.9)
     # A second motor may be weak enough to be reversed in a fair fit; nothing else can be.
     both_driven = problem.model.forces.any(axis=1).all()
-    if (result.fit < (GOOD if both_driven else POOR)).any():
+    # After a single step, huge masses can swing freely much as the reversed carts do.
+    ignores_force = not result.clamp and {"mass1", "mass2"} <= set(result.undetermined)
+    if ignores_force or (result.fit < (GOOD if both_driven else POOR)).any():
         check_signs(first)
     if looks_like_euler(result):
         other = identify(log, euler=True)

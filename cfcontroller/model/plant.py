@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cfcontroller.common.arrays import Array
+from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.model.actuators import LagWeights
 
 
@@ -87,6 +87,15 @@ POLE_ROUNDING = 1e-6  # a free mass has a double pole at 1, which rounding split
 
 def spectral_radius(A: Array) -> float:
     return float(np.abs(np.linalg.eigvals(A)).max())
+
+
+def constant_states(A: Array, *inputs: Array) -> Mask:
+    """Which states of x+ = A x + B u never change, such as the 1 that makes a model affine."""
+    rounding = 1e-14  # sampling leaves that much in a row of zeros
+    stays = np.abs(A - np.eye(len(A))).max(axis=1) <= rounding * max(1.0, np.abs(A).max())
+    for B in inputs:
+        stays &= (np.abs(B) <= rounding * np.abs(B).max(axis=0)).all(axis=1)
+    return np.asarray(stays)
 
 
 def lyapunov(A: Array, Q: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
+from cfcontroller.game.constants import acting_constants
 from cfcontroller.model.plant import POLE_ROUNDING, Plant, controllable_states, spectral_radius
 from cfcontroller.plan.tables import JOINT_DESIGNS
 
@@ -93,7 +94,16 @@ def plant_findings(config: Config) -> Iterator[Finding]:
         )
     metres = config.scales.state[:, None]  # the test of rank has a threshold
     scaled = Plant(game.A / metres * metres.T, game.B1 / metres, game.B2 / metres)
-    if (reach := controllable_states(scaled)) < game.n:
+    constants = [config.state_names[i] for i in np.flatnonzero(acting_constants(game))]
+    if constants:
+        yield Finding(
+            "constant-state",
+            f"Nothing changes {' or '.join(constants)}, so it is taken as a constant of the model. "
+            "If it keeps a player from its goal, that cost grows with the length of the run.",
+            "If it should move, check A, B1 and B2. For a set point, there is also `target`.",
+            "note",
+        )
+    if (reach := controllable_states(scaled)) < game.n - len(constants):
         yield Finding(
             "uncontrollable",
             f"The plant is uncontrollable: the players reach {reach} of its {game.n} state "

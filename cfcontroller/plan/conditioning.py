@@ -1,4 +1,4 @@
-"""Warnings about equilibria that rounding decided."""
+"""Warnings about equilibria that rounding decided, or that are one of several."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,11 +11,13 @@ from cfcontroller.common.findings import Finding
 from cfcontroller.game import designs
 from cfcontroller.game.conditioning import NUDGE, far_apart, nudged, repels
 from cfcontroller.game.definition import Game
+from cfcontroller.game.equilibria import other_equilibria
 from cfcontroller.game.nash import CoupledRiccati, nash_gains
 from cfcontroller.game.stationary import stationary_values
 from cfcontroller.plan.gains import Plan
 
 _LONG = 3000  # steps that stand in for an endless game
+_MOST_SHOWN = 8  # gains
 
 
 def nash_findings(plan: Plan) -> list[Finding]:
@@ -28,6 +30,8 @@ def nash_findings(plan: Plan) -> list[Finding]:
         K, P, _ = stationary_values(game)
         fragile = _moves(lambda game: stationary_values(game).K, game, K)
         fragile = fragile or repels(CoupledRiccati(game), P)
+        if not fragile and (others := other_equilibria(game, K)):
+            return [_several(others[0], game.m1)]
     return [_ill_conditioned("Nash")] if fragile else []
 
 
@@ -49,6 +53,18 @@ def _ill_conditioned(name: str) -> Finding:
         "its gains, so the game has others nearby and rounding picks one. A Player 2 that plans by "
         "itself may play another.",
         "Give it these very gains, or let the players differ more in their inputs or weights.",
+    )
+
+
+def _several(other: Array, m1: int) -> Finding:
+    K1, K2 = (", ".join(f"{gain:.6g}" for gain in K.flat) for K in np.vsplit(other, [m1]))
+    example = f" Another has K1 = [{K1}] and K2 = [{K2}]." if other.size <= _MOST_SHOWN else ""
+    return Finding(
+        "several-equilibria",
+        "This endless game has several stable Nash equilibria, which share the work differently. "
+        f"The plan holds the one that ever longer games tend to.{example} A Player 2 that plans by "
+        "itself may play another.",
+        "Give it these very gains, give its own as player2.plays, or use a finite horizon.",
     )
 
 

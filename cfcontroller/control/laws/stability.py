@@ -9,9 +9,15 @@ from cfcontroller.common.arrays import Array, Mask
 from cfcontroller.common.errors import InputError
 from cfcontroller.estimation.filter_model import FilterModel
 from cfcontroller.estimation.kalman import steady_gain
+from cfcontroller.game.constants import acting_constants
 from cfcontroller.game.definition import Game, model_of
 from cfcontroller.model.augmented import Model
-from cfcontroller.model.plant import POLE_ROUNDING, spectral_radius, unweighted_growth
+from cfcontroller.model.plant import (
+    POLE_ROUNDING,
+    constant_states,
+    spectral_radius,
+    unweighted_growth,
+)
 from cfcontroller.plan.rig_model import RigModel
 
 STABLE = 1 - 1e-9
@@ -49,7 +55,12 @@ class ClosedLoop:
         predicted = np.hstack([np.zeros_like(seen), believed.F + believed.G @ both_players])
         estimated = predicted + self._correcting @ (seen @ actual - predicted)
         moving = np.r_[true.moving, true.size + np.arange(believed.moving.stop)]
-        return spectral_radius(np.vstack([actual, estimated])[np.ix_(moving, moving)])
+        loop = np.vstack([actual, estimated])
+        if (constant := acting_constants(rig.config.game)).any():  # nor a state that stays 1
+            stays = np.flatnonzero(constant_states(loop))
+            ours = np.flatnonzero(constant)
+            moving = np.setdiff1d(moving, np.intersect1d(stays, np.r_[ours, true.size + ours]))
+        return spectral_radius(loop[np.ix_(moving, moving)])
 
 
 def loop_radius(rig: RigModel, gain: Array, tau_index: int = 0) -> Callable[[float], float]:

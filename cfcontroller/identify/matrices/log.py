@@ -185,7 +185,8 @@ def file_log(
     check_fittable(config)
     wanted = {name: column.unit for name, column in log_columns(config).items()}
     wanted[_mark_of_an_export(config)] = ""
-    columns, findings = read_named_table(path, wanted, _required(config), names, units)
+    inputs = list(wanted)[config.ny :]
+    columns, findings = read_named_table(path, wanted, _required(config), names, units, inputs)
     with naming(path):
         return array_log(columns, config, findings)
 

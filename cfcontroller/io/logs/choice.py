@@ -1,5 +1,6 @@
 """Which of a file's columns holds which quantity."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
@@ -46,6 +47,10 @@ def choose(headings: Sequence[str], request: Request, contents: str) -> dict[str
             found = matches(headings, name, names)
         if name not in names and numbers:
             found = [i for i in found if i + 1 not in numbers.values()]
+        if request.is_exact:  # with the states "h" and "h_m", the heading "h_m" is the second
+            others = {plain(other) for other in request.columns if other != name}
+            found = [i for i in found if plain(re.split(r"[(\[]", headings[i])[0]) not in others]
+            _check_exact(name, len(found), request, contents)
         if len(found) > 1:
             raise InputError(
                 f"{name} matches the headings {', '.join(repr(headings[i]) for i in found[:9])}. "
@@ -54,16 +59,24 @@ def choose(headings: Sequence[str], request: Request, contents: str) -> dict[str
         if found:
             index[name] = found[0]
         elif name in required or name in request.names or name in request.units:
-            *others, last = request.required
+            *first, last = request.required
             by_number = " ".join(f"--column {x}={i}" for i, x in enumerate(request.required, 1))
             raise MissingColumn(
                 f"there is no column {names.get(name, name)!r}. {contents} A log needs a row of "
-                f"headings with {', '.join(others)} and {last}; give another name with --column "
+                f"headings with {', '.join(first)} and {last}; give another name with --column "
                 f"{name}=NAME. It also takes numbers from 1 to {len(headings)}, as in {by_number}."
             )
     if len(set(index.values())) < len(index):
         raise InputError("one column stands for two quantities. Check each --column.")
     return index
+
+
+def _check_exact(name: str, count: int, request: Request, contents: str) -> None:
+    """No flag can choose the columns of such a table, so the remedy is in the file."""
+    if count > 1:
+        raise InputError(f"it has two columns with one heading, {name}. Keep one.")
+    if not count and name in request.required:
+        raise MissingColumn(f"there is no column {name!r}. {contents} Give one that heading.")
 
 
 def matches(headings: Sequence[str], column: str, names: Mapping[str, str]) -> list[int]:

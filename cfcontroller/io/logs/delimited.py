@@ -18,6 +18,7 @@ from cfcontroller.io.logs.layout import (
     is_units_row,
     split,
 )
+from cfcontroller.io.logs.messages import count_words, is_boot_text
 from cfcontroller.io.logs.raw import MAX_COLUMNS, RawLog, Request
 from cfcontroller.io.logs.remarks import MAX_REMARKS
 from cfcontroller.io.logs.rows import Row, TextTable, read_rows, unit_cells
@@ -25,6 +26,10 @@ from cfcontroller.io.logs.rows import Row, TextTable, read_rows, unit_cells
 _OPENING = re.compile(r"\s*+(?:\w++ *= *)?\[(?=[-+.\d\s,;eENa]*+\]?[\s;,]*$)")
 _NAME_THEN_BRACKET = re.compile(r"\w ?[\[(]")
 _LABEL = re.compile(r"^[\s#%/]*(units?\b\s*[:=,;]?)?\s*", re.IGNORECASE)
+_DECIMAL_COMMAS = (
+    "If its numbers have decimal commas, save the file with semicolons between the cells."
+)
+_ONE_CELL_EACH = "Give each column a heading, or remove the line."
 
 
 def read_delimited(lines: list[str], request: Request) -> RawLog:
@@ -39,13 +44,17 @@ def read_delimited(lines: list[str], request: Request) -> RawLog:
         else:
             remarks.append(line)
     if any(layout.headings):
-        listed = ", ".join(layout.headings)[:300]
+        listed = ", ".join(layout.headings)
         contents = f"The headings on line {layout.body} are {listed!r}."
     else:
         contents = f"The numbers from line {layout.body + 1} on have no headings."
     groups = _group_headings(lines, layout)
-    table = TextTable(layout.headings, contents, _rows(lines, layout), unit_rows, remarks, groups)
-    return _with_ecp_units(read_rows(table, request), request)
+    rows = _rows(lines, layout, is_exact=request.is_exact)
+    table = TextTable(
+        layout.headings, contents, rows, unit_rows, remarks, groups, layout.delimiter, layout.stump
+    )
+    log = replace(read_rows(table, request), titles=lines[: layout.title_lines])
+    return _with_ecp_units(log, request)
 
 
 def _without_brackets(lines: list[str]) -> list[str]:
@@ -83,25 +92,37 @@ def _group_headings(lines: list[str], layout: Layout) -> list[str]:
     return [] if any(map(_begins_with_digit, cells)) else cells
 
 
-def _rows(lines: list[str], layout: Layout) -> Iterator[Row]:
+def _rows(lines: list[str], layout: Layout, *, is_exact: bool) -> Iterator[Row]:
     size = len(layout.headings)
-    titles = {line.lstrip("\f") for line in lines[: layout.title_lines]}
+    titles = set() if is_exact else {line.lstrip("\f") for line in lines[: layout.title_lines]}
+    last_row: list[str] = []
     for number, line in enumerate(lines[layout.body :], layout.body + 1):
         if is_blank(line) or COMMENT.match(line) or line.lstrip("\f") in titles:
             continue
         cells = split(line, layout.delimiter)
-        if "".join(cells[size:]).strip():
-            if line.lstrip()[0].isalpha() and not any(map(_begins_with_digit, cells[:size])):
-                cells = [line]  # a sentence, which has no cells
-            elif size == MAX_COLUMNS:
-                raise InputError(f"there are over {size:,} columns, the limit. Save fewer.")
-            else:
-                raise InputError(
-                    f"line {number} has {len(cells)} cells under {size} headings. If its numbers "
-                    "have decimal commas, save the file with semicolons between the cells."
-                )
-        if len(cells) >= size or number < len(lines):  # a logger that is stopped cuts its last line
-            yield Row(number, cells[:size])
+        if not "".join(cells[size:]).strip():
+            if len(cells) >= size and _begins_with_digit(cells[0]):
+                last_row = cells
+            # A logger that is stopped cuts its last line.
+            if len(cells) >= size or number < len(lines) or is_exact:
+                yield Row(number, cells[:size])
+        elif line.lstrip()[0].isalpha() and not any(map(_begins_with_digit, cells[:size])):
+            yield Row(number, [line])  # a sentence, which has no cells
+        elif size == MAX_COLUMNS:
+            raise InputError(f"there are over {size:,} columns, the limit. Save fewer.")
+        elif not is_exact and (is_boot_text(line) or _is_wordy(cells[:MAX_COLUMNS], last_row)):
+            yield Row(number, [line], is_message=True)
+        else:
+            remedy = _DECIMAL_COMMAS if layout.delimiter == "," else _ONE_CELL_EACH
+            raise InputError(
+                f"line {number} has {len(cells)} cells under {size} headings. {remedy}"
+            )
+
+
+def _is_wordy(cells: list[str], last_row: list[str]) -> bool:
+    """Whether a line with too many cells has more words than a row, and so is a message."""
+    words = count_words(cells)
+    return words > count_words(last_row) if last_row else 2 * words >= len(cells)
 
 
 def _begins_with_digit(cell: str) -> bool:

@@ -1,17 +1,18 @@
 """Choosing the reader for a file by its contents, and naming the formats that have none."""
 
 import csv
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from cfcontroller.common.errors import InputError
-from cfcontroller.io.files import open_input, read_text, unpack_arrays
+from cfcontroller.io.files import decoded, open_input, unpack_arrays
 from cfcontroller.io.logs.archive import Archive
-from cfcontroller.io.logs.layout import TITLE_LINES
 from cfcontroller.io.logs.raw import MAX_BYTES, MAX_ROWS, RawLog, Request, naming
 from cfcontroller.io.logs.text import read_text_log
+from cfcontroller.io.logs.text_file import captured_text, count_lines, first_lines
 from cfcontroller.io.logs.variables import read_variables
 from cfcontroller.io.matlab.reader import read_mat
 
@@ -65,27 +66,56 @@ _BY_SUFFIX = {
 
 def read_raw(path: Path, request: Request) -> RawLog:
     """The columns of a log, in the file's own units."""
+    return _reader_of(path)(path, request)
+
+
+def read_start(path: Path, request: Request, fewest_lines: int) -> tuple[RawLog, int] | None:
+    """The first rows of a text log of over `fewest_lines`, and its count of lines. Else None."""
+    if _reader_of(path) is not _read_text or path.stat().st_size < fewest_lines:
+        return None
+    with open_input(path, MAX_BYTES) as file:
+        lines = _count_lines(file, path)
+        if lines <= fewest_lines:
+            return None
+        file.seek(0)
+        try:
+            return read_text_log(first_lines(file, path), request), lines
+        except (InputError, csv.Error):  # for the reading of the whole file to judge
+            return None
+
+
+def _reader_of(path: Path) -> Callable[[Path, Request], RawLog]:
     with open_input(path, MAX_BYTES) as file:
         head = file.read(128)
     suffix = path.suffix.lower()
     _refuse(path, _BY_SUFFIX.get(suffix))
     _refuse(path, next((f for mark, f in _BY_FIRST_BYTES.items() if head.startswith(mark)), None))
     if head.startswith(b"PK\x03\x04"):
-        return _read_archive(path, request)
+        return _read_archive
     if head.startswith(b"\x93NUMPY"):
-        return _read_variables(path, {"data": _read_npy(path)}, request)
+        return _read_npy
     # Version 4 has no mark of its own, and `save -ascii` writes text under the same suffix.
     if head.endswith((b"\x00\x01IM", b"\x00\x02IM", b"\x01\x00MI")) or (
         suffix == ".mat" and 0 in head[:4]
     ):
-        return _read_variables(path, read_mat(path, MAX_BYTES), request)
-    return _read_text(path, request)
+        return _read_mat
+    return _read_text
+
+
+def _count_lines(file: IO[bytes], path: Path) -> int:
+    try:
+        with naming(path):
+            return count_lines(file)
+    except InputError:
+        _refuse(path, _JSON if path.suffix.lower() == ".json" and file.tell() < 2 << 20 else None)
+        raise
 
 
 def _read_text(path: Path, request: Request) -> RawLog:
-    text = read_text(path, MAX_BYTES)
-    if text.count("\n") > MAX_ROWS + TITLE_LINES:
-        raise InputError(f"{path} has over {MAX_ROWS:,} rows, the limit. Cut out a few minutes.")
+    with open_input(path, MAX_BYTES) as file:
+        _count_lines(file, path)
+        file.seek(0)
+        text = (decoded if request.is_exact else captured_text)(file.read(), path)
     if path.suffix.lower() == ".json" and text.lstrip()[:1] in ("[", "{") and "}\n{" not in text:
         _refuse(path, _JSON)
     try:
@@ -105,26 +135,38 @@ def _read_variables(path: Path, variables: dict[str, Any], request: Request) -> 
         return read_variables(variables, request)
 
 
+def _read_mat(path: Path, request: Request) -> RawLog:
+    return _read_variables(path, read_mat(path, MAX_BYTES, longest=MAX_ROWS), request)
+
+
 def _read_archive(path: Path, request: Request) -> RawLog:
-    with open_input(path, MAX_BYTES) as file, naming(path):
-        archive = Archive(file.read())
-    if "xl/workbook.xml" in archive.names:
-        from cfcontroller.io.logs.workbook import read_workbook
-
+    with open_input(path, MAX_BYTES) as file:
         with naming(path):
-            return read_workbook(archive, request)
-    if not all(name.endswith(".npy") for name in archive.names):
-        _refuse(path, _OPEN_DOCUMENT if "content.xml" in archive.names else _ZIP)
-    with naming(path):
-        data = archive.unpacked(MAX_BYTES)
-    return _read_variables(path, unpack_arrays(data, str(path), MAX_BYTES), request)
+            archive = Archive(file)
+        if "xl/workbook.xml" in archive.names:
+            from cfcontroller.io.logs.workbook import read_workbook
+
+            with naming(path):
+                return read_workbook(archive, request)
+        if not all(name.endswith(".npy") for name in archive.names):
+            _refuse(path, _OPEN_DOCUMENT if "content.xml" in archive.names else _ZIP)
+        with naming(path):
+            too_long = archive.arrays_longer_than(MAX_ROWS)
+            data = archive.unpacked(MAX_BYTES, without=too_long)
+    arrays = unpack_arrays(data, str(path), MAX_BYTES)
+    variables = {
+        name.removesuffix(".npy"): too_long.get(name, arrays.get(name.removesuffix(".npy")))
+        for name in archive.names
+    }
+    return _read_variables(path, variables, request)
 
 
-def _read_npy(path: Path) -> Any:
+def _read_npy(path: Path, request: Request) -> RawLog:
     try:
         # Mapped, so that a header which claims more than the file holds costs nothing.
-        return np.load(path, mmap_mode="r", allow_pickle=False)
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
     except Exception as error:  # numpy has several kinds
         raise InputError(
             f"{path} is damaged or is not an .npy of plain numbers ({error}). Write it again."
         ) from None
+    return _read_variables(path, {"data": array}, request)

@@ -53,7 +53,7 @@ def read_labview(lines: list[str], request: Request) -> RawLog:
     unit_rows = {tuple(row.cells): row for row in map(file.units, file.segments)}
     if len(unit_rows) > 100:
         raise InputError("the segments have different units. Keep one experiment in a file.")
-    contents = f"The channels are {', '.join(file.headings)[:300]!r}."
+    contents = f"The channels are {', '.join(file.headings)!r}."
     return read_rows(
         TextTable(file.headings, contents, file.rows(), [*unit_rows.values()]), request
     )

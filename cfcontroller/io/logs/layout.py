@@ -3,10 +3,11 @@
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cfcontroller.io.logs.choice import MissingColumn, is_number, matches
 from cfcontroller.io.logs.columns import kind_of_unit
+from cfcontroller.io.logs.messages import is_boot_text, is_stump
 from cfcontroller.io.logs.raw import MAX_COLUMNS, Request
 from cfcontroller.io.logs.rows import unit_cells
 
@@ -15,6 +16,8 @@ COMMENT = re.compile(r"\s*([#%](?!N/A|[A-Z/0]+[!?])|//)")  # but not a spreadshe
 _LONGEST_HEADINGS = 20_000  # characters
 _MAX_WORDS = 50_000  # looked at in search of the headings
 _NUMERIC = re.compile(r"\s*([-+]?[.,]?\d[-+\d.,:/eETZ]*( [\d:.,]+)?( ?[a-zµ%°/]+)?|nan)\s*", re.I)
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_HAS_NUMBER = re.compile(r'(^|[,;|\t])[\s"]*[-+]?[.,]?\d')  # at the start of any cell
 _DATE_THEN_TIME = re.compile(r"(?<=[-/.]\d\d) (?=\d\d?:\d\d)|(?<=[-/.]\d{4}) (?=\d\d?:\d\d)")
 _ECP_HEADING = re.compile(r"(?:Commanded|Encoder \d) (?:Pos|Vel|Acc)\w*|Control Effort|\S+")
 
@@ -27,6 +30,7 @@ class Layout:
     body: int  # the index of the line after them
     delimiter: str  # " " stands for any run of white space
     headings: list[str]
+    stump: int = 0  # the number of the line in which a capture began, if that was inside a row
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -49,8 +53,11 @@ def is_blank(line: str) -> bool:
 
 def find_layout(lines: list[str], request: Request) -> Layout:
     """By the names of the columns if a line has them all, or else by where the numbers begin."""
+    if request.is_exact:
+        return _exact_layout(lines, request)
     top = [line[:_LONGEST_HEADINGS] for line in lines[: TITLE_LINES + 3]]
-    named = max(_candidates(top), key=lambda layout: _score(layout, top, request), default=None)
+    candidates = _candidates(top[:TITLE_LINES])
+    named = max(candidates, key=lambda layout: _score(layout, top, request), default=None)
     names, required = request.names, request.required
     by_name = not any(map(is_number, names.values()))
     if named and by_name and all(matches(named.headings, name, names) for name in required):
@@ -65,9 +72,39 @@ def find_layout(lines: list[str], request: Request) -> Layout:
     return layout
 
 
+def _exact_layout(lines: list[str], request: Request) -> Layout:
+    """The line that has the names, and as many cells as the first row. One row is enough."""
+    is_plain = (not is_blank(line) and not COMMENT.match(line) for line in lines)
+    start = max(next((i for i, plain in enumerate(is_plain) if plain), 0) - TITLE_LINES, 0)
+    top = [line[:_LONGEST_HEADINGS] for line in lines[start : start + 2 * TITLE_LINES]]
+    # No row of numbers may be taken for a part of the title.
+    top = top[: next((i + 1 for i, line in enumerate(top) if _is_all_numbers(line)), len(top))]
+    rows = [i for i, line in enumerate(top) if _HAS_NUMBER.search(line) and not COMMENT.match(line)]
+
+    def score(layout: Layout) -> tuple[int, ...]:
+        row = next((split(top[i], layout.delimiter) for i in rows if i >= layout.body), [])
+        fits = len(row) == len(layout.headings) or (
+            len(_trimmed(row)) == len(_trimmed([*layout.headings]))
+        )
+        known = _known(layout, request)
+        is_comment = bool(COMMENT.match(top[layout.title_lines]))
+        has_required = all(matches(layout.headings, name, {}) for name in request.required)
+        return has_required, known > 1, fits, not is_comment, layout.delimiter != " ", known
+
+    best = max(_candidates(top), key=score, default=None)
+    if best is None:
+        raise MissingColumn("expected a row of headings, then rows of numbers. Add what it lacks.")
+    return replace(best, title_lines=start + best.title_lines, body=start + best.body)
+
+
+def _is_all_numbers(line: str) -> bool:
+    cells = [cell for cell in re.split(r'[,;|\s"]+', line) if cell]
+    return len(cells) > 1 and all(_PLAIN_NUMBER.fullmatch(cell[:60]) for cell in cells)
+
+
 def _candidates(top: list[str]) -> Iterator[Layout]:
     words = 0
-    for i, line in enumerate(top[:TITLE_LINES]):
+    for i, line in enumerate(top):
         for delimiter in ",;\t| ":
             if delimiter in line and words < _MAX_WORDS:
                 cells = split(line, delimiter)[:MAX_COLUMNS]
@@ -120,8 +157,12 @@ def _with_headings(
         for headings in _ways_to_split(top[i], delimiter):
             fits = len(headings) == width or (len(headings) > width and delimiter != " ")
             words = sum(any(map(str.isalpha, heading)) for heading in headings)
-            if fits and words > width / 2 and not is_units_row(headings):
+            if fits and words > width / 2 and not (is_units_row(headings) or is_boot_text(top[i])):
                 return Layout(i, i + 1, delimiter, headings)
+    rows = (line for line in top[first + 1 : first + 11] if _numeric_width(line, delimiter))
+    following = [split(line, delimiter)[:MAX_COLUMNS] for line in rows]
+    if len(following) > 1 and is_stump(cells, following):
+        return Layout(first + 1, first + 1, delimiter, [""] * len(following[0]), stump=first + 1)
     return Layout(first, first, delimiter, [""] * len(cells))
 
 

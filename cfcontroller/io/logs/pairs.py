@@ -64,7 +64,7 @@ def read_pairs(lines: list[str], request: Request) -> RawLog:
             )
         if not pairs and line.strip() and len(remarks) < MAX_REMARKS:
             remarks.append(line)
-    contents = f"The names are {', '.join(index)[:300]!r}."
+    contents = f"The names are {', '.join(index)!r}."
     headings = list(index)
     used = {column: headings[i] for column, i in choose(headings, request, contents).items()}
     boundary = Boundary()

@@ -25,6 +25,8 @@ class Request:
     needs_time: bool = True  # false if something else can time the rows
     columns: tuple[str, ...] = COLUMNS  # by default, those of the two carts
     required: tuple[str, ...] = REQUIRED
+    # A table that a person wrote, such as a target's path. It may be short, and every row counts.
+    is_exact: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,14 @@ class RawColumn:
 
 
 @dataclass(frozen=True)
+class OtherClock:
+    """A column besides t whose heading says that it holds times."""
+
+    column: RawColumn
+    owners: tuple[str, ...]  # the columns that it times; none if its heading does not say
+
+
+@dataclass(frozen=True)
 class RawLog:
     """The columns that a fit can use, by our names for them."""
 
@@ -46,6 +56,13 @@ class RawLog:
     lines: list[int] | None = None  # each row's place in a text file
     remarks: list[str] = field(default_factory=list)  # titles and comments, which may give units
     findings: list[Finding] = field(default_factory=list)
+    clocks: list[OtherClock] = field(default_factory=list)
+    titles: list[str] = field(default_factory=list)  # the remarks above the headings
+    unused: list[str] = field(default_factory=list)  # an exact table's other columns of numbers
+
+
+def too_many_rows() -> InputError:
+    return InputError(f"it has over {MAX_ROWS:,} rows, the limit. Cut out a few minutes.")
 
 
 @contextmanager

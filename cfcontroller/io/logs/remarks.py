@@ -1,7 +1,7 @@
 """Units that a file states in words, such as "positions in mm" or "units: t [ms], u1 [V]"."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from cfcontroller.io.logs.columns import COLUMNS, kind_of_unit, plain, split_unit
 
@@ -14,12 +14,16 @@ _KIND_OF_WORD = {
     **dict.fromkeys(("speed", "speeds", "velocity", "velocities"), "v"),
     **dict.fromkeys(("force", "forces", "input", "inputs"), "u"),
 }
+_CARTS = {name: name[0] for name in COLUMNS}
 _LINKS = {"in", ":", "=", "[", "(", "unit", "units"}
 _FILLERS = {"and", "is", "are", "all", "both", "measured", "given", "logged", "of", "encoder"}
 _SI_OR_PLAIN_WORDS = {"in", "min", "sec", "second", "seconds", "newton", "newtons"}
 _SI_OR_PLAIN_WORDS |= {"metre", "metres", "meter", "meters", "minute", "minutes", "rev", "count"}
 _WORD = re.compile(r"\w+(?:/s(?:ec)?\b)?|[:=\[(]")
 _SETTING = re.compile(r"[\])]?\s*[:=,;\t]\s*[-+.]?\d")  # as in "Sample time (ms): 5"
+_LOWER_BOUND = re.compile(r"\.? *[-+.]?\d| *(,|/|and) *max", re.IGNORECASE)  # "time: min 0, max 2"
+# "p1 is in furlongs", where the clause ends with the word.
+_IN_A_WORD = re.compile(r"(\w+)(?: +(?:is|are|measured|given))* +in +([^\W\d][\w/]*) *(?:[,;.)]|$)")
 _DRIVE_SIGNAL = re.compile(
     r"\b(voltage|volts?|torque|pwm|duty|amps|amperes|dac"
     r"|current(?! +(?!in\b|of\b|to\b|through|command|set|ref)[a-z]))s?\b"  # not "the current run"
@@ -33,11 +37,16 @@ def kind_of_quantity(word: str) -> str | None:
     return _KIND_OF_WORD.get(plain(word))
 
 
-def units_in_remarks(remarks: Iterable[str], headings: Mapping[str, str]) -> dict[str, list[str]]:
-    """For each of our columns, whose `headings` are given, the units that remarks give it."""
+def units_in_remarks(
+    remarks: Iterable[str], headings: Mapping[str, str], kinds: Mapping[str, str] = _CARTS
+) -> dict[str, list[str]]:
+    """For each of our columns, whose `headings` are given, the units that remarks give it.
+
+    `kinds` has the `kind_of_unit` of every column that there could be, or "" where it has none.
+    """
     found: dict[str, list[str]] = {name: [] for name in headings}
     for remark in list(remarks)[:MAX_REMARKS]:
-        for name, unit in _Remark(remark[:_LONGEST], headings).statements():
+        for name, unit in _Remark(remark[:_LONGEST], headings, kinds).statements():
             if name in found:
                 found[name].append(unit)
     return found
@@ -70,8 +79,9 @@ def _subjects(text: str) -> list[set[str]]:
     return [run for run in runs if run]
 
 
-def _columns_of(word: str) -> list[str]:
-    return [name for name in COLUMNS if name == word or name[0] == _KIND_OF_WORD.get(word)]
+def _columns_of(word: str, kinds: Mapping[str, str] = _CARTS) -> list[str]:
+    named = [name for name in kinds if plain(name) == word]
+    return named or [name for name, kind in kinds.items() if kind == _KIND_OF_WORD.get(word)]
 
 
 def _with_our_names(text: str, headings: Mapping[str, str]) -> str:
@@ -82,22 +92,33 @@ def _with_our_names(text: str, headings: Mapping[str, str]) -> str:
     return text
 
 
-def stray_unit(remarks: Iterable[str], column: str) -> str:
-    """A unit other than SI that would suit a column, and stands in a remark without a number."""
+def stray_units(remarks: Iterable[str]) -> Iterator[str]:
+    """The units other than SI that stand in remarks without a number."""
     for remark in list(remarks)[:MAX_REMARKS]:
         for match in re.finditer(r"(\d ?)?([^\W\d_]{2,})", remark[:_LONGEST]):
             word = match[2]
-            if match[1] or plain(word) in _SI_OR_PLAIN_WORDS:
-                continue
-            if kind_of_unit(word) == column[0]:
-                return word
+            if not match[1] and plain(word) not in _SI_OR_PLAIN_WORDS and kind_of_unit(word):
+                yield word
+
+
+def unknown_unit(
+    remarks: Iterable[str], column: str, heading: str, kinds: Mapping[str, str] = _CARTS
+) -> str:
+    """The last word of "positions in furlongs", if that is about a column and no known unit."""
+    for remark in list(remarks)[:MAX_REMARKS]:
+        text = _with_our_names(remark[:_LONGEST].rstrip(), {column: heading})
+        for subject, word in _IN_A_WORD.findall(text):
+            is_known = kind_of_unit(word) or plain(word) == "si"
+            if not is_known and column in _columns_of(plain(subject), kinds):
+                return str(word)
     return ""
 
 
 class _Remark:
     """One line, read from left to right: some quantities, then their units, and so on."""
 
-    def __init__(self, text: str, headings: Mapping[str, str]) -> None:
+    def __init__(self, text: str, headings: Mapping[str, str], kinds: Mapping[str, str]) -> None:
+        self._kinds = kinds
         self._text = _with_our_names(text, headings)
         self._subjects: list[list[str]] = []  # the columns that each word stands for
         self._units: list[str] = []
@@ -111,10 +132,10 @@ class _Remark:
             if self._is_unit(match, before, is_linked):
                 if self._subjects or is_about_units:
                     self._units.append(match[0])
-            elif word in COLUMNS or word in _KIND_OF_WORD:
+            elif word in _KIND_OF_WORD or _columns_of(word, self._kinds):
                 if self._units:
                     self._conclude()
-                self._subjects.append(_columns_of(word))
+                self._subjects.append(_columns_of(word, self._kinds))
                 is_linked = False
             elif word in _LINKS:
                 is_linked = True
@@ -132,6 +153,8 @@ class _Remark:
         word = match[0]
         if not kind_of_unit(word) or _SETTING.match(self._text, match.end()):
             return False
+        if word.lower() == "min" and _LOWER_BOUND.match(self._text, match.end()):
+            return False
         if word.lower() == "in":
             return before in ("[", "(") and self._text[match.end() :].startswith(("]", ")"))
         return word != "a" and (len(word) > 1 or is_linked or bool(self._units))
@@ -143,8 +166,10 @@ class _Remark:
             for names, unit in zip(subjects, units, strict=True):
                 self._found += [(name, unit) for name in names]
         else:
-            candidates = [name for names in subjects for name in names] or list(COLUMNS)
+            candidates = [name for names in subjects for name in names] or list(self._kinds)
             for unit in units:
-                suited = [name for name in candidates if name[0] == kind_of_unit(unit)]
-                self._found += [(name, unit) for name in suited or candidates]
+                suited = [name for name in candidates if self._kinds[name] == kind_of_unit(unit)]
+                # Among other columns than the carts', a unit may well belong to none.
+                unsuited = candidates if self._kinds is _CARTS or len(candidates) == 1 else []
+                self._found += [(name, unit) for name in suited or unsuited]
         self._subjects, self._units = [], []

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cfcontroller.common.errors import InputError
 from cfcontroller.io.logs.raw import MAX_COLUMNS, MIN_ROWS
-from cfcontroller.io.matlab.reader import Unreadable
+from cfcontroller.io.matlab.reader import LongArray, Unreadable
 
 _MAX_DEPTH = 8
 _MAX_VALUES = 20_000  # variables, fields and cells
@@ -48,7 +48,8 @@ class Inventory:
         lower = {key.lower(): value for key, value in fields.items()}
         label = _first_texts(lower, _LABEL)[:1] if path else []
         units_by_name = lower["units"] if isinstance(lower.get("units"), dict) else {}
-        for key, value in fields.items():
+        for key, stored in fields.items():
+            value = _as_array(stored)
             is_wrapped = bool(path) and key.lower() in (*_VALUES, "signals")
             own_name = (label or [name])[0] if is_wrapped else key
             own_units = _first_texts(lower, [f"{key.lower()}_{word}" for word in _UNITS])
@@ -75,7 +76,7 @@ class Inventory:
         elif isinstance(value, dict):
             self._struct(value, path, name, depth)
         elif isinstance(value, list) and len(value) <= _WIDEST:
-            for i, item in enumerate(value, 1):
+            for i, item in enumerate(map(_as_array, value), 1):
                 if _width(item):
                     self._matrix(item, f"{path}:{i}", f"{name}:{i}", [], [])
                 else:
@@ -101,6 +102,11 @@ class Inventory:
             own_name = headings[i] if len(headings) == width else f"{name}:{i + 1}"
             is_first_row = i == 0 and is_in_rows
             self.signals.append(Signal(f"{path}:{i + 1}", own_name, column, units[i], is_first_row))
+
+
+def _as_array(value: Any) -> Any:
+    """An array that was too long to read still has its columns, so that the others keep theirs."""
+    return np.broadcast_to(0.0, value.shape) if isinstance(value, LongArray) else value
 
 
 def _width(value: Any) -> int:

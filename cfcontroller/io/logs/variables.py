@@ -8,7 +8,16 @@ import numpy as np
 from cfcontroller.common.errors import InputError
 from cfcontroller.io.logs.choice import MissingColumn, choose, matches, without_idle_command
 from cfcontroller.io.logs.columns import plain
-from cfcontroller.io.logs.raw import MAX_ROWS, MIN_ROWS, RawColumn, RawLog, Request
+from cfcontroller.io.logs.other_clocks import find_clocks
+from cfcontroller.io.logs.raw import (
+    MAX_ROWS,
+    MIN_ROWS,
+    OtherClock,
+    RawColumn,
+    RawLog,
+    Request,
+    too_many_rows,
+)
 from cfcontroller.io.logs.signals import Inventory, Signal
 
 _FROM_OBJECTS = (
@@ -25,6 +34,8 @@ def read_variables(variables: Mapping[str, Any], request: Request) -> RawLog:
         raise InputError(
             f"it holds no vector of {MIN_ROWS} or more numbers. {_contents(inventory, request)}"
         )
+    if all(len(signal.values) > MAX_ROWS for signal in signals):
+        raise too_many_rows()
     paths = {plain(name) for name in request.names.values()}
     headings = [signal.path if plain(signal.path) in paths else signal.name for signal in signals]
     if "t" not in request.names:
@@ -39,15 +50,31 @@ def read_variables(variables: Mapping[str, Any], request: Request) -> RawLog:
     _check_lengths(chosen)
     _check_one_clock(chosen, signals)
     columns = {name: _column(name, signal) for name, signal in chosen.items()}
-    return RawLog(without_idle_command(columns, headings, request), remarks=inventory.remarks)
+    spare = {
+        i: signal
+        for i, signal in enumerate(signals)
+        if i not in index.values() and len(signal.values) == len(chosen["t"].values)
+    }
+    clocks = [
+        OtherClock(_column("t", spare[i]), owners)
+        for i, owners in find_clocks(headings, index).items()
+        if i in spare and spare[i].values.dtype.kind not in "Mm"
+    ]
+    return RawLog(
+        without_idle_command(columns, headings, request),
+        remarks=inventory.remarks,
+        clocks=clocks,
+        unused=[signal.path for signal in spare.values() if request.is_exact],
+    )
 
 
 def _contents(inventory: Inventory, request: Request) -> str:
     listed = [
-        f"{i} {signal.path}" + ("" if signal.path.endswith(signal.name) else f" ({signal.name})")
+        f"{i} {signal.path[:200]}"
+        + ("" if signal.path.endswith(signal.name) else f" ({signal.name[:200]})")
         for i, signal in enumerate(inventory.signals, 1)
     ]
-    sentences = [f"Its columns are {', '.join(listed)[:600]!r}."] if listed else []
+    sentences = [f"Its columns are {', '.join(listed)!r}."] if listed else []
     if inventory.unreadable:
         sentences += [f"It also holds {', '.join(inventory.unreadable)[:300]!r}.", _FROM_OBJECTS]
     *others, last = request.required
@@ -75,7 +102,7 @@ def _are_equal(first: Signal, second: Signal) -> bool:
 def _check_lengths(chosen: Mapping[str, Signal]) -> None:
     lengths = {len(signal.values) for signal in chosen.values()}
     if max(lengths) > MAX_ROWS:
-        raise InputError(f"it has over {MAX_ROWS:,} rows, the limit. Cut out a few minutes.")
+        raise too_many_rows()
     if len(lengths) > 1:
         listed = ", ".join(f"{s.path[:60]} {len(s.values):,}" for s in chosen.values())
         raise InputError(f"the columns differ in length: {listed}. Log them at the same times.")

@@ -17,12 +17,12 @@ from cfcontroller.io.matlab.contents import Allowance, TooLarge
 _LIBRARY_BYTES = 64 << 20  # what HDF5 may take for itself
 
 
-def read_variables(data: bytes, limit: int) -> dict[str, Any]:
+def read_variables(data: bytes, limit: int, longest: int = 0) -> dict[str, Any]:
     """As `v73.read_variables`. A damaged file raises ValueError."""
     # -P and our own path: the child must import this package, and none from the working folder.
     path = [str(Path(__file__).parents[3]), *filter(None, sys.path)]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(path), "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-P", "-m", __name__, str(limit)]
+    command = [sys.executable, "-P", "-m", __name__, str(limit), str(longest)]
     try:
         child = subprocess.run(
             command, input=data, capture_output=True, env=environment, timeout=_seconds(limit)
@@ -53,14 +53,14 @@ def _confine(limit: int) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (in_use + 2 * limit + _LIBRARY_BYTES,) * 2)
 
 
-def _main(limit: int) -> None:
+def _main(limit: int, longest: int) -> None:
     from cfcontroller.io.matlab import v73
 
     data = sys.stdin.buffer.read()
     _confine(limit)
     outcome: dict[str, Any] | Exception
     try:
-        outcome = v73.read_variables(data, Allowance(limit))
+        outcome = v73.read_variables(data, Allowance(limit, longest))
     except TooLarge as error:
         outcome = error
     except Exception as error:  # h5py raises many kinds on a damaged file
@@ -69,4 +69,4 @@ def _main(limit: int) -> None:
 
 
 if __name__ == "__main__":
-    _main(int(sys.argv[1]))
+    _main(*map(int, sys.argv[1:]))

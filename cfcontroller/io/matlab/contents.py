@@ -25,6 +25,13 @@ class PastLimit(Unreadable):
     """Stands for a value that is too large or nests too deeply."""
 
 
+@dataclass(frozen=True)
+class LongArray(Unreadable):
+    """Stands for an array that is longer than the caller can use."""
+
+    shape: tuple[int, ...]
+
+
 COMPLEX = Unreadable("complex numbers")
 
 
@@ -35,7 +42,8 @@ class TooLarge(Exception):
 class Allowance:
     """What one file may still take. A reader asks before it allocates."""
 
-    def __init__(self, limit: int) -> None:
+    def __init__(self, limit: int, longest: int = 0) -> None:
+        self.longest = longest  # of an array's sides; 0 for any
         self._limit = limit
         self._array_bytes = limit
         self._unpacked_bytes = limit
@@ -46,6 +54,12 @@ class Allowance:
         size = item_bytes * math.prod(max(length, 1) for length in shape)
         self._check(size, self._array_bytes)
         self._array_bytes -= size
+
+    def left_unread(self, shape: Sequence[int]) -> LongArray | None:
+        """What stands for an array of numbers, if it has a side past the longest."""
+        if self.longest and max(shape, default=0) > self.longest and math.prod(shape) < 1 << 40:
+            return LongArray(f"an array of over {self.longest:,} rows", tuple(shape))
+        return None
 
     def take_unpacked(self, size: int) -> None:
         self._check(size, self._unpacked_bytes)

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,9 @@ import numpy as np
 from cfcontroller.common.errors import InputError
 from cfcontroller.io.files import open_input
 from cfcontroller.io.matlab import confined, v4, v5
-from cfcontroller.io.matlab.contents import Allowance, PastLimit, TooLarge, Unreadable
+from cfcontroller.io.matlab.contents import Allowance, LongArray, PastLimit, TooLarge, Unreadable
 
-__all__ = ["Unreadable", "read_mat"]
+__all__ = ["LongArray", "Unreadable", "read_mat"]
 
 _SAVE_AGAIN = "save it again with save('-v7', 'name.mat')"
 _VERSION_5_MARKS = (b"\x00\x01IM", b"\x01\x00MI")
@@ -27,7 +28,7 @@ _OTHER_FORMATS = {
 }
 
 
-def read_mat(path: Path, limit: int) -> dict[str, Any]:
+def read_mat(path: Path, limit: int, longest: int = 0) -> dict[str, Any]:
     """The variables of a .mat file of at most `limit` bytes, by name.
 
     Real, logical and sparse arrays become float arrays in MATLAB's shape. A struct becomes a
@@ -35,13 +36,16 @@ def read_mat(path: Path, limit: int) -> dict[str, Any]:
     a flat list, column after column. Objects and complex numbers become `Unreadable`.
 
     So does a variable that would take the values past `limit` bytes in all, since the rest of a
-    workspace may be all that is needed. A file with nothing else is refused.
+    workspace may be all that is needed. A file with nothing else is refused. With `longest`,
+    an array with a longer side is not read, and becomes a `LongArray`.
     """
     with open_input(path, limit) as file:
-        data = file.read()
+        # Mapped, so that an array which is left unread takes no memory.
+        is_large = longest and path.stat().st_size > longest
+        data = mmap(file.fileno(), 0, access=ACCESS_READ) if is_large else file.read()
     try:
         with np.errstate(all="ignore"):
-            variables = _variables(data, path, limit)
+            variables = _variables(data, path, limit, longest)
     except InputError:
         raise
     except TooLarge as error:
@@ -54,16 +58,17 @@ def read_mat(path: Path, limit: int) -> dict[str, Any]:
     return variables
 
 
-def _variables(data: bytes, path: Path, limit: int) -> dict[str, Any]:
+def _variables(data: bytes | mmap, path: Path, limit: int, longest: int) -> dict[str, Any]:
+    head = data[: 2 * _HDF5_START]
     if data[v5.HEADER_BYTES - 4 : v5.HEADER_BYTES] in _VERSION_5_MARKS and 0 not in data[:4]:
-        return v5.read_variables(data, Allowance(limit))
-    if data.startswith(_HDF5_MARK, _HDF5_START):
-        return confined.read_variables(data, limit)
+        return v5.read_variables(data, Allowance(limit, longest))
+    if head.startswith(_HDF5_MARK, _HDF5_START):
+        return confined.read_variables(data[:], limit, longest)
     for start, name in _OTHER_FORMATS.items():
-        if data.startswith(start):
+        if head.startswith(start):
             raise InputError(f"{path} is in {name}, which is not read. In Octave, {_SAVE_AGAIN}.")
     if 0 in data[:4]:
-        return v4.read_variables(data, Allowance(limit))
+        return v4.read_variables(data, Allowance(limit, longest))
     raise InputError(
         f"{path} is not a MATLAB file: it may be text, as from save -ascii, or cut short. "
         f"In MATLAB, {_SAVE_AGAIN}."

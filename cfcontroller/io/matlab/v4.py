@@ -1,6 +1,7 @@
 """Version 4: matrices one after another, each behind five integers and its name."""
 
 import struct
+from mmap import mmap
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ _NUMBER_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _TEXT, _SPARSE = 1, 2
 
 
-def read_variables(data: bytes, allowance: Allowance) -> dict[str, Any]:
+def read_variables(data: bytes | mmap, allowance: Allowance) -> dict[str, Any]:
     # The first integer's decimal digits are the byte order, 0, the number type and the form.
     order = "<" if int.from_bytes(data[:4], "little") < 1000 else ">"
     variables: dict[str, Any] = {}
@@ -38,6 +39,8 @@ def read_variables(data: bytes, allowance: Allowance) -> dict[str, Any]:
 
 
 def _value(matrix: NDArray[Any], form: int, allowance: Allowance) -> Any:
+    if form not in (_TEXT, _SPARSE) and (unread := allowance.left_unread(matrix.shape)):
+        return unread
     allowance.take_array(matrix.shape)
     if form == _TEXT:
         return text(matrix, allowance)

@@ -4,6 +4,7 @@ import math
 import struct
 import zlib
 from dataclasses import dataclass
+from mmap import mmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,20 +97,20 @@ class _Elements:
 class _Variable(NamedTuple):
     """A variable of which only the heading has been read."""
 
-    name: str
+    heading: _Heading
     size: int  # bytes, unpacked
     stored: _Element
 
 
-def read_variables(data: bytes, allowance: Allowance) -> dict[str, Any]:
+def read_variables(data: bytes | mmap, allowance: Allowance) -> dict[str, Any]:
     order = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
     elements = _Elements(memoryview(data)[HEADER_BYTES:], order)
     listed = {}  # of two variables with one name, the later counts
     while elements.data:
         allowance.take_values(1, depth=0)
         variable = _listed(elements.take(), order)
-        if variable.name:  # MATLAB keeps the insides of objects in a variable with no name
-            listed[variable.name] = variable
+        if variable.heading.name:  # MATLAB keeps the insides of objects in a variable with no name
+            listed[variable.heading.name] = variable
     sizes = {name: variable.size for name, variable in listed.items()}
     return smallest_first(sizes, lambda name: _read(listed[name], order, allowance))
 
@@ -122,17 +123,21 @@ def _listed(stored: _Element, order: str) -> _Variable:
         start = memoryview(head)[_TAG_BYTES:]
     if element_type != _MATRIX:
         raise ValueError("it holds something other than variables")
-    return _Variable(_Elements(start, order).heading().name, size, stored)
+    return _Variable(_Elements(start, order).heading(), size, stored)
 
 
 def _read(variable: _Variable, order: str, allowance: Allowance) -> Any:
+    heading = variable.heading
+    if heading.array_class in _NUMERIC and (unread := allowance.left_unread(heading.shape)):
+        return COMPLEX if heading.flags & _COMPLEX_FLAG else unread
     allowance.take_unpacked(variable.size)
     if variable.stored.type != _COMPRESSED:
         return _value(variable.stored, order, allowance, depth=0)
     # With room to spare, zlib reaches the checksum at the end.
     unpacker = zlib.decompressobj()
     data = unpacker.decompress(variable.stored.data, variable.size + 2 * _TAG_BYTES)
-    if not unpacker.eof:
+    # Some writers never finish the stream. Every number must be there all the same.
+    if not unpacker.eof and not variable.size < len(data) <= variable.size + _TAG_BYTES:
         raise ValueError("a variable is not as long as it declares")
     return _value(_Element(_MATRIX, memoryview(data)[_TAG_BYTES:]), order, allowance, depth=0)
 
@@ -158,6 +163,8 @@ def _value(element: _Element, order: str, allowance: Allowance, depth: int) -> A
         return Unreadable(f"{parts.name()} object")
     if heading.flags & _COMPLEX_FLAG:
         return COMPLEX
+    if heading.array_class in _NUMERIC and (unread := allowance.left_unread(heading.shape)):
+        return unread
     allowance.take_array(heading.shape)
     if heading.array_class == _TEXT:
         return _text(parts, heading, allowance)

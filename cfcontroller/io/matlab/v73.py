@@ -68,6 +68,8 @@ def _value(node: Any, allowance: Allowance, depth: int) -> Any:
         return COMPLEX
     if node.dtype.kind not in "biuf":
         return Unreadable("HDF5 data that is not numbers")
+    if matlab_class != "char" and (unread := allowance.left_unread(node.shape[::-1])):
+        return unread
     array = np.atleast_2d(_stored(node, allowance)).T
     return (
         text(array, allowance) if matlab_class == "char" else array.astype(np.float64, copy=False)
