@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,15 +26,24 @@ def without_files(
     """With each target file's columns in place of its name, so that a plan holds them."""
     tables, findings = {}, []
     for name, table in (("player1", settings.player1), ("player2", settings.player2)):
-        if isinstance(table.target, str):
-            from cfcontroller.config.target_file import read_target  # most plans need no reader
-
-            columns, doubts = read_target(f"{name}.target", folder / table.target, plant)
-            tables[name] = table.model_copy(update={"target": columns})
-            findings += doubts
-    for finding in findings:
-        warnings.warn(str(finding), stacklevel=2)
+        target, doubts = target_in_full(f"{name}.target", table.target, folder, plant)
+        tables[name] = table.model_copy(update={"target": target})
+        findings += doubts
     return settings.model_copy(update=tables), findings
+
+
+def target_in_full(
+    key: str, target: Any, folder: Path, plant: PlantDescription
+) -> tuple[Any, list[Finding]]:
+    """One target as typed, or the columns of the file that it names. Doubts are also warnings."""
+    if not isinstance(target, str):
+        return target, []
+    from cfcontroller.config.target_file import read_target  # most plans need no reader
+
+    columns, doubts = read_target(key, folder / target, plant)
+    for doubt in doubts:
+        warnings.warn(str(doubt), stacklevel=2)
+    return columns, doubts
 
 
 def in_full(
@@ -52,7 +61,7 @@ def in_full(
         game,
         drives=_drives(game, settings),
         targets=targets.make_targets(wanted, plant, game.period, game.horizon, x_op, limits),
-        plays=None if player2.plays is None else _plays(game, player2.plays),
+        plays=None if player2.plays is None else own_gains("player2.plays", game, player2.plays),
         R_command=R_command,
         team_share=settings.control.team_share or game.team_share,
     )
@@ -144,9 +153,10 @@ def _drives(game: Game, settings: Settings) -> Drives:
     return Drives(lag1, player1.delay or 0, player2.delay or 0, gain, bias, continuous2)
 
 
-def _plays(game: Game, typed: object) -> Array:
+def own_gains(key: str, game: Game, typed: object) -> Array:
+    """Those of a Player 2 who is not Nash."""
     expected = f"a {game.m2} x {game.n} matrix of gains"
-    gains = numbers("player2.plays", typed, expected)
+    gains = numbers(key, typed, expected)
     if np.atleast_2d(gains).shape != (game.m2, game.n):
-        raise wrong_shape("player2.plays", expected, gains)
+        raise wrong_shape(key, expected, gains)
     return frozen(np.atleast_2d(gains))

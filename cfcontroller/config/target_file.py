@@ -97,7 +97,8 @@ def _check_units(raw: RawLog, wanted: Mapping[str, str]) -> Iterator[Finding]:
         if refused or _NEVER_A_PLAIN_WORD.fullmatch(in_title):
             word = refused[0] if refused else in_title
             raise InputError(
-                f"it mentions {word} as a unit, so {name} is not in {ours}. {_conversion(name, word, unit)}"
+                f"it mentions {word} as a unit, so {name} is not in {ours}. "
+                + _conversion(name, word, unit)
             )
         doubts = others if stated.units else [doubtful_unit(raw, name, wanted)]
         if any(doubts):

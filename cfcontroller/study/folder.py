@@ -16,6 +16,9 @@ from cfcontroller.common.errors import InputError
 from cfcontroller.config.keys import shown
 from cfcontroller.io.files import atomic_write, read_text
 from cfcontroller.recording.destination import file_label
+from cfcontroller.recording.memory import memories
+from cfcontroller.recording.reader import Recording
+from cfcontroller.step.law import Law
 from cfcontroller.study.attempt import Attempt, read_attempt
 from cfcontroller.study.design import Design, Slot
 
@@ -31,6 +34,7 @@ _FLAGS = {
     "seed": "--seed",
     "duration": "--duration",
     "lockstep": "--lockstep",
+    "afresh": "--afresh",
 }
 _ELSEWHERE = "give another folder with -o"
 
@@ -91,6 +95,21 @@ class StudyFolder:
         filled = {attempt.slot.number for attempt in self.attempts if attempt.counted}
         return [slot for slot in self.design.slots if slot.number not in filled]
 
+    def law_for(self, slot: Slot) -> Law:
+        """The slot's law, knowing what the arm's last counted trial before it had learnt.
+
+        That is read from the recording, so a study that is resumed goes on as it would have.
+        """
+        arm = slot.arm
+        earlier = {
+            attempt.slot.number: attempt.path
+            for attempt in self.attempts
+            if attempt.counted and attempt.slot.arm is arm and attempt.slot.number < slot.number
+        }
+        if not (arm.carries and earlier):
+            return arm.law
+        return arm.law.knowing(memories(Recording(earlier[max(earlier)]))["after"])
+
     def next_name(self, slot: Slot) -> str:
         """Of the slot's next recording: 0007-cf.mcap, then 0007.2-cf.mcap."""
         earlier = [_attempt_number(a.path) for a in self.attempts if a.slot.number == slot.number]
@@ -118,7 +137,7 @@ class StudyFolder:
     def _require_same_design(self) -> None:
         stored = self._stored_settings()
         wanted = json.loads(json.dumps(self.design.identity()))
-        differing = [flag for key, flag in _FLAGS.items() if stored.get(key) != wanted[key]]
+        differing = [flag for key, flag in _FLAGS.items() if stored.get(key) != wanted.get(key)]
         if "--law" in differing and _FLAGS["law_sha256"] in differing:
             differing.remove(_FLAGS["law_sha256"])
         if stored.get("conditions") == wanted["conditions"]:
@@ -157,6 +176,21 @@ class StudyFolder:
             with atomic_write(path, replace=True) as file:
                 file.write(files[name])
         return places
+
+
+def trial_numbers(paths: list[Path]) -> list[int] | None:
+    """The trials' numbers, if these are recordings of one study.
+
+    An attempt that was made again, and any other file, gets a number after the last trial's.
+    """
+    folders = {path.resolve().parent for path in paths}
+    if len(folders) != 1 or not (folders.pop().parent / SETTINGS).is_file():
+        return None
+    in_order = sorted(range(len(paths)), key=lambda i: _attempt_number(paths[i]))
+    last_attempt = {_slot_number(paths[i]): i for i in in_order}
+    trials = {i: slot for slot, i in last_attempt.items() if slot}
+    spare = itertools.count(max(last_attempt) + 1)
+    return [trials.get(i) or next(spare) for i in range(len(paths))]
 
 
 def _slot_number(path: Path) -> int:

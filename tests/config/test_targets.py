@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cfcontroller as cf
-from tests.support import ENDLESS, call, config, write_config
+from tests.identify.logs import workbook
+from tests.support import ENDLESS, call, config, linear_config, write_config
 
 
 def path_of(text, encoding="utf-8", **changes):
@@ -59,6 +60,93 @@ def test_a_file_as_a_spreadsheet_saves_it(text, encoding):
 def test_a_bad_file_says_what_is_wrong(text, says):
     with pytest.raises(cf.InputError, match=says):
         path_of(text)
+
+
+RAMP = "0,0\n0.3,0.03\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Time (seconds),p1 (metres)\n" + RAMP,
+        "# a row every 300 ms\nt,p1\n0,0\n// then 30 mm on\n0.3,0.03\n",
+        "Trial 2, 9 May, time and p1\nt,p1\n" + RAMP,
+        "t,remark,p1\n0,rest,0\n0.3,,0.03\n",
+        "# t p1 v1\n" + "# and so on\n" * 300 + "t,p1\n" + RAMP,
+        "# p1: A to B, time: min 0\nt,x0\n" + RAMP,
+        "Time, and then the place\nt p1\n0 0\n0.3 0.03\n",
+        "t;p1\n0;0\n0.3;0,03\n",
+    ],
+    ids=lambda text: text[:20],
+)
+def test_titles_comments_and_notes_change_nothing(text):
+    assert_allclose(path_of(text)[[0, 10, 20, 100], 0], [0, 0.015, 0.03, 0.03])
+
+
+def test_a_workbook_is_a_target_too():
+    Path("path.xlsx").write_bytes(workbook(Path=[["t", "p1"], [0, 0], [0.3, 0.03]]))
+    target = config("lab", {"player1.target": "path.xlsx"}).settings.player1.target
+    assert target == {"t": [0, 0.3], "p1": [0, 0.03]}
+
+
+@pytest.mark.parametrize(
+    ("text", "says"),
+    [
+        ("t,p1\nsec,in\n" + RAMP, "mentions in .* multiply p1 by 0.0254"),
+        ("# positions in feet\nt,p1\n" + RAMP, "mentions feet .* by 0.3048"),
+        ("t,x0\n" + RAMP + "// time in minutes\n", "mentions minutes .* multiply t by 60"),
+        ("t,p1\n0,0 cm\n0.3,0.03 cm\n", "mentions cm"),
+        ("A ramp (cm)\nt,p1\n" + RAMP, "mentions cm"),
+        ("t,p1_cm\n" + RAMP, "not in SI units"),
+        ("t,p1,pp2\n0,0,0\n0.3,0.03,0.01\n", "numbers under 'pp2'"),
+        ("t,p1\n00:01,0\n00:02,0.03\n", "clock times"),
+        ("t,p1\n" + RAMP + "0.6\n", "line 4"),
+        ("t,p1\n0,0\nabout 0.2\n0.3,0.03\n", "line 3"),
+        (RAMP + "t,p1\n0.6,0\n", "a row of headings"),
+    ],
+)
+def test_no_row_or_unit_of_a_path_is_passed_over(text, says):
+    with pytest.raises(cf.InputError, match=says):
+        path_of(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "says"),
+    [
+        ("# p1 in cubits\nt,p1\n" + RAMP, "mentions cubits"),
+        ("t;p1\n0;0\n1,500;0\n", "read as a decimal mark"),
+    ],
+)
+def test_a_doubt_about_a_path_is_a_warning(text, says):
+    with pytest.warns(UserWarning, match=says):
+        path_of(text)
+
+
+def test_a_path_is_in_the_units_of_its_states():
+    def target(text):
+        Path("path.csv").write_text(text + "0,12.4\n30,13\n")
+        named = {"plant.states": ["Level"], "plant.units": ["cm"], "player1.target": "path.csv"}
+        return linear_config(0.9, 1, 1, 1, 1, **named).settings.player1.target
+
+    assert target("# level in centimetres\nt,LEVEL\n") == {"t": [0, 30], "level": [12.4, 13]}
+    with pytest.raises(cf.InputError, match=r"not in cm.* by 0\.1,"):
+        target("# Level in mm\nt,level\n")
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("period", "0.01"),
+        ("horizon", "50"),
+        ("player1.R", "0.1"),
+        ("plant.mass", [1, "2"]),
+        ("limits.force", "20"),
+        ("control.adapt_lag", "true"),
+    ],
+)
+def test_a_number_in_quotes_is_told_as_that(key, value):
+    with pytest.raises(cf.InputError, match="Remove the quotes"):
+        config("lab", {key: value})
 
 
 @pytest.mark.parametrize(

@@ -70,6 +70,14 @@ def test_vary_takes_lists_ranges_words_and_percentages(word, labels):
     assert [condition.label for condition in conditions_of(config("bench"), [word])] == labels
 
 
+def test_greek_letters_become_maths_that_needs_no_package():
+    name = "\u03c4\u2082 \u0394\u03c9 \u00b5 \u2126 \u0391 \u03ac \u2264 \u00e9"
+    text = latex_table(Table(["law", "n"], [[name, "1"]], [], 1), []).decode()
+    assert r"$\tau$$_2$ $\Delta$$\omega$ $\mu$ $\Omega$ A $\alpha$ $\leq$ " + "\u00e9 & 1" in text
+    alphabet = "".join(chr(code) for code in range(0x391, 0x3CA) if chr(code).isalpha())
+    assert latex_table(Table(["law"], [[alphabet]], [], 1), []).isascii()
+
+
 def test_a_laws_name_stays_text_in_latex():
     table = Table(["law", "n"], [["[a]_\\input{b}&%.py:f", "-2"]], [], 1)
     lines = (

@@ -110,7 +110,7 @@ def _rows(lines: list[str], layout: Layout, *, is_exact: bool) -> Iterator[Row]:
             yield Row(number, [line])  # a sentence, which has no cells
         elif size == MAX_COLUMNS:
             raise InputError(f"there are over {size:,} columns, the limit. Save fewer.")
-        elif not is_exact and (is_boot_text(line) or _is_wordy(cells[:MAX_COLUMNS], last_row)):
+        elif not is_exact and (is_boot_text(line) or _is_wordy(cells, last_row, layout)):
             yield Row(number, [line], is_message=True)
         else:
             remedy = _DECIMAL_COMMAS if layout.delimiter == "," else _ONE_CELL_EACH
@@ -119,10 +119,12 @@ def _rows(lines: list[str], layout: Layout, *, is_exact: bool) -> Iterator[Row]:
             )
 
 
-def _is_wordy(cells: list[str], last_row: list[str]) -> bool:
+def _is_wordy(cells: list[str], last_row: list[str], layout: Layout) -> bool:
     """Whether a line with too many cells has more words than a row, and so is a message."""
-    words = count_words(cells)
-    return words > count_words(last_row) if last_row else 2 * words >= len(cells)
+    words = count_words(cells[:MAX_COLUMNS])
+    if not last_row and layout.delimiter == ",":  # or the first of many rows with decimal commas
+        return 2 * words >= len(cells)
+    return words > count_words(last_row)
 
 
 def _begins_with_digit(cell: str) -> bool:

@@ -13,7 +13,9 @@ from cfcontroller.io.logs.raw import RawLog
 LOST_BYTE = "\x7f"  # stands where a line had a NUL
 _BOOT_TEXT = re.compile(r"\b0x[0-9a-f]|\brst[: ]|^\W*ets \w|^\W*[EWIDV] \(\d+\) ", re.IGNORECASE)
 _STARTING = re.compile(r"boot|reset|start|ready|setup|init|brownout|watchdog|wdt", re.IGNORECASE)
-_SENTENCE = re.compile(rf"[^\W\d_]\S*+\s++\S|{LOST_BYTE}")
+_BROKEN_OFF = re.compile(
+    rf"^[-+.\d\s]*+(?<=[-.\d])[^\d\s]\S*+\s++\S|{LOST_BYTE}"
+)  # "0.01Homing done"
 _LEAP = 10  # times the largest step nearby
 
 
@@ -36,7 +38,8 @@ def is_message(cells: Sequence[str], *, is_whole: bool) -> bool:
     if not words:
         return False
     outnumber = len(words) >= sum(map(is_value, cells))
-    return not is_whole or outnumber or any(_SENTENCE.search(word[:200]) for word in words)
+    is_broken_off = any(_BROKEN_OFF.search(word[:200]) or is_boot_text(word) for word in words)
+    return not is_whole or outnumber or is_broken_off
 
 
 def is_stump(first: Sequence[str], following: Sequence[Sequence[str]]) -> bool:

@@ -120,7 +120,7 @@ def _resampled(values: Array, own: Array, t: Array, *, is_held: bool) -> Array:
         return np.where(covered, CubicSpline(own, values)(t), np.nan)
     # The mean until the next row keeps the impulse, and so the timing within a period.
     impulse = np.append(0.0, np.cumsum(values * np.diff(edges)))
-    until = np.minimum(np.append(t[1:], np.inf), edges[-1])
+    until = np.minimum(np.append(t[1:], t[-1] + _period(t)), edges[-1])
     with np.errstate(all="ignore"):
         mean = (np.interp(until, edges, impulse) - np.interp(t, edges, impulse)) / (until - t)
     is_one_value = ~(until > edges[row + 1] + rounding)
