@@ -76,6 +76,7 @@ RAMP = "0,0\n0.3,0.03\n"
         "# p1: A to B, time: min 0\nt,x0\n" + RAMP,
         "Time, and then the place\nt p1\n0 0\n0.3 0.03\n",
         "t;p1\n0;0\n0.3;0,03\n",
+        "t\tp1\n\t0\t0\n#NOTE! gently\n\t0.3\t0.03\n",
     ],
     ids=lambda text: text[:20],
 )

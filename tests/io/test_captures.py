@@ -211,7 +211,7 @@ def test_the_longest_run_between_restarts_is_read(row):
     short = rows(row, 5, 15)
     log = load(head + short[:-9] + BOOT + head + rows(row) + BOOT + head + short)
     assert_is_the_log(log)
-    assert "restarted at line 11," in log.notes[-1]
+    assert f"restarted at line {10 + bool(head)}," in log.notes[-1]
 
 
 def test_a_nul_before_a_row_is_passed_over_and_a_binary_file_is_not():

@@ -100,6 +100,8 @@ def _rows(lines: list[str], layout: Layout, *, is_exact: bool) -> Iterator[Row]:
         if is_blank(line) or COMMENT.match(line) or line.lstrip("\f") in titles:
             continue
         cells = split(line, layout.delimiter)
+        if is_exact and len(cells) > size:  # a person may indent a row with a tab
+            cells = split(line.strip(), layout.delimiter)
         if not "".join(cells[size:]).strip():
             if len(cells) >= size and _begins_with_digit(cells[0]):
                 last_row = cells

@@ -12,7 +12,8 @@ from cfcontroller.io.logs.raw import MAX_COLUMNS, Request
 from cfcontroller.io.logs.rows import unit_cells
 
 TITLE_LINES = 200
-COMMENT = re.compile(r"\s*([#%](?!N/A|[A-Z/0]+[!?])|//)")  # but not a spreadsheet's #N/A or #DIV/0!
+# But not a spreadsheet's #N/A or #DIV/0!
+COMMENT = re.compile(r"\s*([#%](?!N/A|[A-Z/0]+[!?](?! +[^\W\d]))|//)")
 _LONGEST_HEADINGS = 20_000  # characters
 _MAX_WORDS = 50_000  # looked at in search of the headings
 _NUMERIC = re.compile(r"\s*([-+]?[.,]?\d[-+\d.,:/eETZ]*( [\d:.,]+)?( ?[a-zµ%°/]+)?|nan)\s*", re.I)

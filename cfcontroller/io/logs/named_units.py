@@ -41,10 +41,10 @@ def stated_units(raw: RawLog, wanted: Mapping[str, str]) -> dict[str, Stated]:
         else:
             in_heading = split_unit(column.heading)[1] or unit_in_brackets(column.heading)
         elsewhere = [unit for unit in column.units if unit]
-        if not in_heading and not elsewhere:  # "p1: A to B" is not in amperes
-            elsewhere = [
-                x for x in remarked[name] if x != "A" or kinds[name] not in ("t", "p", "v")
-            ]
+        if not in_heading and not elsewhere:
+            # "p1: A to B" is not in amperes.
+            plain_letters = ("A", "V") if kinds[name] in ("t", "p", "v") else ()
+            elsewhere = [unit for unit in remarked[name] if unit not in plain_letters]
         found[name] = Stated(in_heading, elsewhere)
     return found
 

@@ -42,8 +42,9 @@ def find_clocks(headings: Sequence[str], index: Mapping[str, int]) -> dict[int, 
 
 
 def _name_words(heading: str) -> list[str]:
-    name, unit = split_unit(heading)
-    return [plain(word) for word in words(name if unit else heading)]
+    unit = split_unit(heading)[1]
+    name = heading.rpartition(unit)[0] if unit else heading
+    return [plain(word) for word in words(name)]
 
 
 def _subject(heading: str) -> str | None:
