@@ -18,6 +18,7 @@ from cfcontroller.io.logs.table import extent_if_long, read_table
 
 _FLICKER = 3  # counts, from the lowest reading to the highest
 _WHITE = 0.8
+_MOST_NOISE = 0.005  # m; more is no position sensor's, and is left to show as a poor fit
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,7 @@ def _only_flickers(p: Array) -> bool:
     if len(levels) < 2 or np.ptp(levels) < (_FLICKER + 0.5) * np.diff(levels).min():
         return True
     # White noise changes from row to row as much as over the whole log, and motion far less.
-    return bool(np.diff(p).std() > _WHITE * np.sqrt(2) * p.std())
+    return bool(np.diff(p).std() > _WHITE * np.sqrt(2) * p.std() and p.std() < _MOST_NOISE)
 
 
 def _check_motion(log: Log) -> None:
