@@ -57,6 +57,7 @@ def report(
     from cfcontroller.io.figures import FORMATS, WIDTHS, check_figure_path, save_figure
     from cfcontroller.io.files import atomic_write, check_output
     from cfcontroller.recording.sources import find_sources
+    from cfcontroller.study.folder import trial_numbers
 
     if labels and len(labels) != len(recordings):
         raise InputError("Give one --label for each recording or folder, or none.")
@@ -73,6 +74,8 @@ def report(
         )
     check_output(output, replace=force)
     runs = _read(sources)
+    for trace, number in zip(runs.traces, trial_numbers(runs.paths) or [], strict=False):
+        trace.number = number
     drawings, wanted = figures_for(runs.traces), []
     if figures or kinds or width:
         figures = figures or output.with_suffix("")

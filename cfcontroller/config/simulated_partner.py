@@ -7,6 +7,7 @@ import numpy as np
 
 from cfcontroller.common.arrays import Array
 from cfcontroller.common.errors import InputError
+from cfcontroller.common.findings import Finding
 from cfcontroller.common.law_names import BUILT_IN
 from cfcontroller.config import players, targets
 from cfcontroller.config.schema import MannerTable, Settings
@@ -34,18 +35,23 @@ class Manner(NamedTuple):
     extra_delay: int  # periods
 
 
-def without_files(settings: Settings, folder: Path, plant: PlantDescription) -> Settings:
+def without_files(
+    settings: Settings, folder: Path, plant: PlantDescription
+) -> tuple[Settings, list[Finding]]:
     """With each target file's columns in place of its name."""
+    findings: list[Finding] = []
 
     def inline(key: str, table: MannerTable) -> dict[str, Any]:
-        return {"target": targets.without_file(f"{key}.target", table.target, folder, plant)}
+        target, doubts = players.target_in_full(f"{key}.target", table.target, folder, plant)
+        findings.extend(doubts)
+        return {"target": target}
 
     if not (partner := settings.simulation.partner):
-        return settings
+        return settings, findings
     change = partner.change and partner.change.model_copy(update=inline(CHANGE, partner.change))
     partner = partner.model_copy(update=inline(TABLE, partner) | {"change": change})
     simulation = settings.simulation.model_copy(update={"partner": partner})
-    return settings.model_copy(update={"simulation": simulation})
+    return settings.model_copy(update={"simulation": simulation}), findings
 
 
 def plain_manner(game: Game) -> Manner:

@@ -178,6 +178,21 @@ class StudyFolder:
         return places
 
 
+def trial_numbers(paths: list[Path]) -> list[int] | None:
+    """The trials' numbers, if these are recordings of one study.
+
+    An attempt that was made again, and any other file, gets a number after the last trial's.
+    """
+    folders = {path.resolve().parent for path in paths}
+    if len(folders) != 1 or not (folders.pop().parent / SETTINGS).is_file():
+        return None
+    in_order = sorted(range(len(paths)), key=lambda i: _attempt_number(paths[i]))
+    last_attempt = {_slot_number(paths[i]): i for i in in_order}
+    trials = {i: slot for slot, i in last_attempt.items() if slot}
+    spare = itertools.count(max(last_attempt) + 1)
+    return [trials.get(i) or next(spare) for i in range(len(paths))]
+
+
 def _slot_number(path: Path) -> int:
     """0 for a name that is not a trial's."""
     match = _RECORDING.fullmatch(path.name)

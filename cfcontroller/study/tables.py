@@ -14,6 +14,7 @@ from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.game.costs import NAMES
 from cfcontroller.recording.findings import stored_findings
 from cfcontroller.study.attempt import Attempt
+from cfcontroller.study.latex import latex
 from cfcontroller.study.statistics import Difference, Mean, Statistics
 
 CAPTION = "Means with 95% intervals (Student's t). Differences are paired within blocks."
@@ -24,18 +25,6 @@ _FROM_SUMMARY = (
     *("run", "game_step", *NAMES, "J1_predicted"),
     *("peak_force", "clipped", "misses", "approaches", "parked"),
 )
-_LATEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after \\, it would be read as a length
-    "*": "{*}",
-    "±": r"$\pm$",
-    "\N{MINUS SIGN}": "$-$",
-}
 
 
 class Table(NamedTuple):
@@ -226,8 +215,8 @@ def latex_table(table: Table, findings: list[Finding]) -> bytes:
     """A tabular that needs no package, for \\input inside a table environment."""
 
     def line(cells: list[str]) -> str:
-        words = [_latex(cell) for cell in cells[: table.labels]]
-        numbers = [_latex(cell.replace("-", "\N{MINUS SIGN}")) for cell in cells[table.labels :]]
+        words = [latex(cell) for cell in cells[: table.labels]]
+        numbers = [latex(cell.replace("-", "\N{MINUS SIGN}")) for cell in cells[table.labels :]]
         return "  " + " & ".join(words + numbers) + r" \\"
 
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
@@ -237,13 +226,9 @@ def latex_table(table: Table, findings: list[Finding]) -> bytes:
     for rows in filter(None, (table.means, table.differences)):
         lines += [*map(line, rows), r"  \hline"]
     if table.footnote:  # in the table itself, since a comment would not reach the paper
-        footnote = rf"\footnotesize {_latex(table.footnote)}"
+        footnote = rf"\footnotesize {latex(table.footnote)}"
         lines.append(rf"  \multicolumn{{{len(table.header)}}}{{l}}{{{footnote}}} \\")
     return "\n".join([*lines, r"\end{tabular}", ""]).encode(errors="replace")
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
 
 
 def html_table(header: list[str], rows: list[list[str]]) -> str:

@@ -1,6 +1,7 @@
 """Whole studies through real processes, judged against the simulator's true state."""
 
 import csv
+import re
 import signal
 from pathlib import Path
 
@@ -105,6 +106,11 @@ def test_a_killed_study_resumes_mixes_in_nothing_and_replaces_nothing():
     assert [trial["counted"] for trial in study["trials"]] == [True, False, True, True, True]
     assert "killed" in study["trials"][1]["reason"] and recordings()["0001-cf.mcap"] == first
     assert "program was killed" in Path("study/report.html").read_text()
+    assert call("report", "study", "-o", "again.html").code == 0
+    numbered = re.compile(r"Run (\d+): ([\d.]+)-")
+    own = numbered.findall(Path("study/report.html").read_text())
+    assert set(numbered.findall(Path("again.html").read_text())) == {*own, ("5", "0002")}
+    assert ("2", "0002.2") in own and ("4", "0004") in own
 
     before = recordings()
     other = config_file("bench", {"player1.R": 0.06}, "other.toml")
