@@ -157,20 +157,26 @@ def _serve_the_bench(folder: Path, zmq: bool) -> int:
     settings = load_config(path).changed(_FOR_THE_COCKPIT).to_dict()
     path.write_text(as_toml(settings), "utf-8")
     plan = make_plan(load_config(path))
-    with _simulator(path, zmq, *_LIKE_A_REAL_RIG) as address, TemporaryDirectory() as private:
+    flags = (*_LIKE_A_REAL_RIG, "--end-stop=0.12")  # or a trip may send the carts off for metres
+    with _simulator(path, zmq, *flags) as address, TemporaryDirectory() as private:
         socket, files = Path(private) / "control.sock", ServedFiles(path, None)
         viewing = Viewing(ticks=False, events=True)
         options = LoopOptions(address, Destination(folder, None), viewing)
-        with cockpit(0, options, socket, _open_in_browser) as page:
+        with cockpit(
+            0, options, socket, lambda link: _open_in_browser(link, Path(private))
+        ) as page:
             return serve(
                 plan, files, page.options, socket, group=False, law=None, on_ready=page.announce
             )
 
 
-def _open_in_browser(link: str) -> None:
+def _open_in_browser(link: str, private: Path) -> None:
+    from cfcontroller.cockpit.launch import private_address
+
     print_link(link)
     note("The rig is simulated. Ctrl-C ends the demo.")
     if any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")):
+        link = private_address(link, private)
         # In a process of its own, since opening a browser can take until it is closed.
         command, quiet = [sys.executable, "-m", "webbrowser", "-t", link], subprocess.DEVNULL
         subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)

@@ -36,6 +36,7 @@ class Action(StrEnum):
     tune = "tune"
     target = "target"
     forget = "forget"
+    zero = "zero"
     status = "status"
 
 
@@ -93,14 +94,16 @@ def print_link(link: str) -> None:
 def ctl(
     action: Annotated[
         Action,
-        Argument(metavar="start|stop|reset|reload|tune|target|forget|status", show_default=False),
+        Argument(
+            metavar="start|stop|reset|reload|tune|target|forget|zero|status", show_default=False
+        ),
     ],
     law: Law = None,
     duration: Duration = None,
     wait: Annotated[bool, Option("--wait", help="With start: return when the run ends.")] = False,
     changes: Annotated[
         list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="With tune: a weight, a tau or the horizon."),
+        Option("--set", metavar="KEY=VALUE", help="With tune: a weight, a tau, x0 or the horizon."),
     ] = None,
     player1: Annotated[
         str | None, Option(metavar="STATE", help="With target: where Player 1's is to move.")
@@ -145,6 +148,9 @@ def ctl(
     if law and is_own(law):
         request["folder"] = str(Path.cwd())  # where the law's file is to be sought
     status = ask(path, request)
+    in_the_run = action is Action.tune and bool(status["run"]) and "error" not in status
+    if in_the_run:
+        status = _await_new_weights(path, status)
     # A refusal has no warnings, and the service of an earlier release has no findings.
     told = {key: status.get(key, []) for key in ("warnings", "findings")}
     for warning in told["warnings"]:  # at once, while a run can still be stopped
@@ -162,7 +168,9 @@ def ctl(
         if status["last_run"] and not status["last_run"]["stop_confirmed"]:
             print_warnings(status["last_run"])
     elif "error" not in status:
-        if action in (Action.reload, Action.tune):
+        if in_the_run:
+            say("The run is blending into the new weights, and later runs will have them too.")
+        elif action in (Action.reload, Action.tune, Action.zero):
             say("The next run has the new settings.")
             status = status | {"last_run": None}  # which had the old ones
         elif action is Action.forget:
@@ -178,6 +186,13 @@ def ctl(
         note(f"fault: {status['last_run']['message']}")
         raise Exit(3)
     raise Exit(3 if status["fault"] and action in (Action.start, Action.reset) else 0)
+
+
+def _await_new_weights(path: Path, asked: dict[str, Any]) -> dict[str, Any]:
+    """The status once a run has taken them, or with the `error` for which it has not."""
+    status = await_status(path, lambda status: status["retuning"] != asked["retuning"], math.inf)
+    refusal = status["retuning"]["refusal"]
+    return status | {"error": refusal, "exit": 2, "findings": []} if refusal else status
 
 
 def _state(flag: str, typed: str | None) -> list[float] | None:

@@ -8,15 +8,16 @@ from cfcontroller.cockpit import layout
 from cfcontroller.common import law_names
 from cfcontroller.common.topics import Record, Tick
 from cfcontroller.config import Config, make_config
-from cfcontroller.config.dump import as_value
 from cfcontroller.config.keys import shown
-from cfcontroller.config.tuning import TUNABLE
+from cfcontroller.config.tuning import TUNABLE, WEIGHTS, as_typed
+from cfcontroller.control.trial.jog import why_not_by_hand
 from cfcontroller.plan.tables import usual_laws
 from cfcontroller.recording.protection import ProtectionColumns
 from cfcontroller.recording.table import Columns
 
 Message = dict[str, Any]
 KEPT_TICKS = 4000  # of each of the last two runs
+_KEPT_MARKS = 100
 
 
 @dataclass
@@ -26,7 +27,9 @@ class LiveRun:
     opening: Message
     rows: deque[list[float]] = field(default_factory=lambda: deque(maxlen=KEPT_TICKS))
     start: list[float] | None = None  # x at the game's step 0
-    later: dict[str, Message] = field(default_factory=dict)  # "game" and "prediction"
+    later: dict[str, Message] = field(default_factory=dict)  # "game", "marks" and "prediction"
+    phase: str = ""  # of the newest tick
+    marks: deque[Message] = field(default_factory=lambda: deque(maxlen=_KEPT_MARKS))
 
     def messages(self) -> list[Message]:
         return [self.opening, {"type": "ticks", "rows": list(self.rows)}, *self.later.values()]
@@ -72,7 +75,9 @@ class Feed:
             "source": content["source"],
             "laws": laws,
             "law": "" if self.own_law else law,
-            "tunable": {shown(key): _typed(config, key) for key in TUNABLE},
+            "tunable": as_typed(config, TUNABLE),
+            "weights": [shown(key) for key in WEIGHTS],
+            "noJog": why_not_by_hand(config),
             "seconds": (config.game.horizon or 0) * config.game.period,
             "period": config.game.period,
             "phased": config.approaches or bool(config.settings.trial.park),
@@ -89,7 +94,7 @@ class Feed:
     def _new_run(self, config: Config, header: dict[str, Any]) -> Message:
         self._columns = columns = Columns(config)
         lines = [name for scope in layout.scopes(config) for name in scope["lines"]]
-        names = ["t", *lines, "missed", *columns.targets]
+        names = ["t", *lines, "missed", "clipped", *columns.targets]
         self._drawn = [columns.names.index(name) for name in names]
         self._protection = protection = ProtectionColumns(config)
         names += protection.added + protection.wanted
@@ -104,6 +109,10 @@ class Feed:
             run.start = list(tick["x"].values())
             run.later["game"] = {"type": "game", "t": tick["t"]}
             messages.append(run.later["game"])
+        if label := _new_mark(run, tick):
+            run.marks.append({"t": tick["t"], "label": label})
+            run.later["marks"] = {"type": "marks", "marks": list(run.marks)}
+            messages.append(run.later["marks"])
         if not messages or messages[-1]["type"] != "ticks":
             messages.append({"type": "ticks", "rows": []})
         row = [whole_row[i] for i in self._drawn]
@@ -113,8 +122,9 @@ class Feed:
         messages[-1]["phase"] = tick["phase"]
 
 
-def _typed(config: Config, key: str) -> str:
-    table, _, name = key.rpartition(".")
-    settings = config.to_dict()
-    value = (settings[table] if table else settings).get(name)
-    return "" if value is None else as_value(value)
+def _new_mark(run: LiveRun, tick: Tick) -> str | None:
+    """What begins with this tick, if anything does."""
+    before, run.phase = run.phase, tick["phase"]
+    if "new_gains" in tick:
+        return "new weights"
+    return run.phase if run.phase not in (before, "end") else None

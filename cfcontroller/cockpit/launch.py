@@ -1,5 +1,6 @@
 """Starts the cockpit's server beside a service."""
 
+import html
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,17 @@ _QUEUE_BYTES = 4 << 20
 class Page(NamedTuple):
     options: LoopOptions  # with the cockpit among the views
     announce: Callable[[], None]
+
+
+def private_address(link: str, folder: Path) -> str:
+    """The address of a file that leads on to `link`, in a folder that only its owner can enter.
+
+    A browser gets its address on a command line, which every user of the PC can read.
+    """
+    path = folder / "cockpit.html"
+    onward = f'<meta http-equiv="refresh" content="0; url={html.escape(link)}">'
+    path.write_text(f"<!doctype html>\n{onward}\n<title>cfcontroller</title>\n", "utf-8")
+    return path.absolute().as_uri()
 
 
 @contextmanager

@@ -29,11 +29,14 @@ from cfcontroller.service.operator import Json, ask
 MAX_PAGES = 8
 MAX_CONNECTIONS = 64
 MAX_REQUEST_BYTES = 8192
+# A browser sends every localhost site's cookies to this port too. None is read here.
+_HEADER_LIMITS: dict[str, Any] = {"max_field_size": 256 << 10, "max_headers": 40}
 _REQUESTS_PER_SECOND = 100
 _MOST_TASKS = 64
 _STATUS_EVERY = 0.4  # seconds
 _TYPES = {".js": "text/javascript", ".css": "text/css"}
 _REPORT_POLICY = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_PASSED_BACK = ("error", "warnings", "findings", "readings", "retuning")
 _TOO_MANY = "Too many requests. Try again in a moment."
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -67,7 +70,7 @@ class Server:
         app.router.add_get("/report", self._report)
         app.on_response_prepare.append(_add_headers)
         logging.getLogger("aiohttp.server").addFilter(_is_our_defect)
-        runner = web.AppRunner(app, access_log=None, keepalive_timeout=15)
+        runner = web.AppRunner(app, access_log=None, keepalive_timeout=15, **_HEADER_LIMITS)
         await runner.setup()
 
         def connection() -> asyncio.Protocol:
@@ -232,6 +235,8 @@ class Server:
 
     async def _obey(self, asked: Json, stops: int) -> Json:
         command, config = asked.get("command"), self._feed.config
+        if command == "clock":  # every reply has it
+            return {}
         if command == "runs":
             return {"runs": await self._reader.run("past_runs", self._folder())}
         if command == "preview" and config:
@@ -242,13 +247,13 @@ class Server:
         reply = await asyncio.get_running_loop().run_in_executor(
             threads, self._pass_on, operator_request(asked), stops
         )
-        if command != "target":  # which comes many times a second, and shows in the ticks
+        if command not in ("target", "hold"):  # which come many times a second
             self._news.set()
-        return {key: reply[key] for key in ("error", "warnings", "findings") if key in reply}
+        return {key: reply[key] for key in _PASSED_BACK if key in reply}
 
     def _pass_on(self, request: Json, stops: int) -> Json:
         """In a thread. Stop has threads of its own, so it may overtake a Start that came first."""
-        if request["command"] != "start":
+        if request["command"] not in ("start", "jog"):
             return ask(self._socket, request)
         cancelled = {"error": "Stop came after that Start, and cancelled it."}
         if self._stops != stops:
@@ -279,4 +284,5 @@ def _as_text(error: Exception) -> str:
 
 def _reply(viewer: Viewer, asked: Json, reply: Json) -> None:
     number = asked.get("number")
-    viewer.send(encoded({"type": "reply", "number": number if type(number) is int else 0, **reply}))
+    number = number if type(number) is int else 0
+    viewer.send(encoded({"type": "reply", "number": number, "at": time.monotonic(), **reply}))

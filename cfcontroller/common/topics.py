@@ -27,6 +27,7 @@ class Tick(TypedDict):
     u2_sent: NotRequired[list[float]]
     u1_probe: NotRequired[list[float]]  # only while test pulses take the law's place
     u2_probe: NotRequired[list[float]]
+    new_gains: NotRequired[dict[str, Any]]  # only where a handover begins; see step.record.NewGains
     # The controller's account of the step.
     x: dict[str, float]
     u1: list[float]

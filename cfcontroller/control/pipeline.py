@@ -15,6 +15,7 @@ from cfcontroller.control.stages.adapt_lag import LagAdapter
 from cfcontroller.control.stages.dead_band import DeadBand
 from cfcontroller.control.stages.estimator import Estimator
 from cfcontroller.control.stages.force_limit import ForceLimit
+from cfcontroller.control.stages.handover import Handover
 from cfcontroller.control.stages.late_command import LateCommand
 from cfcontroller.control.stages.play_law import PlayLaw
 from cfcontroller.control.stages.play_probe import PlayProbe
@@ -30,12 +31,13 @@ from cfcontroller.safety.response import ResponseMonitor
 from cfcontroller.safety.standstill import StandstillMonitor
 from cfcontroller.safety.state_limits import StateMonitor
 from cfcontroller.step.record import START, Command, Step
-from cfcontroller.step.stage import Setup, Stage
+from cfcontroller.step.stage import Monitor, Setup, Stage
 
 STAGES: list[type[Stage]] = [
     ResponseMonitor,  # does the rig move as the forces say? It marks the samples to distrust
     Estimator,  # from the sample to z
     Trial,  # which phase is this, and so which law?
+    Handover,  # from the game's gains to those of new weights
     LagAdapter,  # which of the plan's time constants?
     StateMonitor,  # is z within limits.state?
     LagMonitor,  # is Player 2's lag as configured?
@@ -75,6 +77,7 @@ class Pipeline:
         self.trial = self.stage(Trial)
         self.braking = self.stage(Braking) if Braking.wanted(setup) else None
         self.adapter = self.stage(PartnerAdapter) if PartnerAdapter.wanted(setup) else None
+        self.handover = self.stage(Handover) if Handover.wanted(setup) else None
         self.idle_filter = IdleFilter(setup.rig, self.trial.begin)
         self._u1 = setup.rig.model.u1
         self._commanded: Array | None = None  # for the period after `last`, once it is prepared
@@ -133,6 +136,12 @@ class Pipeline:
         """What the stages have found, up to and with the last step."""
         self.prepare()
         return [finding for stage in self._stages for finding in stage.findings()]
+
+    def warnings(self) -> list[Finding]:
+        """The part of `findings` that is quick enough to ask for between two samples."""
+        monitors = (stage for stage in self._stages if isinstance(stage, Monitor))
+        found = [finding for monitor in monitors if (finding := monitor.so_far())]
+        return found + (self.handover.findings() if self.handover else [])
 
     def _applied(self, commanded: Array, step: Step) -> Array:
         """The inputs of the last period: what was commanded, unless the rig reports otherwise."""

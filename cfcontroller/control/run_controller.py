@@ -24,6 +24,8 @@ class RunController:
         self.trial = self._pipeline.trial
         self.braking = self._pipeline.braking
         self.adapter = self._pipeline.adapter
+        self.handover = self._pipeline.handover
+        self.warnings = self._pipeline.warnings
         self.guard = SampleGuard(setup.rig.config)
         self._no_y = np.zeros((1, setup.rig.config.ny))
         op, model = setup.rig.config.op, setup.rig.model

@@ -149,6 +149,8 @@ class Bookkeeper:
             tick["earlier"] = step.earlier
         if self._protects:
             self._note_protection(step, tick)
+        if step.new_gains:
+            tick["new_gains"] = step.new_gains._asdict()
         if step.probe:
             tick["u1_probe"], tick["u2_probe"] = step.probe
         self._clipped += tick["clipped"] and step.phase.scored
@@ -182,6 +184,8 @@ class Bookkeeper:
         else:  # outside the game there is no Nash command
             nash = rig.nash_gain(step.k).dot(z) if step.phase.scored else np.zeros(self._game.m2)
             command = step.command.at(step.number)[0, rig.model.u2_command]
+        if step.nash_gain is not None:
+            nash = step.nash_gain.dot(z)
         w = self._game.B2.dot(z[rig.model.u2] - nash)
         return Player2((nash + self._u2_op).tolist(), (command + self._u2_op).tolist(), w.tolist())
 

@@ -45,6 +45,7 @@ class Diagnostics:
         self._smoother = RunSmoother(rig)
         self._early_J1 = array("d")  # for the steps that the smoother has
         self._targets_moved = False
+        self._gains_changed = False
         self._glitches = 0
         self._unskipped = 0  # glitches that showed only in the next sample
 
@@ -52,6 +53,7 @@ class Diagnostics:
         """Take the next step, with the tick that was made of it."""
         self._glitches += tick["glitch"]
         self._unskipped += step.follows_glitch
+        self._gains_changed |= step.new_gains is not None
         if step.targets and not self._targets_moved:
             signals = step.estimate.state[0, self._rig.model.signals]
             self._targets_moved = not np.array_equal(signals, self._rig.config.game.signals)
@@ -101,7 +103,7 @@ class Diagnostics:
         x, u2 = smoothed.x[game.start], smoothed.u2[game.start]
         facts, findings = so_far.facts | {"start": x.tolist()}, so_far.findings.copy()
         prediction = predict(self._law, np.append(x, u2), len(game) - 1)
-        if prediction and len(game) > 1 and not self._targets_moved:
+        if prediction and len(game) > 1 and not (self._targets_moved or self._gains_changed):
             measured = np.array(self._early_J1) + smoothed.cost_change[:, 0].cumsum()
             findings += cost_findings(self._rig.config, prediction.J1, measured[game.start :])
             if len(game) - 1 == game_steps and np.isfinite(prediction.J1[-1]):

@@ -36,7 +36,7 @@ TOPICS = {
         "x u1 u2 u2_nash u2_command w tau J1 J2 "  # the controller's account
         "missed misses reaction_us offset_us",  # the loop's health
         optional="glitch phase target1 target2 u1_sent u2_sent u1_probe u2_probe "
-        "earlier protection",
+        "earlier protection new_gains",
     ),
     "partner": _keys(
         required="timestamp step tau delay bias plays law uncertainty undetermined changes"

@@ -22,7 +22,7 @@ from cfcontroller.plan import Plan
 from cfcontroller.recording.memory import FORGOTTEN, checked_memory
 from cfcontroller.recording.reader import Progress, Recording
 from cfcontroller.step.law import Law
-from cfcontroller.step.record import Command, Probe, Step
+from cfcontroller.step.record import Command, NewGains, Probe, Step
 from cfcontroller.step.stage import Setup
 
 _TOLERANCE = 1e-6  # newtons, or what stands for them
@@ -146,6 +146,8 @@ class Replay:
             step.targets = (targets - self.law.rig.config.op.x).ravel().tolist()
         if "u1_probe" in tick and not self.what_if:
             step.probe = Probe(floats(tick["u1_probe"]), floats(tick["u2_probe"]))
+        if "new_gains" in tick and not self.what_if:
+            step.new_gains = _new_gains(tick["new_gains"])
         controller.advance(step)
         if asked:
             self.u1_ahead = self._compare(step, tick)
@@ -184,6 +186,12 @@ class Replay:
     def _mismatch(self, step: int) -> None:
         if self.result.first_mismatch is None:
             self.result.first_mismatch = step
+
+
+def _new_gains(stored: dict[str, Any]) -> NewGains:
+    if (steps := int(stored["steps"])) < 1:
+        raise ValueError(f"a handover takes {steps} steps")
+    return NewGains(str(stored["weights"]), steps, floats(stored["gains"]), floats(stored["nash"]))
 
 
 def _recorded_law(recording: Recording) -> Law:

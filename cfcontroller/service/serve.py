@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from cfcontroller.common import law_names
@@ -11,6 +12,7 @@ from cfcontroller.common.errors import InputError, LawError, RigFault
 from cfcontroller.common.findings import Finding, with_findings
 from cfcontroller.config.tuning import tuned
 from cfcontroller.control.choice import choose_law
+from cfcontroller.control.reweighting import why_weights_are_fixed
 from cfcontroller.estimation.partner.text import partner_lines
 from cfcontroller.link.dialler import DIALLING, Dialler
 from cfcontroller.plan import Plan
@@ -19,12 +21,16 @@ from cfcontroller.plan.conditioning import nash_findings
 from cfcontroller.plan.export import partner_findings
 from cfcontroller.plan.planner import solve
 from cfcontroller.protocol.messages import RUNNING
+from cfcontroller.service import zeroing
+from cfcontroller.service.jogging import Jogging
 from cfcontroller.service.loop import Loop
 from cfcontroller.service.notify import Notifier
 from cfcontroller.service.operator import PATIENCE, Json, OperatorSocket
 from cfcontroller.service.process import LoopOptions, running
+from cfcontroller.service.retuning import Retuning
 from cfcontroller.service.served_files import ServedFiles
 from cfcontroller.session.host import HostState
+from cfcontroller.session.jog import JogRun
 from cfcontroller.session.known_rig import differences
 from cfcontroller.session.run import Run
 from cfcontroller.step.law import Law
@@ -56,14 +62,16 @@ def serve(
     with (
         closing(OperatorSocket(socket, group=group)) as operator,
         closing(Notifier()) as notifier,
+        closing(Retuning()) as retuning,
         running(plan, options) as loop,
     ):
-        service = Service(plan, files, loop, law, shared=group)
+        service = Service(plan, files, loop, law, retuning, shared=group)
         service.reconnect()  # a malformed address is an error now, and not something to retry
         notifier.send("READY=1")
         on_ready()
         while not loop.stop.cause:
             loop.turn()
+            service.follow_retuning()
             operator.poll(service.answer)
             notifier.alive(service.state, time.perf_counter())
             if not loop.session.run:
@@ -75,7 +83,14 @@ class Service:
     """Keeps the loop connected, and answers the operator."""
 
     def __init__(
-        self, plan: Plan, files: ServedFiles, loop: Loop, law: str | None, *, shared: bool
+        self,
+        plan: Plan,
+        files: ServedFiles,
+        loop: Loop,
+        law: str | None,
+        retuning: Retuning,
+        *,
+        shared: bool,
     ) -> None:
         self._plan = plan
         self._files = files
@@ -86,6 +101,9 @@ class Service:
         self._law = law
         self._learning = loop.outputs.learning
         self._shared = shared
+        self._retuning = retuning
+        self._jogging = Jogging(loop)
+        self._zeroed_in: int | None = None  # the rig's boot
         self._retry_at = 0.0
         self._heard = 0.0
         self._link_problem = ""
@@ -139,13 +157,26 @@ class Service:
     def _obey(self, request: Json) -> list[Finding]:
         """Returns what the operator must be warned of."""
         command, findings = request.get("command"), []
+        if command in ("jog", "zero", "tune", "target"):
+            _refuse_if_late(request, "That came too late, so nothing changed.", "Try again.")
         if command == "start":
             if not self._session.run:  # reading a file would hold up a run
                 findings = [*self._files.edits(self._as_in_file), *self._awaiting_restart()]
-                findings += self._tuning_findings
+                findings += [*self._tuning_findings, *self._outdated_zero()]
             self._start(request)
         elif command == "reload":
             findings = self._reload()
+        elif command == "jog":
+            self._refuse_unless_idle()
+            self._jogging.start(request)
+        elif command == "hold":
+            self._jogging.hold(request)
+        elif command == "let-go":
+            self._jogging.let_go(request)
+        elif command == "zero":
+            findings = self._zero()
+        elif command == "tune" and self._session.run:
+            self._retuning.ask(self._session.run, request.get("changes"))
         elif command == "tune":
             findings = self._tune(request.get("changes"))
         elif command == "target":
@@ -165,7 +196,7 @@ class Service:
         elif command != "status":
             raise InputError(
                 "Expected a JSON object whose command is start, stop, reset, reload, tune, "
-                "target, forget or status."
+                "target, forget or status, or else zero, jog, hold or let-go."
             )
         return findings
 
@@ -173,6 +204,7 @@ class Service:
         """Take the files as they are now, or raise and change nothing."""
         forgotten = self._replace_plan(lambda: self._files.read(self._plan.config))
         self._as_in_file, self._tuning_findings = self._plan.config, []
+        self._zeroed_in = None
         self._show_settings()
         self._loop.outputs.warn(f"Read {self._files.config} again.", kind="reload")
         unused = [one for one in self._as_in_file.findings if one.code == "model-extras-ignored"]
@@ -185,6 +217,32 @@ class Service:
         self._show_settings()
         self._loop.outputs.warn(f"{changes}"[:400], kind="tune")
         return self._tuning_findings + forgotten + self._plan_findings()
+
+    def follow_retuning(self) -> None:
+        """Show new weights when the run takes them, and keep them for later runs when it ends."""
+        run = self._session.run
+        if settings := self._retuning.follow(run):
+            self._show_settings(settings)
+        if not run and (changes := self._retuning.leftover()):
+            try:
+                self._tune(changes)
+            except InputError as error:
+                self._loop.outputs.warn(f"The run's new weights could not be kept. {error}")
+                self._show_settings()
+
+    def _zero(self) -> list[Finding]:
+        """Change sensors.offset until the next reload, or raise and change nothing."""
+        self._refuse_unless_idle()
+        rig = self._session.rig
+        config = zeroing.zeroed(self._plan.config, self._as_in_file, rig)
+        forgotten = self._replace_plan(lambda: replace(self._plan, config=config))
+        self._zeroed_in = rig.info.boot if rig.info else None
+        self._show_settings()
+        return [zeroing.zero_finding(config), *forgotten]
+
+    def _outdated_zero(self) -> Iterator[Finding]:
+        if (info := self._session.rig.info) and self._zeroed_in not in (None, info.boot):
+            yield zeroing.REBOOTED
 
     def _replace_plan(self, make: Callable[[], Plan]) -> list[Finding]:
         """Returns a warning if what was learnt of Player 2 had to go."""
@@ -206,9 +264,10 @@ class Service:
         self._plan, self._session = plan, self._loop.session
         return self._learning.forget_unless_it_fits(plan.config)
 
-    def _show_settings(self) -> None:
+    def _show_settings(self, of_the_run: Json | None = None) -> None:
         config = self._plan.config
-        in_use = {"settings": config.to_dict(), "source": config.source, "law": self._law}
+        settings = of_the_run or config.to_dict()
+        in_use = {"settings": settings, "source": config.source, "law": self._law}
         in_use["in_file"] = self._as_in_file.to_dict()
         self._loop.outputs.show(("settings", in_use))
 
@@ -229,13 +288,8 @@ class Service:
         texts = isinstance(law, str | None) and isinstance(folder, str | None)
         if not texts or not isinstance(duration, int | float | None):
             raise InputError("start takes a law as text and a duration as a number.")
-        expires = request.get("expires")  # on the monotonic clock, which processes share
-        if isinstance(expires, int | float) and time.monotonic() > expires:
-            raise RigFault("refused", "This start came too late, so no run began.", "Start again.")
-        if self.state == "connecting" and self._session.homing:
-            raise RigFault("refused", "The carts are not homed yet.", self._session.guidance)
-        if self.state != "idle":
-            raise RigFault("refused", *_REFUSALS[self.state])
+        _refuse_if_late(request, "This start came too late, so no run began.", "Start again.")
+        self._refuse_unless_idle()
         asked = time.perf_counter()
         chosen = self._chosen(law, Path(folder or ""))
         if (seconds := time.perf_counter() - asked) > PATIENCE / 2:
@@ -245,6 +299,12 @@ class Service:
                 "imports is loaded now; start again."
             )
         self._loop.start(self._learning.taught(chosen), duration)
+
+    def _refuse_unless_idle(self) -> None:
+        if self.state == "connecting" and self._session.homing:
+            raise RigFault("refused", "The carts are not homed yet.", self._session.guidance)
+        if self.state != "idle":
+            raise RigFault("refused", *_REFUSALS[self.state])
 
     def _chosen(self, law: str | None, folder: Path) -> Law:
         """A user's file is read anew for each run, so an edit needs no restart."""
@@ -273,10 +333,15 @@ class Service:
             "guidance": session.guidance if guiding else None,
             "fault": fault,
             "readings": session.rig.state and _finite(session.rig.state.y),
-            "run": run and _progress(run),
+            "run": run and _progress(run) | {"findings": self._findings_so_far(run)},
+            "retuning": self._retuning.status(),
             "last_run": self._loop.outputs.last_run,
             **self._about_the_partner(),
         }
+
+    def _findings_so_far(self, run: Run) -> list[Json]:
+        reported = () if isinstance(run, JogRun) else self._loop.outputs.reported.values()
+        return [finding.to_dict() for finding in (*reported, *run.controller.warnings())]
 
     def _about_the_partner(self) -> Json:
         config, belief = self._plan.config, self._learning.belief
@@ -286,12 +351,19 @@ class Service:
         return {"partner": belief, "partner_text": lines}
 
 
+def _refuse_if_late(request: Json, message: str, remedy: str) -> None:
+    expires = request.get("expires")  # on the monotonic clock, which processes share
+    if isinstance(expires, int | float) and not time.monotonic() <= expires:
+        raise RigFault("refused", message, remedy)
+
+
 def _finite(readings: list[float]) -> list[float | None]:
     return [value if math.isfinite(value) else None for value in readings]
 
 
 def _progress(run: Run) -> Json:
     progress: Json = {"run": run.number, "law": run.law.name, "step": max(run.step, 0)}
+    progress["weights_fixed"] = why_weights_are_fixed(run.law)
     if run.target_mover:
         progress["goals"] = (run.target_mover.goals + run.law.rig.config.op.x).tolist()
     return progress

@@ -21,7 +21,7 @@ from cfcontroller.evaluation.bookkeeper import Bookkeeper
 from cfcontroller.protocol.messages import COMMAND, START, Outgoing, State
 from cfcontroller.safety.faults import fault
 from cfcontroller.session.pacing import Arrival, Pacing
-from cfcontroller.step.record import Step
+from cfcontroller.step.record import NewGains, Step
 from cfcontroller.step.stage import Setup
 
 _LONGEST_GAP = 1000  # steps; bridging a wilder jump by prediction would stall the loop
@@ -64,6 +64,7 @@ class Run:
         self._first_step = 0  # the rig's count at our step 0
         self._cut_short = False
         self.target_mover: TargetMover | None = None  # once the operator has asked for one
+        self.new_gains: NewGains | None = None  # from the operator, until a step has taken them
         self.step = -1  # of the newest sample
         self.over = False  # whether that was the last
         self._environment = environment
@@ -97,6 +98,14 @@ class Run:
         """Whether the last answer was the first of braking."""
         step = self.controller.last
         return step.phase.name == "brake" and step.k == 0
+
+    @property
+    def in_game(self) -> bool:
+        return self.step >= 0 and self._trial.phase.scored
+
+    def lapse(self, now: float) -> str | None:
+        """The cause for which it must end now, though nothing is wrong. Only a jog has one."""
+        return None
 
     def tripped_before(self, cause: str) -> RigFault | None:
         """The run is ending for this cause. Gives the state limit's fault, if that came first."""
@@ -216,7 +225,12 @@ class Run:
             self._bridge(state.step - 1, self.arrived - self._config.game.period)
         if mover and mover.moving and self._trial.phase.scored:
             step.targets = mover.step()
+        handover = controller.handover
+        if self.new_gains and handover and handover.is_free(step.number) and self.in_game:
+            step.new_gains = self.new_gains
         controller.advance(step)
+        if step.new_gains:
+            self.new_gains = None
         self._unbooked.append(Unbooked(step, self.arrived, state.t_us, overtaken))
         return step
 

@@ -4,8 +4,10 @@ from random import Random
 
 from cfcontroller.common.errors import RigFault
 from cfcontroller.config import Config
+from cfcontroller.control.trial.jog import Jog
 from cfcontroller.protocol.messages import Info, Outgoing, State, ahead
 from cfcontroller.session.host import Host, HostState
+from cfcontroller.session.jog import JogRun
 from cfcontroller.session.run import Environment, Run
 from cfcontroller.session.states import Connecting, Faulted, PassingOn, Running, Starting, Waiting
 from cfcontroller.step.law import Law
@@ -38,11 +40,15 @@ class Session(Host):
 
     def prepare(self, law: Law, steps: int | None, number: int | None = None) -> Run:
         """A fresh controller. By default, its number differs from that of the rig's last run."""
+        setup = Setup(law, steps=steps, whole_trial=True, reporting=True)
+        return Run(setup, number or self._new_number(), self._environment)
+
+    def prepare_to_jog(self, jog: Jog, held_until: float) -> JogRun:
+        return JogRun(jog, self._new_number(), self._environment, held_until)
+
+    def _new_number(self) -> int:
         assert self.rig.state
-        number = number or (self.rig.state.run + self._random.randrange(0xFFFE)) % 0xFFFF + 1
-        return Run(
-            Setup(law, steps=steps, whole_trial=True, reporting=True), number, self._environment
-        )
+        return (self.rig.state.run + self._random.randrange(0xFFFE)) % 0xFFFF + 1
 
     def prepare_to_hold(self, law: Law) -> Run:
         """A run that only keeps the plant at its operating point, until another takes over."""
@@ -120,6 +126,8 @@ class Session(Host):
 
     def poll(self, now: float) -> list[Outgoing]:
         """After `receive`, even with no messages: the timeouts."""
+        if self.run and (cause := self.run.lapse(now)):
+            self._handler.stop(cause, now)
         try:
             self._handler.clock(now)
         except RigFault as error:

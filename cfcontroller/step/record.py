@@ -67,6 +67,15 @@ class Probe(NamedTuple):
     u2: Numbers
 
 
+class NewGains(NamedTuple):
+    """What a single run is to play from now on, since its weights have changed."""
+
+    weights: str  # the change, as text
+    steps: int  # that the handover takes
+    gains: Numbers  # (m1 + m2) x size, row by row: both players' commands from z
+    nash: Numbers  # m2 x size: u2* from z
+
+
 class Phase(NamedTuple):
     """A stretch of a run with its own law: the steps from `begins` up to `ends`."""
 
@@ -102,6 +111,7 @@ class Step:
     earlier: Numbers | None = None  # the message's own `earlier`, if the rig tells it
     carried_on: bool = False  # for START: the plant is under control already
     targets: Numbers | None = None  # the operator has moved them to here
+    new_gains: NewGains | None = None  # the operator has changed the weights
     probe: Probe | None = None  # a monitor asks for it; in a replay, the recording does
 
     # What the pipeline starts each step with, in the forces that act in the game.
@@ -115,6 +125,7 @@ class Step:
     follows_glitch: bool = False  # this sample shows that the last one was such
     estimate: Estimate = field(init=False)  # of z, and of any disturbance after that
     phase: Phase = field(init=False)
+    nash_gain: Array | None = None  # from z to u2*, if it is no longer the plan's
     command: Command = field(init=False)  # the last one, until a law is asked for this step's
     protection: Array | None = None  # runs x m1: what limits.protect added to this step's u1
     unsolved: Mask | None = None  # the runs for which a solver failed, if there are any

@@ -97,6 +97,12 @@ class Monitor(Stage):
         """The code of what it has against the rig so far. Braking asks, so this must be quick."""
         return self.warning.code if self.warning else None
 
+    def so_far(self) -> Finding | None:
+        """Its warning, or else its doubt, for someone who watches the run. As quick as `doubt`."""
+        if self.warning or not (code := self.doubt()):
+            return self.warning
+        return Finding(code, f"A check suspects `{code}`.", "The run's summary will judge.", "note")
+
     def answer(self, step: Step) -> None:
         if self.stops_run and (alarm := self.check(step)):
             step.stop(alarm)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+from cfcontroller.cockpit.launch import private_address
 from cfcontroller.recording.reader import Recording
 from tests.cockpit.browser import CHROMIUM, chromium, opened
 from tests.cockpit.served import DRAGGABLE, served
@@ -173,3 +174,50 @@ def test_the_learnt_partner_is_shown_live_and_can_be_forgotten(browser):
         forget.click()
         expect(belief).to_have_text("nothing is learnt yet")
         assert status()["partner"] is None and not page.errors
+
+
+# Once `slowFrom` is set, messages reach the page at a third of their pace, with no gap.
+SLOW_CONNECTION = """
+const { set } = Object.getOwnPropertyDescriptor(WebSocket.prototype, "onmessage");
+Object.defineProperty(WebSocket.prototype, "onmessage", { set(handler) {
+  set.call(this, (event) => {
+    if (!window.slowFrom) return handler(event);
+    setTimeout(() => handler(event), 2 * (performance.now() - window.slowFrom));
+  });
+} });
+"""
+
+
+def test_new_weights_a_long_row_of_past_runs_and_a_slow_connection(browser):
+    with served() as cockpit:
+        page = opened(browser, private_address(cockpit.link, Path()), width=1440)
+        page.select_option("#law", "nash-lag")
+        page.click("#start")
+        page.fill("[id='player1.R']", "0.2")
+        expect(page.locator("[id='simulation.x0']")).to_be_disabled()
+        page.click("#apply")
+        expect(page.locator("#findings")).to_contain_text("player1.R = 0.2 from step")
+        page.click("#stop")
+        expect(page.locator("#runs")).to_contain_text("warnings in its report")
+        assert page.locator("#runs-box").evaluate("box => box.scrollWidth <= box.clientWidth")
+
+        page.add_init_script(SLOW_CONNECTION)
+        page.reload()
+        expect(page.locator("#start")).to_be_enabled()
+        page.evaluate("window.slowFrom = performance.now()")
+        expect(page.locator("#stale")).to_contain_text("the connection is too slow")
+        expect(page.locator("#start")).to_be_disabled()
+        assert page.errors == []
+
+
+def test_a_held_button_jogs_its_cart(browser):
+    with served(PATIENT, example="geared", free=True) as cockpit:
+        page, rig = opened(browser, cockpit.link), cockpit.rig
+
+        def pressed_far_enough():  # a stall of this machine ends a press, as it must
+            page.click("#jog2-left", delay=800)
+            return rig.truth()[-1]["x"][2] < -0.005
+
+        eventually(pressed_far_enough)
+        assert reaches("idle")["last_run"] is None and at_rest(rig, 0)
+        assert not any(period["u1"][0] for period in rig.truth()) and page.errors == []

@@ -68,6 +68,7 @@ class Trace:
     phases: dict[str, Span] = field(default_factory=dict)
     marks: dict[str, Array] = field(default_factory=dict)  # the times of each of _MARKS
     beliefs: Beliefs | None = None  # of Player 2, if the run learnt it
+    reweighted: bool = False  # its weights changed on the way
     taught: bool = False  # it began with what an earlier run had learnt
 
     @property
@@ -174,6 +175,10 @@ class _Reader:
     def add_tick(self, tick: Tick) -> None:
         t, phases = float(tick["t"]), self._trace.phases
         row = self._names.row(tick)
+        if "new_gains" in tick:
+            self._trace.reweighted = True
+            weights = tick["new_gains"]["weights"]
+            self.add_event({"step": tick["step"], "kind": "new weights", "message": weights})
         if not math.isnan(self._clock.time(tick)):
             self.game.add(row + self._protection.wanted_in(tick))
         protected = any(self._protection.added_in(tick))
@@ -227,6 +232,8 @@ def _add_start_and_prediction(trace: Trace, recording: Recording) -> None:
     trace.start = z[: config.game.n]
     if trace.header["law"] not in law_names.BUILT_IN:  # a user's law is never run here
         return
+    if trace.reweighted:  # the plan's gains were not those that it played
+        return
     law = built_in_law(recording.plan, trace.header["law"])
     shown = steps[steps <= _MOST_PREDICTED_STEPS]
     if (prediction := predict(law, z, int(shown[-1]))) is None:
@@ -268,6 +275,8 @@ def _why_left_out(trace: Trace) -> str:
         return "an excitation run is no game"
     if not trace.columns:
         return f"it never reached the game ({cause})"
+    if trace.reweighted:
+        return "its weights changed on the way; its costs use those that it began with"
     if cause == "unfinished":
         return "its recording is unfinished, so its costs may be partial"
     if summary.get("costs_partial", True):

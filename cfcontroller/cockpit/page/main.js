@@ -2,7 +2,9 @@
 
 import { Carts } from "./carts.js";
 import { byId, element, showOrHide } from "./dom.js";
+import { showFindings } from "./findings.js";
 import { Gauges } from "./gauges.js";
+import { Jog } from "./jog.js";
 import { Link } from "./link.js";
 import { Partner } from "./partner.js";
 import { Protection } from "./protection.js";
@@ -24,6 +26,7 @@ const link = new Link(receive, () => {
 });
 const tuning = new Tuning(link, showReply);
 const pastRuns = new PastRuns(link);
+const jog = new Jog(link, (readings) => status.latest && (status.latest.readings = readings));
 let unsentTargets = {};
 const carts = new Carts((cart, metres) => {
   unsentTargets[`player${cart + 1}`] = carts.stateFor(cart, metres);
@@ -54,6 +57,7 @@ function setUp(setup) {
   status.period = setup.period;
   protection.setUp(setup.protection);
   tuning.setUp(setup);
+  jog.setUp(setup);
 }
 
 // A run that `ctl` or another page started has its own law.
@@ -69,6 +73,8 @@ function receive(message) {
   if (message.type === "status") {
     status.take(message);
     partner.take(message);
+    tuning.take(message);
+    showFindings(message.run);
     if (message.run) showLaw(message.run.law);
     if (message.run?.goals) scopes.endPrediction();
     const run = message.last_run;
@@ -111,13 +117,14 @@ let drawnAt = performance.now();
 setInterval(() => {
   const now = performance.now();
   status.show(link);
-  protection.show(status.running && !status.stale);
+  protection.show(status.running && !status.stale && !status.jogging);
   byId("start").disabled = !status.idle || tuning.unapplied;
-  tuning.enable(status.idle);
+  tuning.enable(status);
+  jog.show(status);
   partner.enable(!status.stale && !status.running);
-  picture.allowDragging(!status.stale && status.running && status.phase === "game", status.latest?.run?.goals);
+  picture.allowDragging(status.playing, status.latest?.run?.goals);
   scopes.advance((now - drawnAt) / 1000);
-  if (status.running && scopes.run && !status.latest.guidance) picture.showRun(scopes.run.series, scopes.now);
+  if (status.running && !status.jogging && scopes.run && !status.latest.guidance) picture.showRun(scopes.run.series, scopes.now);
   else picture.showIdle(status.latest);
   drawnAt = now;
 }, FRAME_MS);

@@ -18,11 +18,10 @@ function row(run, ticked) {
   const settings = { href: address("/settings.toml", [["run", run.id]]), download: "" };
   const cells = [
     element("label", { title: run.name }, box, ` ${time}`, element("br"), name),
-    shortened(run.law ?? "", 14),
+    element("div", {}, shortened(run.law ?? "", 14), element("br"), run.unreadable ? "" : element("a", settings, "TOML")),
     digits(run.J1),
     digits(run.J2),
     remarks.filter(Boolean).join(", "),
-    run.unreadable ? "" : element("a", settings, "TOML"),
   ];
   return element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
 }

@@ -4,9 +4,10 @@ import { digits, element, setText } from "./dom.js";
 
 const COLOURS = ["#56b4e9", "#f0a132", "#3fcf9a", "#e58fc0", "#f0e442", "#b9a4ff", "#ff7a66", "#ffffff"];
 const LIMIT_COLOUR = "#ff6b6b";
+const MARK_COLOUR = "#aab6c3";
 const PROTECT_COLOUR = "#e58fc0";
 export const STYLES = {
-  live: { width: 2.5, alpha: 1, dash: [], showsProtection: true },
+  live: { width: 2.5, alpha: 1, dash: [], showsLimiting: true },
   prediction: { width: 9, alpha: 0.25, dash: [] },
   previous: { width: 1.5, alpha: 0.85, dash: [7, 5] },
   target: { width: 2, alpha: 0.9, dash: [2, 4] },
@@ -31,6 +32,25 @@ function markProtection(context, x, y, { times, values, wanted }) {
   });
 }
 
+// A strip along the top, over each step in which a force was at its limit.
+function markSaturation(context, x, { times, clipped }) {
+  const width = Math.max(x(times[1]) - x(times[0]) || 0, 2);
+  Object.assign(context, { fillStyle: LIMIT_COLOUR, globalAlpha: 1 });
+  clipped.forEach((atLimit, i) => atLimit && context.fillRect(x(times[i]), 0, width + 0.5, 5));
+}
+
+// A line where each phase begins, with its name. The one under way at the left edge is named there.
+function markPhases(context, x, from, marks) {
+  const earlier = marks.findLast(({ t, label }) => t <= from && label !== "new weights");
+  const shown = [...(earlier ? [{ ...earlier, t: from }] : []), ...marks.filter(({ t }) => t > from)];
+  Object.assign(context, { fillStyle: MARK_COLOUR, globalAlpha: 1, textAlign: "left", textBaseline: "top" });
+  shown.forEach(({ t, label }, i) => {
+    if (t > from) context.fillRect(x(t), 0, 1, context.canvas.clientHeight);
+    const room = x(shown[i + 1]?.t ?? Infinity) - x(t);
+    if (room > context.measureText(label).width + 6) context.fillText(label, x(t) + 4, 7);
+  });
+}
+
 export class Scope {
   constructor(parent, { title, lines, around, limits, targets, precision }) {
     Object.assign(this, { lines, around, limits, targets, precision });
@@ -52,7 +72,7 @@ export class Scope {
     });
   }
 
-  draw(layers, from, to) {
+  draw(layers, from, to, phases = []) {
     const curves = layers.flatMap((layer) => this.#curves(layer, from, to));
     let [low, high] = [Math.min(...this.around), Math.max(...this.around)];
     for (const { values, wanted } of curves) {
@@ -67,6 +87,8 @@ export class Scope {
     const { context, x, y } = this.#frame(from, to, low - margin, high + margin);
     context.fillStyle = LIMIT_COLOUR;
     for (const limit of near) context.fillRect(x(from), y(limit) - 1, x(to) - x(from), 2);
+    markPhases(context, x, from, phases);
+    for (const curve of curves) markSaturation(context, x, curve);
     for (const curve of curves) markProtection(context, x, y, curve);
     for (const { times, values, colour, style } of curves) {
       Object.assign(context, { strokeStyle: colour, lineWidth: style.width, globalAlpha: style.alpha });
@@ -89,8 +111,9 @@ export class Scope {
       const name = column(line, this);
       if (!series.has(name)) return [];
       const valuesOf = (which) => rows.map((row) => series.value(row, which));
-      const wanted = style.showsProtection && series.has(`${name}_wanted`) ? valuesOf(`${name}_wanted`) : [];
-      return { times, values: valuesOf(name), wanted, colour: COLOURS[i], style };
+      const wanted = style.showsLimiting && series.has(`${name}_wanted`) ? valuesOf(`${name}_wanted`) : [];
+      const clipped = style.showsLimiting && i === 0 && series.has("clipped") ? valuesOf("clipped") : [];
+      return { times, values: valuesOf(name), wanted, clipped, colour: COLOURS[i], style };
     });
   }
 

@@ -9,7 +9,7 @@ const [USUAL_STEPS, LONGEST_STEPS] = [100, 4000]; // if that is longer
 const MOST_BEHIND = 0.45; // seconds; ticks come in batches, and are played out smoothly
 
 export class Scopes {
-  run = null; // { series, gameStart, prediction, movedAt }
+  run = null; // { series, gameStart, prediction, movedAt, marks }
   now = 0; // the time in the run that is being shown
   #previous = null;
   #scopes = [];
@@ -48,13 +48,20 @@ export class Scopes {
   take(message) {
     if (message.type === "run") {
       this.#previous = this.run;
-      this.run = { series: new Series(message.columns), gameStart: null, prediction: null };
+      this.run = { series: new Series(message.columns), gameStart: null, prediction: null, marks: [] };
       this.now = 0;
     } else if (!this.run) return;
     else if (message.type === "ticks") this.run.series.add(message.rows);
     else if (message.type === "game") this.run.gameStart = message.t;
+    else if (message.type === "marks") this.#mark(message.marks);
     else if (message.type === "prediction") this.run.prediction = Series.of(message);
     this.#changed = true;
+  }
+
+  #mark(marks) {
+    this.run.marks = marks;
+    const change = marks.find(({ label }) => label === "new weights");
+    if (change) this.run.movedAt = Math.min(this.run.movedAt ?? Infinity, change.t); // as for a moved target
   }
 
   // The prediction knows nothing of a target that was moved.
@@ -91,7 +98,7 @@ export class Scopes {
     const from = Math.max(Math.min(end, now) - this.#span, 0);
     const layers = run ? this.#layers(run, previous, now) : [];
     for (const scope of this.#scopes) {
-      scope.draw(layers, from, from + this.#span);
+      scope.draw(layers, from, from + this.#span, run?.marks.filter(({ t }) => t <= now));
       if (run) scope.showValues(run.series, Math.min(end, now));
     }
   }

@@ -7,6 +7,8 @@ const GONE =
   "The service has gone, or this page is cut off from it. Nothing here is live, and Stop does " +
   "nothing. If the rig moves, use its own stop. A restarted service prints a new link.";
 const SILENT = "The data is stale: the service does not answer. Stop may not reach the rig.";
+const behind = (seconds) =>
+  `The data is stale: it may be ${seconds} s old, since the connection is too slow. Stop may be late too.`;
 const NO_TICKS = "The data is stale: the run goes on, but no samples reach this page.";
 
 export class Status {
@@ -22,7 +24,7 @@ export class Status {
   take(status) {
     this.latest = status;
     this.#heard = performance.now();
-    const ticksAreDue = status.run?.step > 0 && !status.guidance;
+    const ticksAreDue = status.run?.step > 0 && !status.guidance && !this.jogging;
     if (!ticksAreDue) this.#ticked = this.#heard;
     this.#showLastRun(status.last_run);
   }
@@ -40,12 +42,23 @@ export class Status {
     return this.latest?.state === "running";
   }
 
+  get jogging() {
+    return this.latest?.run?.law === "jog";
+  }
+
+  // Whether the scopes' run is in its game now.
+  get playing() {
+    return !this.stale && this.running && !this.jogging && this.phase === "game";
+  }
+
   show(link) {
     const now = performance.now();
     const silent = now - this.#heard > STALE_MS;
+    const age = now - link.upToDateAt;
     let problem = "";
     if (!link.open && (this.latest || silent)) problem = link.refusal || GONE;
     else if (silent) problem = SILENT;
+    else if (age > STALE_MS) problem = behind(Math.round(age / 1000));
     else if (this.running && now - this.#ticked > Math.max(STALE_MS, 4000 * this.period)) problem = NO_TICKS;
     this.stale = Boolean(problem);
 
@@ -74,6 +87,7 @@ export class Status {
   #doing() {
     const { run, guidance, link_problem: linkProblem, connected } = this.latest ?? {};
     if (guidance || linkProblem) return guidance ?? linkProblem;
+    if (this.jogging) return "jogging";
     if (run) return `${run.law} · ${this.phase} · step ${run.step} · ${this.misses} missed`;
     return this.latest && !connected ? "No rig answers. Check its power and the link." : "";
   }

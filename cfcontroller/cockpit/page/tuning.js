@@ -1,6 +1,6 @@
-// Edits the weights and lags. A change can be applied only once its prediction has been shown.
+// Edits the weights, the lags and x0. A change can be applied only once its prediction has been shown.
 
-import { address, byId, digits, element, warnings } from "./dom.js";
+import { address, byId, digits, element, showOrHide, warnings } from "./dom.js";
 import { Scope, STYLES } from "./scope.js";
 import { Series } from "./series.js";
 
@@ -15,23 +15,37 @@ export class Tuning {
   #previewed = false;
   #asking = false;
   #applying = false;
+  #weights = []; // the keys that may change during an endless run
+  #awaited = null; // the service's number for a change that a run has yet to take
 
   constructor(link, onReply) {
-    this.link = link;
+    Object.assign(this, { link, onReply });
     byId("law").addEventListener("change", () => this.#edited());
     byId("revert").onclick = () => this.#fill();
     byId("apply").onclick = async () => {
       [this.#previewed, this.#applying] = [false, true];
       const reply = await link.ask("tune", { changes: this.#changes() });
-      onReply(reply);
-      if (reply.error) {
-        this.#applying = false;
-        this.#edited();
-      }
+      if (reply.retuning?.pending) this.#awaited = reply.retuning.number;
+      this.#answered(reply);
     };
   }
 
-  setUp({ tunable, scopes }) {
+  #answered(reply) {
+    this.onReply(reply);
+    if (!reply.error) return;
+    this.#applying = false;
+    this.#edited();
+  }
+
+  // During a run the planner's refusal comes later, in a status.
+  take({ retuning }) {
+    if (retuning?.number !== this.#awaited || retuning.pending) return;
+    this.#awaited = null;
+    if (retuning.refusal) this.#answered({ error: retuning.refusal });
+  }
+
+  setUp({ tunable, weights, scopes }) {
+    this.#weights = weights;
     const edits = this.#applying ? {} : this.#changes(); // they outlast a change made elsewhere
     this.#applying = false;
     this.#inUse = tunable;
@@ -53,9 +67,13 @@ export class Tuning {
     return Object.keys(this.#changes()).length > 0;
   }
 
-  enable(idle) {
-    byId("fields").disabled = byId("law").disabled = !idle;
-    byId("apply").disabled = !(idle && this.unapplied && this.#previewed);
+  enable({ idle, playing, latest }) {
+    const fixed = latest?.run?.weights_fixed;
+    const editable = (key) => idle || (playing && !fixed && this.#weights.includes(key));
+    for (const [key, input] of this.#inputs) input.disabled = !editable(key);
+    showOrHide(byId("tuning-hint"), playing ? (fixed ?? "Apply blends the run into new weights. J1 keeps the old ones.") : "");
+    byId("law").disabled = !idle;
+    byId("apply").disabled = !(this.unapplied && this.#previewed && Object.keys(this.#changes()).every(editable));
     byId("revert").disabled = !this.unapplied;
   }
 
@@ -103,7 +121,7 @@ export class Tuning {
       const peak = peaks.length ? `peak force ${peaks.join(", and for Player 2 ")}` : reply.ranges.join(", ");
       lines.push(`Predicted from x0: ${costs}; ${peak}. ${this.#stability(reply)}`);
     }
-    if (this.unapplied) lines.push("Not applied yet. Apply or revert it before you start.");
+    if (this.unapplied) lines.push("Not applied yet. Apply or revert it before the next start.");
     return [...lines.map((text) => element("p", {}, text)), ...warnings(reply.warnings)];
   }
 

@@ -111,6 +111,10 @@ class Foresight(Stage):
     def join(self, stages: list[Stage]) -> None:
         self._adapter = next((one for one in stages if isinstance(one, PartnerAdapter)), None)
 
+    def expect(self, planned: list[Outlook]) -> None:
+        """Predict with these outlooks from the next step on."""
+        self._planned = planned
+
     def _foreseen(self, step: Step) -> list[Foreseen]:
         return foreseen(self._planned, step, self._adapter.foreseen(step) if self._adapter else [])
 

@@ -1,5 +1,7 @@
 """The outlook that each run is planned with."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cfcontroller.control.laws import built_in_law
@@ -31,6 +33,14 @@ def _outlook(rig: RigModel, tau_index: int) -> Outlook:
         model = model_of(game, rig.lags, disturbed=True).select(tau_index)
         gains = Rejecting(law).on_estimate(gains)
     return Outlook(model, gains, H, game.horizon)
+
+
+def outlook_with(rig: RigModel, law: LinearLaw) -> Outlook:
+    """The planned outlook, with the gains that both players have under this law. H is as it was."""
+    gains = np.concatenate([law.gains[0], law.rig.player2_gains], axis=1)
+    if rig.config.settings.control.reject_disturbance:
+        gains = Rejecting(law).on_estimate(gains)
+    return replace(planned_outlooks(rig)[0], gains=gains)
 
 
 def foreseen(planned: list[Outlook], step: Step, learnt: list[Foreseen]) -> list[Foreseen]:

@@ -15,6 +15,7 @@ from cfcontroller.control.laws.rejecting import Rejecting
 from cfcontroller.control.trial import start
 from cfcontroller.control.trial.approach import Approach
 from cfcontroller.control.trial.hold import Hold
+from cfcontroller.control.trial.jog import Jog
 from cfcontroller.control.trial.park import Park
 from cfcontroller.control.trial.route import gentlest_route
 from cfcontroller.estimation.kalman import Estimate
@@ -76,6 +77,8 @@ class Trial(Stage):
     def answer(self, step: Step) -> None:
         if isinstance(self.phase.law, Approach):
             self.phase.law.learn(step)
+        elif isinstance(self.phase.law, Jog):
+            self.phase.law.see(step)
         elif self.phase.name == "park":
             self._watch_for_rest(step.number, step.estimate)
         elif self.phase.name == "hold" and not self.setup.only_holds:
