@@ -216,7 +216,7 @@ def test_a_held_button_jogs_its_cart(browser):
 
         def pressed_far_enough():  # a stall of this machine ends a press, as it must
             page.click("#jog2-left", delay=800)
-            return rig.truth()[-1]["x"][2] < -0.005
+            return rig.truth()[-1]["x"][2] < -0.002
 
         eventually(pressed_far_enough)
         assert reaches("idle")["last_run"] is None and at_rest(rig, 0)

@@ -10,7 +10,7 @@ export function showFindings(run) {
   if (key === shown) return;
   shown = key;
   byId("so-far").hidden = !findings.length;
-  const line = ({ severity, message, remedy, step }) =>
-    element("p", { className: severity === "note" ? "hint" : "warn" }, `${step ? `Step ${step}: ` : ""}${message} ${remedy}`);
+  const line = ({ severity, message, remedy }) =>
+    element("p", { className: severity === "note" ? "hint" : "warn" }, `${message} ${remedy}`);
   byId("findings").replaceChildren(...findings.map(line));
 }
