@@ -8,6 +8,7 @@ import numpy as np
 from cfcontroller.common.arrays import Array, every
 from cfcontroller.common.errors import RigFault
 from cfcontroller.common.findings import Finding
+from cfcontroller.control.handover import Handover
 from cfcontroller.control.limits.constrained import Constrained
 from cfcontroller.control.limits.protect import Protect
 from cfcontroller.control.partner.adapter import PartnerAdapter
@@ -15,7 +16,6 @@ from cfcontroller.control.stages.adapt_lag import LagAdapter
 from cfcontroller.control.stages.dead_band import DeadBand
 from cfcontroller.control.stages.estimator import Estimator
 from cfcontroller.control.stages.force_limit import ForceLimit
-from cfcontroller.control.stages.handover import Handover
 from cfcontroller.control.stages.late_command import LateCommand
 from cfcontroller.control.stages.play_law import PlayLaw
 from cfcontroller.control.stages.play_probe import PlayProbe

@@ -11,7 +11,7 @@ from cfcontroller.session.run import Run
 from cfcontroller.sinks.pipe import WorkerPipe
 from cfcontroller.step.record import NewGains
 
-_PATIENCE = 20.0  # seconds for the planner; weights that came later would be a surprise
+_PATIENCE = 30.0  # seconds for the planner; weights that came later would be a surprise
 _QUEUE_BYTES = 1 << 20
 Settings = dict[str, Any]
 

@@ -17,6 +17,11 @@ from tests.support.bench import Bench
 from tests.support.serving import reaches, status
 
 
+def last_recording():
+    eventually(lambda: (status()["last_run"] or {}).get("recording_lost") == 0)
+    return Recording(Path(status()["last_run"]["recording"]))
+
+
 def test_weights_change_during_a_run_which_replays_exactly_and_later_runs_keep_them():
     changes = DRAGGABLE | {"player1.target": [0.02, 0, 0, 0]}
     with served(changes, "--law", "ref") as cockpit, cockpit.socket() as page:
@@ -35,9 +40,9 @@ def test_weights_change_during_a_run_which_replays_exactly_and_later_runs_keep_t
         assert next_of(page, "setup")["tunable"]["player1.R"] == "0.1"
         under_way(cockpit.rig, found["step"] + 80)
         last = call("ctl", "stop", "--json").json["last_run"]
+        reaches("idle")
         call("ctl", "start", "--duration", 0.05, "--wait")
-        later = Recording(Path(reaches("idle")["last_run"]["recording"]))
-        assert later.plan.config.settings.player1.r == 0.1
+        assert last_recording().plan.config.settings.player1.r == 0.1
     assert last["cause"] == "operator" and found in last["findings"]
     replayed = call("replay", last["recording"], "--json")
     assert (replayed.code, replayed.json["max_difference"]) == (0, 0)
@@ -56,11 +61,12 @@ def test_the_zero_reaches_readings_and_recordings_and_late_commands_do_nothing()
 
         assert "offset = [0.02, 0.0, -0.01, 0.0]" in ask(page, "zero", offset=9)["warnings"][0]
         eventually(lambda: status()["readings"] == pytest.approx([0] * 4, abs=1e-8))
+        reaches("idle")
         call("ctl", "start")
         refused = call("ctl", "zero")
         assert refused.code == 3 and "A run is in progress" in refused.err
-        recorded = Recording(Path(call("ctl", "stop", "--json").json["last_run"]["recording"]))
-        assert recorded.plan.config.settings.sensors.offset == [0.02, 0, -0.01, 0]
+        call("ctl", "stop")
+        assert last_recording().plan.config.settings.sensors.offset == [0.02, 0, -0.01, 0]
 
         cookies = "; ".join(f"site{i}={'x' * 4000}" for i in range(50))
         assert cockpit.get("/?token=TOKEN", {"Cookie": cookies}).status == 200

@@ -38,7 +38,7 @@ def test_start_watch_drag_stop_tune_and_report(browser):
         page.click("#start")
         under_way(rig, 30)
         expect(page.locator("#state")).to_have_text("running")
-        expect(page.locator("[id='player1.R']")).to_be_disabled()
+        expect(page.locator("[id='player2.tau']")).to_be_disabled()
         first = picture(page)
         eventually(lambda: picture(page) != first)
 
