@@ -28,6 +28,7 @@ from cfcontroller.safety.motion_fit import (
     stiffness,
 )
 
+_FURTHEST = 0.5  # metres by which a zero may be off
 _ZERO_AGAIN = "Check its wiring, shielding and coupling, then zero the encoders again."
 _NOTICEABLE = 5e-4  # metres on one axis; a smaller error is not named
 _NOTICEABLE_IN_MOTION = 3e-4
@@ -78,7 +79,11 @@ def zero_in_run(config: Config, fits: list[AxisFit | None], idle: Array | None) 
     if all(fits):
         force, doubt = np.array([fit.constant for fit in fits if fit]).T
         moving = _zero_error(config, force, doubt)
-        if moving.rules_out(0.0, _NOTICEABLE_IN_MOTION):
+        # Through a very soft spring, the least error in the fit would be metres of zero.
+        believable = np.minimum(config.state_limit[config.plant.positions], _FURTHEST)
+        if (np.abs(moving.value) > believable).any():
+            moving = None
+        elif moving.rules_out(0.0, _NOTICEABLE_IN_MOTION):
             return _finding(config, moving, at_rest=False)
     resting = None if idle is None else _error_at_rest(config, idle)
     if resting and not (moving and moving.rules_out(resting.value)):

@@ -86,3 +86,8 @@ def test_a_spike_too_small_to_be_impossible_does_not_spoil_the_cost():
     result = bench.session.result
     assert result["glitches"] == 0
     assert result["J1"] == pytest.approx(bench.true_J1("u1_rms"), rel=0.003)
+
+
+@pytest.mark.parametrize("law", ["ref", "cf"])
+def test_the_papers_very_soft_spring_shows_no_wrong_zero(law):
+    assert Bench(config("paper")).start(law).finish()["findings"] == []
