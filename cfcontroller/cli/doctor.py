@@ -1,10 +1,11 @@
 """doctor."""
 
 import json
+from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Argument, Exit, Option
 
@@ -14,12 +15,15 @@ from cfcontroller.cli.running import Reset
 from cfcontroller.common.errors import InputError
 from cfcontroller.doctor import Check
 from cfcontroller.io.console import print_json, say
+from cfcontroller.link.base import Address
 
 if TYPE_CHECKING:
     from cfcontroller.config import Config
     from cfcontroller.doctor.advice import Advice
     from cfcontroller.doctor.any_plant.pulses import Turns
     from cfcontroller.doctor.pulses import Pulses
+
+_SECONDS = 2.0
 
 
 @grouped
@@ -28,7 +32,9 @@ def doctor(
     config: Annotated[
         Path | None, Argument(metavar="RIG.TOML", help="What to check against.")
     ] = None,
-    seconds: Annotated[float, Option(metavar="S", help="How long to measure, up to 600.")] = 2.0,
+    seconds: Annotated[
+        float, Option(metavar="S", help="How long to measure, up to 600.")
+    ] = _SECONDS,
     move: Annotated[
         bool, Option("--move", help="Check signs, order and units with gentle pulses.")
     ] = False,
@@ -52,18 +58,56 @@ def doctor(
       cfcontroller doctor rig.toml --serial /dev/ttyACM0 --move
     """
     from cfcontroller.config import load_config
-    from cfcontroller.doctor import pc, rig
-    from cfcontroller.plan.checks import limit_findings
+    from cfcontroller.doctor import pc
 
     if not 0 < seconds <= 600:
         raise InputError("--seconds: expected above 0 and up to 600")
     if not move and (amplitude is not None or player1_only):
         raise InputError("--amplitude and --player1-only go with --move. Give that too.")
     settings = load_config(config) if config else None
-    address, period = link.address(settings), settings.game.period if settings else 0.015
+    address = link.address(settings)
     if move and not (settings and address):
         raise InputError("--move needs a configuration and a rig. Give RIG.TOML and the link.")
-    pulses = _pulses(settings, amplitude, both=not player1_only) if move and settings else None
+    pulsing = Pulsing(amplitude, both=not player1_only) if move else None
+    found, advice, signal = examine(
+        settings, address, pulsing, seconds, reset=reset, lockstep=lockstep
+    )
+
+    ports, failed = pc.serial_ports(), any(item.verdict == "fail" for item in found)
+    if as_json:
+        report = {"ok": not failed, "findings": [item.to_dict() for item in found], "ports": ports}
+        moved = {"move": {"verdict": advice.verdict, "keys": advice.keys}} if advice else {}
+        warnings = [str(item.finding) for item in found if item.verdict == "warn"]
+        print_json(report | moved | {"warnings": warnings})
+    else:
+        _print_report(found, ports, advice)
+        if not address:
+            say("Give --serial or --zmq to check the rig too.")
+    raise Exit(128 + signal if signal else int(failed))
+
+
+class Pulsing(NamedTuple):
+    """What --move asks for."""
+
+    amplitude: float | None
+    both: bool  # Player 2 is commanded too
+
+
+def examine(
+    settings: "Config | None",
+    address: Address | None,
+    pulsing: Pulsing | None,
+    seconds: float = _SECONDS,
+    *,
+    reset: bool = False,
+    lockstep: bool = False,
+) -> tuple[list[Check], "Advice | None", int]:
+    """Every check, the verdict on the wiring, and the signal that cut the pulses short, or 0."""
+    from cfcontroller.doctor import pc, rig
+    from cfcontroller.plan.checks import limit_findings
+
+    period, move = settings.game.period if settings else 0.015, pulsing is not None
+    pulses = _pulses(settings, pulsing) if pulsing and settings else None
 
     found = [pc.wake_up(period, seconds), pc.real_time(), pc.msgpack_extension()]
     for gap in limit_findings(settings) if settings else ():
@@ -81,25 +125,14 @@ def doctor(
 
                 advice, signal = check_wiring(settings, pulses, address, fit, lockstep)
                 found = _with_advice(found, advice)
-
-    ports, failed = pc.serial_ports(), any(item.verdict == "fail" for item in found)
-    if as_json:
-        report = {"ok": not failed, "findings": [item.to_dict() for item in found], "ports": ports}
-        moved = {"move": {"verdict": advice.verdict, "keys": advice.keys}} if advice else {}
-        warnings = [str(item.finding) for item in found if item.verdict == "warn"]
-        print_json(report | moved | {"warnings": warnings})
-    else:
-        _print_report(found, ports, advice)
-        if not address:
-            say("Give --serial or --zmq to check the rig too.")
-    raise Exit(128 + signal if signal else int(failed))
+    return found, advice, signal
 
 
-def _pulses(config: "Config", amplitude: float | None, *, both: bool) -> "Pulses | Turns":
+def _pulses(config: "Config", pulsing: Pulsing) -> "Pulses | Turns":
     from cfcontroller.doctor.any_plant.pulses import Turns
     from cfcontroller.doctor.pulses import Pulses
 
-    return (Pulses if config.carts else Turns)(config, amplitude, both=both)
+    return (Pulses if config.carts else Turns)(config, pulsing.amplitude, both=pulsing.both)
 
 
 def _with_advice(found: list[Check], advice: "Advice") -> list[Check]:
@@ -119,14 +152,20 @@ def _print_report(found: list[Check], ports: list[dict[str, str]], advice: "Advi
         + ("".join("\n  {port}  {description}".format(**p) for p in ports) or " none")
     )
     if advice:
-        say(
-            f"The wiring is {advice.verdict}."
-            if advice.verdict != "miswired"
-            else "The rig is miswired."
-        )
+        say(verdict_text(advice))
     if advice and advice.keys:
         say("Put these in the configuration, in place of any that are there:")
-        for table, keys in groupby(advice.keys, lambda key: key.rpartition(".")[0]):
-            say(f"[{table}]")
-            for key in keys:
-                say(f"{key.rpartition('.')[2]} = {json.dumps(advice.keys[key])}")
+        say("\n".join(keys_to_paste(advice)))
+
+
+def verdict_text(advice: "Advice") -> str:
+    miswired = advice.verdict == "miswired"
+    return "The rig is miswired." if miswired else f"The wiring is {advice.verdict}."
+
+
+def keys_to_paste(advice: "Advice") -> Iterator[str]:
+    """Lines of TOML."""
+    for table, keys in groupby(advice.keys, lambda key: key.rpartition(".")[0]):
+        yield f"[{table}]"
+        for key in keys:
+            yield f"{key.rpartition('.')[2]} = {json.dumps(advice.keys[key])}"

@@ -1,7 +1,7 @@
 """experiment."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -182,7 +182,11 @@ class Outcome(NamedTuple):
 
 
 def run_study(
-    design: "Design", path: Path, options: "LoopOptions", patience: "Patience"
+    design: "Design",
+    path: Path,
+    options: "LoopOptions",
+    patience: "Patience",
+    may_go_on: Callable[[list["Attempt"]], bool] = lambda attempts: True,
 ) -> Outcome:
     """Run the trials that the folder lacks, and bring its results up to date."""
     from cfcontroller.analysis.report.gain import gain_findings
@@ -199,7 +203,7 @@ def run_study(
     with closing(StudyFolder(path, design)) as folder:
         bar = ProgressBar(folder, shown=options.viewing.ticks)
         unseen = replace(options, viewing=replace(options.viewing, ticks=False))
-        ending = conduct(folder, unseen, patience, bar.advance)
+        ending = conduct(folder, unseen, patience, bar.advance, may_go_on)
         if ending.fault:  # at once, since the results take a while
             note_failure("fault", ending.fault)
         statistics = Statistics.of(design.arms, folder.attempts)

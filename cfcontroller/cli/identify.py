@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,11 +13,15 @@ from cfcontroller.common.errors import InputError
 from cfcontroller.io.console import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from cfcontroller.analysis.identify import Identification
     from cfcontroller.config import Config
     from cfcontroller.identify.matrices.result import MatrixIdentification
     from cfcontroller.identify.partner.result import Partner
     from cfcontroller.identify.update import Update
+
+Table = tuple[Sequence[str], Iterable[Sequence[str]]]  # a header and rows
 
 
 def identify(
@@ -100,7 +104,7 @@ def identify(
     model = _starting_model(log, config, update)
     names, units = _columns(column or [], unit or [], model)
     if plot is not None:
-        from cfcontroller.io.figures import check_figure_path
+        from cfcontroller.io.figures import check_figure_path, save_figure
 
         check_figure_path(plot, replace=force)
     with progress("Fitting") as report:
@@ -128,7 +132,7 @@ def identify(
         else:
             _print_matrices(result, facts)
     if plot is not None:
-        _save_plot(result, log.name, plot, replace=force)
+        save_figure(fit_figure(result, log.name), plot, replace=force)
     if update is not None:  # last, so that no error can follow the change
         facts = _update(update, result, json=json).added_to(facts)
     if json:
@@ -165,30 +169,32 @@ def _columns(
     )
 
 
-def _save_plot(
-    result: "Identification | MatrixIdentification", title: str, path: Path, *, replace: bool
-) -> None:
+def fit_figure(result: "Identification | MatrixIdentification", title: str) -> "Figure":
     from cfcontroller.identify import plot as of_carts
     from cfcontroller.identify.matrices import plot as of_matrices
     from cfcontroller.identify.result import Identification
-    from cfcontroller.io.figures import save_figure
 
     if isinstance(result, Identification):
-        save_figure(of_carts.fit_figure(result, title), path, replace=replace)
-    else:
-        save_figure(of_matrices.fit_figure(result, title), path, replace=replace)
+        return of_carts.fit_figure(result, title)
+    return of_matrices.fit_figure(result, title)
 
 
-def _update(path: Path, result: "Identification | MatrixIdentification", *, json: bool) -> "Update":
-    """Write the fit into the file, and show the change."""
+def update_with(
+    path: Path, result: "Identification | MatrixIdentification", *, save: bool
+) -> "Update":
+    """The fit as a change to the file."""
     from cfcontroller.identify import update as of_carts
     from cfcontroller.identify.matrices import update as of_matrices
     from cfcontroller.identify.result import Identification
 
     if isinstance(result, Identification):
-        done = of_carts.update_file(path, result)
-    else:
-        done = of_matrices.update_file(path, result)
+        return of_carts.update_file(path, result, save=save)
+    return of_matrices.update_file(path, result, save=save)
+
+
+def _update(path: Path, result: "Identification | MatrixIdentification", *, json: bool) -> "Update":
+    """Write the fit into the file, and show the change."""
+    done = update_with(path, result, save=True)
     show = note if json else say
     if done.backup:
         show(f"{done.edit.diff()}\n\nUpdated {path}. The old file is {done.backup}.")
@@ -249,30 +255,43 @@ def _print_advice(recommendation: str, notes: list[str]) -> None:
 
 
 def _print_matrices(result: "MatrixIdentification", facts: dict[str, Any]) -> None:
-    from cfcontroller.identify.matrices.summary import drive_tables, named_entries
+    from cfcontroller.identify.matrices.summary import drive_tables
 
     if drives := drive_tables(result):
         say(drives)
+    for table in matrix_tables(result, facts):
+        print_table(*table)
+
+
+def matrix_tables(result: "MatrixIdentification", facts: dict[str, Any]) -> Iterator[Table]:
+    from cfcontroller.identify.matrices.summary import named_entries
+
     rows = []
     for name, entry, unit in named_entries(result):
         error = _two_digits(entry.error) if math.isfinite(entry.error) else "-"
         remark = "" if entry.determined else "NOT DETERMINED"
         rows.append((name, f"{entry.configured:.6g}", f"{entry.value:.6g}", error, unit, remark))
-    print_table(("Entry", "Configured", "Fitted", "+/- (95%)", "Unit", ""), rows)
+    yield ("Entry", "Configured", "Fitted", "+/- (95%)", "Unit", ""), rows
     title = f"Fit (%) to held-out samples, {facts['prediction_seconds']:.3g} s ahead"
     configured = facts["configured_fit_percent"]
-    print_table(
+    yield (
         (title, "Configured", "Fitted"),
         ((y, f"{configured[y]:.1f}", f"{fit:.1f}") for y, fit in facts["fit_percent"].items()),
     )
 
 
 def _print_carts(result: "Identification", undetermined: list[str]) -> None:
-    from cfcontroller.identify.result import unit_of
     from cfcontroller.identify.summary import drive_tables
 
     if drives := drive_tables(result):
         say(drives)
+    for table in cart_tables(result, undetermined):
+        print_table(*table)
+
+
+def cart_tables(result: "Identification", undetermined: list[str]) -> Iterator[Table]:
+    from cfcontroller.identify.result import unit_of
+
     rows = []
     for name, found in result.parameters.items():
         remark = "none found" if result.rules_out(name) else ""
@@ -280,13 +299,13 @@ def _print_carts(result: "Identification", undetermined: list[str]) -> None:
             remark = "NOT DETERMINED"
         value, error = f"{found.value:.4g}", _two_digits(found.error)
         rows.append((name, value, error, unit_of(name), remark))
-    print_table(("Parameter", "Value", "+/- (95%)", "Unit", ""), rows)
+    yield ("Parameter", "Value", "+/- (95%)", "Unit", ""), rows
     fits = {
         "Whole model, free-running": result.fit,
         "[plant] alone, free-running": result.plant_fit,
         f"Whole model, {result.segment_seconds:.3g} s at a time": result.segment_fit,
     }
-    print_table(
+    yield (
         ("Fit (%)", "p1", "p2"),
         (
             (label, *("-" if math.isnan(x) else f"{x:.1f}" for x in fit))

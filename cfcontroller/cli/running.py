@@ -17,6 +17,8 @@ from cfcontroller.io.console import note, print_json, say
 from cfcontroller.service.results import findings_first
 
 if TYPE_CHECKING:
+    from cfcontroller.config import Config
+    from cfcontroller.service.process import LoopOptions
     from cfcontroller.service.single_run import Ending
 
 Reset = Annotated[bool, Option("--reset", help="Clear a fault that the rig has latched.")]
@@ -88,16 +90,41 @@ def excite(
       cfcontroller excite rig.toml --serial /dev/ttyACM0 --record excite.mcap
     """
     from cfcontroller.config import load_config
+
+    settings = load_config(config)
+    options, report = loop.options(settings, link), Reporter()
+    make = excitation(
+        settings,
+        options,
+        report,
+        duration,
+        amplitude,
+        both=not player1_only,
+        reset=reset,
+        wait=wait,
+    )
+    _once(make, [*settings.findings, *report.findings], as_json)
+
+
+def excitation(
+    settings: "Config",
+    options: "LoopOptions",
+    report: Reporter,
+    duration: float | None,
+    amplitude: float | None,
+    *,
+    both: bool,
+    reset: bool = False,
+    wait: float = 10.0,
+) -> Callable[[], "Ending"]:
+    """The run of `excite`, planned and checked. Nothing moves until it is called."""
     from cfcontroller.plan.excitation import Shaking, identify_findings
     from cfcontroller.plan.tones import takes_tones
     from cfcontroller.service.excite import announce, excite_rig, plan_tones
     from cfcontroller.service.single_run import Request, run_once
 
-    settings = load_config(config)
-    options = loop.options(settings, link)
-    report = Reporter()
     if takes_tones(settings):
-        tones = plan_tones(settings, duration, amplitude, both=not player1_only)
+        tones = plan_tones(settings, duration, amplitude, both=both)
         warn_of_limits(settings, report)
         report.all(identify_findings(tones.plan))
         report.all(tones.findings())
@@ -105,7 +132,7 @@ def excite(
         request = Request(chosen(tones.plan, None), None, reset, wait)
         make = partial(run_once, tones.plan, options, request)
     else:
-        shaking = Shaking(settings, duration, amplitude, both=not player1_only)
+        shaking = Shaking(settings, duration, amplitude, both=both)
         strongest = shaking.plan(shaking.ladder.most)
         warn_of_limits(settings, report)
         report.all(identify_findings(strongest))
@@ -114,7 +141,7 @@ def excite(
         if amplitude == shaking.ladder.gentle:  # the model calls it safe
             announce(strongest)
             make = partial(run_once, strongest, options, request)
-    _once(make, [*settings.findings, *report.findings], as_json)
+    return make
 
 
 def _once(make: Callable[[], "Ending"], findings: list[Finding], as_json: bool) -> None:

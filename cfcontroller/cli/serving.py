@@ -221,7 +221,7 @@ def _print_status(status: dict[str, Any]) -> None:
     if status["link_problem"]:
         say(f"{'link':10} {status['link_problem']}")
     if status.get("guidance"):
-        say(f"{'waiting':10} {status['guidance']}")
+        say(f"{'step' if 'step' in status else 'waiting':10} {status['guidance']}")
     if status["fault"]:
         say(f"{'fault':10} {status['fault']['message']}")
     if status["run"]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.law_names import BUILT_IN
+from cfcontroller.service.guided.orders import FIELDS
 
 _FRESH = 2.5  # seconds from the status that a page last saw until its Start is too late
 
@@ -13,6 +14,10 @@ def operator_request(asked: dict[str, Any]) -> dict[str, Any]:
     command = asked.get("command")
     if command in ("stop", "reset", "forget"):
         return {"command": command}
+    if command == "guided":
+        seen = asked.get("seen")
+        expires = seen + _FRESH if isinstance(seen, int | float) else None
+        return {"command": command, "expires": expires} | {name: asked.get(name) for name in FIELDS}
     if command == "start":
         law = built_in_or_own(asked.get("law"))
         duration, seen = asked.get("duration"), asked.get("seen")

@@ -18,6 +18,7 @@ from aiohttp.http import HttpProcessingError
 from cfcontroller.cockpit import guard
 from cfcontroller.cockpit.commands import built_in_or_own, operator_request
 from cfcontroller.cockpit.feed import Feed, LiveRun, Message
+from cfcontroller.cockpit.guided import StepViews, study_report
 from cfcontroller.cockpit.job_runner import JobRunner
 from cfcontroller.cockpit.viewer import Viewer, encoded
 from cfcontroller.common.errors import InputError, RigFault
@@ -46,6 +47,7 @@ class Server:
         self._socket = operator_socket
         self._recordings = recordings
         self._feed = Feed()
+        self._steps = StepViews()
         self._viewers: set[Viewer] = set()
         self._rate = guard.RateLimit(_REQUESTS_PER_SECOND)
         self._planner, self._reader = JobRunner(seconds=60), JobRunner(seconds=300)
@@ -65,6 +67,7 @@ class Server:
         app.router.add_get("/live", self._live)
         app.router.add_get("/settings.toml", self._settings)
         app.router.add_get("/report", self._report)
+        app.router.add_get("/study", self._study)
         app.on_response_prepare.append(_add_headers)
         logging.getLogger("aiohttp.server").addFilter(_is_our_defect)
         runner = web.AppRunner(app, access_log=None, keepalive_timeout=15)
@@ -95,7 +98,7 @@ class Server:
 
     async def take(self, records: list[Record]) -> None:
         """A batch of the loop's records."""
-        for message in self._feed.take(records):
+        for message in self._feed.take(records) + self._steps.take(records):
             self._tell_all(message)
             if message["type"] == "game":
                 self._in_background(self._predict(self._feed.runs[-1]))
@@ -179,6 +182,13 @@ class Server:
         policy = {"Content-Security-Policy": _REPORT_POLICY}
         return web.Response(body=page, content_type="text/html", charset="utf-8", headers=policy)
 
+    async def _study(self, request: web.Request) -> web.Response:
+        page = await asyncio.to_thread(
+            study_report, self._folder(), request.query.get("number", "")
+        )
+        policy = {"Content-Security-Policy": _REPORT_POLICY}
+        return web.Response(body=page, content_type="text/html", charset="utf-8", headers=policy)
+
     def _folder(self) -> Path:
         if self._recordings is None:
             raise InputError("This service records nothing. Start it without --no-record.")
@@ -189,7 +199,7 @@ class Server:
             return web.Response(status=503, text=f"{MAX_PAGES} pages are open. Close one.")
         socket = web.WebSocketResponse(max_msg_size=MAX_REQUEST_BYTES, compress=False, heartbeat=30)
         viewer = Viewer(socket, request.transport)
-        for message in self._feed.so_far():
+        for message in self._feed.so_far() + self._steps.so_far():
             viewer.send(encoded(message))
         self._viewers.add(viewer)
         try:
@@ -248,7 +258,7 @@ class Server:
 
     def _pass_on(self, request: Json, stops: int) -> Json:
         """In a thread. Stop has threads of its own, so it may overtake a Start that came first."""
-        if request["command"] != "start":
+        if request["command"] not in ("start", "guided"):
             return ask(self._socket, request)
         cancelled = {"error": "Stop came after that Start, and cancelled it."}
         if self._stops != stops:

@@ -32,7 +32,7 @@ class Update(NamedTuple):
     """What was done to a configuration file."""
 
     edit: Edit
-    backup: Path | None  # None if the file had these values already
+    backup: Path | None  # None if the file had these values already, or is not saved yet
     findings: list[Finding]
 
     def added_to(self, facts: dict[str, Any]) -> dict[str, Any]:
@@ -67,7 +67,7 @@ def updatable(path: Path) -> Config:
     return config
 
 
-def update_file(path: Path, result: Identification) -> Update:
+def update_file(path: Path, result: Identification, *, save: bool = True) -> Update:
     """Write the plant and the motors into the file. After an error, the file is as it was."""
     try:
         _refuse_a_poor_fit(result)
@@ -76,7 +76,8 @@ def update_file(path: Path, result: Identification) -> Update:
         keys.take_player1()
         keys.take_player2()
         edit = edited(path, keys.values)
-        return Update(edit, edit.save(), [*keys.findings, *_about_gain(keys.config, result)])
+        backup = edit.save() if save else None
+        return Update(edit, backup, [*keys.findings, *_about_gain(keys.config, result)])
     except InputError as error:
         raise InputError(f"{path} is left as it is. {error}") from None
 

@@ -36,6 +36,7 @@ class Address:
     zmq: tuple[str, str] | None = None
     telemetry: str | None = None
     keys: Path | None = None
+    borrowed: Link | None = None  # the way there, if another process keeps the port open
 
     @property
     def has_baud_rate(self) -> bool:

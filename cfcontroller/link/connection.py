@@ -41,7 +41,7 @@ class Connection:
         self._open_port = open_port
         self._address, self._side_wait, self._lockstep = address, telemetry_wait, lockstep
         state, command = address.zmq or (address.serial or "", None)
-        self.link = open_link(state, command, address, open_port)
+        self.link = address.borrowed or open_link(state, command, address, open_port)
         self.side: Link | None = None
         self.side_fault: RigFault | None = None
         self.pack = packer(single=self.link.framed)
@@ -50,18 +50,23 @@ class Connection:
         self._garbage = 0
         self.log: deque[tuple[bool, bytes]] = deque(maxlen=_LOG)  # (sent, payload)
         self.arrived = 0.0
+        # For a Loan, which hears all that comes, and sends from a thread of its own.
+        self.on_receive: Callable[[], None] | None = None
+        self.sending = threading.Lock()
+        self.closed = False
 
     @property
     def garbage(self) -> int:
         return self._garbage + self.link.dropped + (self.side.dropped if self.side else 0)
 
     def open_side(self) -> None:
-        if self._address.telemetry and self.side is None:
+        if self._address.telemetry and self.side is None and not self._address.borrowed:
             self.side = open_link(self._address.telemetry, None, self._address, self._open_port)
 
     def send(self, message: Outgoing) -> None:
         payload = self.pack(message)
-        self.link.send(payload)
+        with self.sending:
+            self.link.send(payload)
         self.log.append((True, payload))
 
     def take_log(self) -> list[tuple[bool, bytes]]:
@@ -84,6 +89,8 @@ class Connection:
         messages = self._decoded(payloads)
         if self.side or self._reports:
             self._merge(messages)
+        if self.on_receive:
+            self.on_receive()
         return messages
 
     def _decoded(self, payloads: list[bytes]) -> list[Info | State]:
@@ -131,6 +138,8 @@ class Connection:
             self._reporting = wanted in self._reports
 
     def close(self) -> None:
-        self.link.close()
+        with self.sending:
+            self.closed = True
+            self.link.close()
         if self.side:
             self.side.close()

@@ -42,7 +42,7 @@ class Keeper:
         """From the trial that has just ended."""
         self._loop.take_over(self._run, self._trials)
         self._thread.start()
-        self._while_holding.enter_context(_giving_way())
+        self._while_holding.enter_context(giving_way())
 
     def check(self) -> None:
         """Raises if holding has ended in a fault."""
@@ -95,7 +95,7 @@ class Keeper:
 
 
 @contextmanager
-def _giving_way() -> Iterator[None]:
+def giving_way() -> Iterator[None]:
     """Let other threads interrupt this one. At a real-time priority, they never could."""
     interval = sys.getswitchinterval()
     policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)

@@ -165,7 +165,7 @@ class Loop:
         if not seen or not self.outputs.last_run:
             return []
         zero_memory.remember(seen)
-        return list(zero_memory.left_off_centre(seen))
+        return [] if self.address.borrowed else list(zero_memory.left_off_centre(seen))
 
     def aim(self, player1: object, player2: object) -> None:
         """Move the targets of the run in progress."""

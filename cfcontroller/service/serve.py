@@ -19,6 +19,7 @@ from cfcontroller.plan.conditioning import nash_findings
 from cfcontroller.plan.export import partner_findings
 from cfcontroller.plan.planner import solve
 from cfcontroller.protocol.messages import RUNNING
+from cfcontroller.service.guided.steps import Settings, Steps
 from cfcontroller.service.loop import Loop
 from cfcontroller.service.notify import Notifier
 from cfcontroller.service.operator import PATIENCE, Json, OperatorSocket
@@ -57,13 +58,15 @@ def serve(
         closing(OperatorSocket(socket, group=group)) as operator,
         closing(Notifier()) as notifier,
         running(plan, options) as loop,
+        closing(Steps(loop, options, files, law)) as steps,
     ):
-        service = Service(plan, files, loop, law, shared=group)
+        service = Service(plan, files, loop, steps, law, shared=group)
         service.reconnect()  # a malformed address is an error now, and not something to retry
         notifier.send("READY=1")
         on_ready()
         while not loop.stop.cause:
             loop.turn()
+            steps.poll()
             operator.poll(service.answer)
             notifier.alive(service.state, time.perf_counter())
             if not loop.session.run:
@@ -75,8 +78,16 @@ class Service:
     """Keeps the loop connected, and answers the operator."""
 
     def __init__(
-        self, plan: Plan, files: ServedFiles, loop: Loop, law: str | None, *, shared: bool
+        self,
+        plan: Plan,
+        files: ServedFiles,
+        loop: Loop,
+        steps: Steps,
+        law: str | None,
+        *,
+        shared: bool,
     ) -> None:
+        self._steps = steps
         self._plan = plan
         self._files = files
         self._link_table = plan.config.settings.link  # as it was when the link was chosen
@@ -96,6 +107,8 @@ class Service:
     @property
     def state(self) -> str:
         """To the operator, starting and stopping are part of running."""
+        if self._steps.busy:
+            return "busy"
         return "running" if self._session.run else self._session.state.value
 
     def _hang_up_on_silence(self, now: float) -> None:
@@ -124,7 +137,8 @@ class Service:
 
     def answer(self, request: Json) -> Json:
         try:
-            findings = self._obey(request)
+            self._steps.make_way_for(request)
+            findings = self._guide(request) if "step" in request else self._obey(request)
         except InputError as error:
             return self._status() | {"error": str(error), "exit": 2, "findings": []}
         except RigFault as fault:
@@ -135,6 +149,11 @@ class Service:
         for finding in findings:
             self._loop.outputs.report(finding)
         return with_findings(self._status(), findings)
+
+    def _guide(self, request: Json) -> list[Finding]:
+        """A step of the cockpit's guided path."""
+        settings = Settings(self._as_in_file, self._reload)
+        return self._steps.obey(request, settings, _REFUSALS.get(self.state))
 
     def _obey(self, request: Json) -> list[Finding]:
         """Returns what the operator must be warned of."""
@@ -276,6 +295,7 @@ class Service:
             "run": run and _progress(run),
             "last_run": self._loop.outputs.last_run,
             **self._about_the_partner(),
+            **self._steps.status(),
         }
 
     def _about_the_partner(self) -> Json:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 from cfcontroller.common.topics import Record
 from cfcontroller.sinks.pipe import WorkerPipe
@@ -11,13 +12,19 @@ _BOUND = 1 << 20
 _FOR_THE_TERMINAL = ("plant", "run", "guide", "event", "summary", "learnt")
 
 
+class Outlet(Protocol):
+    """The way to the cockpit."""
+
+    def put(self, records: list[Record]) -> None: ...
+
+
 @dataclass(frozen=True)
 class Viewing:
     ticks: bool = True
     events: bool = False
     live: str | None = None
     insecure: bool = False
-    cockpit: WorkerPipe | None = None  # whoever started it closes it
+    cockpit: Outlet | None = None  # whoever started it closes it
 
 
 def for_the_terminal(records: list[Record], newest: Record | None) -> Iterator[Record]:

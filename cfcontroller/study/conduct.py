@@ -33,7 +33,7 @@ class Patience(NamedTuple):
 
 
 class Ending(NamedTuple):
-    """Why a study stopped early. With neither, it is whole."""
+    """Why a study stopped early. With neither, it is whole or was paused."""
 
     fault: RigFault | None = None
     signal: int = 0
@@ -44,8 +44,12 @@ def conduct(
     options: LoopOptions,
     patience: Patience,
     on_attempt: Callable[[Attempt], None],
+    may_go_on: Callable[[list[Attempt]], bool],
 ) -> Ending:
-    """Adds to `folder.attempts`. The rig is stopped on every way out."""
+    """Adds to `folder.attempts`. The rig is stopped on every way out.
+
+    `may_go_on` is shown the attempts before each trial, and pauses the study by saying no.
+    """
     slots = folder.open_slots()
     if not slots:
         return Ending()
@@ -57,6 +61,8 @@ def conduct(
             conductor = Conductor(folder, loop, destination, patience, on_attempt)
             with conductor.keeping():
                 for slot in slots:
+                    if not may_go_on(folder.attempts):
+                        break
                     conductor.fill(slot)
     except RigFault as fault:
         return Ending(fault)

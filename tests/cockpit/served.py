@@ -67,7 +67,7 @@ def next_of(socket, kind):
     return message
 
 
-def cockpit_process(service):
+def cockpit_process(service, module=b"cockpit"):
     children = Path(f"/proc/{service.pid}/task/{service.pid}/children").read_text().split()
-    (pid,) = [pid for pid in children if b"cockpit" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+    (pid,) = [pid for pid in children if module in Path(f"/proc/{pid}/cmdline").read_bytes()]
     return int(pid)

@@ -60,7 +60,7 @@ def first_day(truth, guess, folder, *, trials=3, **conditions):
                 return Day(commands, load_config(file), smaller_x0, [])
         periods = rig.truth()[before:]
     fitted = load_config(file)
-    return Day(commands, fitted, smaller_x0, _true_costs(fitted, periods, folder / "study"))
+    return Day(commands, fitted, smaller_x0, true_costs(fitted, periods, folder / "study"))
 
 
 def _take_the_largest_x0(refusal, file):
@@ -70,7 +70,7 @@ def _take_the_largest_x0(refusal, file):
     return bool(said)
 
 
-def _true_costs(settings, periods, study):
+def true_costs(settings, periods, study):
     costs, horizon = [], settings.game.horizon
     for path in sorted(study.glob("recordings/*.mcap")):
         (summary,) = [

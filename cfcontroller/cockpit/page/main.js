@@ -3,6 +3,7 @@
 import { Carts } from "./carts.js";
 import { byId, element, showOrHide } from "./dom.js";
 import { Gauges } from "./gauges.js";
+import { Guided } from "./guided.js";
 import { Link } from "./link.js";
 import { Partner } from "./partner.js";
 import { Protection } from "./protection.js";
@@ -24,6 +25,7 @@ const link = new Link(receive, () => {
 });
 const tuning = new Tuning(link, showReply);
 const pastRuns = new PastRuns(link);
+const guided = new Guided(link, status, tuning);
 let unsentTargets = {};
 const carts = new Carts((cart, metres) => {
   unsentTargets[`player${cart + 1}`] = carts.stateFor(cart, metres);
@@ -65,6 +67,8 @@ function showLaw(running) {
 }
 
 function receive(message) {
+  guided.take(message);
+  if (message.type === "guided") return;
   if (message.type === "setup") return setUp(message);
   if (message.type === "status") {
     status.take(message);
@@ -114,6 +118,7 @@ setInterval(() => {
   protection.show(status.running && !status.stale);
   byId("start").disabled = !status.idle || tuning.unapplied;
   tuning.enable(status.idle);
+  guided.enable();
   partner.enable(!status.stale && !status.running);
   picture.allowDragging(!status.stale && status.running && status.phase === "game", status.latest?.run?.goals);
   scopes.advance((now - drawnAt) / 1000);

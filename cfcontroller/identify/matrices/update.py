@@ -60,7 +60,7 @@ def _form(config: Config) -> dict[str, object]:
     }
 
 
-def update_file(path: Path, result: MatrixIdentification) -> Update:
+def update_file(path: Path, result: MatrixIdentification, *, save: bool = True) -> Update:
     """Write the plant and the motors into the file. After an error, the file is as it was."""
     try:
         for obstacle in find_obstacles(result):
@@ -71,7 +71,7 @@ def update_file(path: Path, result: MatrixIdentification) -> Update:
         keys.values |= {f"plant.{name.lower()}": plant[name] for name in MATRICES}
         _take_motors(keys, result)
         edit = edited(path, keys.values)
-        return Update(edit, edit.save(), keys.findings)
+        return Update(edit, edit.save() if save else None, keys.findings)
     except InputError as error:
         raise InputError(f"{path} is left as it is. {error}") from None
 
