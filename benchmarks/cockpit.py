@@ -1,6 +1,6 @@
 """What open pages cost the loop, and the memory of server and page over an hour's ticks.
 
-python -m benchmarks.cockpit [reaction | memory]; it needs chromium.
+python -m benchmarks.cockpit [reaction | detour | memory]; it needs chromium.
 """
 
 import os
@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.processes import megabytes
 from benchmarks.round_trip import round_trip
 from tests.cockpit.browser import chromium, opened
-from tests.cockpit.served import DRAGGABLE, cockpit_process, served
+from tests.cockpit.served import DRAGGABLE, Served, ask, cockpit_process, served
 from tests.support import call, config_file, eventually, spawn
 from tests.support.scripted import scripted
 from tests.support.serving import serving, status
@@ -61,6 +61,30 @@ def reaction():
     print(f"three:   median {three[0]:.0f} us ({three[0] / none[0]:.2f} x), p99 {three[1]:.0f} us")
 
 
+def detour():
+    """The service's own runs take turns with trials of a guided study, on a link that it lends."""
+    y, times = [0.01, 0.02, -0.01, 0.03], {"start": [], "guided": []}
+    lenient = {"limits.timeout": 120.0, "limits.unexplained": 1e6, "trial.begin": "now"}
+    path = config_file("lab", DRAGGABLE | lenient)
+    with scripted("serial") as rig, serving(path, *rig.args, "--web", 0, "--quiet") as service:
+        cockpit = Served(re.search(r"http://\S+", service.stdout.readline())[0], service, rig)
+        for command in ["start", "guided"] * 2:
+            while status()["state"] != "idle":
+                rig.idle(y)
+            with cockpit.socket() as page:
+                ask(page, command, step="study", laws=["cf"], trials=1, duration=3600)
+            rig.take_start(y)
+            round_trip(rig, 0, y)
+            for step in range(1, TICKS + 1):
+                time.sleep(0.014)
+                times[command].append(round_trip(rig, step, y)[0])
+            with cockpit.socket() as page:
+                ask(page, "stop")
+    for command, measured in times.items():
+        median, p99 = np.percentile(measured, [50, 99])
+        print(f"{command}: median {median:.0f} us, p99 {p99:.0f} us")
+
+
 def memory():
     """In lockstep, so that an hour's ticks take minutes."""
     with chromium() as browser, served(DRAGGABLE, "--no-record", lockstep=True) as cockpit:
@@ -85,6 +109,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         os.chdir(folder)
         os.environ["CFCONTROLLER_SOCKET"] = str(Path(folder) / "c.sock")
-        for measure in (reaction, memory):
+        for measure in (reaction, detour, memory):
             if measure.__name__ in sys.argv or len(sys.argv) == 1:
                 measure()

@@ -15,7 +15,16 @@ from cfcontroller import load_config
 from cfcontroller.plan.excitation import Shaking
 from firmware_sim.testing import start_rig
 from tests.cockpit.served import Served, ask, cockpit_process, next_of, served
-from tests.support import PATIENT, at_rest, call, config, config_file, eventually, under_way, write_config
+from tests.support import (
+    PATIENT,
+    at_rest,
+    call,
+    config,
+    config_file,
+    eventually,
+    under_way,
+    write_config,
+)
 from tests.support.serving import reaches, serving, status
 
 MOVING = ("check", "excite", "study", "resume")
@@ -26,7 +35,19 @@ ENDLESSLY = STUDY | {"duration": 3600}
 
 
 def guided(page, step, **details):
-    return ask(page, "guided", step=step, **details)
+    reply = ask(page, "guided", step=step, **details)
+    while not reply["number"]:  # to `begin`
+        reply = next_of(page, "reply")
+    return reply
+
+
+@contextlib.contextmanager
+def frozen(pid):
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
 
 
 def begin(page, step, **details):
@@ -56,7 +77,7 @@ def never_ran(rig):
 
 def test_a_step_names_no_file_and_no_code_raises_no_limit_and_expires():
     Path("mine.py").write_text("open('ran', 'w')\nlaw = lambda k, x, u2: [0]\n")
-    with served(HOSTED) as cockpit, cockpit.socket() as page:
+    with served(HOSTED) as cockpit, cockpit.socket(max_queue=None) as page:
         seen = next_of(page, "status")["at"]
         for step in MOVING:
             assert "too late" in guided(page, step, seen=seen - 10, **STUDY)["error"]
@@ -89,13 +110,13 @@ def test_a_step_names_no_file_and_no_code_raises_no_limit_and_expires():
 
 
 def test_stop_holds_while_a_step_is_prepared_and_while_its_process_is_frozen():
-    with served(LONG, lockstep=True) as cockpit, cockpit.socket() as page:
-        for step in ("check", "excite"):
-            os.kill(cockpit.service.pid, signal.SIGSTOP)  # so that both come at once
-            for command in ({"command": "guided", "step": step}, {"command": "stop"}):
-                page.send(json.dumps(command))
-            os.kill(cockpit.service.pid, signal.SIGCONT)
-            next_of(page, "reply"), next_of(page, "reply"), reaches("idle")
+    with served(LONG, lockstep=True) as cockpit, cockpit.socket(max_queue=None) as page:
+        for step in ("check", "excite", "study"):
+            reaches("idle")
+            with frozen(cockpit.rig.process.pid):  # with no samples, no step can begin to move it
+                assert "error" not in guided(page, step, **ENDLESSLY)
+                assert "error" not in ask(page, "stop")
+            eventually(lambda: status()["state"] != "busy")
         assert never_ran(cockpit.rig)
 
         begin(page, "study", **ENDLESSLY)
@@ -106,19 +127,19 @@ def test_stop_holds_while_a_step_is_prepared_and_while_its_process_is_frozen():
             assert refusal.code == 3 and "The cockpit is busy" in refusal.err
         assert "is busy" in guided(page, "excite")["error"]
 
-        os.kill(child := child_of(cockpit), signal.SIGSTOP)
-        try:
+        with frozen(child_of(cockpit)):
             assert call("ctl", "stop").code == 0
             assert at_rest(cockpit.rig, 0)  # by STOP: a timeout would have latched a fault
             stopped = len(cockpit.rig.truth())
-        finally:
-            os.kill(child, signal.SIGCONT)
         reaches("idle")
         assert all(period["mode"] == 0 for period in cockpit.rig.truth()[stopped:])
 
 
 def test_whichever_process_dies_the_force_ends():
-    with served(LONG, lockstep=True) as cockpit, cockpit.socket() as page:
+    with (
+        served(LONG | {"limits.timeout": 1.0}, lockstep=True) as cockpit,
+        cockpit.socket(max_queue=None) as page,
+    ):
         begin(page, "study", **ENDLESSLY)
         under_way(cockpit.rig)
         os.kill(child_of(cockpit), signal.SIGKILL)
@@ -143,7 +164,7 @@ def _is_alive(command_line):
 def service_on(rig):
     with serving("rig.toml", *rig.args, "--web", 0, "--quiet") as service:
         cockpit = Served(re.search(r"http://\S+", service.stdout.readline())[0], service, rig)
-        with cockpit.socket() as page:
+        with cockpit.socket(max_queue=None) as page:
             yield cockpit, page
 
 
@@ -152,15 +173,18 @@ def test_a_paused_study_goes_on_after_a_restart_with_the_tuning_that_it_had():
     with start_rig("rig.toml", "zmq", lockstep=True) as rig:
         with service_on(rig) as (cockpit, page):
             assert "error" not in ask(page, "tune", changes={"player1.R": "0.25"})
-            begin(page, "study", **STUDY)
-            next_of(page, "reply")
-            assert "error" not in guided(page, "pause")
             reaches("idle")
-            finished_before = len(list(Path("recordings/study-1").glob("recordings/*")))
-            assert finished_before < 2
+            with frozen(rig.process.pid):  # so that Pause comes during the first trial
+                assert "error" not in guided(page, "study", **STUDY)
+                while not next_of(page, "guided")["progress"]:
+                    pass
+                assert "error" not in guided(page, "pause")
+            while (view := next_of(page, "guided"))["state"] == "working":
+                pass
+            assert (view["state"], view["progress"]) == ("paused", [1, 2])
         with service_on(rig) as (cockpit, page):
             (listed,) = next_of(page, "guided")["studies"]
-            assert (listed["done"], listed["finished"]) == (finished_before, False)
+            assert (listed["done"], listed["finished"]) == (1, False)
             begin(page, "resume", which=listed["number"])
             view = outcome(page, "study")
             assert (view["state"], view["progress"]) == ("done", [2, 2])
@@ -199,8 +223,12 @@ def test_accepting_writes_what_identify_would_and_takes_no_new_limit():
         in_use = tomllib.loads(cockpit.get("/settings.toml?token=TOKEN").text)
 
     Path("by-hand.toml").write_bytes(guessed)
-    assert call("identify", *Path("recordings").glob("*.mcap"), "--update", "by-hand.toml").code == 0
+    assert (
+        call("identify", *Path("recordings").glob("*.mcap"), "--update", "by-hand.toml").code == 0
+    )
     assert Path("rig.toml").read_bytes() == Path("by-hand.toml").read_bytes() != guessed
     assert [path.read_bytes() for path in Path().glob("rig.toml.bak*")] == [guessed]
-    assert in_use["plant"]["mass"] == pytest.approx(np.ones(2) * truth.settings.plant.mass, rel=0.03)
+    assert in_use["plant"]["mass"] == pytest.approx(
+        np.ones(2) * truth.settings.plant.mass, rel=0.03
+    )
     assert in_use["limits"] == tomllib.loads(guessed.decode())["limits"]

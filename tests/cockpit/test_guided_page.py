@@ -21,7 +21,9 @@ _A_STEP = 300_000  # ms; only so that a failure does not hang
 def step(page, button, panel):
     """Press it, and return the step's view once it has ended."""
     page.get_by_role("button", name=button, exact=True).click()
-    expect(page.locator(f"#guided-tab-{panel}")).to_contain_text(re.compile("[✓✗?]"), timeout=_A_STEP)
+    expect(page.locator(f"#guided-tab-{panel}")).to_contain_text(
+        re.compile("[✓✗?]"), timeout=_A_STEP
+    )
     return page.locator(f"#guided-view-{panel}")
 
 

@@ -27,10 +27,12 @@ def run(parent: Parent) -> View:
     entry = Entry.read(folder)
 
     def may_go_on(attempts: list["Attempt"]) -> bool:
+        if parent.pausing:
+            return False
         entry._replace(done=_counted(attempts)).write(folder)
         parent.show(replace(_so_far(design, attempts), findings=report.findings))
         parent.remark(f"Trial {_counted(attempts) + 1} of {entry.total}.")
-        return not parent.pausing
+        return True
 
     patience = Patience(wait=10.0, reset=False)
     outcome = run_study(design, folder, parent.loop_options(), patience, may_go_on)
@@ -78,6 +80,7 @@ def _so_far(design: "Design", attempts: list["Attempt"]) -> View:
 
 def _ended(view: View, outcome: Outcome, *, whole: bool) -> View:
     findings = [*outcome.findings, *outcome.edited_results()] if outcome.attempts else []
+    findings = [one for one in findings if one.code != "study-unfinished"]  # the page has Resume
     view = replace(view, findings=findings)
     if fault := outcome.ending.fault:
         headline = f"A fault ended the study. Mend its cause, then resume. {view.headline}"
@@ -85,5 +88,9 @@ def _ended(view: View, outcome: Outcome, *, whole: bool) -> View:
     if whole:
         return replace(view, state="done", headline=f"The study is finished. {view.headline}")
     if outcome.ending.signal:
-        return replace(view, state="stopped", headline=f"Stopped. {view.headline}")
-    return replace(view, state="paused", headline=f"Paused. {view.headline}")
+        return replace(
+            view, state="stopped", headline=f"Stopped. Resume goes on with it. {view.headline}"
+        )
+    return replace(
+        view, state="paused", headline=f"Paused. Resume goes on with it. {view.headline}"
+    )

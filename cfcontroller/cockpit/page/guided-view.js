@@ -33,11 +33,12 @@ export function drawn(view) {
   const look = view.state === "failed" ? "headline bad" : "headline";
   const picture = { src: `data:image/png;base64,${view.figure}`, alt: "The readings and the fitted model" };
   const tables = element("div", {}, ...view.tables.map(table));
+  const changed = view.change ? [change(view.change)] : [];
+  const withFigure = () => element("div", { className: "beside" }, element("div", {}, element("img", picture), ...changed), tables);
   return [
     view.progress && progress(view.progress),
     headline && element("p", { className: look, role: "status" }, headline),
     ...view.findings.map(finding),
-    view.figure ? element("div", { className: "beside" }, element("img", picture), tables) : tables,
-    view.change && change(view.change),
+    ...(view.figure ? [withFigure()] : [...changed, tables]),
   ].filter(Boolean);
 }

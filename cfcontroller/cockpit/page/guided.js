@@ -141,11 +141,10 @@ export class Guided {
         element("span", { title: folder }, `study-${number}`),
         laws.map((law) => this.#titles.get(law) ?? (law || "your own")).join(", "),
         `${done} of ${total}`,
-        finished ? "finished" : resume,
-        hasReport ? element("a", report, "Report") : "",
+        element("span", {}, finished ? "finished" : resume, " ", hasReport ? element("a", report, "Report") : ""),
       ];
     });
-    const header = ["Study", "Laws", "Trials", "", ""];
+    const header = ["Study", "Laws", "Trials", ""];
     part("studies").replaceChildren(...(rows.length ? [table({ header, rows })] : []));
     if (studies.length && !studies[0].finished && !Object.keys(this.#views).length) {
       part("path").open = true;

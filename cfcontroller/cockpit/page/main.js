@@ -68,7 +68,7 @@ function showLaw(running) {
 
 function receive(message) {
   guided.take(message);
-  if (message.type === "guided") return;
+  if (message.type === "guided") return message.panel === "excite" && pastRuns.refresh();
   if (message.type === "setup") return setUp(message);
   if (message.type === "status") {
     status.take(message);

@@ -81,16 +81,20 @@ class Child:
                 pipe.flush()
 
     def _read(self) -> None:
-        """A command goes to the rig from here, without waiting for the loop's next turn."""
         assert self._process.stdout
-        with suppress(EOFError, OSError, pickle.UnpicklingError), self._process.stdout as pipe:
-            while True:
-                kind, content = pickle.load(pipe)
-                if kind == "send" and self._loan:
-                    self._loan.pass_on(content)
-                elif kind == "in-use" and self._loan:
-                    self._loan.in_use = content
-                else:
-                    self._inbox.append((kind, content))
-        self._inbox.append(("ended", None))
+        try:
+            with suppress(EOFError, OSError, pickle.UnpicklingError), self._process.stdout as pipe:
+                while True:
+                    self._take(*pickle.load(pipe))
+        finally:
+            self._inbox.append(("ended", None))
         self._process.wait()
+
+    def _take(self, kind: str, content: Any) -> None:
+        """A command goes to the rig from this thread, without waiting for the loop's next turn."""
+        if kind == "send" and self._loan:
+            self._loan.pass_on(content)
+        elif kind == "in-use" and self._loan:
+            self._loan.in_use = content
+        else:
+            self._inbox.append((kind, content))

@@ -142,7 +142,7 @@ class Steps:
         findings = []
         if any(self._files.edits(settings.as_in_file)):  # such as keys that `doctor` gave
             self._require_same_limits()
-            findings = settings.reload()
+            findings = self._read_again(settings)
             details = self._details(step, request)
         self._begin(step, details, lend=needs_rig)
         return findings
@@ -229,12 +229,24 @@ class Steps:
         done = f"Updated {path}. The old file is {backup}." if backup else f"{path} is as it was."
         accepted = replace(self._views["fit"], state="accepted", headline=done, fit=None)
         try:
-            findings = settings.reload()
+            findings = self._read_again(settings)
         except (InputError, RigFault) as error:
-            self._show("fit", replace(accepted, state="failed", headline=f"{done} {error}"))
+            self._show("fit", replace(accepted, headline=f"{done} {error}"))
             raise
         self._show("fit", replace(accepted, findings=[*accepted.findings, *findings]))
         return []
+
+    def _read_again(self, settings: Settings) -> list[Finding]:
+        """Raises if that has undone a zero which only the service knew, as the limits move too."""
+        zero = self._loop.config.settings.sensors.offset
+        findings = settings.reload()
+        in_file = (one.settings.sensors.offset for one in (settings.as_in_file, self._loop.config))
+        if zero not in in_file:
+            raise InputError(
+                f"{self._files.config} was read again, which brought back its sensors.offset. Set "
+                "the zero again before you go on."
+            )
+        return findings
 
     def _require_same_limits(self) -> None:
         """The page has the file read again, and that must never be a way to a new limit."""
