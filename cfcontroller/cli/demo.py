@@ -40,6 +40,7 @@ neither the terminal weights nor Player 2's starting force (we take QN = 50 Q an
 force), it does not define ISE, and its game is symmetric although its first J1 and J2 differ."""
 # A simulated rig is in no danger, so it may wait out a machine that stalls.
 _PATIENT = {"timeout = 0.1 ": "timeout = 5.0 ", "lookahead = 7 ": "lookahead = 16"}
+_BAUD = 230_400  # a pty ignores it, but `doctor` holds that look-ahead against it
 _FOR_THE_COCKPIT = {
     "horizon": "infinite",
     "player1.target": [0, 0, 0, 0],
@@ -198,7 +199,7 @@ def _simulator(config: Path, zmq: bool, *flags: str) -> Iterator[Address]:
         assert rig.stdout
         if not (words := rig.stdout.readline().split()):
             raise RigFault("no-rig", "firmware-sim did not start.", "Mend the error above.")
-        yield Address(zmq=(words[0], words[1])) if zmq else Address(words[0])
+        yield Address(zmq=(words[0], words[1])) if zmq else Address(words[0], _BAUD)
 
 
 def _draw(plan: Any, folder: Path) -> dict[str, Any]:

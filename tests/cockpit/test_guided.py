@@ -27,7 +27,7 @@ from tests.support import (
 )
 from tests.support.serving import reaches, serving, status
 
-MOVING = ("check", "excite", "study", "resume")
+MOVING = ("listen", "check", "excite", "study")
 HOSTED = PATIENT | {"control.player2": "host"}
 STUDY = {"laws": ["ref", "cf"], "trials": 1}
 LONG = HOSTED | {"horizon": "infinite", "trial.begin": "now"}
@@ -146,6 +146,8 @@ def test_whichever_process_dies_the_force_ends():
         assert "ended early" in outcome(page, "study")["headline"]
         assert at_rest(cockpit.rig, 0)
 
+        reaches("idle")
+        assert "too late" in guided(page, "resume", which=1, seen=0)["error"]
         begin(page, "resume", which=1)
         under_way(cockpit.rig)
         child = Path(f"/proc/{child_of(cockpit)}/cmdline")
@@ -176,8 +178,7 @@ def test_a_paused_study_goes_on_after_a_restart_with_the_tuning_that_it_had():
             reaches("idle")
             with frozen(rig.process.pid):  # so that Pause comes during the first trial
                 assert "error" not in guided(page, "study", **STUDY)
-                while not next_of(page, "guided")["progress"]:
-                    pass
+                eventually(lambda: "Trial 1 of 2" in status()["guidance"])
                 assert "error" not in guided(page, "pause")
             while (view := next_of(page, "guided"))["state"] == "working":
                 pass

@@ -1,5 +1,6 @@
 """The guided path in a real browser, judged by what the simulated rig really is and does."""
 
+import csv
 import re
 from pathlib import Path
 
@@ -7,7 +8,6 @@ import pytest
 from playwright.sync_api import expect
 
 from cfcontroller import load_config
-from cfcontroller.recording.reader import Recording
 from firmware_sim.testing import start_rig
 from tests.cockpit.browser import CHROMIUM, chromium, opened
 from tests.support import at_rest, config, write_config
@@ -18,9 +18,19 @@ pytestmark = pytest.mark.deploy
 _A_STEP = 300_000  # ms; only so that a failure does not hang
 
 
+def press(page, button):
+    """Until the step begins. If the machine stalls, a press comes too late, as it should."""
+    late, busy = page.get_by_text("That came too late"), page.locator("[data-state=busy]")
+    while True:
+        page.get_by_role("button", name=button, exact=True).click()
+        expect(late.or_(busy).first).to_be_visible()
+        if not late.is_visible():
+            return
+
+
 def step(page, button, panel):
     """Press it, and return the step's view once it has ended."""
-    page.get_by_role("button", name=button, exact=True).click()
+    press(page, button)
     expect(page.locator(f"#guided-tab-{panel}")).to_contain_text(
         re.compile("[✓✗?]"), timeout=_A_STEP
     )
@@ -41,6 +51,10 @@ def test_from_a_guessed_file_to_a_studys_report_with_no_terminal(toolchain):
         page.get_by_text("First day").click()
         expect(step(page, "Check the wiring", "check")).to_contain_text("The wiring is sound.")
         page.click("#guided-tab-excite")
+        press(page, "Excite")
+        page.keyboard.press("Escape")
+        expect(page.locator("#guided-view-excite")).to_contain_text("Stopped.")
+        assert at_rest(rig, 0)
         expect(step(page, "Excite", "excite")).to_contain_text("Recorded")
         page.get_by_role("button", name="Next: fit").click()
 
@@ -71,7 +85,8 @@ def test_from_a_guessed_file_to_a_studys_report_with_no_terminal(toolchain):
         periods = rig.truth()[before:]
 
     folder = Path("recordings/study-1")
-    told = [Recording(path).summary for path in sorted(folder.glob("recordings/*.mcap"))]
-    costs = [summary["J1"] for summary in told if summary["completed"]]
+    with (folder / "trials.csv").open() as table:
+        costs = [float(row["J1"]) for row in csv.DictReader(table) if row["counted"] == "1"]
+    assert len(costs) == 4
     assert costs == pytest.approx(true_costs(fitted, periods, folder), rel=0.03)
     assert "Traceback" not in Path("serve.log").read_text()

@@ -101,6 +101,7 @@ export class Guided {
   }
 
   async #ask(step, details) {
+    showOrHide(part("refusal"), "");
     const { error, warnings = [] } = await this.link.ask("guided", { step, seen: this.status.latest.at, ...details });
     showOrHide(part("refusal"), error ?? warnings.join(" "));
     if (error) part("refusal").scrollIntoView({ block: "center" });

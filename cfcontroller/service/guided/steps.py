@@ -130,15 +130,15 @@ class Steps:
             return []
         if step not in ("accept", *_KINDS):
             raise InputError(f"Expected the step {', '.join(_KINDS)}, accept or pause.")
-        expires = request.get("expires")
-        if isinstance(expires, int | float) and time.monotonic() > expires:
-            raise RigFault("refused", "That came too late, so nothing began.", "Press it again.")
         needs_rig = step not in ("identify", "accept")
         if not_idle and (needs_rig or self._loop.session.run):
             raise RigFault("refused", *not_idle)
         if step == "accept":
             return self._accept(request.get("which"), settings)
         details = self._details(step, request)
+        expires = request.get("expires")
+        if needs_rig and isinstance(expires, int | float) and time.monotonic() > expires:
+            raise RigFault("refused", "That came too late, so nothing began.", "Press it again.")
         findings = []
         if any(self._files.edits(settings.as_in_file)):  # such as keys that `doctor` gave
             self._require_same_limits()
