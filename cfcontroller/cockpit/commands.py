@@ -6,6 +6,7 @@ from typing import Any
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.law_names import BUILT_IN
 from cfcontroller.service.jogging import HOLD
+from cfcontroller.service.guided.orders import FIELDS
 
 _FRESH = 2.5  # seconds from the status that a page last saw until its Start is too late
 
@@ -21,6 +22,8 @@ def operator_request(asked: dict[str, Any]) -> dict[str, Any]:
         return {"command": command, "expires": expires}
     if command in ("stop", "reset", "forget"):
         return {"command": command}
+    if command == "guided":
+        return {"command": command, "expires": expires} | {name: asked.get(name) for name in FIELDS}
     if command == "start":
         law = built_in_or_own(asked.get("law"))
         duration = asked.get("duration")
@@ -33,7 +36,8 @@ def operator_request(asked: dict[str, Any]) -> dict[str, Any]:
     if command == "tune":
         return {"command": command, "changes": asked.get("changes"), "expires": expires}
     raise InputError(
-        "Expected the command start, stop, reset, forget, target, tune, preview or runs."
+        "Expected the command start, stop, reset, forget, target, tune, preview or runs, or else "
+        "zero, jog, hold, let-go or guided."
     )
 
 

@@ -5,6 +5,7 @@ import { byId, element, showOrHide } from "./dom.js";
 import { showFindings } from "./findings.js";
 import { Gauges } from "./gauges.js";
 import { Jog } from "./jog.js";
+import { Guided } from "./guided.js";
 import { Link } from "./link.js";
 import { Partner } from "./partner.js";
 import { Protection } from "./protection.js";
@@ -27,6 +28,7 @@ const link = new Link(receive, () => {
 const tuning = new Tuning(link, showReply);
 const pastRuns = new PastRuns(link);
 const jog = new Jog(link, (readings) => status.latest && (status.latest.readings = readings));
+const guided = new Guided(link, status, tuning);
 let unsentTargets = {};
 const carts = new Carts((cart, metres) => {
   unsentTargets[`player${cart + 1}`] = carts.stateFor(cart, metres);
@@ -69,6 +71,8 @@ function showLaw(running) {
 }
 
 function receive(message) {
+  guided.take(message);
+  if (message.type === "guided") return message.panel === "excite" && pastRuns.refresh();
   if (message.type === "setup") return setUp(message);
   if (message.type === "status") {
     status.take(message);
@@ -121,6 +125,7 @@ setInterval(() => {
   byId("start").disabled = !status.idle || tuning.unapplied;
   tuning.enable(status);
   jog.show(status);
+  guided.enable();
   partner.enable(!status.stale && !status.running);
   picture.allowDragging(status.playing, status.latest?.run?.goals);
   scopes.advance((now - drawnAt) / 1000);
