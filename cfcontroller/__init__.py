@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from cfcontroller.common.errors import InputError, RigFault
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from cfcontroller.analysis.sensitivity import nash_sensitivity

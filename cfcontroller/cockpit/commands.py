@@ -5,8 +5,8 @@ from typing import Any
 
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.law_names import BUILT_IN
-from cfcontroller.service.jogging import HOLD
 from cfcontroller.service.guided.orders import FIELDS
+from cfcontroller.service.jogging import HOLD
 
 _FRESH = 2.5  # seconds from the status that a page last saw until its Start is too late
 

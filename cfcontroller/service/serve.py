@@ -22,8 +22,8 @@ from cfcontroller.plan.export import partner_findings
 from cfcontroller.plan.planner import solve
 from cfcontroller.protocol.messages import RUNNING
 from cfcontroller.service import zeroing
-from cfcontroller.service.jogging import Jogging
 from cfcontroller.service.guided.steps import Settings, Steps
+from cfcontroller.service.jogging import Jogging
 from cfcontroller.service.loop import Loop
 from cfcontroller.service.notify import Notifier
 from cfcontroller.service.operator import PATIENCE, Json, OperatorSocket

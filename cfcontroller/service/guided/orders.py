@@ -6,9 +6,6 @@ from typing import Any, NamedTuple
 
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.law_names import BUILT_IN
-from cfcontroller.config import Config
-from cfcontroller.config.dump import as_value
-from cfcontroller.config.tuning import TUNABLE
 from cfcontroller.link.base import Address
 from cfcontroller.recording.destination import Destination
 
