@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from cfcontroller import system
 from cfcontroller.common.arrays import floats
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config, load_config
@@ -70,6 +71,7 @@ def run_bridge(
         link = open_port(serial, baud)
     with (
         catching(watchdog.is_blocked) as stop,
+        system.scheduling.fine_timer(),
         closing(link),
         watchdog.watching(),
         suppress(Interrupted),

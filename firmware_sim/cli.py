@@ -9,10 +9,10 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from cfcontroller import __version__
+from cfcontroller import __version__, system
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.findings import Finding
-from cfcontroller.io.console import note, run_program
+from cfcontroller.io.console import note, run_program, take_input
 from firmware_sim.conditions import Conditions, conditions_from, flag
 
 if TYPE_CHECKING:
@@ -103,11 +103,11 @@ def _run(args: argparse.Namespace) -> None:
         rig = Rig(specification, world, conditions, framed=link.framed, side_framed=side_framed)
         if args.log:
             assert isinstance(world, SimulatedWorld)  # a replay has no truth to log
-            log = stack.enter_context(args.log.open("x", buffering=1))
+            log = stack.enter_context(args.log.open("x", buffering=1, encoding="utf-8"))
             rig.on_tick = lambda: _write_line(log, truth(rig, world))
         orphaned = threading.Event()
         if args.until_eof:
-            threading.Thread(target=_await_eof, args=(orphaned,), daemon=True).start()
+            threading.Thread(target=_await_eof, args=(take_input(), orphaned), daemon=True).start()
         print(*(end.name for end in (link, side) if end), sep="\n", file=output, flush=True)
 
         def ending() -> bool:
@@ -121,8 +121,8 @@ def _run(args: argparse.Namespace) -> None:
     sys.exit(stop.signal and 128 + stop.signal)
 
 
-def _await_eof(ended: threading.Event) -> None:
-    while os.read(0, 4096):
+def _await_eof(parent: IO[bytes], ended: threading.Event) -> None:
+    while os.read(parent.fileno(), 4096):
         pass
     ended.set()
 
@@ -184,9 +184,9 @@ def _links(
     if serial is None and zmq is None and not args.replay:
         table = config.settings.link
         # A device named in the configuration is the real rig's, and not ours to open.
-        serial = "" if (table.serial or "").startswith("/dev/") else table.serial
+        serial = "" if system.ports.is_device(table.serial or "") else table.serial
         zmq, telemetry = table.zmq, telemetry if telemetry is not None else table.telemetry
-        if (telemetry or "").startswith("/dev/") and not args.telemetry:
+        if system.ports.is_device(telemetry or "") and not args.telemetry:
             telemetry = ""
         keys = keys or (config.folder / table.keys if table.keys else None)
     if zmq:

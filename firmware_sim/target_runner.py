@@ -30,16 +30,16 @@ class TargetRunner(Runner):
     def run(self, *, lockstep: bool = False, pausable: bool = True) -> None:
         rig, target = self._rig, self._target
         patience = max(self._timeout, _SLOW_TARGET if lockstep else 0.0)
-        give_up_at = time.monotonic() + max(patience, _SLOW_TARGET)
+        give_up_at = time.perf_counter() + max(patience, _SLOW_TARGET)
         self._hurry(lockstep)
         while not rig.unplugged and not self._ending():
             if target.receive(WAIT):
                 self._period(lockstep)
                 target.answer(self._world.commit())
-                give_up_at = time.monotonic() + patience
-            elif time.monotonic() > give_up_at:
+                give_up_at = time.perf_counter() + patience
+            elif time.perf_counter() > give_up_at:
                 self._world.complain(target.give_up())
-                give_up_at = time.monotonic() + min(rig.period / 1e9, 1.0)
+                give_up_at = time.perf_counter() + min(rig.period / 1e9, 1.0)
                 if rig.device.mode or rig.device.starting:  # so that the host hears of the fault
                     self._period(lockstep=False)
             else:
@@ -47,7 +47,7 @@ class TargetRunner(Runner):
 
     def _period(self, lockstep: bool) -> None:
         """One tick, and all that comes before the next."""
-        rig, began = self._rig, time.monotonic()
+        rig, began = self._rig, time.perf_counter()
         self._listen(0.0)
         next_tick = rig.next_tick
         while rig.next_tick == next_tick or rig.next_event < rig.next_tick:
@@ -59,7 +59,7 @@ class TargetRunner(Runner):
                 self._send(rig.step())
         if lockstep and not self._in_step():  # unpaced, it would tick too fast for any START
             until = began + rig.period / self._rate / 1e9
-            while (left := until - time.monotonic()) > 0 and not self._ending():
+            while (left := until - time.perf_counter()) > 0 and not self._ending():
                 self._listen(min(left, WAIT))
             self._wait_for_slow_host()
 

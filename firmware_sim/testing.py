@@ -11,11 +11,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from cfcontroller import system
 from cfcontroller.common.errors import InputError
 from firmware_sim.conditions import flag
 
 __all__ = ["RunningRig", "start_rig"]
 _ANY_PORT = "tcp://127.0.0.1:*"
+_USUAL_LINK = "serial" if system.ports.HAS_PTY else "zmq"
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,13 @@ class RunningRig:
 
     def errors(self) -> str:
         """The warnings and errors that it has printed so far, such as why a model failed."""
-        return self._errors.read_text(errors="replace")
+        return self._errors.read_text("utf-8", errors="replace")
 
 
 @contextmanager
 def start_rig(
     config: str | Path,
-    link: str = "serial",
+    link: str = _USUAL_LINK,
     *,
     lockstep: bool = False,
     telemetry: bool = False,
@@ -51,6 +53,8 @@ def start_rig(
     **conditions: Any,
 ) -> Iterator[RunningRig]:
     """Run `firmware-sim` on a pty ("serial") or on free loopback ports ("zmq").
+
+    The default is a pty, where the system has them.
 
     `conditions` are its flags, with underscores. The rig ends with the block, or with this process.
     """
@@ -64,7 +68,7 @@ def start_rig(
             words += [flag(name), *map(str, value)]
         elif value is not None and value is not False:
             words.append(flag(name) if value is True else f"{flag(name)}={value}")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         log, errors = Path(folder) / "truth.jsonl", Path(folder) / "errors.txt"
         words += [] if "replay" in conditions else [f"--log={log}"]
         command = [sys.executable, "-P", "-m", "firmware_sim", str(config), "--until-eof", *words]
@@ -72,7 +76,7 @@ def start_rig(
         if "plant" in conditions:  # a killed rig cannot remove an FMU's files
             pipes["env"] = os.environ | {"TMPDIR": folder}
         with (
-            errors.open("w") as file,
+            errors.open("wb") as file,
             subprocess.Popen(command, **pipes, stderr=file, text=True) as process,
         ):
             try:
@@ -80,13 +84,14 @@ def start_rig(
                 lines = [process.stdout.readline().split() for _ in range(1 + telemetry)]
                 if not all(lines):
                     process.wait()
-                    said = errors.read_text(errors="replace").strip()
+                    said = errors.read_text("utf-8", errors="replace").strip()
                     raise InputError(f"firmware-sim did not start: {said}")
                 args = [f"--{link}", *lines[0], *["--telemetry", *lines[-1]] * telemetry]
                 yield RunningRig(args + ["--lockstep"] * lockstep, process, log, errors)
             finally:
                 if conditions.get("udp"):  # it must send the target its zeros
-                    process.terminate()
+                    assert process.stdin
+                    process.stdin.close()
                     with suppress(subprocess.TimeoutExpired):
                         process.wait(5)
                 process.kill()

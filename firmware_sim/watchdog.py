@@ -4,12 +4,12 @@ import select
 import signal
 import socket
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 from typing import TypeVar
 
+from cfcontroller import system
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
 from cfcontroller.io.console import note
@@ -20,12 +20,8 @@ Result = TypeVar("Result")
 
 _LOOK_EVERY = 0.02  # seconds
 _GRACE = 0.05  # seconds for which a signal lets a call run on, so as not to tear a sound one
-_STOPPING = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP}
-
-
-def elapsed_ns() -> int:
-    """A clock that goes on while the PC is suspended, as the motors do."""
-    return time.clock_gettime_ns(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+_STOPPING = set(system.signals.STOPPING)
+elapsed_ns = system.scheduling.elapsed_ns
 
 
 class Watchdog:
@@ -103,13 +99,12 @@ class Watchdog:
             self._force_on = False
 
     def _watch(self, signals: socket.socket, done: threading.Event) -> None:
-        loop_thread = threading.main_thread().ident or 0
         while not done.is_set():
             if select.select([signals], [], [], _LOOK_EVERY)[0]:
                 self._signal = next(iter(_STOPPING.intersection(signals.recv(64))), self._signal)
             interrupting = self._signal and self.is_blocked()
             if interrupting:  # the signal may have come while the call was still young
-                signal.pthread_kill(loop_thread, self._signal)
+                system.signals.interrupt_main_thread(self._signal)
             if self._force_on and (interrupting or self._overdue()):
                 self._rescue()
             if interrupting:

@@ -27,6 +27,7 @@ def pytest_addoption(parser):
         "--require-toolchain", action="store_true", help="fail where a tool is missing"
     )
     parser.addoption("--cold", action="store_true", help="start every process afresh")
+    parser.addoption("--windows", metavar="FOLDER", help="what tests/windows/set_up.sh has made")
 
 
 @pytest.fixture(scope="session")

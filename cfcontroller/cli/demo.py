@@ -1,6 +1,5 @@
 """demo."""
 
-import os
 import subprocess
 import sys
 import time
@@ -12,6 +11,7 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
+from cfcontroller import system
 from cfcontroller.cli.experiment import (
     Asked,
     Outcome,
@@ -50,7 +50,7 @@ _LIKE_A_REAL_RIG = ("--free", "--encoder-step=2.3e-5", "--true=plant.mass=1.26")
 
 
 def demo(
-    zmq: Annotated[bool, Option("--zmq", help="Use ZeroMQ instead of a pty.")] = False,
+    zmq: Annotated[bool, Option("--zmq", help="Use ZeroMQ, even if there is a pty.")] = False,
     output: Annotated[
         Path, Option("--output", "-o", metavar="FOLDER", help="Gets a dated folder of results.")
     ] = Path("demo-output"),
@@ -170,10 +170,10 @@ def _serve_the_bench(folder: Path, zmq: bool) -> int:
 def _open_in_browser(link: str) -> None:
     print_link(link)
     note("The rig is simulated. Ctrl-C ends the demo.")
-    if any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")):
+    if system.processes.has_screen():
         # In a process of its own, since opening a browser can take until it is closed.
         command, quiet = [sys.executable, "-m", "webbrowser", "-t", link], subprocess.DEVNULL
-        subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
+        system.processes.start(command, stdin=quiet, stdout=quiet, stderr=quiet)
 
 
 def _new_folder(parent: Path) -> Path:
@@ -187,14 +187,13 @@ def _new_folder(parent: Path) -> Path:
 
 @contextmanager
 def _simulator(config: Path, zmq: bool, *flags: str) -> Iterator[Address]:
+    zmq = zmq or not system.ports.HAS_PTY
     link = ["--zmq", *["tcp://127.0.0.1:*"] * 2] if zmq else ["--serial"]
     command = [sys.executable, "-P", "-m", "firmware_sim", str(config), "--until-eof"]
     command += [*flags, *link]
     pipe = subprocess.PIPE
-    # In a session of its own, so that Ctrl-C lets the controller stop it in order.
-    with subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, text=True, start_new_session=True
-    ) as rig:
+    # Out of the reach of Ctrl-C, so that the controller can stop it in order.
+    with system.processes.start(command, stdin=pipe, stdout=pipe, text=True) as rig:
         assert rig.stdout
         if not (words := rig.stdout.readline().split()):
             raise RigFault("no-rig", "firmware-sim did not start.", "Mend the error above.")

@@ -65,7 +65,7 @@ def doctor(
         raise InputError("--move needs a configuration and a rig. Give RIG.TOML and the link.")
     pulses = _pulses(settings, amplitude, both=not player1_only) if move and settings else None
 
-    found = [pc.wake_up(period, seconds), pc.real_time(), pc.msgpack_extension()]
+    found = [pc.wake_up(period, seconds), *pc.scheduling(period), pc.msgpack_extension()]
     for gap in limit_findings(settings) if settings else ():
         found.append(Check.of(gap, "limits"))
     advice, signal = None, 0

@@ -96,7 +96,7 @@ def linearize(
 def _ask_simulator(request: Request) -> Linearized:
     """In a process of its own, since the controller never imports it, and a model may crash."""
     command = [sys.executable, "-P", "-m", "firmware_sim.linearize", to_json(request)]
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
     said = done.stderr.strip()
     before, marker, error = f"\n{said}".rpartition("\nerror: ")
     refused = marker and not done.stdout

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from cfcontroller import system
 from cfcontroller.analysis.demand import Demand, demands, peak_tells_all
 from cfcontroller.analysis.instability import loop_instability, unstable_loop, would_stop
 from cfcontroller.analysis.simulate import one_run, one_scenario
@@ -251,7 +252,7 @@ JOBS: dict[str, Callable[..., Any]] = {
 
 def main() -> None:
     """Answers each (name, arguments) on standard input with a length, and (result, refusal)."""
-    os.nice(10)
+    system.scheduling.lower_priority(10)
     warnings.simplefilter("ignore")
     while True:
         try:

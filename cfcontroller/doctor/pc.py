@@ -1,20 +1,21 @@
 """Whether this PC and its port can keep the period."""
 
-import os
+import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import msgpack
 import numpy as np
-from serial.tools.list_ports import comports
 
+from cfcontroller import system
 from cfcontroller.config import Config
 from cfcontroller.doctor import Check
 from cfcontroller.protocol.budget import wire_times
 
-USB_SERIAL = Path("/sys/bus/usb-serial/devices")
 _UNO_USB_DELAY = 0.0041  # seconds; its USB chip forwards what it has only this often
+_TIMED_WAITS = 25
+_FINE_WAIT = 0.003  # seconds; on a 1 ms timer, a wait of 1 ms may take two ticks
 
 
 def wake_up(period: float, seconds: float) -> Check:
@@ -24,25 +25,46 @@ def wake_up(period: float, seconds: float) -> Check:
         time.sleep(due - now)
         delays.append(time.perf_counter() - due)
     median, p99, worst = np.percentile(delays, [50, 99, 100])
+    priority = "run with --priority 50, " if system.scheduling.HAS_REAL_TIME else ""
     return Check(
         "wake-up-jitter",
         "wake-up jitter",
         f"median {median * 1e3:.2f} ms, p99 {p99 * 1e3:.2f} ms, worst {worst * 1e3:.2f} ms, "
         f"against a period of {period * 1e3:g} ms",
-        "Close other programs, run with --priority 50, or lengthen the period.",
+        f"Close other programs, {priority}or lengthen the period.",
         fail=median > period / 2,
         warn=worst > period / 2,
     )
 
 
+def scheduling(period: float) -> Iterator[Check]:
+    """The checks that mean something on this system."""
+    if system.scheduling.HAS_COARSE_TIMER:
+        yield timer(period)
+    if system.scheduling.HAS_REAL_TIME:
+        yield real_time()
+
+
+def timer(period: float) -> Check:
+    """A wait for a port or a lock ends on the timer's tick, although a sleep may not."""
+    never, waits = threading.Event(), []
+    for _ in range(_TIMED_WAITS):
+        began = time.perf_counter()
+        never.wait(0.001)
+        waits.append(time.perf_counter() - began)
+    tick = float(np.median(waits))
+    return Check(
+        "timer-resolution",
+        "timer",
+        f"with a 1 ms timer asked for, a wait of 1 ms takes {tick * 1e3:.1f} ms",
+        "Plug the PC in, turn its battery saver off, or lengthen the period.",
+        warn=tick > max(period / 4, _FINE_WAIT),
+    )
+
+
 def real_time() -> Check:
-    try:
-        policy, parameter = os.sched_getscheduler(0), os.sched_getparam(0)
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(50))
-        os.sched_setscheduler(0, policy, parameter)
-        allowed = True
-    except (OSError, AttributeError):
-        allowed = False
+    with system.scheduling.normal_priority():  # which puts back what was there
+        allowed = system.scheduling.set_priority(50)
     return Check(
         "real-time-permission",
         "real-time priority",
@@ -65,35 +87,28 @@ def msgpack_extension() -> Check:
 
 
 def serial_ports() -> list[dict[str, str]]:
-    stable = {path.resolve(): path for path in Path("/dev/serial/by-id").glob("*")}
-    return [
-        {"port": str(stable.get(Path(port.device), port.device)), "description": port.description}
-        for port in sorted(comports())
-    ]
+    return [{"port": name, "description": text} for name, text in system.ports.listed().items()]
 
 
-def port(name: str, period: float, usb_serial: Path = USB_SERIAL) -> Iterator[Check]:
-    if "://" in name or not os.path.exists(name):  # opening it will say what is wrong
+def port(name: str, period: float, usb_serial: Path | None = None) -> Iterator[Check]:
+    if "://" in name or not system.ports.exists(name):  # opening it will say what is wrong
         return
-    usable = os.access(name, os.R_OK | os.W_OK)
-    yield Check(
-        "port-permissions",
-        "port permissions",
-        f"{name} is {'' if usable else 'not '}open to you",
-        "Run `sudo usermod -aG dialout $USER` and log in again.",
-        fail=not usable,
-    )
-    timer = usb_serial / Path(name).resolve().name / "latency_timer"
-    if timer.exists():
-        batch = int(timer.read_text())
+    if (usable := system.ports.is_permitted(name)) is not None:
+        yield Check(
+            "port-permissions",
+            "port permissions",
+            f"{name} is {'' if usable else 'not '}open to you",
+            "Run `sudo usermod -aG dialout $USER` and log in again.",
+            fail=not usable,
+        )
+    if latency := system.ports.latency_timer(name, usb_serial):
         yield Check(
             "latency-timer",
             "FTDI latency timer",
-            f"{batch} ms",
-            f"Run `echo 1 | sudo tee {timer}`. The udev rule of deploy/install.sh makes it last; "
-            "`cfcontroller unpack udev` writes it out.",
-            fail=batch / 1e3 > period / 2,
-            warn=batch > 2,
+            f"{latency.milliseconds} ms",
+            latency.remedy,
+            fail=latency.milliseconds / 1e3 > period / 2,
+            warn=latency.milliseconds > 2,
         )
 
 

@@ -6,8 +6,9 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, redirect_stdout, suppress
-from typing import Any, NoReturn
+from typing import IO, Any, NoReturn
 
+from cfcontroller import system
 from cfcontroller.common.errors import InputError, LawError, RigFault
 
 
@@ -37,6 +38,17 @@ def say(text: str) -> None:
 def only_our_output() -> AbstractContextManager[object]:
     """Within this, what a user's law prints goes to standard error, and cannot spoil --json."""
     return redirect_stdout(sys.stderr)
+
+
+def take_input() -> IO[bytes]:
+    """Standard input, for a thread to wait on. Nothing else sees it from then on.
+
+    A library may look at standard input as it loads. On Windows it would hang behind that thread.
+    """
+    ours = open(os.dup(0), "rb")  # noqa: SIM115
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return ours
 
 
 def print_json(value: dict[str, Any]) -> None:
@@ -97,8 +109,10 @@ def run_program(program: Callable[[], object]) -> NoReturn:
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
     code: Any = 0
+    system.processes.write_unicode()
     try:
-        program()
+        with system.scheduling.fine_timer():
+            program()
     except SystemExit as stop:
         code = stop.code
     except (InputError, LawError) as error:

@@ -7,11 +7,12 @@ import secrets
 import stat
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from cfcontroller import system
 from cfcontroller.common.errors import InputError
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -147,6 +148,8 @@ def _irreplaceable(path: Path) -> bool:
 
 def check_output(path: Path, *, replace: bool | None = None) -> None:
     """Refuse an output path before any long work. `replace` is --force, where there is one."""
+    if flaw := system.files.flaw_in_name(path):
+        raise InputError(f"Cannot write {path}: {flaw}. Choose another name.")
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if os.path.lexists(path):
@@ -193,25 +196,18 @@ def revise(path: Path, before: bytes, after: bytes) -> Path:
         if real.read_bytes() != before:
             raise InputError(f"Another program has just changed {path}. Try again.")
 
+    # The permissions stay, since a service may have to read the file as another user.
     with atomic_write(backup) as file:
-        _copy_permissions(real, file)
+        system.files.copy_permissions(real, file)
         file.write(before)
     try:
         with _replacing(real, check_unchanged) as file:
-            _copy_permissions(real, file)
+            system.files.copy_permissions(real, file)
             file.write(after)
     except InputError:
         backup.unlink()
         raise
     return backup
-
-
-def _copy_permissions(path: Path, file: IO[bytes]) -> None:
-    """A service may have to read the file as another user."""
-    status = path.stat()
-    with suppress(OSError):  # only root may give a file away
-        os.fchown(file.fileno(), status.st_uid, status.st_gid)
-    os.fchmod(file.fileno(), stat.S_IMODE(status.st_mode))
 
 
 @contextmanager
@@ -223,7 +219,7 @@ def _replacing(path: Path, last_check: Callable[[], None]) -> Iterator[IO[bytes]
             file.flush()
             os.fsync(file.fileno())
         last_check()
-        partial.replace(path)
+        system.files.replace(partial, path)
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Check the free space and permissions."

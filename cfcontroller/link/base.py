@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from cfcontroller import system
 from cfcontroller.common.errors import RigFault
 
 
@@ -40,8 +41,7 @@ class Address:
     @property
     def has_baud_rate(self) -> bool:
         """Whether bytes take their time by `baud`: on a serial device, but on no pty or socket."""
-        device = Path(self.serial).resolve().name if self.serial else ""
-        return device.startswith("tty")
+        return bool(self.serial and system.ports.has_baud_rate(self.serial))
 
     def __str__(self) -> str:
         return self.serial or " ".join(self.zmq or ())

@@ -1,9 +1,9 @@
 """Which ZeroMQ endpoints may be bound."""
 
 import ipaddress
-import socket
 from pathlib import Path
 
+from cfcontroller import system
 from cfcontroller.common.errors import InputError
 
 
@@ -16,6 +16,8 @@ def check_endpoint(endpoint: str) -> None:
         raise InputError(
             f"{endpoint!r} is no ZeroMQ endpoint. Expected tcp://127.0.0.1:5555 or ipc:///path."
         )
+    if endpoint.startswith("ipc://") and not system.sockets.HAS_SOCKET_FILES:
+        raise InputError(f"{endpoint}: this system has no ipc://. Use tcp://127.0.0.1:PORT.")
 
 
 def is_local(endpoint: str) -> bool:
@@ -34,21 +36,5 @@ def check_bind(endpoint: str, *, keyed: bool, insecure: bool) -> None:
             "where the command takes --keys, or pass --insecure-bind."
         )
     if endpoint.startswith("ipc://") and not endpoint.startswith("ipc://@"):
-        claim_socket_path(Path(endpoint.removeprefix("ipc://")))
-
-
-def claim_socket_path(path: Path) -> None:
-    """Make way for a new socket. ZeroMQ would delete whatever is there, even a live one."""
-    if path.is_socket():
-        with socket.socket(socket.AF_UNIX) as probe:
-            probe.settimeout(1)
-            try:
-                probe.connect(str(path))
-            except ConnectionRefusedError:
-                path.unlink()
-                return
-            except OSError:
-                pass
-        raise InputError(f"{path} is in use. Stop the program that holds it, or choose another.")
-    if path.exists():
-        raise InputError(f"{path} exists and is not a socket. Choose another path.")
+        # ZeroMQ would delete whatever is there, even a live socket.
+        system.sockets.claim(Path(endpoint.removeprefix("ipc://")))

@@ -2,17 +2,18 @@
 
 import errno
 import socket
-import termios
 import threading
-import time
 from contextlib import suppress
+from typing import Any, cast
 
 import serial
+from serial.urlhandler import protocol_socket
 
+from cfcontroller import system
 from cfcontroller.common.errors import InputError, RigFault
-from cfcontroller.link.exclusive import ExclusiveUse
-from cfcontroller.link.stream import StreamLink
+from cfcontroller.link.stream import SocketChannel, StreamLink
 from cfcontroller.link.urls import check_url
+from cfcontroller.system.interface import DRAIN
 
 # What is wrong with the port, and the remedy.
 _PROBLEMS = {
@@ -24,16 +25,15 @@ _PROBLEMS = {
     errno.EBUSY: ("is busy", "Close the other controller or serial monitor that holds it."),
 }
 _PROBLEMS |= {errno.EPERM: _PROBLEMS[errno.EACCES], errno.EAGAIN: _PROBLEMS[errno.EBUSY]}
-_DRAIN = 0.2  # seconds for the last STOP to leave
 
 
 def open_serial(name: str, baud: int) -> StreamLink:
     check_url(name)
     try:
-        port = serial.serial_for_url(name, baudrate=baud, timeout=0.02, exclusive=True)
-    except (OSError, termios.error) as error:
+        port = system.ports.open_port(name, baud)
+    except OSError as error:
         problem, remedy = _PROBLEMS.get(
-            getattr(error, "errno", None) or 0,
+            error.errno or 0,
             (f"did not open ({error})", "Check that it is the rig's port and that the rig is on."),
         )
         raise RigFault("no-port", f"The serial port {name} {problem}.", remedy) from None
@@ -43,35 +43,26 @@ def open_serial(name: str, baud: int) -> StreamLink:
             "URL such as socket://host:port, and a baud rate that it supports."
         ) from None
     with suppress(ValueError, AttributeError, NotImplementedError):
-        port.set_low_latency_mode(True)  # FTDI adapters batch for 16 ms otherwise
+        # FTDI adapters batch for 16 ms otherwise. Only Linux has this call.
+        cast(Any, port).set_low_latency_mode(True)
     if isinstance(tcp := getattr(port, "_socket", None), socket.socket):
-        tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    try:
-        fd = port.fileno()
-    except OSError:  # rfc2217:// and loop:// have no descriptor
-        return _pumped(name, port)
-    claim = ExclusiveUse(fd)
-    return StreamLink(name, fd, lambda: _close(port, claim))
+        _send_at_once(tcp)
+        if isinstance(port, protocol_socket.Serial):
+            return StreamLink(name, SocketChannel(tcp, port.close))
+    return StreamLink(name, system.ports.channel(port) or _pumped(port))
 
 
-def _close(port: serial.Serial, claim: ExclusiveUse) -> None:
-    """Closing waits up to 30 s for output that cannot leave, so discard that first."""
-    try:
-        deadline = time.monotonic() + _DRAIN
-        while getattr(port, "out_waiting", 0):
-            if time.monotonic() > deadline:
-                port.reset_output_buffer()
-                break
-            time.sleep(0.002)
-    finally:
-        claim.release()
-        port.close()
+def _send_at_once(connected: socket.socket) -> None:
+    with suppress(OSError):  # it is not TCP
+        connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
-def _pumped(name: str, port: serial.Serial) -> StreamLink:
-    """Two threads make the blocking calls, and the loop sees a socket."""
+def _pumped(port: serial.Serial) -> SocketChannel:
+    """For rfc2217:// and loop://. Two threads make the blocking calls; the loop sees a socket."""
     ours, theirs = socket.socketpair()
     ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+    _send_at_once(ours)
+    _send_at_once(theirs)
 
     def read() -> None:
         with suppress(Exception):  # whatever ends the port, the loop learns of it as end of data
@@ -91,8 +82,8 @@ def _pumped(name: str, port: serial.Serial) -> StreamLink:
 
     def release() -> None:
         ours.close()
-        writer.join(_DRAIN)
+        writer.join(DRAIN)
         port.close()
         theirs.close()
 
-    return StreamLink(name, ours.fileno(), release)
+    return SocketChannel(ours, release)

@@ -126,8 +126,9 @@ class HostLink(ZmqLink):
                 elif event == zmq.EVENT_CONNECT_RETRIED and self._joined:
                     raise unplugged(self.name, "the peer closed the connection")
                 elif event == zmq.EVENT_DISCONNECTED:
-                    self._lost_at = time.monotonic()
-        if self._lost_at and time.monotonic() > self._lost_at + _REDIAL * (not self._joined) + 0.01:
+                    self._lost_at = time.perf_counter()
+        redial_at = self._lost_at + _REDIAL * (not self._joined) + 0.01
+        if self._lost_at and time.perf_counter() > redial_at:
             assert self.sub is not None
             self.dropped += self._joined
             self._lost_at = 0.0

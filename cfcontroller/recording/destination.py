@@ -38,7 +38,11 @@ class Destination:
         limit = math.inf if limit_mb is None else limit_mb * 1e6
         if not limit > 0:
             raise InputError("--record-limit: expected megabytes, above 0")
-        if path.is_dir() or (given or "").endswith("/") or not (path.suffix or path.exists()):
+        if (
+            path.is_dir()
+            or (given or "").endswith(("/", os.sep))
+            or not (path.suffix or path.exists())
+        ):
             return cls(path, None, limit)
         check_output(path)
         return cls(path.parent, path.name, limit)
@@ -73,7 +77,8 @@ class Destination:
             raise OSError(0, f"{free / 1e6:.3g} MB are free, and {needed / 1e6:.3g} are needed")
         # A quota or a limit on file size shows only when the space is asked for.
         with tempfile.TemporaryFile(dir=self.folder, buffering=0) as trial:
-            os.pwrite(trial.fileno(), b"0", attached + _FIRST_TICKS)
+            trial.seek(attached + _FIRST_TICKS)
+            trial.write(b"0")
 
     def _room(self) -> float:
         if self.limit_bytes == math.inf:

@@ -6,12 +6,12 @@ rig meanwhile. To the rig, the whole study is one run:
     trial 1 ... park | keeper | hold, approach, game, park | keeper | ... | STOP
 """
 
-import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 
+from cfcontroller import system
 from cfcontroller.common.errors import RigFault
 from cfcontroller.common.findings import Finding
 from cfcontroller.control.laws.off import Off
@@ -98,13 +98,9 @@ class Keeper:
 def _giving_way() -> Iterator[None]:
     """Let other threads interrupt this one. At a real-time priority, they never could."""
     interval = sys.getswitchinterval()
-    policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    with suppress(OSError):
-        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
     try:
-        yield
+        with system.scheduling.normal_priority():
+            yield
     finally:
         sys.setswitchinterval(interval)
-        with suppress(OSError):
-            os.sched_setscheduler(0, policy, priority)

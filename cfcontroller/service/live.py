@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
+from cfcontroller import system
 from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.common.topics import Record
 from cfcontroller.control.choice import LawChoice, choose_law
@@ -173,7 +174,7 @@ class LiveRig:
         loop = Loop(config, self._address, self._lockstep, outputs, self._stop)
         loop.connection = self._connection
         try:
-            with closing(outputs), stopping_the_rig(loop):
+            with system.scheduling.fine_timer(), closing(outputs), stopping_the_rig(loop):
                 loop.connect_afresh()
                 make_run(loop, request)
         finally:

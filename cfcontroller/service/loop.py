@@ -1,6 +1,5 @@
 """The loop: wait for a sample, answer it, and only then do everything else."""
 
-import os
 import time
 import traceback
 from collections.abc import Iterator
@@ -8,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from cfcontroller import system
 from cfcontroller.common.errors import InputError, RigFault
 from cfcontroller.common.findings import Finding
 from cfcontroller.config import Config
@@ -187,7 +187,8 @@ class Loop:
         except RigFault as error:
             self._lose_link(error)
         if run := self.session.run:
-            os.sched_yield()  # the command may still need this core, in ZeroMQ's thread or a driver
+            # The command may still need this core, in ZeroMQ's thread or a driver.
+            system.scheduling.give_way()
             run.account()
         now, running = time.perf_counter(), self.session.state is HostState.RUNNING
         self._turns_since += 1

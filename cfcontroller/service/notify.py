@@ -1,22 +1,24 @@
 """systemd's readiness notice and watchdog. Without systemd it does nothing."""
 
 import os
-import socket
 from contextlib import suppress
+
+from cfcontroller import system
 
 
 class Notifier:
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
-        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-        self._socket.setblocking(False)
+        self._socket = system.sockets.datagram_socket() if address else None
+        if self._socket:
+            self._socket.setblocking(False)
         watchdog = os.environ.get("WATCHDOG_USEC", "")
         self._interval = int(watchdog) / 3e6 if watchdog.isdecimal() else None
         self._due, self._status = 0.0, ""
 
     def send(self, text: str) -> None:
-        if self._address:
+        if self._socket:
             with suppress(OSError):
                 self._socket.sendto(text.encode(), self._address)
 
@@ -31,4 +33,5 @@ class Notifier:
 
     def close(self) -> None:
         self.send("STOPPING=1")
-        self._socket.close()
+        if self._socket:
+            self._socket.close()

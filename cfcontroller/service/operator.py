@@ -1,48 +1,40 @@
-"""The operator's local socket: one line of JSON each way. File permissions are its guard."""
+"""The operator's local socket: one line of JSON each way. It admits only its owner."""
 
+import hmac
 import json
-import os
 import select
 import socket
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from cfcontroller import system
 from cfcontroller.common.errors import InputError, RigFault
-from cfcontroller.link.endpoints import claim_socket_path
 
 SYSTEM_SOCKET = Path("/run/cfcontroller/control.sock")
 _MAX_REQUEST = 8192
 _MAX_CLIENTS = 16
+_MAX_DEPTH = 16  # lists and objects within each other; Python recurses into each
+_TOO_DEEP = f"The request is nested over {_MAX_DEPTH} deep. Give plain values, or lists of them."
 PATIENCE = 10.0  # seconds that `ask` waits for a reply
 Json = dict[str, Any]
 
 
 def own_socket() -> Path:
     """In a folder that only this user can enter."""
-    base = os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir()
-    folder = Path(base) / f"cfcontroller-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    if (status := folder.lstat()).st_uid != os.getuid() or status.st_mode & 0o077:
-        raise InputError(f"{folder} is open to other users. Remove it, or give --socket.")
-    return folder / "control.sock"
+    return system.sockets.own_folder() / "control.sock"
 
 
 class OperatorSocket:
     def __init__(self, path: Path, *, group: bool) -> None:
-        claim_socket_path(path)
-        self._path, self._clients = path, dict[socket.socket, bytes]()
-        self._listener = socket.socket(socket.AF_UNIX)
-        before = os.umask(0o117 if group else 0o177)  # no moment with wider permissions
+        system.sockets.claim(path)
+        self._clients = dict[socket.socket, bytes]()
         try:
-            self._listener.bind(str(path))
+            self._listener, self._secret, self._remove = system.sockets.bind(path, group=group)
         except OSError as error:
             raise InputError(f"Cannot listen on {path}: {error}. Give another --socket.") from None
-        finally:
-            os.umask(before)
         self._listener.listen(_MAX_CLIENTS)
         self._listener.setblocking(False)
 
@@ -66,35 +58,54 @@ class OperatorSocket:
         with suppress(OSError):
             more = client.recv(_MAX_REQUEST)
         text += more
-        may_become_a_request = text.lstrip()[:1] in (b"", b"{") and len(text) < _MAX_REQUEST
+        secret, line = text[: len(self._secret)], text[len(self._secret) :]
+        may_become_a_request = line.lstrip()[:1] in (b"", b"{") and len(line) < _MAX_REQUEST
         if more and b"\n" not in text and may_become_a_request:
             self._clients[client] = text
             return
         with client:
-            request = None
-            with suppress(ValueError, RecursionError):
-                request = json.loads(text)
-            reply = answer(request if isinstance(request, dict) else {})
-            client.send(json.dumps(reply).encode() + b"\n")
+            if hmac.compare_digest(secret, self._secret):
+                client.send(json.dumps(_reply(line, answer)).encode() + b"\n")
 
     def close(self) -> None:
         for open_socket in (self._listener, *self._clients):
             open_socket.close()
-        self._path.unlink(missing_ok=True)
+        self._remove()
+
+
+def _reply(line: bytes, answer: Callable[[Json], Json]) -> Json:
+    """What is no request is put as an empty one, which gets a refusal with the status."""
+    try:
+        request = json.loads(line)
+    except ValueError:
+        return answer({})
+    except RecursionError:
+        return answer({}) | {"error": _TOO_DEEP}
+    if _is_too_deep(request):
+        return answer({}) | {"error": _TOO_DEEP}
+    return answer(request if isinstance(request, dict) else {})
+
+
+def _is_too_deep(value: object, room: int = _MAX_DEPTH) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    items = value.values() if isinstance(value, dict) else value
+    return room == 0 or any(_is_too_deep(item, room - 1) for item in items)
 
 
 def ask(path: Path, request: Json) -> Json:
     """Send one request to a service, and return its reply."""
+    if _is_too_deep(request):
+        raise InputError(_TOO_DEEP)
     line = json.dumps(request).encode() + b"\n"
     if len(line) > _MAX_REQUEST:
         raise InputError(
             f"The request is over {_MAX_REQUEST} bytes. Make it shorter, or put it in the file."
         )
     try:
-        with socket.socket(socket.AF_UNIX) as client:
-            client.settimeout(PATIENCE)
-            client.connect(str(path))
-            client.sendall(line)
+        client, secret = system.sockets.connect(path, PATIENCE)
+        with client:
+            client.sendall(secret + line)
             reply: Json = json.loads(client.makefile("rb").readline(1 << 16))
             return reply
     except PermissionError:

@@ -1,13 +1,10 @@
 """Asks the operating system for promptness. Each refusal is a finding, never an error."""
 
-import ctypes
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from cfcontroller import system
 from cfcontroller.common.findings import Finding
-
-_MCL_CURRENT_AND_FUTURE = 3
 
 
 @dataclass(frozen=True)
@@ -19,25 +16,22 @@ class Realtime:
     def apply(self) -> Iterator[Finding]:
         """Call after starting the workers, which must not inherit this, and before opening the
         link, whose I/O thread must. Yields what was not permitted."""
-        try:
-            if self.cpu is not None:
-                os.sched_setaffinity(0, {self.cpu})
-        except (OSError, AttributeError, ValueError, OverflowError):
-            yield Finding(
-                "not-pinned", f"Not pinned: CPU {self.cpu} is not available here.", "See `nproc`."
-            )
-        try:
-            if self.priority is not None:
-                os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(self.priority))
-        except (OSError, AttributeError):
-            yield Finding(
-                "normal-priority",
-                "SCHED_FIFO is not permitted, so the loop has normal priority.",
-                "Allow `rtprio` in /etc/security/limits.conf, or use the systemd unit.",
-            )
-        if self.lock_memory and ctypes.CDLL(None).mlockall(_MCL_CURRENT_AND_FUTURE):
-            yield Finding(
-                "memory-not-locked",
-                "Locking memory is not permitted, so the loop can be paged out.",
-                "Allow `memlock` in /etc/security/limits.conf, or use the systemd unit.",
-            )
+        scheduling = system.scheduling
+        if self.cpu is not None and not scheduling.pin(self.cpu):
+            message = f"Not pinned: CPU {self.cpu} is not available here."
+            yield Finding("not-pinned", *_refusal("--cpu", message, "See `nproc`."))
+        if self.priority is not None and not scheduling.set_priority(self.priority):
+            message = "SCHED_FIFO is not permitted, so the loop has normal priority."
+            remedy = "Allow `rtprio` in /etc/security/limits.conf, or use the systemd unit."
+            yield Finding("normal-priority", *_refusal("--priority", message, remedy))
+        if self.lock_memory and not scheduling.lock_memory():
+            message = "Locking memory is not permitted, so the loop can be paged out."
+            remedy = "Allow `memlock` in /etc/security/limits.conf, or use the systemd unit."
+            yield Finding("memory-not-locked", *_refusal("--lock-memory", message, remedy))
+
+
+def _refusal(flag: str, message: str, remedy: str) -> tuple[str, str]:
+    """The message and the remedy, unless this system could never permit it."""
+    if system.scheduling.HAS_REAL_TIME:
+        return message, remedy
+    return f"{flag} works only on Linux, and does nothing here.", "Leave it out."

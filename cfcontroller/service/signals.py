@@ -6,8 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from types import FrameType
 
-# Ctrl-Z counts too: a suspended controller would leave the rig to time out.
-_STOPPING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP")
+from cfcontroller import system
 
 
 @dataclass
@@ -36,10 +35,10 @@ def catching(
         if may_hang(frame):
             raise Interrupted
 
-    numbers = [getattr(signal, name) for name in _STOPPING if hasattr(signal, name)]
-    before = {number: signal.signal(number, remember) for number in numbers}
+    before = {number: signal.signal(number, remember) for number in system.signals.STOPPING}
     try:
-        yield request
+        with system.signals.closing_as_a_signal():
+            yield request
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

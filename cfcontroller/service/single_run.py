@@ -1,10 +1,10 @@
 """One run: wait for the rig, run, stop."""
 
 import math
-import os
 import time
 from typing import Any, NamedTuple
 
+from cfcontroller import system
 from cfcontroller.common.errors import RigFault
 from cfcontroller.plan import Plan
 from cfcontroller.protocol.messages import RUNNING, is_fault
@@ -49,7 +49,7 @@ def await_port(port: str | None, seconds: float, stop: StopRequest) -> None:
     if port is None or "://" in port:
         return
     deadline = time.perf_counter() + seconds
-    while not os.path.exists(port) and time.perf_counter() < deadline and not stop.cause:
+    while not system.ports.exists(port) and time.perf_counter() < deadline and not stop.cause:
         time.sleep(WAIT)
 
 

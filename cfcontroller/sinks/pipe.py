@@ -1,10 +1,7 @@
 """The loop's end of a worker process: a bounded queue in front of a pipe that never blocks."""
 
-import fcntl
 import json
-import os
 import pickle
-import select
 import subprocess
 import sys
 import time
@@ -12,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from cfcontroller import system
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.topics import Record
 
@@ -34,21 +32,13 @@ class WorkerPipe:
         self, kind: str, bound: int, module: str = f"{__package__}.worker", **settings: Any
     ) -> None:
         self._bound, self._queue, self._replies = bound, bytearray(), b""
-        self._process = subprocess.Popen(
-            command_to_run(module, kind),
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,
-        )
-        assert self._process.stdin and self._process.stdout
-        self._pipe, self._back = self._process.stdin, self._process.stdout
-        for end in (self._pipe, self._back):
-            os.set_blocking(end.fileno(), False)
-        with suppress(AttributeError, OSError):
-            fcntl.fcntl(self._pipe, fcntl.F_SETPIPE_SZ, 1 << 18)
+        command, pipe = command_to_run(module, kind), subprocess.PIPE
+        draws = kind == "view"
+        self._process = system.processes.start(command, draws=draws, stdin=pipe, stdout=pipe)
+        self._pipes = system.processes.pipes(self._process)
         self._queue += pickle.dumps(settings)
         self.drain(0, _START)
-        select.select([self._back], [], [], _START)
+        self._replies = self._pipes.read(_START)
         self.greeting = answer = next(iter(self.replies()), {})
         if not answer.get("ready"):
             self.close(0)
@@ -72,9 +62,7 @@ class WorkerPipe:
     def _write(self) -> None:
         try:
             if self._queue:
-                del self._queue[: os.write(self._pipe.fileno(), self._queue)]
-        except BlockingIOError:
-            pass
+                del self._queue[: self._pipes.write(self._queue)]
         except OSError:  # the worker has died
             self._queue.clear()
 
@@ -83,13 +71,12 @@ class WorkerPipe:
         while len(self._queue) > down_to:
             if (left := deadline - time.monotonic()) <= 0:
                 return False
-            select.select([], [self._pipe], [], left)
+            self._pipes.await_room(left)
             self._write()
         return True
 
     def replies(self) -> list[dict[str, Any]]:
-        with suppress(BlockingIOError):
-            self._replies += os.read(self._back.fileno(), 1 << 16)
+        self._replies += self._pipes.read(0)
         *lines, self._replies = self._replies.split(b"\n")
         return [json.loads(line) for line in lines]
 
@@ -97,9 +84,9 @@ class WorkerPipe:
         """Give the worker a while to finish. One that is stuck goes on by itself."""
         deadline = time.monotonic() + seconds
         self.drain(0, seconds)
-        self._pipe.close()
+        self._pipes.end_input()
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(max(deadline - time.monotonic(), 0.2))
         replies = self.replies()
-        self._back.close()
+        self._pipes.close()
         return replies

@@ -4,15 +4,16 @@ import json
 import os
 import pickle
 import queue
-import signal
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import IO, Any, Protocol
 
+from cfcontroller import system
 from cfcontroller.common.errors import InputError
 from cfcontroller.common.topics import Record
+from cfcontroller.io.console import take_input
 
 
 class Sink(Protocol):
@@ -40,20 +41,21 @@ def _make(kind: str, settings: dict[str, Any]) -> Sink:
     return Terminal(**settings)
 
 
-def _read(batches: "queue.Queue[list[Record] | None]") -> None:
+def _read(parent: IO[bytes], batches: "queue.Queue[list[Record] | None]") -> None:
     with suppress(EOFError, pickle.UnpicklingError):  # a killed parent leaves half a batch
         while True:
-            batches.put(pickle.load(sys.stdin.buffer))
+            batches.put(pickle.load(parent))
     batches.put(None)
 
 
 def main(make: Callable[[str, dict[str, Any]], Sink] = _make) -> None:
     # The end of the input ends the worker, after the last record of a run that a signal stopped.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.SIG_IGN)
-    os.nice(5)
+    system.signals.ignore()
+    system.scheduling.lower_priority(5)
+    system.processes.write_unicode()
+    parent = take_input()
     try:
-        sink = make(sys.argv[1], pickle.load(sys.stdin.buffer))
+        sink = make(sys.argv[1], pickle.load(parent))
     except InputError as error:
         reply({"error": str(error)})
         return
@@ -61,7 +63,7 @@ def main(make: Callable[[str, dict[str, Any]], Sink] = _make) -> None:
         return
     reply({"ready": True} | getattr(sink, "greeting", {}))
     batches: queue.Queue[list[Record] | None] = queue.Queue(2)
-    threading.Thread(target=_read, args=(batches,), daemon=True).start()
+    threading.Thread(target=_read, args=(parent, batches), daemon=True).start()
     with suppress(OSError):  # a terminal that has closed
         while True:
             try:
@@ -72,4 +74,4 @@ def main(make: Callable[[str, dict[str, Any]], Sink] = _make) -> None:
                 break
             sink.handle(batch)
         sink.close()
-    os._exit(0)  # the reading thread may hold standard input's lock
+    os._exit(0)  # the reading thread may hold the input's lock

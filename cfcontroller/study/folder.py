@@ -1,17 +1,16 @@
 """A study's folder. It takes trials of one design only, and nothing of the user's is replaced."""
 
-import fcntl
 import hashlib
 import itertools
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cfcontroller import __version__
+from cfcontroller import __version__, system
 from cfcontroller.common.errors import InputError
 from cfcontroller.config.keys import shown
 from cfcontroller.io.files import atomic_write, read_text
@@ -42,7 +41,7 @@ class StudyFolder:
         self.path = path
         self.recordings = path / "recordings"
         self.design = design
-        self._lock: int | None = None
+        self._unlock: Callable[[], object] | None = None
         self.attempts: list[Attempt] = []
         try:
             if os.path.lexists(path):
@@ -54,9 +53,8 @@ class StudyFolder:
     def _open(self) -> None:
         if not self.path.is_dir():
             raise InputError(f"{self.path} is a file and is left as it is. Give a folder with -o.")
-        self._lock = os.open(self.path, os.O_RDONLY)
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._unlock = system.files.lock_folder(self.path)
         except BlockingIOError:
             raise InputError(
                 f"Another experiment is at work in {self.path}. Wait for it, or {_ELSEWHERE}."
@@ -71,13 +69,13 @@ class StudyFolder:
             )
 
     def close(self) -> None:
-        if self._lock is not None:
-            os.close(self._lock)
-            self._lock = None
+        if self._unlock is not None:
+            self._unlock()
+            self._unlock = None
 
     def claim(self) -> None:
         """Make the folder this study's, unless it is already."""
-        if self._lock is None:
+        if self._unlock is None:
             self.path.mkdir(parents=True, exist_ok=True)
             self._open()
         if not (self.path / SETTINGS).exists():

@@ -33,7 +33,7 @@ def open_model(name: str, wiring: Wiring) -> Model:
 def reserved_output() -> Iterator[IO[str]]:
     """Standard output, for us alone. What a model prints, even from C, goes to standard error."""
     sys.stdout.flush()
-    with open(os.dup(1), "w") as ours:
+    with open(os.dup(1), "w", encoding="utf-8") as ours:
         os.dup2(2, 1)
         try:
             yield ours

@@ -8,10 +8,10 @@ import os
 import pickle
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from cfcontroller import system
 from cfcontroller.io.matlab.contents import Allowance, TooLarge
 
 _LIBRARY_BYTES = 64 << 20  # what HDF5 may take for itself
@@ -42,22 +42,13 @@ def _seconds(limit: int) -> int:
     return 10 + limit // 4_000_000  # a few times what a full file takes on a busy PC
 
 
-def _confine(limit: int) -> None:
-    with suppress(ImportError, OSError, ValueError):  # only Linux has all of this
-        import resource
-
-        # The parent's timeout comes first, unless the parent was killed.
-        resource.setrlimit(resource.RLIMIT_CPU, (2 * _seconds(limit),) * 2)
-        in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-        # Twice the limit, as an array is held both as stored and as floats.
-        resource.setrlimit(resource.RLIMIT_AS, (in_use + 2 * limit + _LIBRARY_BYTES,) * 2)
-
-
 def _main(limit: int) -> None:
     from cfcontroller.io.matlab import v73
 
     data = sys.stdin.buffer.read()
-    _confine(limit)
+    # The parent's timeout comes first, unless the parent was killed. The memory is twice the
+    # limit, as an array is held both as stored and as floats.
+    system.processes.confine(2 * _seconds(limit), 2 * limit + _LIBRARY_BYTES)
     outcome: dict[str, Any] | Exception
     try:
         outcome = v73.read_variables(data, Allowance(limit))

@@ -11,6 +11,9 @@ import sys
 import termios
 from contextlib import suppress
 
+assert sys.platform != "win32"
+
+PTYS = ("/dev/pts/", "/dev/ttys")  # how their names begin on Linux, and on macOS
 _UNLOCK_AT_END_OF_INPUT = (
     "import fcntl, os, sys, termios; os.read(0, 1); fcntl.ioctl(int(sys.argv[1]), termios.TIOCNXCL)"
 )
@@ -25,7 +28,7 @@ class ExclusiveUse:
         with suppress(OSError):  # not a terminal; the advisory lock still holds
             # A device forgets the claim at its last close. A pty's other end keeps it open, so
             # there a small process waits to end the claim, should this one be killed.
-            if os.ttyname(fd).startswith("/dev/pts/"):
+            if os.ttyname(fd).startswith(PTYS):
                 self._janitor = subprocess.Popen(
                     [sys.executable, "-I", "-S", "-c", _UNLOCK_AT_END_OF_INPUT, str(fd)],
                     stdin=subprocess.PIPE,

@@ -1,0 +1,1 @@
+"""Linux and macOS. `system/interface.py` says what each function does."""

@@ -1,0 +1,1 @@
+"""Windows. `system/interface.py` says what each function does."""
