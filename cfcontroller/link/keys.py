@@ -1,13 +1,15 @@
 """CURVE keys. A folder holds this side's secret key and the public keys that it trusts."""
 
+import asyncio
 import os
 import shutil
 import tempfile
+import threading
+from collections.abc import Callable
 from pathlib import Path
 
 import zmq
-from zmq.auth import create_certificates, load_certificate
-from zmq.auth.thread import ThreadAuthenticator
+from zmq.auth import Authenticator, create_certificates, load_certificate
 from zmq.utils import z85
 
 from cfcontroller.common.errors import InputError
@@ -15,6 +17,7 @@ from cfcontroller.io.files import open_input
 
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
+_LOOK_EVERY_MS = 100  # the longest that closing waits for the authenticator
 
 
 def generate(folder: Path) -> None:
@@ -62,12 +65,27 @@ def secure_rig(socket: Socket, folder: Path) -> None:
     socket.curve_server = True
 
 
-def admit_allowed(context: Context, folder: Path) -> ThreadAuthenticator:
-    """Without an authenticator, CURVE accepts every client."""
+def admit_allowed(context: Context, folder: Path) -> Callable[[], None]:
+    """Starts an authenticator, and returns what stops it. Without one, CURVE admits anyone."""
     allowed = _side(folder, "rig") / "allowed"
     if not [_load(path) for path in allowed.glob("*.key")]:
         raise InputError(f"{allowed} holds no .key file. Copy each controller's host.key there.")
-    authenticator = ThreadAuthenticator(context)
-    authenticator.start()
+    # pyzmq's ThreadAuthenticator needs a kind of event loop that Windows does not start with.
+    authenticator, stopping = Authenticator(context), threading.Event()
     authenticator.configure_curve(location=allowed)
-    return authenticator
+    authenticator.start()
+    questions = authenticator.zap_socket
+
+    def answer() -> None:
+        while not stopping.is_set():
+            if questions.poll(_LOOK_EVERY_MS):
+                asyncio.run(authenticator.handle_zap_message(questions.recv_multipart()))
+
+    def stop() -> None:
+        stopping.set()
+        thread.join()
+        authenticator.stop()
+
+    thread = threading.Thread(target=answer, daemon=True)
+    thread.start()
+    return stop

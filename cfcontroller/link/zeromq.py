@@ -149,7 +149,7 @@ class RigLink(ZmqLink):
         self.endpoints: list[str] = []
         try:
             if keys:
-                self._on_close = curve.admit_allowed(self.context, keys).stop
+                self._on_close = curve.admit_allowed(self.context, keys)
             self.pub = self._bind(zmq.PUB, state)
             if command is not None:
                 self.sub = self._bind(zmq.SUB, command)

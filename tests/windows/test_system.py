@@ -20,7 +20,8 @@ def test_the_operators_socket_takes_only_requests_with_its_secret(wine):
     words = [config_file(), "--serial", "COM77", "--no-record"]
     with wine.serving(*words) as service:
         _, port, secret = eventually(Path("c.sock").read_bytes).split()
-        assert stat.S_IMODE(Path("c.sock").stat().st_mode) & 0o077 == 0  # Wine's form of the ACL
+        # Wine turns an access list into a mode. It gives the owner's rights to the owner's group.
+        assert Path("c.sock").stat().st_mode & stat.S_IRWXO == 0
         assert json.loads(reply_to(secret))["state"] == "connecting"
         assert reply_to(b"") == reply_to(b"0" * len(secret)) == b""
         assert "in use" in wine.run("serve", *words).err
@@ -51,14 +52,15 @@ input()
         eventually(lambda: b"stop" in rig.receive(0.02))
 
 
-def test_a_com_port_is_for_one_program_and_unplugging_it_is_a_fault(wine):
+def test_a_port_in_use_is_busy_and_unplugging_one_is_a_fault(wine):
     listen = """
 import sys
 from cfcontroller import RigFault
 from cfcontroller.link.ports import open_serial
 link = open_serial(sys.argv[1], 115200)
 try:
-    open_serial(sys.argv[1], 115200)
+    with open("held"):  # Wine lets any number of programs open a pty, so this port is a file
+        open_serial("COM41", 115200)
 except RigFault as fault:
     print(fault, flush=True)
 try:
@@ -68,9 +70,11 @@ except RigFault as fault:
     print(fault.cause)
 link.close()
 """
+    Path("held").touch()
     with (
         closing(open_pty()) as rig,
         wine.com_port(rig.name) as port,
+        wine.com_port(Path("held").absolute(), 41),
         wine.python("-c", listen, port) as host,
     ):
         assert "is busy" in host.stdout.readline()

@@ -51,16 +51,16 @@ class Wine:
         return out
 
     @contextlib.contextmanager
-    def com_port(self, pty):
+    def com_port(self, pty, number=40):
         """The name of a COM port that leads to a pty."""
-        link = self.prefix / "dosdevices/com40"
+        link = self.prefix / f"dosdevices/com{number}"
         link.unlink(missing_ok=True)
         link.symlink_to(pty)
         # The link is enough to open it. A driver would also list its name.
-        define = r"ctypes.windll.kernel32.DefineDosDeviceW(1, 'COM40', r'\Device\Serial40')"
-        self.script(f"import ctypes; {define}")
+        define = "ctypes.windll.kernel32.DefineDosDeviceW(1, *sys.argv[1:])"
+        self.script(f"import ctypes, sys; {define}", f"COM{number}", rf"\Device\Serial{number}")
         try:
-            yield "COM40"
+            yield f"COM{number}"
         finally:
             link.unlink()
 

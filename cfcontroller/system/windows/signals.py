@@ -13,15 +13,18 @@ from cfcontroller.system.windows import api
 assert sys.platform == "win32"
 
 STOPPING: tuple[int, ...] = (signal.SIGINT, signal.SIGTERM, signal.SIGBREAK)
-_CLOSE, _LOG_OFF, _SHUT_DOWN = 2, 5, 6
+_BREAK, _CLOSE, _LOG_OFF, _SHUT_DOWN = 1, 2, 5, 6
 _ALLOWED = 5.0  # seconds after which Windows ends the process regardless
 _listeners: list[object] = []  # one for each `closing_as_a_signal` in force
 
 
 def _on_console_event(event: int) -> bool:
     """Windows calls this in a new thread. Once a closing is handled, it ends the process."""
-    if event not in (_CLOSE, _LOG_OFF, _SHUT_DOWN) or not _listeners:
-        return False  # Python makes signals of the keys
+    if event not in (_BREAK, _CLOSE, _LOG_OFF, _SHUT_DOWN) or not _listeners:
+        return False  # Python makes a signal of Ctrl-C
+    if event == _BREAK:  # not every C runtime makes a signal of it
+        _thread.interrupt_main(signal.SIGBREAK)
+        return True
     _thread.interrupt_main(signal.SIGTERM)
     time.sleep(_ALLOWED)  # meanwhile the main thread stops the rig, and exits
     return True
