@@ -54,7 +54,7 @@ def test_a_law_on_a_drive_names_its_recording_without_a_colon(wine):
     with start_rig(path, "zmq", lockstep=True) as rig:
         code_page = {"PYTHONIOENCODING": "cp1252"}  # which has no λ
         words = ["run", path, *rig.args, "--law", law, "--duration", 0.3]
-        result = wine.run(*words, variables=code_page, errors="replace")
+        result = wine.run(*words, variables=code_page)
     assert result.code == 0, result.err
     (recording,) = Path("recordings").iterdir()
     assert recording.name.endswith("-régulateur-λ-PID.mcap")

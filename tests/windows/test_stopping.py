@@ -16,8 +16,8 @@ from tests.support import (
     eventually,
     finished,
     spawn,
-    under_way,
 )
+from tests.windows.wine import under_way
 
 CTRL_C, CTRL_BREAK, CLOSE = 0, 1, 2
 # Wine 8 sends only Ctrl-C. This does as Windows does for any event: it runs the process's handlers

@@ -8,6 +8,12 @@ from pathlib import Path
 
 from tests.support import ROOT, eventually, finished
 
+SLOW_START = 300  # seconds; on a busy PC, Python's imports take over a minute under Wine
+
+
+def under_way(rig):
+    eventually(lambda: any(t["mode"] == 1 and t["step"] >= 5 for t in rig.truth()[-1:]), SLOW_START)
+
 
 def windows_path(path):
     return "Z:" + str(Path(path).absolute()).replace("/", "\\")
@@ -30,7 +36,8 @@ class Wine:
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE) | options
         command = [*through, "wine", self._python, *map(str, words)]
         environment = self.environment() | (variables or {})
-        with subprocess.Popen(command, env=environment, encoding="utf-8", **pipes) as process:
+        pipes |= {"encoding": "utf-8", "errors": "replace"}  # a script of our own writes cp1252
+        with subprocess.Popen(command, env=environment, **pipes) as process:
             try:
                 yield process
             finally:
@@ -67,5 +74,5 @@ class Wine:
     @contextlib.contextmanager
     def serving(self, *words):
         with self.spawn("serve", *words) as service:
-            eventually(lambda: Path("c.sock").exists() or service.poll() is not None)
+            eventually(lambda: Path("c.sock").exists() or service.poll() is not None, SLOW_START)
             yield service
