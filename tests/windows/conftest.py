@@ -14,9 +14,15 @@ def wine(request):
     if not folder:
         pytest.fail("these tests need Wine: use `make test-windows`", pytrace=False)
     wine = Wine(Path(request.config.invocation_params.dir, folder))
-    # Wine's own services start now, so that they hold no test's pipes open.
-    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    with wine.python("-c", "input()", **quiet | {"stdin": subprocess.PIPE}):
-        subprocess.run(["wine", "wineboot"], env=wine.environment(), check=True, **quiet)
-        yield wine
-    subprocess.run(["wineserver", "--kill"], env=wine.environment())  # only this prefix's
+    # Wine's own services start now and stay, so that they hold no test's pipes open.
+    log = wine.prefix / "wineserver.log"
+    with log.open("w") as said:
+        options = {"env": wine.environment(), "stdout": said, "stderr": said}
+        subprocess.run(["wineserver", "--kill"], **options)  # any that was left
+        subprocess.run(["wineserver", "--wait"], **options)
+        subprocess.run(["wineserver", "--persistent"], check=True, **options)
+        try:
+            subprocess.run(["wine", "wineboot"], check=True, **options)
+            yield wine
+        finally:
+            subprocess.run(["wineserver", "--kill"], **options)  # only this prefix's
