@@ -66,7 +66,7 @@ def test_serve_with_ctl_and_the_cockpit(wine):
     with start_rig(path, "zmq") as rig, wine.serving(path, *rig.args, "--web", 0) as service:
         link = service.stdout.readline().split()[-1]
         eventually(lambda: wine.run("ctl", "status", "--json").json["state"] == "idle")
-        assert wine.run("ctl", "start", "--law", "ref").code == 0
+        assert wine.run("ctl", "start", "--law", "ref", "--json").json["state"] == "running"
         under_way(rig)
         assert wine.run("ctl", "stop", "--json").json["last_run"]["cause"] == "operator"
         assert at_rest(rig, 0)
