@@ -109,7 +109,7 @@ def examine(
     period, move = settings.game.period if settings else 0.015, pulsing is not None
     pulses = _pulses(settings, pulsing) if pulsing and settings else None
 
-    found = [pc.wake_up(period, seconds), pc.real_time(), pc.msgpack_extension()]
+    found = [pc.wake_up(period, seconds), *pc.scheduling(period), pc.msgpack_extension()]
     for gap in limit_findings(settings) if settings else ():
         found.append(Check.of(gap, "limits"))
     advice, signal = None, 0
