@@ -12,6 +12,7 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
 
+from cfcontroller import system
 from cfcontroller.link.connection import Connection
 from cfcontroller.link.loan import Heard, Loan
 from cfcontroller.service.guided.orders import Order
@@ -28,7 +29,7 @@ class Child:
 
     def __init__(self, order: Order, connection: Connection | None) -> None:
         with giving_way():  # at the loop's real-time priority, a fit would starve the loop
-            self._process = subprocess.Popen(
+            self._process = system.processes.start(
                 command_to_run(_PROGRAM), stdin=subprocess.PIPE, stdout=subprocess.PIPE
             )
         self._outbox: SimpleQueue[Message | None] = SimpleQueue()
