@@ -24,7 +24,7 @@ def codes(summary):
     return [finding["code"] for finding in summary["findings"]]
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(20), 64, 169])  # the last two are filtered while parking
 def test_a_reckless_law_crosses_no_limit_yet_uses_the_track(seed):
     summary, travel, speed = outcome(bench_for(seed, PROTECTED), reckless_law(seed))
     assert (summary["cause"], "solver-failed" in codes(summary)) == ("completed", False)

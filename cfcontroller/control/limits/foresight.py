@@ -144,6 +144,8 @@ class Foresight(Stage):
             return
         forces = step.command.forces.copy()
         left = self.rig.steps_left(k) if step.phase.scored else self.rig.lookahead
+        # A window knows Player 2's commands in the game, and not those that park it.
+        own = self.rig.commanded if step.phase.scored else self.rig.model.u1
         # A later stage refuses numbers that have diverged.
         sound = step.asked & ~beyond(forces.reshape(len(forces), -1), HUGE)
         for outlook, members, z in groups:
@@ -153,7 +155,8 @@ class Foresight(Stage):
                 runs, key = members[rows], self._key(outlook, k, saturated)
                 problem = self._problems.get(key) or self._problem(outlook, k, saturated)
                 solved = self._solve(problem, z[rows], self._given(forces[runs]), runs)
-                forces[runs, :left] = self._forces(forces[runs, :left], solved)
+                planned = self._forces(forces[runs, :left], solved)
+                forces[runs, :left, own] = planned[..., own]
                 self._expect_saturation(runs, solved.u)
                 if some(solved.failed) and step.phase.scored:
                     failed, ahead = rows[solved.failed], range(k, k + self.rig.lookahead)
