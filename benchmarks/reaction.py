@@ -41,10 +41,10 @@ HOSTS = {
     "estimator, monitor": ENCODERS | WATCHED,
     "own law": ENCODERS | WATCHED | {"control.law": f"{ROOT}/examples/pid.py:PID"},
 }
-if "limits" in sys.argv:  # Player 1 cannot follow this target with its force or within its speed
+if "limits" in sys.argv:  # Player 1 lacks the force for this target, whose speed is at the limit
     T = np.arange(0, 7, 0.05)
-    PATH = {"t": T.tolist(), "p1": (0.06 * np.sin(5 * T)).tolist()}
-    TIGHT = {"limits.force": [3, 500], "limits.state": [0.1, 0.25, 0.1, 2], "player1.target": PATH}
+    PATH = {"t": T.tolist(), "p1": (0.07 * np.sin(6 * T)).tolist()}
+    TIGHT = {"limits.force": [3, 500], "limits.state": [0.1, 0.43, 0.1, 2], "player1.target": PATH}
     BOTH = {"control.constrained": True, "limits.protect": True}
     HOSTS = {"limits binding": ENCODERS | WATCHED | TIGHT | BOTH}
 if (

@@ -16,6 +16,7 @@ from cfcontroller.model.rollout import rollout
 from cfcontroller.plan.rig_model import RigModel
 
 _STRENGTH = 1.75  # the peak force, over the most that may hold a sound cart
+_GENTLE = 0.67  # the least share of a command that should get through the motor's lag
 _OF_THE_LIMIT = 0.9
 _LONGEST_QUARTER = 0.12  # seconds; a longer push would send an unseen cart too far
 _SPARE = 1.5  # times the travel that must show, since a pulse may come late or clipped
@@ -51,13 +52,17 @@ class Pulses(NamedTuple):
 
 
 def design_pulses(rig: RigModel, axis: Axis, holds: float, shows: float) -> Pulses | None:
-    """The shortest that move the cart by `shows` against `holds`. None if its motor cannot."""
+    """The shortest that move the cart by `shows` against `holds`. None if its motor cannot.
+
+    Longer ones are taken if they spare a quick motor a kick.
+    """
     if axis.input >= rig.limits.count:  # the rig runs Player 2
         return None
     game, model = rig.config.game, rig.model
     delay = game.drives.delay1 if axis.input < game.m1 else game.drives.delay2
     most = _OF_THE_LIMIT * rig.limits.acting.half_width[axis.input]
     longest = math.ceil(_LONGEST_QUARTER / game.period)
+    shortest = None
     for quarter in np.unique(np.geomspace(1, longest, 16).round().astype(int)):
         shape = np.repeat([1.0, -1.0, -1.0, 1.0], quarter)
         u = np.zeros((len(shape) + delay + 1, model.G.shape[1]))
@@ -78,8 +83,11 @@ def design_pulses(rig: RigModel, axis: Axis, holds: float, shows: float) -> Puls
             glide.push(force, holds)
             furthest = max(furthest, abs(glide.travel))
         if furthest > _SPARE * shows and size * peak > 1.25 * holds:
-            return Pulses((size * shape).tolist(), size * peak, len(u), holds, shows)
-    return None
+            pulses = Pulses((size * shape).tolist(), size * peak, len(u), holds, shows)
+            if peak >= _GENTLE:
+                return pulses
+            shortest = shortest or pulses
+    return shortest
 
 
 class Probing:

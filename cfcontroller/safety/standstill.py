@@ -137,6 +137,7 @@ class StandstillMonitor(Monitor):
         self._alarm: Alarm | None = None
         self._step = 0
         self._tries = 1
+        self._probes = self._first_probe = 0  # how many, and from which step
 
     def _reading_of(self, axis: Axis) -> _Reading:
         config = self.rig.config
@@ -243,6 +244,8 @@ class StandstillMonitor(Monitor):
     def _begin_probe(self, last: Step, reading: _Reading, force: float, strain: float) -> None:
         """Its first pulse opposes `strain`, and so brakes a cart that slides unseen."""
         if reading.pulses and not reading.probing:
+            self._first_probe = self._first_probe or last.number + 1
+            self._probes += 1
             reading.probing = Probing(
                 reading.pulses,
                 Glide(reading.axis.mass, self.rig.config.game.period),
@@ -287,7 +290,7 @@ class StandstillMonitor(Monitor):
             if probing and not probing.answered and self._step > probing.first + 1:
                 seen.setdefault(reading, (str(reading), self._step))
         if not seen:
-            return []
+            return self._answered_probes()
         texts, steps = zip(*seen.values(), strict=True)
         message = (
             f"{' '.join(texts)} Its encoder may have frozen while the cart moved on, or the cart "
@@ -295,3 +298,13 @@ class StandstillMonitor(Monitor):
         )
         remedy = "If it merely sticks, set plant.dry_friction."
         return [Finding("standstill", message, remedy, step=min(steps))]
+
+    def _answered_probes(self) -> list[Finding]:
+        if not self._probes:
+            return []
+        message = (
+            f"A reading stood still under force, so the host sent test pulses: {self._probes} in "
+            f"all, from step {self._first_probe}. None showed a fault, and the costs include them."
+        )
+        remedy = "If that happens often, raise plant.dry_friction."
+        return [Finding("probed", message, remedy, "note", step=self._first_probe)]

@@ -73,6 +73,7 @@ def test_a_usual_name_of_a_voltage_or_current_is_warned_of(name):
     [
         ("# p1 is in feet\n" + HEAD, 0.3048),
         (HEAD + "s,ft,m,N\n", 0.3048),
+        ("# units: t=s, p1=in, u1=N\n" + HEAD, 0.0254),
         ("t,x (mm):1,p2,u1\n", 1e-3),
         ("t,x [cm] filtered,p2,u1\n", 1e-2),
         ("# time: min 0, max 0.39\n" + HEAD, 1),

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.rig import false_alarms
+from cfcontroller import make_plan
+from cfcontroller.plan.rig_model import RigModel
+from cfcontroller.safety.probe import design_pulses
 from cfcontroller.safety.standstill import StandstillMonitor
 from tests.recording.trials import save
 from tests.support import ENCODER, ENCODERS, ENDLESS, REAL, WATCHED, call, config
@@ -118,3 +121,10 @@ def test_a_lossy_link_ends_a_frozen_run_but_not_one_whose_pulses_were_lost(capsy
     assert np.abs(bench.true_states()[:, ::2]).max() < STOP
     false_alarms([754, 1558])  # a sticky cart 1, whose first probe is lost
     assert "false alarms: 0 in 2" in capsys.readouterr().out
+
+
+def test_a_quick_motor_is_probed_gently():
+    """Its command need not be much more than the force that it is to give."""
+    rig = RigModel.of(make_plan(config("geared")))
+    pulses = design_pulses(rig, rig.config.plant.axes[0], holds=3.25, shows=2e-4)
+    assert 1.25 * 3.25 < pulses.force < max(pulses.commands) < 1.5 * pulses.force

@@ -156,7 +156,10 @@ class _Remark:
         if word.lower() == "min" and _LOWER_BOUND.match(self._text, match.end()):
             return False
         if word.lower() == "in":
-            return before in ("[", "(") and self._text[match.end() :].startswith(("]", ")"))
+            rest = self._text[match.end() :].lstrip()
+            if before in ("=", ":"):  # as in "p1=in, u1=N"
+                return not rest or rest[0] in ",;" or bool(re.match(r"\w+ *[=:]", rest))
+            return before in ("[", "(") and rest.startswith(("]", ")"))
         return word != "a" and (len(word) > 1 or is_linked or bool(self._units))
 
     def _conclude(self) -> None:

@@ -143,7 +143,13 @@ class Steps:
         findings = []
         if any(self._files.edits(settings.as_in_file)):  # such as keys that `doctor` gave
             self._require_same_limits()
+            tuned = as_typed(self._loop.config, TUNABLE) != as_typed(settings.as_in_file, TUNABLE)
             findings = self._read_again(settings)
+            if tuned:
+                raise InputError(
+                    f"{self._files.config} has been edited, so it was read again, and that ended "
+                    "the page's tuning and x0. Apply them again, or press once more to go on."
+                )
             details = self._details(step, request)
         self._begin(step, details, lend=needs_rig)
         return findings
@@ -244,8 +250,8 @@ class Steps:
         in_file = (one.settings.sensors.offset for one in (settings.as_in_file, self._loop.config))
         if zero not in in_file:
             raise InputError(
-                f"{self._files.config} was read again, which brought back its sensors.offset. Set "
-                "the zero again before you go on."
+                f"{self._files.config} was read again, which brought back its sensors.offset. If "
+                "that is not the zero that you want, set it again before you go on."
             )
         return findings
 
