@@ -43,7 +43,15 @@ class Constrained(Foresight):
         checked = checked_steps(count)
         usable = np.full(len(checked), 1 - MARGIN)
         slack = np.tile(np.sqrt(moved / _STIFFNESS), (len(checked), 1))
-        return Draft(window, 0, window.x[checked], checked, usable, slack, np.ones(count))
+        return Draft(
+            window,
+            given=0,
+            states=window.x[checked],
+            ahead=checked,
+            usable=usable,
+            slack=slack,
+            force_share=np.ones(count),
+        )
 
     def _forces(self, forces: Array, solved: Solved) -> Array:
         planned = solved.u[:, : forces.shape[1], self.rig.commanded].copy()

@@ -181,8 +181,11 @@ class Foresight(Stage):
         if step.unsolved is None:
             step.unsolved = np.zeros(self.setup.runs, bool)
         step.unsolved[runs] = True
-        self._first_failure = self._first_failure if self._failures else step.number
-        self._failures += step.number != START  # which is offered again and again
+        if step.number == START:  # which is offered again and again
+            return
+        if not self._failures:
+            self._first_failure = step.number
+        self._failures += 1
 
     def _note_miss(self, step: Step) -> None:
         """Compare the estimate with what the model made of the last one."""
@@ -218,10 +221,9 @@ class Foresight(Stage):
         return outlook, k if alike is None else min(k, alike), saturated.tobytes()
 
     def _problem(self, outlook: Outlook, k: int, saturated: Array) -> Problem:
-        window, given, states, ahead, usable, slack, force_share = self._draft(
-            outlook, k, saturated
-        )
-        model, known = outlook.model, outlook.model.size + 1 + given
+        draft = self._draft(outlook, k, saturated)
+        window, states, model = draft.window, draft.states, outlook.model
+        known = model.size + 1 + draft.given
         width = window.u.shape[-1]
 
         # A state that has no limit, or that Player 1 cannot move by then, gets no row.
@@ -230,16 +232,17 @@ class Foresight(Stage):
         kept = limited & (effect > _NO_EFFECT * effect.max(axis=0))
         row, state = kept.nonzero()
         room = self.room.within(HUGE).part(state)
+        ahead, usable = draft.ahead[row], draft.usable[row]
 
-        misses = np.minimum(ahead[row] + 2, self.misses)  # a command may land a step late
+        misses = np.minimum(ahead + 2, self.misses)  # a command may land a step late
         # Each state has a slack for each stretch of steps, and each stretch is twice the last.
-        stretch = np.log2(ahead[row] + 1).astype(int)
+        stretch = np.log2(ahead + 1).astype(int)
         _, own_slack = np.unique(stretch * len(limited) + state, return_inverse=True)
         shared = np.eye(own_slack.max(initial=-1) + 1)[own_slack]
 
         forces = window.u[:, model.u1].reshape(-1, width)
-        low = np.append(np.outer(force_share, self.range1.low), usable[row] * room.low)
-        high = np.append(np.outer(force_share, self.range1.high), usable[row] * room.high)
+        low = np.append(np.outer(draft.force_share, self.range1.low), usable * room.low)
+        high = np.append(np.outer(draft.force_share, self.range1.high), usable * room.high)
         return Problem(
             u=window.u,
             rows=np.vstack([forces, states[kept]]),
@@ -247,7 +250,7 @@ class Foresight(Stage):
             margin_of_miss=np.pad(self._spread[misses, state], [(len(forces), 0), (0, 0)]),
             widest_margin=np.pad(_WIDEST_MARGIN * room.nearest, (len(forces), 0)),
             known=known,
-            slack=np.pad(shared * slack[kept][:, None], [(len(forces), 0), (0, 0)]),
+            slack=np.pad(shared * draft.slack[kept][:, None], [(len(forces), 0), (0, 0)]),
         )
 
     def _by_saturation(self, runs: Rows) -> list[tuple[Rows, Array]]:

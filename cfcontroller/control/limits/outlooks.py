@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfcontroller.common.arrays import Array
 from cfcontroller.control.laws import built_in_law
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.control.laws.rejecting import Rejecting
@@ -27,20 +28,27 @@ def _outlook(rig: RigModel, tau_index: int) -> Outlook:
     law, game = built_in_law(rig.plan, rig.design or "cf"), rig.config.game
     assert isinstance(law, LinearLaw)
     model = rig.models.select(tau_index)
-    gains = np.concatenate([law.gains[tau_index], rig.player2_gains], axis=1)
-    H = departure_weights(game, model, gains)
+    H = departure_weights(game, model, _on_z(law, tau_index))
     if rig.config.settings.control.reject_disturbance:
         model = model_of(game, rig.lags, disturbed=True).select(tau_index)
-        gains = Rejecting(law).on_estimate(gains)
-    return Outlook(model, gains, H, game.horizon)
+    return Outlook(model, _on_estimate(law, tau_index), H, game.horizon)
 
 
 def outlook_with(rig: RigModel, law: LinearLaw) -> Outlook:
     """The planned outlook, with the gains that both players have under this law. H is as it was."""
-    gains = np.concatenate([law.gains[0], law.rig.player2_gains], axis=1)
-    if rig.config.settings.control.reject_disturbance:
-        gains = Rejecting(law).on_estimate(gains)
-    return replace(planned_outlooks(rig)[0], gains=gains)
+    return replace(planned_outlooks(rig)[0], gains=_on_estimate(law, 0))
+
+
+def _on_z(law: LinearLaw, tau_index: int) -> Array:
+    """steps x (m1 + m2) x size: both players' gains under this law."""
+    return np.concatenate([law.gains[tau_index], law.rig.player2_gains], axis=1)
+
+
+def _on_estimate(law: LinearLaw, tau_index: int) -> Array:
+    """The same on the whole estimate, which has any disturbance after z."""
+    gains = _on_z(law, tau_index)
+    rejects = law.rig.config.settings.control.reject_disturbance
+    return Rejecting(law).on_estimate(gains) if rejects else gains
 
 
 def foreseen(planned: list[Outlook], step: Step, learnt: list[Foreseen]) -> list[Foreseen]:

@@ -100,7 +100,9 @@ class Protect(Foresight):
         slack = np.outer(stiffness**-0.5, self.rig.config.state_limit)
         force_share = np.interp(np.arange(count), [0, self._crossing / 2], [1.0, _LATER_FORCE])
         given = self.rig.lookahead * len(self._full_force)
-        return Draft(window, given, states, ahead, 1 - margin, slack, force_share)
+        return Draft(
+            window, given, states, ahead, usable=1 - margin, slack=slack, force_share=force_share
+        )
 
     def _given(self, forces: Array) -> Array:
         return self.range1.clip(forces[..., self.rig.model.u1]).reshape(len(forces), -1)

@@ -73,7 +73,8 @@ class Hypotheses:
         self.family: Rows = family
         self.delay: Rows = delays
         self._remnant = remnant[:, None]
-        self.m2, self.beta = game.m2, game.m2  # the latter is its place in a member's state
+        self.m2 = game.m2
+        self.beta_entry = game.m2  # beta's place in a member's state
         self._beta_range = min(beta, 0.1) / _SLOWER, 1.0
         self._least_variance = (_STEADIEST * config.disturbance[game.m1 :]) ** 2
         self.first = self._first(rig)
@@ -81,7 +82,7 @@ class Hypotheses:
 
     def theta(self, state: Array) -> Array:
         """... x m2 x signals."""
-        return state[..., self.beta + 1 :].reshape(*state.shape[:-1], self.m2, -1)
+        return state[..., self.beta_entry + 1 :].reshape(*state.shape[:-1], self.m2, -1)
 
     def _first(self, rig: RigModel) -> Members:
         game, newton = self._config.game, self._config.scales.input[rig.model.u2_command]
@@ -115,14 +116,14 @@ class Hypotheses:
 
         The filters' own prior is on theta, which a small beta turns into absurd gains.
         """
-        steady = self.theta(members.state) / members.state[:, self.beta, None, None]
+        steady = self.theta(members.state) / members.state[:, self.beta_entry, None, None]
         off = (steady - self._mean) / self._deviation
         off[..., PLANNED] += np.minimum(steady[..., PLANNED], 0.0) / _BACKWARDS
         return np.asarray(members.evidence - np.square(off).sum(axis=(1, 2)) / 2)
 
     def at_an_edge(self, members: Members, i: int) -> bool:
         """Whether the truth may lie beyond what member i can express."""
-        slowest = members.state[i, self.beta] < 1.05 * self._beta_range[0]
+        slowest = members.state[i, self.beta_entry] < 1.05 * self._beta_range[0]
         return bool(slowest or self.delay[i] == self.delay.max())
 
     def pull_of_prior(self, members: Members, i: int) -> Array:
@@ -170,9 +171,9 @@ class Hypotheses:
 
     def _plausible(self, state: Array, P: Array) -> tuple[Array, Array]:
         """The likeliest states whose beta is within its range, and their squared distances."""
-        beta, with_beta = state[:, self.beta], P[:, self.beta]
+        beta, with_beta = state[:, self.beta_entry], P[:, self.beta_entry]
         change = np.clip(beta, *self._beta_range) - beta
-        step = change / np.maximum(with_beta[:, self.beta], 1e-300)
+        step = change / np.maximum(with_beta[:, self.beta_entry], 1e-300)
         return state + step[:, None] * with_beta, step * change
 
 

@@ -58,17 +58,20 @@ def _member(learner: Learner, rig: RigModel, i: int) -> tuple[Values, Values]:
     """One member's values, and half of their 95% intervals."""
     kinds, game = learner.hypotheses, rig.config.game
     state, P = learner.bank.state[i], learner.bank.P[i]
-    beta, beta_variance = min(state[kinds.beta], 1 - 1e-9), abs(P[kinds.beta, kinds.beta])
+    beta, beta_variance = (
+        min(state[kinds.beta_entry], 1 - 1e-9),
+        abs(P[kinds.beta_entry, kinds.beta_entry]),
+    )
     steady = kinds.theta(state) / beta  # the drive for each unit of a signal
-    with_beta = kinds.theta(P[kinds.beta])
+    with_beta = kinds.theta(P[kinds.beta_entry])
     variance = kinds.theta(P.diagonal()) - 2 * steady * with_beta + steady**2 * beta_variance
     pull = kinds.pull_of_prior(learner.bank, i)
-    drawn = np.abs(kinds.theta(pull) - steady * pull[kinds.beta])
+    drawn = np.abs(kinds.theta(pull) - steady * pull[kinds.beta_entry])
     width = np.hypot((_COVERAGE * np.sqrt(np.abs(variance)) + drawn) / beta, _FLOOR * steady)
 
     tau = float(time_constant(game.period, beta))
     tau_width = (
-        (_COVERAGE * np.sqrt(beta_variance) + abs(pull[kinds.beta]))
+        (_COVERAGE * np.sqrt(beta_variance) + abs(pull[kinds.beta_entry]))
         * tau**2
         / game.period
         / max(1 - beta, 0.01)
@@ -89,10 +92,8 @@ def belief_findings(learner: Learner, rig: RigModel) -> list[Finding]:
         )
         remedy = "Before you quote them, play more games, each from another simulation.x0."
         findings.append(Finding("partner-undetermined", message, remedy, "note"))
-    if learner.unheard > _LONG_SILENCE:
-        message = (
-            f"For up to {learner.unheard} steps in a row no telemetry came, and nothing was learnt."
-        )
+    if (gap := learner.longest_gap) > _LONG_SILENCE:
+        message = f"For up to {gap} steps in a row no telemetry came, and nothing was learnt."
         findings.append(Finding("telemetry-lost", message, "Check Player 2's link."))
     if steps := learner.changes:
         times = "" if len(steps) == 1 else f" {len(steps)} times, last"

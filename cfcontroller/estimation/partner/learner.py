@@ -61,7 +61,8 @@ class Learner:
         self._variance = config.settings.sensors.telemetry_noise**2 + floor**2
         self._roughness = Roughness(1, game.m2)
         self._in_a_row = 0
-        self._heard_at = self.unheard = 0  # the latter is the longest gap in the telemetry
+        self._heard_at = 0
+        self.longest_gap = 0  # steps between two reports of the telemetry
 
     @property
     def scores(self) -> Array:
@@ -73,7 +74,10 @@ class Learner:
         kinds, i = self.hypotheses, int(self.scores.argmax())
         state = self.bank.state[i]
         return Leader(
-            Family(kinds.family[i]), int(kinds.delay[i]), state[kinds.beta], kinds.theta(state)
+            Family(kinds.family[i]),
+            int(kinds.delay[i]),
+            state[kinds.beta_entry],
+            kinds.theta(state),
         )
 
     @property
@@ -89,7 +93,7 @@ class Learner:
         """`u2` is step k's telemetry, or None if there is none to trust."""
         self._wary_for -= 1
         self._in_a_row = 0 if u2 is None else self._in_a_row + 1
-        self.unheard = max(self.unheard, k - self._heard_at)
+        self.longest_gap = max(self.longest_gap, k - self._heard_at)
         if u2 is not None:
             self._heard_at = k
             self._roughness.add(u2[None], np.array([self._in_a_row >= 4]))
