@@ -1,7 +1,8 @@
 """Notices a reading that stops dead, as a frozen encoder's does.
 
 The forces may be too small to tell a frozen encoder from a cart that sticks. But friction needs
-time to stop a cart: one that stays stuck was braked by at most twice its friction.
+time to stop a cart: under steady forces, one that stays stuck was braked by at most twice its
+friction. A motor can stop it faster and then let go, but the model expects that stop.
 Of any other plant less is known, but a noisy reading gives itself away by losing its noise.
 """
 
@@ -28,14 +29,18 @@ class StallWatch:
         self.largest_change = largest_change
         self._still_for = np.zeros((runs, len(largest_change)), int)
         self._value = np.zeros((runs, len(largest_change)))
+        self._unexpected = np.zeros((runs, len(largest_change)), bool)
 
     @property
     def one_short(self) -> bool:
         """Whether the next sample could show a reading to be frozen."""
         return some(self._still_for >= _STILL - 1)
 
-    def frozen(self, recent: list[Array]) -> Mask:
-        """runs x ny, from the last four steps' readings, with NaN for those that did not come."""
+    def frozen(self, recent: list[Array], innovation: Array) -> Mask:
+        """runs x ny, from the last four steps' readings, with NaN for those that did not come.
+
+        `innovation` is the newest reading less its prediction.
+        """
         first, second, third, newest = recent
         stopped = newest == third
         if some(stopped):
@@ -46,7 +51,9 @@ class StallWatch:
         self._value = np.where(stopped, newest, self._value)
         stays = (self._still_for > 0) & ((newest == self._value) | np.isnan(newest))
         self._still_for = np.where(stopped | stays, self._still_for + 1, 0)
-        return np.asarray((self._still_for >= _STILL) & ~np.isnan(newest))
+        off_the_model = np.abs(innovation) > self.largest_change / 2
+        self._unexpected = (self._unexpected & stays & ~stopped) | off_the_model
+        return np.asarray((self._still_for >= _STILL) & self._unexpected & ~np.isnan(newest))
 
 
 class NoiseMonitor(Monitor):

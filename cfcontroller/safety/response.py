@@ -118,7 +118,7 @@ class ResponseMonitor(Monitor):
         in_a_row = (self._excesses + 1) * (excess > 1).any(axis=1) if some(excess > 1) else 0
         self._excesses = np.where(step.arrived & ~glitch, in_a_row, self._excesses)
         contradicted = self._excesses >= _IN_A_ROW
-        frozen = self._stalls.frozen(observer.recent_readings(4))
+        frozen = self._stalls.frozen(observer.recent_readings(4), innovation.value)
         if not (some(jumped) or some(frozen) or some(contradicted)):
             return None
 

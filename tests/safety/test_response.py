@@ -163,6 +163,19 @@ def test_no_alarm_on_the_simulators_own_physics(seed):
     assert (result["completed"], result["glitches"]) == (True, 0)
 
 
+def test_a_cart_that_its_motor_stops_dead_is_not_taken_for_frozen():
+    def dash(k, x, u2):
+        """Up to 0.3 m/s, then to rest within two steps, and friction holds it there."""
+        return 6.0 if k < 4 else max(0.3 - 1.2 * x[1] / 0.015, -12) if k < 6 else 0.0
+
+    loose = {"plant.spring": 1, "plant.damper": 0, "simulation.x0": [0, 0, 0, 0]}
+    settings = config("lab", WATCHED | loose | {"plant.dry_friction": 0.4, "horizon": 20})
+    bench = Bench(settings).start(dash)
+    assert bench.finish()["cause"] == "completed"
+    speed = bench.true_states()[:, 1]
+    assert speed[4] > 0.25 and not speed[8:].any()
+
+
 def test_a_sweep_counts_the_runs_that_it_would_stop():
     words = "sweep", config_file("lab", WATCHED), "--vary", "gain1=0,1", "--json"
     assert call(*words).json["rows"]["stopped_cf"] == [1, 0]

@@ -16,7 +16,8 @@ def test_every_result_marks_the_protected_trials():
     with start_rig("rig.toml", lockstep=True, free=True, **ENCODER) as rig:
         printed = run(*words, *rig.args)
         study = run(*words, *rig.args, "--json").json
-    assert printed.code == 0 and NOT_ALONE in printed.out and "2 of 4" in printed.out
+    assert printed.code == 0, printed.err
+    assert NOT_ALONE in printed.out and "2 of 4" in printed.out
 
     rows = csv.DictReader(Path("study/trials.csv").read_text().splitlines())
     marks = {(row["law"], row["protected_steps"] != "0") for row in rows if row["counted"] == "1"}
