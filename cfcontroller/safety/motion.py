@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cfcontroller.common.arrays import Array
+from cfcontroller.common.arrays import Array, some
 from cfcontroller.common.findings import Finding
 from cfcontroller.safety.faults import UNSEEN_PARTNER, fault
 from cfcontroller.safety.motion_fit import SIGMAS, STILL, Balance, Motion, position_columns
@@ -23,6 +23,7 @@ _STRETCH = 60  # steps in which a motor is judged
 _STRIDE = 10  # steps between two such fits while the run goes on; the axes take turns
 _FEWEST_STEPS = 24
 _FROZEN = 6  # steps
+_UNREPORTED = 4  # steps without telemetry, after which Player 2's force is a guess
 _DEAD = 0.2  # a gain
 _IN_EARNEST = 2.5  # times limits.unexplained, which a dead motor must have been asked for
 
@@ -53,6 +54,7 @@ class MotionMonitor(Monitor):
         self._first = np.full((_KEPT, len(Motion._fields), len(self._axes)), np.nan)
         self._latest: deque[Array] = deque(maxlen=_KEPT)  # rows as those of `_first`
         self._steps = 0
+        self._reported_at = 0  # the last step with telemetry
         self._newest: Step | None = None
         self._weak: dict[int, Finding] = {}  # for each axis
         self._alarm: Alarm | None = None
@@ -93,11 +95,19 @@ class MotionMonitor(Monitor):
         forces = self._motors.up_to(step)[self._inputs]
         self._lagged += self.rig.config.game.lag.beta * (forces - self._lagged)
         by_lag = self._lag_is_assumed * (self._lagged - forces)
+        if step.u2_measured is not None:
+            self._reported_at = self._steps
+        if self._telemetry_has_stopped():
+            forces[self._inputs >= self.rig.config.game.m1] = np.nan
         row = np.array(Motion(positions, forces, by_lag, self._distances))
         if self._steps < _KEPT:
             self._first[self._steps] = row
         self._latest.append(row)
         self._steps += 1
+
+    def _telemetry_has_stopped(self) -> bool:
+        relied_on = self._both_known and not self.rig.hosted
+        return relied_on and self._steps - self._reported_at > _UNREPORTED
 
     def _judge_motor(self, i: int) -> None:
         """By the latest stretch, from two beginnings, since it must begin after the failure."""
@@ -115,13 +125,13 @@ class MotionMonitor(Monitor):
 
     def _found_weak(self, i: int, gain: float, forces: Array, first: int) -> None:
         config, axis = self.rig.config, self._axes[i]
-        self._weak.setdefault(i, weak_motor(axis.name, first))
+        unseen = not self._both_known and axis.input >= config.game.m1
+        partner = UNSEEN_PARTNER if unseen else ""
+        self._weak.setdefault(i, weak_motor(axis.name, first, partner))
         if not (self.stops_run and gain < _DEAD and config.margin is not None):
             return
         # A smaller force may have been lost in a dead band that is not configured.
-        if np.abs(forces).max() > _IN_EARNEST * config.margin[axis.input]:
-            unseen = not self._both_known and axis.input >= config.game.m1
-            partner = UNSEEN_PARTNER if unseen else ""
+        if some(np.abs(forces) > _IN_EARNEST * config.margin[axis.input]):
             found = fault("dead-motor", who=axis.name, since=first, or_the_partner=partner)
             self._alarm = Alarm(np.ones(1, bool), found.finding)
 

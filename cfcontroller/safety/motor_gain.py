@@ -34,11 +34,12 @@ def gain_if_weak(balance: Balance, steps: range, others: list[int]) -> float | N
     return fit.gain.value
 
 
-def weak_motor(name: str, first: int) -> Finding:
+def weak_motor(name: str, first: int, or_the_partner: str) -> Finding:
     """`first` is the step at which the fit begins."""
     message = (
         f"From about step {first}, {name} moved as if its motor gave little or no "
-        "force. It may have failed or saturated, and the costs may then mean nothing."
+        "force. It may have failed or saturated, and the costs may then mean nothing"
+        f"{or_the_partner}."
     )
     return Finding("weak-motor", message, _REMEDY, step=first)
 

@@ -91,3 +91,18 @@ def test_a_spike_too_small_to_be_impossible_does_not_spoil_the_cost():
 @pytest.mark.parametrize("law", ["ref", "cf"])
 def test_the_papers_very_soft_spring_shows_no_wrong_zero(law):
     assert Bench(config("paper")).start(law).finish()["findings"] == []
+
+
+PASSIVE = {"simulation.partner.strength": 0}
+
+
+def test_a_passive_partner_whose_telemetry_stops_is_not_taken_for_a_weak_motor():
+    bench = Bench(config("lab", PASSIVE), telemetry_until=0.2).start()
+    assert bench.finish()["completed"]
+    assert not {"motor-gain", "weak-motor", "encoder-drift", "wrong-zero"} & set(found(bench))
+
+
+def test_with_no_telemetry_a_weak_motor_2_may_be_the_partner():
+    bench = Bench(config("lab", PASSIVE | {"sensors.telemetry": False})).start()
+    bench.finish()
+    assert "a Player 2 who plays otherwise looks the same." in found(bench)["weak-motor"]
