@@ -109,6 +109,15 @@ def test_a_step_names_no_file_and_no_code_raises_no_limit_and_expires():
     assert "Traceback" not in Path("serve.log").read_text()
 
 
+def test_an_edit_that_ends_the_pages_tuning_is_told_before_anything_moves():
+    with served(HOSTED) as cockpit, cockpit.socket(max_queue=None) as page:
+        assert "error" not in ask(page, "tune", changes={"player1.R": "0.25"})
+        reaches("idle")
+        config_file("lab", HOSTED | {"plant.mass": 1.3})
+        assert "ended the page's tuning" in guided(page, "study", **STUDY)["error"]
+        assert never_ran(cockpit.rig)
+
+
 def test_stop_holds_while_a_step_is_prepared_and_while_its_process_is_frozen():
     with served(LONG, lockstep=True) as cockpit, cockpit.socket(max_queue=None) as page:
         for step in ("check", "excite", "study"):

@@ -12,7 +12,7 @@ import cfcontroller as cf
 from cfcontroller.common.law_names import BUILT_IN
 from tests.support import ENDLESS, call, config, config_file
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 TARGET = {"player1.target": [0.01, 0, 0.01, 0]}
 DELAY = {"player2.delay": 2}

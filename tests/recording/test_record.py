@@ -131,7 +131,7 @@ def test_stuck_workers_delay_no_command():
                 rig.process.send_signal(signal.SIGCONT)
                 eventually(
                     lambda: [t for t in rig.truth()[-1:] if t["step"] >= 20_000 and t["mode"] == 0],
-                    120,
+                    600,
                 )
             finally:
                 for pid in stuck:

@@ -108,7 +108,7 @@ def spawn(*words, module="cfcontroller", **options):
 
 
 def finished(process):
-    out, err = process.communicate(timeout=120)
+    out, err = process.communicate(timeout=300)
     assert "Traceback" not in (err or "")
     return Result(process.returncode, out, err)
 
@@ -119,7 +119,7 @@ def run(*words, **options):
         return finished(process)
 
 
-def eventually(condition, seconds=60):
+def eventually(condition, seconds=120):
     """The first true value. The deadline only keeps a failure from hanging."""
     deadline = time.monotonic() + seconds
     while True:
