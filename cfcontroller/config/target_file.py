@@ -21,6 +21,7 @@ from cfcontroller.model.description import PlantDescription
 MAX_FILE_BYTES = 16 << 20
 _MAX_LINES = 3 * MAX_ROWS  # with blank lines and comments
 _SI = ("s", "m", "m/s", "rad", "rad/s")
+_SI_OF_OTHER_PLANTS = ("N", "A", "V")
 _NEVER_A_PLAIN_WORD = re.compile(r"ms|mm|cm|deg|degrees?|milli\w+|centi\w+", re.IGNORECASE)
 
 Columns = dict[str, list[float]]
@@ -82,18 +83,16 @@ def _check_units(raw: RawLog, wanted: Mapping[str, str]) -> Iterator[Finding]:
     """Refuse another unit than the state's, and warn of a word that may be one."""
     for name, stated in stated_units(raw, wanted).items():
         unit, heading = wanted[name], raw.columns[name].heading.strip()[:40]
-        is_si = unit in ("", *_SI)
-        ours = "SI units" if is_si else unit
-        others = [
-            x for x in stated.units if not any(same_unit(x, y) for y in (_SI if is_si else [unit]))
-        ]
+        ours = "SI units" if unit in ("", *_SI) else unit
+        others = [word for word in stated.units if not _suits(word, unit)]
         if stated.in_heading in others:
             remedy = _conversion(name, stated.in_heading, unit)
             raise InputError(f"the column {heading!r} is not in {ours}. {remedy}")
         in_title = (
             "" if stated.units else doubtful_unit(replace(raw, remarks=raw.titles), name, wanted)
         )
-        refused = [word for word in others if kind_of_unit(word)]
+        labels = ("A",) if unit in _SI else ()  # as in a row "A,B": no time or length is in amperes
+        refused = [word for word in others if kind_of_unit(word) and word not in labels]
         if refused or _NEVER_A_PLAIN_WORD.fullmatch(in_title):
             word = refused[0] if refused else in_title
             raise InputError(
@@ -106,6 +105,14 @@ def _check_units(raw: RawLog, wanted: Mapping[str, str]) -> Iterator[Finding]:
                 f"{name} is taken to be in {ours}, although the file mentions {doubts[0][:40]}."
             )
             yield Finding("unit-assumed", message, "If that is its unit, convert the column.")
+
+
+def _suits(written: str, unit: str) -> bool:
+    """Whether a column in the `written` unit needs no conversion. No `unit` means any of SI."""
+    if not unit:
+        # `same_unit` ignores case, and would take nanometres for newton metres.
+        return written == "Nm" or any(same_unit(written, si) for si in _SI + _SI_OF_OTHER_PLANTS)
+    return any(same_unit(written, ours) for ours in (_SI if unit in _SI else [unit]))
 
 
 def _conversion(name: str, written: str, unit: str) -> str:

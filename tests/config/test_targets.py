@@ -115,12 +115,32 @@ def test_no_row_or_unit_of_a_path_is_passed_over(text, says):
     ("text", "says"),
     [
         ("# p1 in cubits\nt,p1\n" + RAMP, "mentions cubits"),
+        ("t,p1\nA,B\n" + RAMP, "mentions [AB]"),
         ("t;p1\n0;0\n1,500;0\n", "read as a decimal mark"),
     ],
 )
 def test_a_doubt_about_a_path_is_a_warning(text, says):
     with pytest.warns(UserWarning, match=says):
         path_of(text)
+
+
+@pytest.mark.parametrize("comment", ["t (min) 0, t (max) 2", "(in) and (out) strokes"])
+def test_a_plain_word_in_brackets_is_no_unit(comment):
+    assert path_of(f"# {comment}\nt,p1\n" + RAMP)[20, 0] == pytest.approx(0.03)
+
+
+def target_with_no_units(head):
+    Path("path.csv").write_text(head + "0,0\n1,0.5\n")
+    return linear_config(0.9, 1, 1, 1, 1, **{"player1.target": "path.csv"}).settings.player1.target
+
+
+@pytest.mark.parametrize("head", ["t,x0\ns,{}\n", "# x0 in {}\nt,x0\n", "t,x0 [{}]\n"])
+def test_a_state_with_no_unit_takes_any_si_unit(head):
+    for unit in ("N", "Nm", "A", "V", "newtons", "volts"):
+        assert target_with_no_units(head.format(unit)) == {"t": [0, 1], "x0": [0, 0.5]}
+    for unit in ("mN", "nm", "mA", "rpm"):
+        with pytest.raises(cf.InputError, match="not in SI units"):
+            target_with_no_units(head.format(unit))
 
 
 def test_a_path_is_in_the_units_of_its_states():

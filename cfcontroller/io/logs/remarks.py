@@ -21,7 +21,9 @@ _SI_OR_PLAIN_WORDS = {"in", "min", "sec", "second", "seconds", "newton", "newton
 _SI_OR_PLAIN_WORDS |= {"metre", "metres", "meter", "meters", "minute", "minutes", "rev", "count"}
 _WORD = re.compile(r"\w+(?:/s(?:ec)?\b)?|[:=\[(]")
 _SETTING = re.compile(r"[\])]?\s*[:=,;\t]\s*[-+.]?\d")  # as in "Sample time (ms): 5"
-_LOWER_BOUND = re.compile(r"\.? *[-+.]?\d| *(,|/|and) *max", re.IGNORECASE)  # "time: min 0, max 2"
+# As in "time: min 0, max 2", or "t (min) 0, t (max) 2".
+_LOWER_BOUND = re.compile(r"\.? *[-+.]?\d| *(,|/|and) *max|[\])].*[\[(]max[\])]", re.IGNORECASE)
+_IN_AND_OUT = re.compile(r"[\[(]out[\])]", re.IGNORECASE)
 # "p1 is in furlongs", where the clause ends with the word.
 _IN_A_WORD = re.compile(r"(\w+)(?: +(?:is|are|measured|given))* +in +([^\W\d][\w/]*) *(?:[,;.)]|$)")
 _DRIVE_SIGNAL = re.compile(
@@ -154,6 +156,8 @@ class _Remark:
         if not kind_of_unit(word) or _SETTING.match(self._text, match.end()):
             return False
         if word.lower() == "min" and _LOWER_BOUND.match(self._text, match.end()):
+            return False
+        if word.lower() == "in" and _IN_AND_OUT.search(self._text):
             return False
         if word.lower() == "in":
             rest = self._text[match.end() :].lstrip()
