@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from cfcontroller.analysis.scenario import Scenarios
+from cfcontroller.common.arrays import Array
 from cfcontroller.common.findings import Finding
+from cfcontroller.config import Config
 from cfcontroller.control.laws.linear import LinearLaw
 from cfcontroller.control.laws.stability import ClosedLoop, unweighted_cause
 from cfcontroller.evaluation.results import Simulation
@@ -38,7 +40,8 @@ def instability(plan: Plan, law: Law | None, scenario: Scenarios, run: Simulatio
     if isinstance(law, LinearLaw) and not (law.learns_partner or scenario.partner.manners):
         return loop_instability(plan, law, scenario, 0)
     metres = plan.config.scales.state
-    first, last = (np.abs((x - plan.config.op.x) / metres).max() for x in (run.x[0], run.x[-1]))
+    first = np.abs((run.x[0] - plan.config.op.x) / metres).max()
+    last = np.abs(_as_swing(plan.config, run.x[-1] - plan.config.op.x) / metres).max()
     paths = [manner.path for manner in scenario.partner.manners]
     paths += [game.targets.path] if game.targets else []
     size = first + max((np.abs(path / metres).max() for path in paths), default=0.0)
@@ -46,12 +49,22 @@ def instability(plan: Plan, law: Law | None, scenario: Scenarios, run: Simulatio
     return f"Its state grew to over {_GROWN:g} times its start." if grown else None
 
 
+def _as_swing(config: Config, x: Array) -> Array:
+    """With each cart's speed v as v / omega, the distance that its quickest swing would take it.
+
+    A sound game that ends mid-swing has far more metres a second than it began with metres.
+    """
+    swing = x.copy()
+    if config.plant.axes:
+        omega = np.abs(np.angle(np.linalg.eigvals(config.game.A))).max() / config.game.period
+        swing[config.plant.speeds] /= max(omega, 1.0)
+    return swing
+
+
 def loop_instability(plan: Plan, law: LinearLaw, scenarios: Scenarios, run: int) -> str | None:
     """For one of the scenarios, on a perfect link with nothing clipped."""
-    if (
-        plan.config.settings.control.adapt_lag or law.learns_partner
-    ):  # it would change to other gains
-        return None
+    if plan.config.settings.control.adapt_lag or law.learns_partner:
+        return None  # it would change to other gains
     if scenarios.partner.manners:  # it is no fixed linear loop
         return None
     if plan.config.software_lag and not scenarios.ideal_motor2:  # this loop lacks the software

@@ -229,3 +229,12 @@ def test_the_manuals_driver_is_the_examples_and_is_answered_better_by_learning()
     commented = Path("steering.toml").read_text().split("# [simulation.partner]")[1]
     suggested = parse_toml(commented.replace("\n# ", "\n"), "steering.toml")
     assert suggested == cf.load_config("driver.toml").to_dict()["simulation"]["partner"]
+
+
+def test_a_game_that_ends_mid_swing_is_not_called_unstable():
+    def verdict(horizon, **partner):
+        path = config_file("lab", human(**partner) | {"horizon": horizon, "limits.force": 1e4})
+        return call("simulate", path, "--json").json["cf"]["unstable"]
+
+    assert verdict(30, noise=0.01) is None
+    assert "grew" in verdict(100, plays=[0, 0, -600, 0])  # it pushes away from the middle
