@@ -267,7 +267,7 @@ def print_statistics(outcome: Outcome) -> None:
         say(table.caption)
     for arm, trial in _last_to_learn(outcome).items():
         lines = partner_lines(trial.slot.arm.plan.config, trial.summary["partner"])
-        say(f"After trial {trial.slot.number}, of {arm}, Player 2 " + "\n  ".join(lines))
+        say(f"After trial {trial.slot.number}, of {arm}, " + "\n  ".join(lines))
     for attempt in outcome.attempts:
         if not attempt.counted:
             say(f"Left out: {attempt.path.name}, {attempt.slot.arm.title}: {attempt.left_out}")
