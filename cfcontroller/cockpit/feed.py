@@ -78,6 +78,7 @@ class Feed:
             "tunable": as_typed(config, TUNABLE),
             "weights": [shown(key) for key in WEIGHTS],
             "noJog": why_not_by_hand(config),
+            "zeroIsSet": content["settings"].get("sensors") != self.in_file.get("sensors"),
             "seconds": (config.game.horizon or 0) * config.game.period,
             "period": config.game.period,
             "phased": config.approaches or bool(config.settings.trial.park),

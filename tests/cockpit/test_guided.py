@@ -109,12 +109,17 @@ def test_a_step_names_no_file_and_no_code_raises_no_limit_and_expires():
     assert "Traceback" not in Path("serve.log").read_text()
 
 
-def test_an_edit_that_ends_the_pages_tuning_is_told_before_anything_moves():
+@pytest.mark.parametrize("zeroed", [False, True])
+def test_an_edit_that_ends_the_pages_tuning_is_told_before_anything_moves(zeroed):
     with served(HOSTED) as cockpit, cockpit.socket(max_queue=None) as page:
+        if zeroed:
+            assert "error" not in ask(page, "zero")
+            reaches("idle")
         assert "error" not in ask(page, "tune", changes={"player1.R": "0.25"})
         reaches("idle")
         config_file("lab", HOSTED | {"plant.mass": 1.3})
-        assert "ended the page's tuning" in guided(page, "study", **STUDY)["error"]
+        said = guided(page, "study", **STUDY)["error"]
+        assert "ended the page's tuning" in said and ("sensors.offset" in said) == zeroed
         assert never_ran(cockpit.rig)
 
 

@@ -221,3 +221,13 @@ def test_a_held_button_jogs_its_cart(browser):
         eventually(pressed_far_enough)
         assert reaches("idle")["last_run"] is None and at_rest(rig, 0)
         assert not any(period["u1"][0] for period in rig.truth()) and page.errors == []
+
+
+def test_the_notice_of_a_zero_ends_with_that_zero(browser):
+    with served() as cockpit:
+        page = opened(browser, cockpit.link)
+        page.on("dialog", lambda question: question.accept())
+        page.click("#zero")
+        expect(page.locator("#jog-news")).to_contain_text("The zero is set")
+        assert call("ctl", "reload").code == 0
+        expect(page.locator("#jog-news")).to_have_text("The zero is the file's again.")

@@ -12,6 +12,7 @@ export class Jog {
   #limits = [];
   #readings = [];
   #possible = false;
+  #zeroIsSet = false; // by the page, in place of the file's
 
   // onReadings gets the positions during a jog, sooner than a status would bring them.
   constructor(link, onReadings) {
@@ -78,7 +79,9 @@ export class Jog {
     showOrHide(byId("jog-news"), text);
   }
 
-  setUp({ carts, noJog }) {
+  setUp({ carts, noJog, zeroIsSet }) {
+    if (this.#zeroIsSet && !zeroIsSet) this.#say("The zero is the file's again.");
+    this.#zeroIsSet = zeroIsSet;
     [this.#limits, this.#readings, this.#possible] = [carts?.limits ?? [], carts?.readings ?? [], !noJog];
     byId("jog-buttons").hidden = byId("zero").hidden = !this.#possible;
     setText(byId("jog-hint"), noJog ?? "Hold an arrow to jog that cart.");

@@ -143,13 +143,7 @@ class Steps:
         findings = []
         if any(self._files.edits(settings.as_in_file)):  # such as keys that `doctor` gave
             self._require_same_limits()
-            tuned = as_typed(self._loop.config, TUNABLE) != as_typed(settings.as_in_file, TUNABLE)
             findings = self._read_again(settings)
-            if tuned:
-                raise InputError(
-                    f"{self._files.config} has been edited, so it was read again, and that ended "
-                    "the page's tuning and x0. Apply them again, or press once more to go on."
-                )
             details = self._details(step, request)
         self._begin(step, details, lend=needs_rig)
         return findings
@@ -244,15 +238,23 @@ class Steps:
         return []
 
     def _read_again(self, settings: Settings) -> list[Finding]:
-        """Raises if that has undone a zero which only the service knew, as the limits move too."""
+        """Raises if that has undone a zero or some tuning, which only the service knew."""
         zero = self._loop.config.settings.sensors.offset
+        tuned = as_typed(self._loop.config, TUNABLE) != as_typed(settings.as_in_file, TUNABLE)
         findings = settings.reload()
         in_file = (one.settings.sensors.offset for one in (settings.as_in_file, self._loop.config))
-        if zero not in in_file:
-            raise InputError(
-                f"{self._files.config} was read again, which brought back its sensors.offset. If "
-                "that is not the zero that you want, set it again before you go on."
+        undone = []
+        if zero not in in_file:  # the limits move with it
+            undone.append(
+                "That brought back its sensors.offset. If that is not the zero that you want, set "
+                "it again before you go on."
             )
+        if tuned:
+            undone.append(
+                "That ended the page's tuning and x0. Apply them again, or go on without."
+            )
+        if undone:
+            raise InputError(" ".join([f"{self._files.config} was read again.", *undone]))
         return findings
 
     def _require_same_limits(self) -> None:
