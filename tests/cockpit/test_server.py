@@ -5,7 +5,6 @@ import json
 import os
 import signal
 import socket
-import time
 import tomllib
 from pathlib import Path
 
@@ -128,12 +127,13 @@ def test_a_frozen_or_killed_server_never_touches_the_loop():
 
 
 def test_stop_cancels_a_start_that_is_on_its_way_and_a_late_start_is_refused():
-    with served() as cockpit, cockpit.socket() as page:
+    with served() as cockpit, cockpit.socket() as page, cockpit.socket(max_queue=None) as other:
         for frozen in (cockpit_process(cockpit.service), cockpit.service.pid):
             os.kill(frozen, signal.SIGSTOP)
             for command in ("start", "stop"):
                 page.send(json.dumps({"command": command}))
-                time.sleep(0.1)
+                if frozen == cockpit.service.pid:  # two round trips, so the server has read it
+                    ask(other, "clock"), ask(other, "clock")
             os.kill(frozen, signal.SIGCONT)
             errors = [next_of(page, "reply").get("error", "") for _ in range(2)]
             assert "cancelled" in "".join(errors)
