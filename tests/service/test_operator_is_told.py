@@ -65,7 +65,8 @@ def test_python_tells_of_an_unconfirmed_stop_beside_the_fault():
 
 def test_a_service_tells_of_an_unconfirmed_stop_and_a_reload_keeps_the_fault():
     path = config_file("lab", ENDLESS | PATIENT)
-    with start_rig(path) as rig, serving(path, *rig.args, "--no-record"):
+    # Not on a pty: the service would go on dialling it, and another test's rig may get it next.
+    with start_rig(path, "zmq") as rig, serving(path, *rig.args, "--no-record"):
         reaches("idle")
         call("ctl", "start")
         under_way(rig)
