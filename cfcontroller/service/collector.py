@@ -23,4 +23,5 @@ class Collector:
             gc.collect(1 if in_run else 2)
 
     def close(self) -> None:
+        gc.unfreeze()
         gc.enable()

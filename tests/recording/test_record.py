@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import resource
 import signal
 from pathlib import Path
@@ -80,7 +81,7 @@ def test_a_killed_run_is_read_as_it_is_and_can_be_repaired(recorder_too):
     path = config_file("lab", ENDLESS | PATIENT)
     with start_rig(path) as rig, spawn("run", path, *rig.args, "--record", "run.mcap") as host:
         under_way(rig, 50)
-        eventually(lambda: '"steps": 0' not in call("replay", "run.mcap", "--json").out)
+        eventually(lambda: re.search('"steps": [1-9]', call("replay", "run.mcap", "--json").out))
         if recorder_too:
             os.kill(worker(host.pid, "recorder"), signal.SIGKILL)
         host.kill()
