@@ -26,6 +26,8 @@ from cfcontroller.session.known_rig import differences, mismatch
 _BOOT = 4.0  # seconds; opening the port reboots an Uno
 _MOST_SAMPLES = 100_000
 _PATIENCE = 10.0  # seconds, for ten samples of a slow rig
+_OVERTIME = 2.0  # seconds; a short --seconds may fall between two INFOs, or in a stall of this PC
+_FEW = 10  # samples
 _ENOUGH_IN_LOCKSTEP = 100  # samples, unless --seconds holds more periods
 # If one of these fails, no force is sent. Poor timing does not matter to open-loop pulses.
 _NEEDED_TO_MOVE = ("link", "rig", "INFO", "sensors")
@@ -109,7 +111,10 @@ def _listen(
     home_by, most = time.perf_counter() + LONGEST_HOMING, _MOST_SAMPLES
     if lockstep and config:  # its idle clock may run far ahead of ours
         most = min(max(config.periods(seconds), _ENOUGH_IN_LOCKSTEP), most)
-    while time.perf_counter() < deadline and len(heard) < (most if info else _MOST_SAMPLES):
+    while len(heard) < (most if info else _MOST_SAMPLES):
+        lacking = bool(heard) and (info is None or len(heard) < _FEW)
+        if time.perf_counter() >= deadline + (_OVERTIME if lacking else 0.0):
+            break
         for message in wire.receive(0.02):
             if isinstance(message, Info):
                 info = message

@@ -46,6 +46,33 @@ def test_each_problem_of_a_rig_is_found_with_a_remedy(info, samples, problems):
     assert all(item.remedy for item in found)
 
 
+class IdleWire:
+    """A rig on a fake clock, whose INFO comes with every 17th sample. The PC may stand still."""
+
+    garbage = 0
+
+    def __init__(self, stall, info):
+        self.arrived, self._seq, self._stall, self._info = 0.0, 0, stall, info
+
+    def perf_counter(self):
+        return self.arrived
+
+    def receive(self, wait):
+        self._seq += 1
+        self.arrived += 0.015 + self._stall * (self._seq == 2)
+        state = State(self._seq, 0, 0, 0, 0, [0.0] * 4, [0.0], [0.0])
+        return [state, INFO] if self._info and self._seq % 17 == 0 else [state]
+
+
+@pytest.mark.parametrize(("stall", "info"), [(0.0, INFO), (0.5, INFO), (0.0, None)])
+def test_a_short_listen_waits_for_info_but_not_for_ever(monkeypatch, stall, info):
+    wire = IdleWire(stall, info)
+    monkeypatch.setattr(rig, "time", wire)
+    got, samples, _ = rig._listen(config(), wire, 0.15, lockstep=False)
+    assert got == info and len(samples) >= 17
+    assert wire.arrived < (0.3 + stall if info else 2.2)
+
+
 def test_whether_the_messages_fit_the_baud_rate():
     assert [pc.baud_rate(config(), baud).verdict for baud in (115200, 57600, 9600)] == [
         "ok",
