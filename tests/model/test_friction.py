@@ -6,7 +6,7 @@ import pytest
 import cfcontroller as cf
 from cfcontroller.model.friction import mean_friction
 from firmware_sim.testing import start_rig
-from tests.support import ENCODER, ENDLESS, REAL, WATCHED, call, config, config_file, run
+from tests.support import ENCODER, ENDLESS, PATIENT, REAL, WATCHED, call, config, config_file, run
 from tests.support.bench import Bench
 
 REJECT = ENDLESS | {"control.reject_disturbance": True}
@@ -81,7 +81,8 @@ def test_it_changes_nothing_where_there_is_no_disturbance():
 
 
 def test_readings_in_other_units_give_the_same_run():
-    path = config_file("lab", {"sensors.scale": [-1e-3, 1, 2.3e-5, 1], "sensors.offset": 0.01})
+    other_units = {"sensors.scale": [-1e-3, 1, 2.3e-5, 1], "sensors.offset": 0.01}
+    path = config_file("lab", PATIENT | other_units)
     with start_rig(path, "zmq", lockstep=True) as rig:
         summary = run("run", path, *rig.args, "--json").json
     assert summary["J1"] == pytest.approx(18.096137)
