@@ -74,6 +74,8 @@ def test_start_watch_drag_stop_tune_and_report(browser):
         expect(page.locator("#verdict")).to_contain_text(re.compile("peak force .* Stable for"))
         expect(page.locator("#start")).to_be_disabled()
         page.click("#apply")
+        expect(page.locator("#revert")).to_be_disabled()  # so the service has taken it
+        reaches("idle")
         page.fill("#duration", "0.3")
         page.click("#start")
         expect(page.locator("#runs tr")).to_have_count(2)
@@ -193,8 +195,11 @@ def test_new_weights_a_long_row_of_past_runs_and_a_slow_connection(browser):
         page = opened(browser, private_address(cockpit.link, Path()), width=1440)
         page.select_option("#law", "nash-lag")
         page.click("#start")
-        page.fill("[id='player1.R']", "0.2")
+        # Until then the field is disabled for a moment, and what is typed in it would be lost.
+        expect(page.locator("#tuning-hint")).to_contain_text("Apply blends the run")
         expect(page.locator("[id='simulation.x0']")).to_be_disabled()
+        page.fill("[id='player1.R']", "0.2")
+        expect(page.locator("#verdict")).to_contain_text("Not applied yet")
         page.click("#apply")
         expect(page.locator("#findings")).to_contain_text("player1.R = 0.2 from step")
         page.click("#stop")
