@@ -39,17 +39,22 @@ def detection():
             print(f"  {kind:17} cart {cart or '1, 2':4} from step {step or 0:2}", *cells)
 
 
+def run_on_a_rough_rig(seed):
+    """The summary of a run on a sound rig with a wrong model, much friction and a bad link."""
+    random = np.random.default_rng(seed)
+    errors = random.choice([0.75, 1, 1.25], 3)
+    true = {"plant.mass": 1.2 * errors[:2], "plant.spring": 200 * errors[2]}
+    true["plant.dry_friction"] = random.uniform(0, 1.6, 2)
+    noise = {"sensors.noise": float(random.choice([1e-5, 1e-4])), "limits.timeout": 1}
+    link = {"loss": random.uniform(0, 0.2), "pace": 115200, "framed": True, "seed": seed}
+    bench = Bench(config("lab", REAL | WATCHED | noise), true=true, **link, **ENCODER)
+    return bench.start(["ref", "cf"][seed % 2]).finish()
+
+
 def false_alarms(seeds=range(2000)):
     alarms = 0
     for seed in seeds:
-        random = np.random.default_rng(seed)
-        errors = random.choice([0.75, 1, 1.25], 3)
-        true = {"plant.mass": 1.2 * errors[:2], "plant.spring": 200 * errors[2]}
-        true["plant.dry_friction"] = random.uniform(0, 1.6, 2)
-        noise = {"sensors.noise": float(random.choice([1e-5, 1e-4])), "limits.timeout": 1}
-        link = {"loss": random.uniform(0, 0.2), "pace": 115200, "framed": True, "seed": seed}
-        bench = Bench(config("lab", REAL | WATCHED | noise), true=true, **link, **ENCODER)
-        result = bench.start(["ref", "cf"][seed % 2]).finish()
+        result = run_on_a_rough_rig(seed)
         if not result["completed"]:
             alarms += 1
             print(f"  seed {seed}, step {result['steps']}: {result['message']}", flush=True)

@@ -28,6 +28,9 @@ _LONG_STILL = 8  # steps
 _LOAD_SHARE = 0.1
 _FRICTIONS = 2.5  # on a cart that is lighter than the model, friction also looks larger
 _NOISE_DEVIATIONS = 3.0
+# A probe jerks a cart that sticks to and fro, so d swings between both signs of its friction.
+_WHILE_PROBED = 2.0  # times the bound
+_SETTLING = 16  # steps after a probe's last pulse
 
 
 class ResponseMonitor(Monitor):
@@ -71,6 +74,7 @@ class ResponseMonitor(Monitor):
         self._excesses = np.zeros(runs, int)  # samples in a row
         self._after_a_glitch = np.zeros(runs, bool)
         self._checked: Step | None = None
+        self._probed_until = -1  # a step
         unseen = not self.rig.hosted and not config.settings.sensors.telemetry
         self._or_the_partner = UNSEEN_PARTNER if unseen else ""
 
@@ -83,6 +87,8 @@ class ResponseMonitor(Monitor):
             self.check(last)
         elif last is not self._checked:
             super().prepare(last)
+        if last.probe and any(last.probe):
+            self._probed_until = last.number + _SETTLING
         if not self.warning:  # one warning says it all, so the watch ends there
             self._observer.prepare(last)
             self._one_short = some(self._excesses >= _IN_A_ROW - 1) or self._stalls.one_short
@@ -115,6 +121,8 @@ class ResponseMonitor(Monitor):
         self._after_a_glitch = glitch | (self._after_a_glitch & ~step.arrived)
 
         excess = self._excess(observer.d)
+        if step.number <= self._probed_until:
+            excess /= _WHILE_PROBED
         in_a_row = (self._excesses + 1) * (excess > 1).any(axis=1) if some(excess > 1) else 0
         self._excesses = np.where(step.arrived & ~glitch, in_a_row, self._excesses)
         contradicted = self._excesses >= _IN_A_ROW

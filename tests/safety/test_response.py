@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cfcontroller as cf
+from benchmarks.rig import run_on_a_rough_rig
 from cfcontroller.analysis.axes import parse_axis, scenarios
 from cfcontroller.analysis.closed_loop import many_runs
 from cfcontroller.control.choice import choose_law
@@ -174,6 +175,13 @@ def test_a_cart_that_its_motor_stops_dead_is_not_taken_for_frozen():
     assert bench.finish()["cause"] == "completed"
     speed = bench.true_states()[:, 1]
     assert speed[4] > 0.25 and not speed[8:].any()
+
+
+@pytest.mark.parametrize("seed", [480, 540, 681])
+def test_probing_a_cart_with_four_times_its_friction_sets_off_no_alarm(seed):
+    result = run_on_a_rough_rig(seed)
+    assert result["cause"] == "completed"
+    assert "probed" in [finding["code"] for finding in result["findings"]]
 
 
 def test_a_sweep_counts_the_runs_that_it_would_stop():
