@@ -74,7 +74,7 @@ class ResponseMonitor(Monitor):
         self._excesses = np.zeros(runs, int)  # samples in a row
         self._after_a_glitch = np.zeros(runs, bool)
         self._checked: Step | None = None
-        self._probed_until = -1  # a step
+        self._probed_until = np.full(len(margin), -1)  # a step, for each input
         unseen = not self.rig.hosted and not config.settings.sensors.telemetry
         self._or_the_partner = UNSEEN_PARTNER if unseen else ""
 
@@ -87,8 +87,9 @@ class ResponseMonitor(Monitor):
             self.check(last)
         elif last is not self._checked:
             super().prepare(last)
-        if last.probe and any(last.probe):
-            self._probed_until = last.number + _SETTLING
+        for motor, pulses in enumerate(last.probe or ()):
+            if pulses:
+                self._probed_until[motor] = last.number + _SETTLING
         if not self.warning:  # one warning says it all, so the watch ends there
             self._observer.prepare(last)
             self._one_short = some(self._excesses >= _IN_A_ROW - 1) or self._stalls.one_short
@@ -121,8 +122,9 @@ class ResponseMonitor(Monitor):
         self._after_a_glitch = glitch | (self._after_a_glitch & ~step.arrived)
 
         excess = self._excess(observer.d)
-        if step.number <= self._probed_until:
-            excess /= _WHILE_PROBED
+        if some(probed := step.number <= self._probed_until):  # which only a single run can be
+            # A reading that the pulses have not moved may be frozen, and gets no such allowance.
+            excess[0, probed & ~self._standing(0, _LONG_STILL, 0.0)] /= _WHILE_PROBED
         in_a_row = (self._excesses + 1) * (excess > 1).any(axis=1) if some(excess > 1) else 0
         self._excesses = np.where(step.arrived & ~glitch, in_a_row, self._excesses)
         contradicted = self._excesses >= _IN_A_ROW
